@@ -1,0 +1,1 @@
+"""What the library and the client share: errors, results and options. Needs numpy only."""

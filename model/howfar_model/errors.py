@@ -1,0 +1,46 @@
+"""The errors that the library and the client both raise."""
+
+from __future__ import annotations
+
+
+class HowfarError(Exception):
+    """The base of every error that howfar raises on purpose."""
+
+
+class InvalidInputError(HowfarError, ValueError):
+    """A graph, an option or an argument cannot be used. The message names the cause and the cure."""
+
+
+class UnknownVertexError(HowfarError, KeyError):
+    """A query names a vertex that the graph lacks.
+
+    `vertex` is the id, and `position` its place in the list that held it, from 0.
+    """
+
+    def __init__(self, vertex: int | str, position: int = 0) -> None:
+        super().__init__(vertex, position)
+        self.vertex = vertex
+        self.position = position
+
+    def __str__(self) -> str:
+        return f"vertex {self.vertex!r} (at position {self.position}) is not in the graph."
+
+
+class UnknownOracleError(HowfarError):
+    """There is no oracle at this path or under this name."""
+
+
+class LimitError(HowfarError):
+    """A request or a build would pass a limit. The message names the option that raises it."""
+
+
+class DamagedStoreError(HowfarError):
+    """A generation is incomplete, corrupt, or in a format newer than this release reads."""
+
+
+class UnavailableError(HowfarError):
+    """A server, a shard or a scheduler cannot be reached. Trying again may help."""
+
+
+class StoreBusyError(HowfarError):
+    """Another build, rollback or deletion holds the store."""

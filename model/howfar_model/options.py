@@ -1,0 +1,132 @@
+"""The options of a build, checked once for the library, the client and the server."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, TypedDict
+
+from howfar_model.errors import InvalidInputError
+from howfar_model.sizes import parse_size
+
+MAX_K = 64
+MIN_EPSILON = 0.01
+MAX_SHARDS = 1024
+MAX_COARSE_FACTOR = 64
+
+
+def flag(name: str) -> str:
+    """The command's spelling of a keyword."""
+    return "--" + name.replace("_", "-")
+
+
+def whole_number(value: object, name: str, low: int, high: int) -> int:
+    """`value` as an int, if it is a whole number in range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InvalidInputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
+    return int(value)
+
+
+def _real_number(value: object, name: str, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        limits = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+        raise InvalidInputError(f"{name} must be a number {limits}, not {value!r}.")
+    return float(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a graph. None leaves the choice to the reader.
+
+    A column is a header name, or a position from 1.
+    """
+
+    format: str | None = None
+    source: str | int | None = None
+    target: str | int | None = None
+    weight: str | int | None = None
+    unweighted: bool = False
+    directed: bool | None = None
+    ids: str | None = None
+    header: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.unweighted and self.weight is not None:
+            raise InvalidInputError("--weight and --unweighted contradict each other. Give one of them.")
+        if self.ids not in (None, "int", "string"):
+            raise InvalidInputError(f"--ids must be int or string, not {self.ids!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuildOptions:
+    """Which oracle to build. None means "not given", so that a method can refuse what it would ignore."""
+
+    method: str | None = None
+    k: int | None = None
+    epsilon: float | None = None
+    shards: int | None = None
+    seed: int = 0
+    paths: bool = True
+    coarse_factor: int | None = None
+    compact: bool = False
+    max_size: int | None = None
+    max_stretch: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, check, low, high in (
+            ("k", whole_number, 1, MAX_K),
+            ("shards", whole_number, 1, MAX_SHARDS),
+            ("seed", whole_number, 0, 2**63 - 1),
+            ("coarse_factor", whole_number, 1, MAX_COARSE_FACTOR),
+            ("epsilon", _real_number, MIN_EPSILON, 1),
+            ("max_stretch", _real_number, 1, math.inf),
+        ):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(value, flag(name), low, high))  # type: ignore[arg-type]
+
+
+class BuildKeywords(TypedDict, total=False):
+    """The keywords of `howfar.build` and `Client.build`: the flags of `howfar build`, with underscores."""
+
+    method: str | None
+    k: int | None
+    epsilon: float | None
+    shards: int | None
+    seed: int | None
+    paths: bool | None
+    no_paths: bool
+    coarse_factor: int | None
+    compact: bool
+    max_size: int | str | None
+    max_stretch: float | None
+    format: str | None
+    source: str | int | None
+    target: str | int | None
+    weight: str | int | None
+    unweighted: bool
+    directed: bool | None
+    undirected: bool
+    ids: str | None
+    header: bool | None
+    no_header: bool
+
+
+_OPPOSITES = {"no_paths": "paths", "undirected": "directed", "no_header": "header"}
+
+
+def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:
+    """Check the keywords of a build, and sort them into those for the reader and those for the method."""
+    known = BuildKeywords.__annotations__
+    if unknown := sorted(keywords.keys() - known.keys()):
+        raise InvalidInputError(f"{unknown[0]!r} is no option of a build. These are: {', '.join(known)}.")
+    given: dict[str, Any] = {name: value for name, value in keywords.items() if value is not None}
+    for negative, positive in _OPPOSITES.items():
+        if given.pop(negative, False):
+            if given.get(positive):
+                raise InvalidInputError(f"{flag(positive)} and {flag(negative)} contradict each other.")
+            given[positive] = False
+    if "max_size" in given:
+        given["max_size"] = parse_size(given["max_size"], "--max-size")
+    reading = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
+    return ReadOptions(**reading), BuildOptions(**given)

@@ -1,0 +1,94 @@
+"""What builds and queries return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How a build understood its input."""
+
+    format: str
+    """Such as "dimacs", "csv" or "networkx"."""
+    columns: str = ""
+    """Where the ends and the weights came from, in words."""
+    direction: str = ""
+    """Why the graph is directed or undirected, in words."""
+    weights: str = "integer"
+    """"integer", "float" or "none"."""
+    components: int = 0
+    loops: int = 0
+    """Loops that were dropped."""
+    parallel_edges: int = 0
+    """Parallel edges that were dropped for a lighter or equal one."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info:
+    """What an oracle is, and what it guarantees."""
+
+    method: str
+    k: int | None
+    epsilon: float | None
+    levels: int | None
+    """Levels in the bunches: k, or more with `compact`. None for a method without levels."""
+    directed: bool
+    id_type: str
+    """"int" or "string"."""
+    strategies: dict[str, float]
+    """Each strategy on offer, with the stretch that it guarantees."""
+    strategy: str
+    """The default strategy."""
+    stretch: float
+    """The default strategy's guarantee: true <= answer <= stretch * true."""
+    vertices: int
+    edges: int
+    shards: int
+    entries: int
+    """Bunch or label entries, over all vertices."""
+    bytes: int
+    """The generation's size on disk."""
+    generation: str
+    paths: bool
+    """Whether `path` works."""
+    seed: int
+    created: str
+    """When the build ended, in ISO 8601 and UTC."""
+    reading: Reading
+    parts: dict[str, int] = field(default_factory=dict)
+    """Bytes by column and by common array."""
+    notes: tuple[str, ...] = ()
+    """What was chosen and why."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Info:
+        """The inverse of `to_dict`."""
+        reading = Reading(**{**fields["reading"], "warnings": tuple(fields["reading"]["warnings"])})
+        return cls(**{**fields, "reading": reading, "notes": tuple(fields["notes"])})
+
+
+@dataclass(frozen=True)
+class Path:
+    """A route without loops, whose edges sum to `length`."""
+
+    vertices: list[int] | list[str]
+    length: float
+
+
+class Progress(NamedTuple):
+    """How far a build has come in its current stage. `total` is 0 when it is not known."""
+
+    stage: str
+    done: int = 0
+    total: int = 0
+
+
+OnProgress = Callable[[Progress], None]

@@ -1,0 +1,1 @@
+"""Graphs, their vertex ids, and a reader for each format."""

@@ -1,0 +1,56 @@
+"""A clean graph in compressed rows: what every method builds from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar_model.results import Reading
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class Arcs(NamedTuple):
+    """The arcs out of v are `first[v]:first[v + 1]`, sorted by head, without loops or repeats."""
+
+    first: NDArray[np.int64]
+    head: NDArray[np.int32]
+    weight: NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Graph:
+    """Vertices are numbered from 0 in the order of their ids: by value, or by UTF-8 bytes."""
+
+    ids: NDArray[np.int64] | pa.LargeStringArray
+    forward: Arcs
+    """An undirected edge is here twice, once from each end."""
+    backward: Arcs
+    """The arcs reversed. The very same object as `forward` when the graph is undirected."""
+    component: NDArray[np.int32]
+    """Each vertex's connected component, from 0, ignoring direction."""
+    integral: bool
+    """Whether every weight is a whole number."""
+    one_way_arcs: int
+    """Arcs without a reverse twin of the same weight. The graph is directed if there is any."""
+    reading: Reading
+
+    @property
+    def directed(self) -> bool:
+        return self.one_way_arcs > 0
+
+    @property
+    def vertices(self) -> int:
+        return len(self.ids)
+
+    @property
+    def edges(self) -> int:
+        return len(self.forward.head) // (1 if self.directed else 2)
+
+    @property
+    def id_type(self) -> str:
+        return "int" if isinstance(self.ids, np.ndarray) else "string"
