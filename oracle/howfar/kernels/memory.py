@@ -1,0 +1,112 @@
+"""Loads, stores and prefetches at raw addresses, which is how kernels read a mapped store in place.
+
+Nothing here checks bounds or assumes alignment. Integers come back as int64, so that numba never mixes
+signed with unsigned and falls back to floats.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from howfar.kernels.jit import inlined
+
+LINE = 64
+I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
+F64 = ir.DoubleType()
+
+
+def address_of(array: NDArray[Any]) -> int:
+    """Where an array's data starts. The caller keeps the array alive."""
+    return int(array.ctypes.data)
+
+
+def emit_load(builder: Any, address: Any, stored: Any) -> Any:
+    return builder.load(builder.inttoptr(address, stored.as_pointer()), align=1)
+
+
+def emit_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _loader(stored: Any) -> Any:
+    def load(_: Any, address: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            value = emit_load(builder, arguments[0], stored)
+            return value if stored in (I64, F64) else builder.zext(value, I64)
+
+        return (types.float64 if stored == F64 else types.int64)(types.int64), emit
+
+    return intrinsic(load)
+
+
+def _storer(stored: Any) -> Any:
+    def store(_: Any, address: Any, value: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+            address, value = arguments
+            value = value if stored in (I64, F64) else builder.trunc(value, stored)
+            builder.store(value, builder.inttoptr(address, stored.as_pointer()), align=1)
+
+        return types.void(types.int64, types.float64 if stored == F64 else types.int64), emit
+
+    return intrinsic(store)
+
+
+load_u8: Callable[[int], int] = _loader(I8)
+load_u16: Callable[[int], int] = _loader(I16)
+load_u32: Callable[[int], int] = _loader(I32)
+load_i64: Callable[[int], int] = _loader(I64)
+load_f64: Callable[[int], float] = _loader(F64)
+store_u8: Callable[[int, int], None] = _storer(I8)
+store_u16: Callable[[int, int], None] = _storer(I16)
+store_u32: Callable[[int, int], None] = _storer(I32)
+store_i64: Callable[[int, int], None] = _storer(I64)
+store_f64: Callable[[int, float], None] = _storer(F64)
+
+
+def _prefetch(_: Any, address: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointer = builder.inttoptr(arguments[0], I8.as_pointer())
+        read, keep_close, data = I32(0), I32(3), I32(1)
+        emit_call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, keep_close, data)
+
+    return types.void(types.int64), emit
+
+
+def _trailing_zeros(_: Any, bits: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return types.int64(types.int64), emit
+
+
+def _copy(_: Any, target: Any, source: Any, size: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        target, source = (builder.inttoptr(address, I8.as_pointer()) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, target, source, arguments[2], 1)
+
+    return types.void(types.int64, types.int64, types.int64), emit
+
+
+prefetch: Callable[[int], None] = intrinsic(_prefetch)
+"""Start loading a cache line. Any address will do: a prefetch cannot fault."""
+trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
+copy_bytes: Callable[[int, int, int], None] = intrinsic(_copy)
+"""copy_bytes(target, source, size)"""
+
+
+@inlined
+def prefetch_bytes(address: int, size: int) -> None:
+    """Prefetch every line that holds one of these bytes."""
+    line = address & -LINE
+    while line < address + size:
+        prefetch(line)
+        line += LINE

@@ -1,0 +1,80 @@
+"""Checking and mapping one finished generation."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar_model.errors import DamagedStoreError, InvalidInputError
+from howfar_storage.blocks import BlockFile
+from howfar_storage.files import checksum
+from howfar_storage.manifest import COMMON, Manifest, read_manifest, shard_file
+
+
+def first_block(shard: int, shards: int, blocks: int) -> int:
+    """A shard holds a run of blocks, so that neighbouring vertices tend to share it."""
+    return -(-shard * blocks // shards)
+
+
+def check(folder: Path, shards: Collection[int] | None = None, *, checksums: bool) -> Manifest:
+    """The manifest, once the common file and these shards (by default all) agree with it."""
+    manifest = read_manifest(folder)
+    for name in _files(manifest, shards):
+        expected, fault = manifest.files[name], None
+        try:
+            if (size := (folder / name).stat().st_size) != expected.size:
+                fault = f"has a size of {size:,} bytes, not {expected.size:,}"
+            elif checksums and checksum(folder / name) != expected.sha256:
+                fault = "does not match its checksum"
+        except FileNotFoundError:
+            fault = "is missing"
+        except OSError as error:
+            fault = f"cannot be read ({error.strerror})"
+        if fault:
+            raise DamagedStoreError(f"generation {folder.name}: {name} {fault}. Roll back or rebuild.")
+    return manifest
+
+
+def _files(manifest: Manifest, shards: Collection[int] | None) -> list[str]:
+    """A server's shards are named once for all its stores, so numbers past this one's last are fine."""
+    if shards is not None and min(shards, default=0) < 0:
+        raise InvalidInputError(f"shards are numbered from 0, so there is no shard {min(shards)}.")
+    held = (shard for shard in range(manifest.shards) if shards is None or shard in shards)
+    return [COMMON, *map(shard_file, held)]
+
+
+class Generation:
+    """A generation mapped into memory. Whoever holds one of its addresses must hold this object too."""
+
+    def __init__(self, folder: Path, shards: Collection[int] | None = None) -> None:
+        self.manifest = check(folder, shards, checksums=False)
+        try:
+            self._common, *self._shards = (BlockFile(folder / name) for name in _files(self.manifest, shards))
+        except FileNotFoundError as error:
+            raise DamagedStoreError(f"generation {folder.name} was removed while it was opened.") from error
+
+    def block_addresses(self, column: str) -> NDArray[np.int64]:
+        """The address of each block of a column; 0 for one in a shard that is not held."""
+        addresses = np.zeros(self.manifest.blocks, np.int64)
+        for shard in self._shards:
+            if directory := shard.columns.get(column):
+                addresses[directory.numbers] = directory.addresses
+        return addresses
+
+    def array(self, name: str) -> NDArray[Any]:
+        """A common array, read in place. It keeps its file mapped."""
+        directory = self._common.columns[name]
+        mapped = _Mapped(self._common, int(directory.addresses[0]), int(directory.sizes[0]))
+        return np.asarray(mapped).view(self.manifest.arrays[name])
+
+
+class _Mapped:
+    """Bytes that numpy can view, tied to their file: a view that outlived its map would be a segfault."""
+
+    def __init__(self, file: BlockFile, address: int, size: int) -> None:
+        self._file = file
+        self.__array_interface__ = {"version": 3, "typestr": "|u1", "shape": (size,), "data": (address, True)}

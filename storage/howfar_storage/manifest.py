@@ -1,0 +1,74 @@
+"""The manifest: what a generation holds, and how to tell that it is whole."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from howfar_model.errors import DamagedStoreError
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+COMMON = "common.lmdb"
+
+
+def shard_file(shard: int) -> str:
+    return f"shard-{shard:04d}.lmdb"
+
+
+@dataclass(frozen=True)
+class FileEntry:
+    size: int
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest:
+    generation: str
+    shards: int
+    blocks: int
+    files: dict[str, FileEntry]
+    arrays: dict[str, str]
+    """The numpy type of each array in the common file."""
+    oracle: dict[str, Any]
+    """What the library has to say: method, parameters, guarantee and graph."""
+
+    def to_text(self) -> str:
+        content = {"format_version": FORMAT_VERSION, **asdict(self)}
+        return json.dumps({**content, "sha256": _digest(content)}, indent=1) + "\n"
+
+    @property
+    def total_bytes(self) -> int:
+        """The size of the generation, this manifest included."""
+        return sum(entry.size for entry in self.files.values()) + len(self.to_text())
+
+
+def _digest(content: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """The manifest of the generation in `folder`, if this release can trust it."""
+    where = f"generation {folder.name}"
+    try:
+        content = json.loads((folder / MANIFEST).read_bytes())
+        version = content["format_version"]
+        if version > FORMAT_VERSION:
+            raise DamagedStoreError(
+                f"{where} has store format {version}, which is newer than the format {FORMAT_VERSION} "
+                "that this release reads. Upgrade howfar."
+            )
+        if content.pop("sha256") != _digest(content):
+            raise ValueError("its checksum does not match")
+        if content["generation"] != folder.name:
+            raise ValueError(f"it describes generation {content['generation']}")
+        del content["format_version"]
+        files = {name: FileEntry(**entry) for name, entry in content["files"].items()}
+        return Manifest(**{**content, "files": files})
+    except OSError as error:
+        raise DamagedStoreError(f"{where}: cannot read {MANIFEST} ({error.strerror}).") from error
+    except (KeyError, TypeError, ValueError) as error:
+        raise DamagedStoreError(f"{where}: {MANIFEST} is damaged ({error}). Roll back or rebuild.") from error

@@ -1,0 +1,194 @@
+"""A store: the generations of one oracle, and a pointer to the current one.
+
+Readers never lock. Whoever changes a store holds the lock on its marker file, which the system frees when
+the process dies.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import json
+import os
+import re
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from howfar_model.errors import DamagedStoreError, InvalidInputError, StoreBusyError, UnknownOracleError
+from howfar_storage.files import replace_text, sync
+from howfar_storage.generation import check
+from howfar_storage.manifest import MANIFEST, Manifest
+
+MARKER = "howfar.lock"
+POINTER = "current.json"
+_GENERATION = re.compile(r"\d{8}-\d{6}-[0-9a-f]{12}")
+_LOCK_ATTEMPTS = 10  # `is_busy` holds the lock for an instant, which must not refuse a build
+
+
+class Pointer(NamedTuple):
+    current: str
+    previous: str | None
+
+
+class Draft(NamedTuple):
+    """A generation that is being written. `scratch` is for what the build spills."""
+
+    generation: str
+    folder: Path
+    scratch: Path
+
+
+class Store:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._generations = self.path / "generations"
+        self._drafts = self.path / "drafts"
+
+    def exists(self) -> bool:
+        """Whether a generation has been published here. A copy of a store may lack the marker."""
+        return os.path.isfile(self.path / POINTER) and (
+            os.path.isfile(self.path / MARKER) or any(self._generations.glob(f"*/{MANIFEST}"))
+        )
+
+    def pointer(self) -> Pointer:
+        try:
+            if not self.exists():
+                raise FileNotFoundError
+            pointer = Pointer(**json.loads((self.path / POINTER).read_bytes()))
+            if not all(_GENERATION.fullmatch(name) for name in (pointer.current, *filter(None, pointer))):
+                raise ValueError("it names no generation")
+        except FileNotFoundError:
+            raise self._absent() from None
+        except (OSError, TypeError, ValueError) as error:
+            cause = error.strerror if isinstance(error, OSError) else error
+            raise DamagedStoreError(f"the store's {POINTER} cannot be read ({cause}). Rebuild.") from error
+        return pointer
+
+    def folder(self, generation: str | None = None) -> Path:
+        """The folder of a generation, by default the current one."""
+        if generation is None:
+            return self._generations / self.pointer().current
+        if not _GENERATION.fullmatch(generation):
+            raise InvalidInputError(f"{generation!r} is not the name of a generation.")
+        return self._generations / generation
+
+    def is_busy(self) -> bool:
+        try:
+            with (self.path / MARKER).open("rb") as marker:
+                fcntl.flock(marker, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+        return False
+
+    @contextlib.contextmanager
+    def draft(self) -> Iterator[Draft]:
+        """Hold the store for a build. Without a `publish`, it is left as it was."""
+        created = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
+        if not created and not self._may_build_here():
+            raise InvalidInputError(
+                f"{self.path} is not a howfar store, and holds other things. Name a new or empty folder."
+            )
+        self.path.mkdir(parents=True, exist_ok=True)
+        with self._locked():
+            shutil.rmtree(self._drafts, ignore_errors=True)  # a killed build's litter
+            generation = time.strftime("%Y%m%d-%H%M%S-", time.gmtime()) + secrets.token_hex(6)
+            draft = Draft(generation, self._drafts / generation, self._drafts / f"{generation}.scratch")
+            try:
+                draft.folder.mkdir(parents=True)
+                draft.scratch.mkdir()
+                yield draft
+            finally:
+                shutil.rmtree(self._drafts, ignore_errors=True)
+                if not self.exists() and not self._names():
+                    self._remove(created)
+
+    def publish(self, draft: Draft, manifest: Manifest) -> None:
+        """Make a draft, whose files are written and synced, the current generation."""
+        replace_text(draft.folder / MANIFEST, manifest.to_text())
+        pointer = Pointer(draft.generation, self._best_fallback())
+        self._generations.mkdir(exist_ok=True)
+        draft.folder.rename(self.folder(draft.generation))
+        sync(self._generations)
+        self._point(pointer)
+        for name in self._names():
+            if name not in pointer:
+                shutil.rmtree(self.folder(name), ignore_errors=True)
+
+    def rollback(self) -> Manifest:
+        """Swap the current generation with the previous one, if that one is whole."""
+        self.pointer()
+        with self._locked():
+            current, previous = self.pointer()
+            if previous is None:
+                raise InvalidInputError(f"{self.path.name} has no previous generation to roll back to.")
+            manifest = check(self.folder(previous), checksums=True)
+            self._point(Pointer(previous, current))
+        return manifest
+
+    def delete(self) -> None:
+        """Remove what howfar wrote here, and the folder too unless it holds something else."""
+        if not self.exists() and not os.path.isfile(self.path / MARKER):
+            raise self._absent()
+        with self._locked():
+            self._remove([self.path])
+
+    def _absent(self) -> UnknownOracleError:
+        if os.path.isfile(self.path / MARKER):
+            return UnknownOracleError(f"the store {self.path} has no finished build yet.")
+        if self.path.exists():
+            return UnknownOracleError(f"{self.path} is not a howfar store. Make one with `howfar build`.")
+        return UnknownOracleError(f"there is no store at {self.path}. Make one with `howfar build`.")
+
+    def _may_build_here(self) -> bool:
+        if not self.path.is_dir():
+            return False
+        names = set(os.listdir(self.path)) - {"lost+found"}
+        return not names or MARKER in names or self.exists()
+
+    def _names(self) -> list[str]:
+        """The generations on disk, oldest first."""
+        return sorted(each.name for each in self._generations.glob("*") if _GENERATION.fullmatch(each.name))
+
+    def _point(self, pointer: Pointer) -> None:
+        replace_text(self.path / POINTER, json.dumps(pointer._asdict()) + "\n")
+
+    def _best_fallback(self) -> str | None:
+        """The generation to keep beside a new one. A damaged one never displaces the last good one."""
+        try:
+            candidates = [name for name in self.pointer() if name]
+        except (DamagedStoreError, UnknownOracleError):
+            candidates = self._names()[::-1]
+        if len(candidates) > 1:
+            for name in candidates:
+                with contextlib.suppress(DamagedStoreError):
+                    return check(self.folder(name), checksums=True).generation
+        return candidates[0] if candidates else None
+
+    def _remove(self, folders: list[Path]) -> None:
+        """The pointer goes first and the marker last, so an interrupted removal can be repeated."""
+        (self.path / POINTER).unlink(missing_ok=True)
+        (self.path / POINTER).with_suffix(".partial").unlink(missing_ok=True)
+        for name in self._names():
+            shutil.rmtree(self.folder(name))
+        shutil.rmtree(self._drafts, ignore_errors=True)
+        (self.path / MARKER).unlink(missing_ok=True)
+        for folder in (self._generations, *folders):
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        with (self.path / MARKER).open("ab") as marker:
+            for _ in range(_LOCK_ATTEMPTS):
+                with contextlib.suppress(BlockingIOError):
+                    fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if os.fstat(marker.fileno()).st_nlink:  # else the store was deleted meanwhile
+                        break
+                time.sleep(0.02)
+            else:
+                raise StoreBusyError(f"{self.path.name} is being built or changed. Wait for that to end.")
+            yield
