@@ -44,3 +44,31 @@ class UnavailableError(HowfarError):
 
 class StoreBusyError(HowfarError):
     """Another build, rollback or deletion holds the store."""
+
+
+class OverloadedError(UnavailableError):
+    """A server is too busy to take the call. Trying again later, or elsewhere, may help."""
+
+
+class DeadlineError(UnavailableError):
+    """A call to a server did not end in time."""
+
+
+class GenerationGoneError(HowfarError):
+    """A call names a generation that the server no longer answers for."""
+
+
+class UnauthenticatedError(HowfarError):
+    """A server wants a token, and the call has none that it knows."""
+
+
+class PermissionDeniedError(HowfarError):
+    """The call's token lacks the rights, or the server does not allow the call at all."""
+
+
+class UnknownBuildError(HowfarError):
+    """A server knows no such build."""
+
+
+class BuildCancelledError(HowfarError):
+    """A build was cancelled. The store is as it was."""

@@ -1,0 +1,73 @@
+"""The model's results and options as messages, and back."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import Any
+
+from google.protobuf.message import Message
+
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import BuildOptions, ReadOptions
+from howfar_model.results import Info
+from howfar_proto.v1 import build_pb2, common_pb2
+
+_COLUMNS = ("source", "target", "weight")
+
+
+def _fields(message: Message) -> dict[str, Any]:
+    """Every field by name, with None for an optional one that is not set."""
+    return {
+        field.name: None
+        if field.has_presence and not message.HasField(field.name)
+        else getattr(message, field.name)
+        for field in message.DESCRIPTOR.fields
+    }
+
+
+def info_message(info: Info) -> common_pb2.Info:
+    fields = info.to_dict()
+    # Lists keep their order, which a map would lose.
+    fields["strategies"] = [{"name": name, "stretch": stretch} for name, stretch in info.strategies.items()]
+    fields["parts"] = [{"name": name, "bytes": size} for name, size in info.parts.items()]
+    return common_pb2.Info(**fields)
+
+
+def info_of(message: common_pb2.Info) -> Info:
+    fields = _fields(message)
+    fields["strategies"] = {strategy.name: strategy.stretch for strategy in message.strategies}
+    fields["parts"] = {part.name: part.bytes for part in message.parts}
+    fields["reading"] = _fields(message.reading)
+    return Info.from_dict(fields)
+
+
+def build_options_message(options: BuildOptions) -> build_pb2.BuildOptions:
+    fields = asdict(options)
+    fields["no_paths"] = not fields.pop("paths")
+    return build_pb2.BuildOptions(**fields)
+
+
+def build_options_of(message: build_pb2.BuildOptions) -> BuildOptions:
+    fields = _fields(message)
+    fields["paths"] = not fields.pop("no_paths")
+    return BuildOptions(**fields)
+
+
+def read_options_message(options: ReadOptions) -> build_pb2.ReadOptions:
+    fields = asdict(options)
+    for name in _COLUMNS:
+        if (column := fields[name]) is not None:
+            fields[name] = {"name" if isinstance(column, str) else "position": column}
+    try:
+        return build_pb2.ReadOptions(**fields)
+    except (TypeError, ValueError) as error:
+        raise InvalidInputError(f"an option in {options} has the wrong type: {error}") from None
+
+
+def read_options_of(message: build_pb2.ReadOptions) -> ReadOptions:
+    fields = _fields(message)
+    for name in _COLUMNS:
+        column = getattr(message, name)
+        given = column.WhichOneof("column")
+        fields[name] = given and getattr(column, given)
+    return ReadOptions(**fields)
