@@ -1,0 +1,214 @@
+"""Which columns of a table hold the ends and the weight: one rule for files and for tables in memory."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import NamedTuple
+
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import ReadOptions, flag
+
+# Names are compared as lower-case words, so that FromNodeId, from_node_id and "From node ID" are one name.
+_WORD = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[^\W\d_][^\W\dA-Z_]*|\d+")
+_FILLER = "(?:node|vertex|id|name|index|idx|no|station|stop|city|airport|zone|point|place|page|user|code)*"
+_END_NAMES = [
+    (re.compile(_FILLER + source + _FILLER), re.compile(_FILLER + target + _FILLER))
+    for source, target in (
+        ("(?:source|src|from|origin|orig|start)", "(?:target|tgt|trg|dst|dest|destination|to|end|sink)"),
+        ("u", "v"),
+        ("tail", "head"),
+        ("init", "term"),
+        ("fnode", "tnode"),
+        ("(?:node|vertex|id|v|n)(?:1|a)", "(?:node|vertex|id|v|n)(?:2|b)"),
+        ("(?:a)node", "(?:b)node"),
+    )
+]
+_WEIGHT = re.compile(
+    r"(?:^| )(?:weights?|length|len|distance|dist|cost|duration|traveltime|impedance|latency|delay)(?: |$)"
+    r"|^(?:(?:travel|drive|driving|walk|walking|trip|transit|free flow|edge|link) )?time(?: (?!stamp|zone).*)?$"
+    r"|^(?:w|wt|km|kilomet(?:er|re)s|met(?:er|re)s|miles|seconds|secs|minutes|mins|hours)$"
+)
+_ROW_LABEL = re.compile(
+    r"|unnamed \d+|index level \d+|(?:(?:edge|link|arc|row|road|way|segment|osm|object|e|f|g) ?)?"
+    r"(?:id|key|index|idx|no|nr|num|number)|edge|link|arc|row"
+)
+_NO_WEIGHT = re.compile(
+    r"(?:^| )(?:id|key|name|label|type|kind|class|category|relationship|relation|sign|timestamp|stamp|date|year"
+    r"|oneway|reversed|lanes|maxspeed|speed|ref|color|colour|lat|lon|lng|latitude|longitude)(?: |$)"
+)
+_LISTED = 20
+
+
+class Columns(NamedTuple):
+    """Positions from 0, and the choice in words."""
+
+    source: int
+    target: int
+    weight: int | None
+    words: str
+
+
+def _words(name: str) -> str:
+    return " ".join(_WORD.findall(name)).lower()
+
+
+def named_ends(names: Sequence[str]) -> list[tuple[int, int]]:
+    """Every pair of columns whose names are usual for the two ends of an edge."""
+    joined = [_words(name).replace(" ", "") for name in names]
+    pairs: list[tuple[int, int]] = []
+    for patterns in _END_NAMES:
+        sources, targets = ([at for at, name in enumerate(joined) if end.fullmatch(name)] for end in patterns)
+        pairs += [(source, target) for source in sources[:_LISTED] for target in targets[:_LISTED]]
+    return pairs
+
+
+def names_a_weight(name: str) -> bool:
+    """Whether this is a usual name for a weight."""
+    return bool(_WEIGHT.search(_words(name))) and not _words(name).endswith((" id", " key", " type"))
+
+
+def _labels_rows(name: str) -> bool:
+    return bool(_ROW_LABEL.fullmatch(_words(name)))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")
+
+
+def refuse_options(options: ReadOptions, kind: str, *names: str) -> None:
+    """Refuse those of the named options that were given, since input of this kind would ignore them."""
+    for name in names:
+        if (value := getattr(options, name)) is not None:
+            given = "--no-header" if name == "header" and not value else flag(name)
+            raise InvalidInputError(f"{given} does not apply to {kind}. Leave it out.")
+
+
+def _find_name(wanted: str, names: Sequence[str], option: str) -> int | None:
+    for spelling in (str, str.casefold):
+        found = [at for at, name in enumerate(names) if spelling(name.strip()) == spelling(wanted.strip())]
+        if len(found) > 1:
+            raise InvalidInputError(f"{len(found)} columns are called {wanted!r}. Give {option} a position.")
+        if found:
+            return found[0]
+    return None
+
+
+def _find_column(
+    wanted: str | int | None, names: Sequence[str] | None, width: int, option: str
+) -> int | None:
+    if wanted is None:
+        return None
+    if isinstance(wanted, str) and (found := _find_name(wanted, names or (), option)) is not None:
+        return found
+    is_position = re.fullmatch("[0-9]{1,9}", str(wanted)) and isinstance(wanted, str | Integral)
+    if is_position and 1 <= int(wanted) <= width:
+        return int(wanted) - 1
+    choices = f"one of {_listed(names)}, or " if names else ""
+    raise InvalidInputError(
+        f"{option} {wanted!r} names no column. Give {choices}a position from 1 to {width}."
+    )
+
+
+def _usual_weight(names: Sequence[str], free: Sequence[int], is_numeric: Callable[[int], bool]) -> int | None:
+    """The one column among `free` that is plainly the weight, or None if plainly none is."""
+    words = [_words(name) for name in names]
+    likely = [at for at in free if names_a_weight(names[at])]
+    from_osmnx = "osmid" in words or {"u", "v", "key"} <= set(words)
+    for favourite in ("weight", "length") if from_osmnx else ("weight",):
+        likely = [at for at in likely if words[at] == favourite] or likely
+    if len(likely) == 1:
+        return likely[0]
+    doubtful = likely or [
+        at for at in free if not (_labels_rows(names[at]) or _NO_WEIGHT.search(words[at])) and is_numeric(at)
+    ]
+    if doubtful:
+        raise InvalidInputError(
+            f"it is unclear whether the weight is {'one of ' if len(doubtful) > 1 else ''}"
+            f"{_listed([names[at] for at in doubtful])}. "
+            "Name it with --weight, or count each edge as 1 with --unweighted."
+        )
+    return None
+
+
+def choose_attribute(
+    names: Sequence[str], is_numeric: Callable[[int], bool], options: ReadOptions
+) -> int | None:
+    """Which of the attributes that edges carry is the weight."""
+    if options.unweighted:
+        return None
+    if options.weight is None:
+        return _usual_weight(names, range(len(names)), is_numeric)
+    if (found := _find_name(str(options.weight), names, "--weight")) is None:
+        choices = f"They have {_listed(names)}" if names else "They have none, so leave it out"
+        raise InvalidInputError(f"--weight {options.weight!r} is no attribute of the edges. {choices}.")
+    return found
+
+
+def attribute_words(names: Sequence[str], chosen: int | None) -> str:
+    """What `choose_attribute` chose, for the summary of a build."""
+    return "no weights" if chosen is None else f"weight {names[chosen]!r}"
+
+
+def choose_columns(
+    names: Sequence[str] | None,
+    width: int,
+    is_numeric: Callable[[int], bool],
+    options: ReadOptions,
+    first_rows: str,
+) -> Columns:
+    """Apply the options, then the usual names, then the usual positions. `names` is None without a header."""
+    if width < 2:
+        raise InvalidInputError(
+            f"an edge needs two columns, one for each end. The first rows are: {first_rows}"
+        )
+    source, target, weight = (
+        _find_column(getattr(options, role), names, width, flag(role))
+        for role in ("source", "target", "weight")
+    )
+    unclear = InvalidInputError(
+        f"it is unclear which of the {width} columns hold the ends and the weight. Say so with --source, "
+        f"--target and --weight (or --unweighted), by name or by position from 1. The first rows are: {first_rows}"
+    )
+    weight_is_open = weight is None and not options.unweighted
+
+    def free() -> list[int]:
+        return [at for at in range(width) if at not in (source, target, weight)]
+
+    if names and (source is None or target is None):
+        pairs = [pair for pair in named_ends(names) if weight not in pair]
+        pairs = [pair for pair in pairs if {source, target} <= {None, *pair}]
+        if len(pairs) > 1:
+            raise unclear
+        if pairs:
+            source, target = pairs[0][::-1] if source == pairs[0][1] or target == pairs[0][0] else pairs[0]
+    if source is None or target is None:
+        rest = [at for at in free() if not (names and width > 2 and _labels_rows(names[at]))]
+        ends = [at for at in rest if not (names and names_a_weight(names[at]))]
+        spare = len(ends) - (source is None) - (target is None)
+        if spare < 0 or spare > (weight is None and ends == rest):
+            raise unclear
+        source = ends.pop(0) if source is None else source
+        target = ends.pop(0) if target is None else target
+        # Names that say nothing leave the positions to speak, as in a table without a header.
+        if names and weight_is_open and ends and is_numeric(ends[0]):
+            weight = None if _NO_WEIGHT.search(_words(names[ends[0]])) else ends[0]
+    if weight_is_open and weight is None:
+        if names:
+            weight = _usual_weight(names, free(), is_numeric)
+        elif width > 3:
+            raise unclear
+        elif width == 3:
+            weight = free()[0]
+    if len({source, target, weight}) < 3:
+        raise InvalidInputError("--source, --target and --weight must name different columns.")
+
+    def label(at: int) -> str:
+        return repr(names[at]) if names else f"column {at + 1}"
+
+    words = f"source {label(source)}, target {label(target)}, "
+    words += "no weights" if weight is None else f"weight {label(weight)}"
+    if weight is None and names and free():
+        words += f" (not used: {_listed([names[at] for at in free()])})"
+    return Columns(source, target, weight, words)

@@ -1,0 +1,142 @@
+"""From numbered edges to a Graph: the rules on direction, loops and parallel edges."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from howfar.graph.adjacency import components, count_twins, reversed_arcs, sorted_arcs, two_way_arcs
+from howfar.graph.graph import Graph
+from howfar_model.errors import InvalidInputError
+from howfar_model.results import Reading
+from howfar_model.weights import MAX_EXACT, as_weights
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True, kw_only=True)
+class NumberedEdges:
+    """What every reader gives: edges between positions in `ids`, and what the input says about them."""
+
+    ids: NDArray[np.int64] | pa.LargeStringArray
+    tails: NDArray[np.int32]
+    heads: NDArray[np.int32]
+    weights: NDArray[np.float64] | None
+    format: str
+    columns: str = ""
+    directed: bool | None = None
+    """What the input declares. A plain table declares nothing."""
+    called_directed: bool = False
+    """Whether a comment in a plain table calls the graph directed."""
+    warnings: tuple[str, ...] = ()
+
+
+def graph_from_arrays(
+    tails: ArrayLike,
+    heads: ArrayLike,
+    weights: ArrayLike | None = None,
+    *,
+    vertices: int,
+    directed: bool = False,
+) -> Graph:
+    """A graph on the vertices 0 to `vertices` - 1, which are also its ids."""
+    ends = np.array([tails, heads], np.int32)
+    if ends.size and not 0 <= ends.min() <= ends.max() < vertices:
+        raise InvalidInputError(f"the ends of an edge must lie between 0 and {vertices - 1}.")
+    edges = NumberedEdges(
+        ids=np.arange(vertices, dtype=np.int64),
+        tails=ends[0],
+        heads=ends[1],
+        weights=None
+        if weights is None
+        else as_weights(np.asarray(weights), "the edge at position {}".format),
+        format="arrays",
+        directed=directed,
+    )
+    return assemble(edges)
+
+
+def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
+    """The clean graph. `directed` is the user's word, which stands above the input's."""
+    rows = len(edges.tails)
+    weights = np.ones(rows) if edges.weights is None else edges.weights
+    if not rows == len(edges.heads) == len(weights):
+        raise InvalidInputError("every edge needs a source and a target, and either all or none a weight.")
+    loops = int(np.count_nonzero(edges.tails == edges.heads))
+    forward = sorted_arcs(edges.tails, edges.heads, weights, len(edges.ids))
+    backward = reversed_arcs(forward)
+    arcs = len(forward.head)
+    twins, equal_twins = count_twins(forward, backward)
+    one_way = arcs - equal_twins
+    parallel = rows - loops - arcs
+    component = components(forward)
+
+    as_arcs = edges.directed is not False and bool(edges.directed if directed is None else directed)
+    if not one_way:
+        backward = forward
+    elif not as_arcs:
+        forward = backward = two_way_arcs(forward, backward)
+    # An edge that is listed once from each end is one edge, unless the input says that each row is an edge.
+    if edges.directed is not False and not one_way:
+        parallel = (parallel + 1) // 2
+    elif not as_arcs:
+        parallel += (twins - equal_twins if edges.directed else twins) // 2
+
+    kept = forward.weight
+    integral = bool(kept.max(initial=0) <= MAX_EXACT and (kept == np.floor(kept)).all())
+    return Graph(
+        ids=edges.ids,
+        forward=forward,
+        backward=backward,
+        component=component,
+        integral=integral,
+        one_way_arcs=one_way if as_arcs else 0,
+        reading=Reading(
+            format=edges.format,
+            columns=edges.columns,
+            direction=_direction_words(edges.directed, directed, one_way),
+            weights="none" if edges.weights is None else "integer" if integral else "float",
+            components=int(component.max(initial=-1)) + 1,
+            loops=loops,
+            parallel_edges=parallel,
+            warnings=edges.warnings + _direction_warnings(edges, directed, arcs, twins, one_way),
+        ),
+    )
+
+
+def _direction_words(declared: bool | None, asked: bool | None, one_way: int) -> str:
+    if declared is False:
+        return "undirected, as the input declares"
+    if not one_way:
+        return "undirected: every edge is listed both ways, with the same weight"
+    if asked is False:
+        return "undirected, as --undirected asks"
+    if asked or declared:
+        return (
+            f"directed, as {'--directed asks' if asked else 'the input declares'} (one-way arcs: {one_way:,})"
+        )
+    return "undirected, as a table is without --directed"
+
+
+def _direction_warnings(
+    edges: NumberedEdges, asked: bool | None, arcs: int, twins: int, one_way: int
+) -> tuple[str, ...]:
+    if asked and edges.directed is False:
+        return ("--directed changes nothing here: the input declares that every edge goes both ways.",)
+    if asked is not None or edges.directed is not None or not one_way:
+        return ()
+    if edges.called_directed:
+        sign = f"A comment calls the graph directed, and {one_way:,} of its {arcs:,} arcs are one-way"
+    elif twins == arcs:
+        sign = f"{one_way:,} of {arcs:,} rows have a reverse twin of another weight"
+    elif twins:
+        sign = f"{twins:,} of {arcs:,} rows have a reverse twin and the others do not"
+    else:
+        return ()
+    return (
+        f"{sign}, but every edge was read as two-way. Give --directed if direction matters, else --undirected.",
+    )
