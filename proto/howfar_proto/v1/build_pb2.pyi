@@ -301,7 +301,6 @@ class EdgeBatch(_message.Message):
     SOURCES_FIELD_NUMBER: _builtins.int
     TARGETS_FIELD_NUMBER: _builtins.int
     WEIGHTS_FIELD_NUMBER: _builtins.int
-    INT_WEIGHTS_FIELD_NUMBER: _builtins.int
     VERTICES_FIELD_NUMBER: _builtins.int
     DECLARED_DIRECTED_FIELD_NUMBER: _builtins.int
     FORMAT_FIELD_NUMBER: _builtins.int
@@ -327,10 +326,6 @@ class EdgeBatch(_message.Message):
         """Each edge's weight."""
 
     @_builtins.property
-    def int_weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """Each edge's weight, in place of `weights`, when all are integers."""
-
-    @_builtins.property
     def vertices(self) -> _common_pb2.Ids:
         """Vertices that belong to the graph even if no edge names them."""
 
@@ -340,7 +335,6 @@ class EdgeBatch(_message.Message):
         sources: _common_pb2.Ids | None = ...,
         targets: _common_pb2.Ids | None = ...,
         weights: _abc.Iterable[_builtins.float] | None = ...,
-        int_weights: _abc.Iterable[_builtins.int] | None = ...,
         vertices: _common_pb2.Ids | None = ...,
         declared_directed: _builtins.bool | None = ...,
         format: _builtins.str = ...,
@@ -348,7 +342,7 @@ class EdgeBatch(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "declared_directed", b"declared_directed", "sources", b"sources", "targets", b"targets", "vertices", b"vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "columns", b"columns", "declared_directed", b"declared_directed", "format", b"format", "int_weights", b"int_weights", "sources", b"sources", "targets", b"targets", "vertices", b"vertices", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "columns", b"columns", "declared_directed", b"declared_directed", "format", b"format", "sources", b"sources", "targets", b"targets", "vertices", b"vertices", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__declared_directed: _TypeAlias = _typing.Literal["declared_directed"]  # noqa: Y015
     _WhichOneofArgType__declared_directed: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed"]  # noqa: Y015

@@ -381,6 +381,7 @@ class PathRequest(_message.Message):
     ORACLE_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
+    ALLOW_MISSING_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
@@ -388,6 +389,8 @@ class PathRequest(_message.Message):
     """Where the route starts. Write an integer id in decimal: "7"."""
     target: _builtins.str
     """Where the route ends."""
+    allow_missing: _builtins.bool
+    """Answer as for an unreachable target if a vertex is unknown, instead of failing with NOT_FOUND."""
     generation: _builtins.str
     """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
     def __init__(
@@ -396,11 +399,12 @@ class PathRequest(_message.Message):
         oracle: _builtins.str = ...,
         source: _builtins.str = ...,
         target: _builtins.str = ...,
+        allow_missing: _builtins.bool = ...,
         generation: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "oracle", b"oracle", "source", b"source", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "oracle", b"oracle", "source", b"source", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -504,7 +508,7 @@ class DescribeResponse(_message.Message):
 
     @_builtins.property
     def sample(self) -> _common_pb2.Ids:
-        """The vertex ids that `sample` asked for. They may repeat."""
+        """The vertex ids that `sample` asked for: distinct, and all of them if the graph has fewer."""
 
     def __init__(
         self,
