@@ -1,0 +1,95 @@
+"""Shortest-path distances on large graphs, always with a proven bound.
+
+>>> import howfar
+>>> oracle = howfar.build([("a", "b", 2), ("b", "c", 3)], "stores/tiny")
+>>> oracle.distance("a", "c")
+5.0
+"""
+
+from __future__ import annotations
+
+import os as _os
+import typing as _typing
+
+from howfar_model.errors import (
+    DamagedStoreError,
+    HowfarError,
+    InvalidInputError,
+    LimitError,
+    StoreBusyError,
+    UnavailableError,
+    UnknownOracleError,
+    UnknownVertexError,
+)
+from howfar_model.results import Info, Path, Progress, Reading
+
+if _typing.TYPE_CHECKING:
+    from howfar.oracle import Oracle
+    from howfar_model.options import BuildKeywords
+    from howfar_model.results import OnProgress
+
+__all__ = [
+    "DamagedStoreError",
+    "HowfarError",
+    "Info",
+    "InvalidInputError",
+    "LimitError",
+    "Oracle",
+    "Path",
+    "Progress",
+    "Reading",
+    "StoreBusyError",
+    "UnavailableError",
+    "UnknownOracleError",
+    "UnknownVertexError",
+    "build",
+    "open",
+]
+
+# numba, scipy and pyarrow take a second to import, so each is imported only by the call that needs it.
+
+
+def build(
+    graph: object,
+    store: str | _os.PathLike[str],
+    *,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    progress: OnProgress | None = None,
+    **options: _typing.Unpack[BuildKeywords],
+) -> Oracle:
+    """Build an oracle, publish it as the store's current generation, and open it.
+
+    `graph` is a file's path, a networkx graph, a scipy sparse matrix, a pandas or Arrow table, or a list of
+    edges. The keywords are the flags of `howfar build`. If the build fails, the store stays as it was.
+    """
+    from howfar.building.pipeline import build_generation
+    from howfar.graph.reading import read_graph
+    from howfar_model.options import split_options
+
+    info = build_generation(
+        lambda reading: read_graph(graph, reading),
+        store,
+        *split_options(options),
+        threads=threads,
+        memory=memory,
+        scheduler=scheduler,
+        progress=progress,
+    )
+    return open(store, generation=info.generation)
+
+
+def open(store: str | _os.PathLike[str], *, generation: str | None = None) -> Oracle:
+    """Map a store's current generation, or the one named. It stays the same whatever is built later."""
+    from howfar.oracle import Oracle
+
+    return Oracle(store, generation)
+
+
+def __getattr__(name: str) -> object:
+    if name == "Oracle":
+        from howfar.oracle import Oracle
+
+        return Oracle
+    raise AttributeError(f"module 'howfar' has no attribute {name!r}")

@@ -23,7 +23,7 @@ def first_block(shard: int, shards: int, blocks: int) -> int:
 def check(folder: Path, shards: Collection[int] | None = None, *, checksums: bool) -> Manifest:
     """The manifest, once the common file and these shards (by default all) agree with it."""
     manifest = read_manifest(folder)
-    for name in _files(manifest, shards):
+    for name in file_names(manifest, shards):
         expected, fault = manifest.files[name], None
         try:
             if (size := (folder / name).stat().st_size) != expected.size:
@@ -39,7 +39,7 @@ def check(folder: Path, shards: Collection[int] | None = None, *, checksums: boo
     return manifest
 
 
-def _files(manifest: Manifest, shards: Collection[int] | None) -> list[str]:
+def file_names(manifest: Manifest, shards: Collection[int] | None) -> list[str]:
     """A server's shards are named once for all its stores, so numbers past this one's last are fine."""
     if shards is not None and min(shards, default=0) < 0:
         raise InvalidInputError(f"shards are numbered from 0, so there is no shard {min(shards)}.")
@@ -53,7 +53,9 @@ class Generation:
     def __init__(self, folder: Path, shards: Collection[int] | None = None) -> None:
         self.manifest = check(folder, shards, checksums=False)
         try:
-            self._common, *self._shards = (BlockFile(folder / name) for name in _files(self.manifest, shards))
+            self._common, *self._shards = (
+                BlockFile(folder / name) for name in file_names(self.manifest, shards)
+            )
         except FileNotFoundError as error:
             raise DamagedStoreError(f"generation {folder.name} was removed while it was opened.") from error
 

@@ -18,13 +18,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from howfar_model.errors import DamagedStoreError, InvalidInputError, StoreBusyError, UnknownOracleError
+from howfar_model.errors import (
+    DamagedStoreError,
+    InvalidInputError,
+    StoreBusyError,
+    UnknownBuildError,
+    UnknownOracleError,
+)
 from howfar_storage.files import replace_text, sync
 from howfar_storage.generation import check
 from howfar_storage.manifest import MANIFEST, Manifest
 
 MARKER = "howfar.lock"
 POINTER = "current.json"
+_CANCEL = "cancel"
 _GENERATION = re.compile(r"\d{8}-\d{6}-[0-9a-f]{12}")
 _LOCK_ATTEMPTS = 10  # `is_busy` holds the lock for an instant, which must not refuse a build
 
@@ -40,6 +47,13 @@ class Draft(NamedTuple):
     generation: str
     folder: Path
     scratch: Path
+
+    def cancel(self) -> None:
+        (self.folder.parent / _CANCEL).touch()
+
+    def cancelled(self) -> bool:
+        """Whether anyone who can see the store has asked this build to stop."""
+        return (self.folder.parent / _CANCEL).exists()
 
 
 class Store:
@@ -117,6 +131,21 @@ class Store:
         for name in self._names():
             if name not in pointer:
                 shutil.rmtree(self.folder(name), ignore_errors=True)
+
+    def cancel(self, patience: float) -> None:
+        """Ask the running build to stop, and wait until it has."""
+        drafts = list(self._drafts.glob("*.scratch")) if self.is_busy() else []
+        if not drafts:
+            raise UnknownBuildError(f"no build of {self.path.name} is running.")
+        with contextlib.suppress(FileNotFoundError):
+            (self._drafts / _CANCEL).touch()
+        deadline = time.monotonic() + patience
+        while self.is_busy() and (self._drafts / _CANCEL).exists():
+            if time.monotonic() > deadline:
+                raise StoreBusyError(f"the build of {self.path.name} will stop after its current step.")
+            time.sleep(0.05)
+        if self.folder(drafts[0].stem).exists():
+            raise UnknownBuildError(f"the build of {self.path.name} ended first. Roll back to undo it.")
 
     def rollback(self) -> Manifest:
         """Swap the current generation with the previous one, if that one is whole."""

@@ -63,8 +63,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._sources = [_source_digests(Path(origin.__code__.co_filename)) for origin in origins]
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        types = [each.mangling_args for each in getattr(signature, "args", signature)]
-        key = (self._sources, str(types), codegen.magic_tuple(), numba.__version__, sys.version_info[:2])
+        types = [str(each) for each in getattr(signature, "args", signature)]
+        key = (self._sources, types, codegen.magic_tuple(), numba.__version__, sys.version_info[:2])
         return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:

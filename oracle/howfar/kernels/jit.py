@@ -1,7 +1,7 @@
 """The two ways in which howfar compiles a function.
 
 Kernels are serial and release the GIL, so threads come from a pool: numba's `parallel` is unsafe beside
-gRPC's threads. `fastmath` is off because it breaks `inf`.
+gRPC's threads. `fastmath` is off because it breaks `inf`. numba cannot type `:=` in a condition.
 """
 
 from __future__ import annotations

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -20,7 +19,7 @@ from howfar.kernels.jit import inlined
 
 LINE = 64
 I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
-F64 = ir.DoubleType()
+F32, F64 = ir.FloatType(), ir.DoubleType()
 
 
 def address_of(array: NDArray[Any]) -> int:
@@ -38,24 +37,28 @@ def emit_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _loader(stored: Any) -> Any:
+    floats = stored in (F32, F64)
+
     def load(_: Any, address: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
             value = emit_load(builder, arguments[0], stored)
-            return value if stored in (I64, F64) else builder.zext(value, I64)
+            return builder.fpext(value, F64) if floats else builder.zext(value, I64)
 
-        return (types.float64 if stored == F64 else types.int64)(types.int64), emit
+        return (types.float64 if floats else types.int64)(types.int64), emit
 
     return intrinsic(load)
 
 
 def _storer(stored: Any) -> Any:
+    floats = stored in (F32, F64)
+
     def store(_: Any, address: Any, value: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
             address, value = arguments
-            value = value if stored in (I64, F64) else builder.trunc(value, stored)
+            value = (builder.fptrunc if floats else builder.trunc)(value, stored)
             builder.store(value, builder.inttoptr(address, stored.as_pointer()), align=1)
 
-        return types.void(types.int64, types.float64 if stored == F64 else types.int64), emit
+        return types.void(types.int64, types.float64 if floats else types.int64), emit
 
     return intrinsic(store)
 
@@ -64,11 +67,13 @@ load_u8: Callable[[int], int] = _loader(I8)
 load_u16: Callable[[int], int] = _loader(I16)
 load_u32: Callable[[int], int] = _loader(I32)
 load_i64: Callable[[int], int] = _loader(I64)
+load_f32: Callable[[int], float] = _loader(F32)
 load_f64: Callable[[int], float] = _loader(F64)
 store_u8: Callable[[int, int], None] = _storer(I8)
 store_u16: Callable[[int, int], None] = _storer(I16)
 store_u32: Callable[[int, int], None] = _storer(I32)
 store_i64: Callable[[int, int], None] = _storer(I64)
+store_f32: Callable[[int, float], None] = _storer(F32)
 store_f64: Callable[[int, float], None] = _storer(F64)
 
 
@@ -88,6 +93,13 @@ def _trailing_zeros(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+def _highest_bit(_: Any, bits: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.sub(I64(63), builder.ctlz(arguments[0], cgutils.false_bit))
+
+    return types.int64(types.int64), emit
+
+
 def _copy(_: Any, target: Any, source: Any, size: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         target, source = (builder.inttoptr(address, I8.as_pointer()) for address in arguments[:2])
@@ -99,6 +111,7 @@ def _copy(_: Any, target: Any, source: Any, size: Any) -> Any:
 prefetch: Callable[[int], None] = intrinsic(_prefetch)
 """Start loading a cache line. Any address will do: a prefetch cannot fault."""
 trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
+highest_bit: Callable[[int], int] = intrinsic(_highest_bit)
 copy_bytes: Callable[[int, int, int], None] = intrinsic(_copy)
 """copy_bytes(target, source, size)"""
 

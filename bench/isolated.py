@@ -1,0 +1,53 @@
+"""Running one step in a fresh process, whose peak memory is then the step's own."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Outcome(NamedTuple):
+    result: Any
+    seconds: float
+    """The call, with whatever it imports."""
+    peak_bytes: int
+
+
+def isolated(function: Callable[..., Any], *arguments: Any, quiet: bool = False, **keywords: Any) -> Outcome:
+    """`quiet` drops what the call prints."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_call, function, arguments, keywords, quiet).result()
+
+
+def _call(function: Callable[..., Any], arguments: tuple, keywords: dict, quiet: bool) -> Outcome:
+    if quiet:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    start = time.perf_counter()
+    result = function(*arguments, **keywords)
+    return Outcome(result, time.perf_counter() - start, _peak_bytes())
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "linux":  # ru_maxrss would start from the parent's size
+        status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+        return int(status["VmHWM"].split()[0]) * 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _build(graph: Path, store: Path, options: dict) -> Any:
+    import howfar
+
+    with howfar.build(graph, store, **options) as oracle:
+        return oracle.info
+
+
+def timed_build(graph: Path, store: Path, **options: Any) -> Outcome:
+    """From the file to a published store, imports included, with the kernels cached. The result is its Info."""
+    return isolated(_build, graph, store, options)

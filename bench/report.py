@@ -1,0 +1,58 @@
+"""Sections as Markdown."""
+
+from __future__ import annotations
+
+import math
+import os
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from numbers import Real
+from pathlib import Path
+
+from bench.harness import Section, Target
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return "" if value is None else str(value)
+    if not math.isfinite(value) or abs(value) >= 100 or value == int(value):
+        return f"{value:,.0f}"
+    return f"{value:.4g}" if 1 < value < 1.2 else f"{value:.3g}"  # a stretch near 1 needs its last digit
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *([_cell(value) for value in row] for row in rows)]
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def _target_row(target: Target) -> list[str]:
+    unit = target.unit if target.unit in ("", "×", "%") else f" {target.unit}"
+    goals = [
+        (word, goal) for word, goal in (("≥", target.at_least), ("≤", target.at_most)) if goal is not None
+    ]
+    goal = ", ".join(f"{word} {_cell(goal)}{unit}" for word, goal in goals)
+    return [target.what, _cell(target.measured) + unit, goal, "yes" if target.met else "**no**"]
+
+
+def section_text(section: Section) -> str:
+    parts = [f"### {section.title}", section.method]
+    if section.rows:
+        parts.append(_table(section.header, section.rows))
+    if section.targets:
+        parts.append(_table(["figure", "measured", "goal", "met"], list(map(_target_row, section.targets))))
+    parts += [f"![{section.title}](plots/{Path(plot).name})" for plot in section.plots]
+    return "\n\n".join(parts)
+
+
+def hardware(cores: int) -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines() if platform.system() == "Linux" else []
+    cpu = next(
+        (line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine()
+    )
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "grpcio", "pandana", "networkit"))
+    system = f"{platform.system()} {'.'.join(platform.release().split('.')[:2])}"
+    return (
+        f"{cpu}, {cores} cores, {memory:.0f} GiB; {system}, Python {platform.python_version()}, {libraries}"
+    )

@@ -1,0 +1,45 @@
+"""Which method the options ask for, and whether it can honour them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from howfar.graph.graph import Graph
+from howfar.methods import AUTO, METHODS, method_named
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import BuildOptions, flag
+
+_TUNING = ("k", "epsilon", "coarse_factor", "compact")
+
+
+def check_options(options: BuildOptions) -> BuildOptions:
+    """The options with their method named. An option that the method would ignore is refused."""
+    name = options.method
+    if name is None:
+        name = (
+            "wulff-nilsen" if options.epsilon is not None else AUTO if options.k is None else "thorup-zwick"
+        )
+    used = () if name == AUTO else method_named(name).options
+    for option in _TUNING:
+        if getattr(options, option) and option not in used:
+            takers = " or ".join(each for each in METHODS if option in method_named(each).options)
+            raise InvalidInputError(
+                f"the {name} method would ignore {flag(option)}. Leave it out, or use --method {takers}."
+            )
+    options = replace(options, method=name)
+    if name != AUTO:
+        stretch = method_named(name).stretch(options)
+        if options.max_stretch is not None and stretch > options.max_stretch:
+            raise InvalidInputError(
+                f"{name} with these options guarantees a stretch of {stretch:g}, more than --max-stretch "
+                f"{options.max_stretch:g}. Lower --k, or leave the choice to --method auto."
+            )
+    return options
+
+
+def check_direction(name: str, graph: Graph) -> None:
+    if graph.directed and not method_named(name).directed:
+        raise InvalidInputError(
+            f"the graph is directed, with {graph.one_way_arcs:,} one-way arcs, and {name} holds for undirected "
+            "graphs only. Use --method exact, or make every arc two-way with --undirected."
+        )

@@ -1,0 +1,118 @@
+"""A build from end to end: hold the store, read, plan, write, publish."""
+
+from __future__ import annotations
+
+import errno
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+
+from howfar.building.choice import check_direction, check_options
+from howfar.building.ranges import check_overflow
+from howfar.building.workshop import Runner, Threads, Workshop
+from howfar.building.writing import write_generation
+from howfar.description import info_of
+from howfar.graph.graph import Graph
+from howfar.kernels.threads import thread_count
+from howfar.methods import AUTO, method_named
+from howfar.stores import describe
+from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError, UnknownOracleError
+from howfar_model.options import BuildOptions, ReadOptions
+from howfar_model.results import Info, OnProgress
+from howfar_model.sizes import parse_size
+from howfar_storage.manifest import Manifest
+from howfar_storage.store import Draft, Store
+
+__all__ = ["build_generation", "check_options"]
+
+
+def build_generation(
+    graph: Graph | Callable[[ReadOptions], Graph],
+    store: str | os.PathLike[str],
+    reading: ReadOptions,
+    options: BuildOptions,
+    *,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    progress: OnProgress | None = None,
+) -> Info:
+    """Publish a new generation, or raise and leave the store as it was. `progress` may raise to cancel."""
+    options, threads = check_options(options), thread_count(threads)
+    memory = None if memory is None else parse_size(memory, "--memory")
+    target = Store(os.path.abspath(store))
+    with _clear_errors(store), target.draft() as draft, _runner(scheduler, threads, draft) as runner:
+        workshop = Workshop(
+            draft=draft,
+            threads=threads,
+            memory=memory,
+            max_size=options.max_size,
+            runner=runner,
+            on_progress=progress,
+        )
+        current = _current(target)
+        if current and options.shards is None:
+            options = replace(options, shards=current.shards)
+        workshop.progress("reading the graph")
+        if not isinstance(graph, Graph):
+            graph = _read(graph, reading, current)
+        manifest = _write_best(graph, options, workshop)
+        workshop.progress("publishing")
+        target.publish(draft, manifest)
+    return info_of(manifest)
+
+
+def _write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+    assert options.method is not None
+    check_overflow(graph)
+    if options.method == AUTO:
+        from howfar.building.auto import write_best
+
+        return write_best(graph, options, workshop)
+    check_direction(options.method, graph)
+    return write_generation(
+        method_named(options.method).plan(graph, options, workshop), graph, options, workshop
+    )
+
+
+def _current(store: Store) -> Info | None:
+    try:
+        return describe(store.path)
+    except (DamagedStoreError, UnknownOracleError):
+        return None
+
+
+def _read(read: Callable[[ReadOptions], Graph], reading: ReadOptions, current: Info | None) -> Graph:
+    """A rebuild keeps the type of the ids, which the oracle's callers rely on."""
+    if current is None or reading.ids is not None:
+        return read(reading)
+    graph = read(replace(reading, ids="string") if current.id_type == "string" else reading)
+    if current.id_type == "int" and graph.id_type != "int":
+        raise InvalidInputError(
+            "this store has integer ids, but the new graph has ids that are not plain integers. "
+            "Check the file, or change the store's type with --ids string."
+        )
+    return graph
+
+
+def _runner(scheduler: str | None, threads: int, draft: Draft) -> AbstractContextManager[Runner]:
+    if scheduler is None:
+        return nullcontext(Threads(threads))
+    from howfar.building.cluster import connect
+
+    return connect(scheduler, draft.scratch)
+
+
+@contextmanager
+def _clear_errors(store: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise LimitError(
+                f"the disk is out of space for {store} ({error.strerror}). Free some."
+            ) from error
+        raise InvalidInputError(f"cannot build in {store}: {error.strerror or error}.") from error
+    except MemoryError:
+        raise LimitError("the build ran out of memory. Choose a larger --k, or fewer --threads.") from None

@@ -1,0 +1,56 @@
+"""What a method tells the rest of the library."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from howfar.building.workshop import Workshop
+    from howfar.graph.graph import Graph
+    from howfar.queries.strategy import Strategy
+    from howfar.records.column import Packed
+    from howfar_model.options import BuildOptions
+
+DEFAULT_K = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blueprint:
+    """An oracle that is worked out, and only has to be packed into blocks and written."""
+
+    method: str
+    strategies: Mapping[str, float]
+    """The stretch of each, with the default first."""
+    entries: int
+    pack: Callable[[range], Mapping[str, Packed]]
+    """The columns of one block of vertices. It must pickle: threads or Dask workers call it, in any order."""
+    block_bits: int
+    estimated_bytes: int
+    """About what the columns take. It sets the default number of shards."""
+    k: int | None = None
+    epsilon: float | None = None
+    levels: int | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """JSON values for the strategies. The shape of a column of bunches goes under the column's name."""
+    common: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """Flat arrays that every server gets."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    name: str
+    options: Collection[str]
+    """Which of k, epsilon, coarse_factor, compact and paths it uses. The others are refused."""
+    plan: Callable[[Graph, BuildOptions, Workshop], Blueprint]
+    stretch: Callable[[BuildOptions], float]
+    """What its default strategy will guarantee. It refuses options that it cannot build with."""
+    strategies: Mapping[str, Strategy]
+    directed: bool = False
+    """Whether it takes directed graphs."""
+    true_distances: bool = False
+    """Whether the column "bunches" holds distances in the whole graph, so that their gaps are lower bounds."""

@@ -1,0 +1,201 @@
+"""One open generation, queried by vertex number."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.description import info_of
+from howfar.kernels.threads import in_slices
+from howfar.kernels.vectors import ROUNDING
+from howfar.methods import method_named
+from howfar.queries.ids import open_ids
+from howfar.queries.paths import bind_routes, find_route, held_along, route_columns
+from howfar.queries.strategy import Distances, FillRows, Strategy
+from howfar.queries.tightest import WIDEST_GAP
+from howfar.records.remote import (
+    NO_HUB,
+    Fetch,
+    Gathering,
+    Need,
+    Placement,
+    RecordReply,
+    RecordRequest,
+    Vertices,
+    export,
+)
+from howfar.records.view import HOPS, View
+from howfar_model.errors import InvalidInputError, UnavailableError
+from howfar_storage.generation import Generation, first_block
+
+SLICE = 2**15
+"""Pairs that one thread takes at a time."""
+_TILE_COLUMNS = 2**9  # the records of this many targets stay in the cache from row to row
+
+
+class Bound(NamedTuple):
+    """A strategy, ready to run on a view that has all the records that it will read."""
+
+    strategy: Strategy
+    view: View
+    index: Any
+
+    def answer(self, us: Vertices, vs: Vertices, out: Distances) -> None:
+        self.strategy.answer_pairs(self.index, self.view.directed, us, vs, out)
+
+
+class Engine:
+    """Immutable, so any number of threads may share it. The store stays mapped while it lives."""
+
+    def __init__(self, generation: Generation, shards: Collection[int] | None, fetch: Fetch | None) -> None:
+        manifest = generation.manifest
+        self.info = info_of(manifest)
+        self.view = View(generation)
+        self.ids = open_ids(self.view, self.info.id_type)
+        self._method = method_named(self.info.method)
+        self._bound = {
+            name: Bound(strategy, self.view, strategy.bind(self.view))
+            for name, strategy in self._method.strategies.items()
+            if name in self.info.strategies
+        }
+        self._gap = None
+        if self._method.true_distances and self.info.stretch > 1:
+            self._gap = Bound(WIDEST_GAP, self.view, WIDEST_GAP.bind(self.view))
+        self._routes = bind_routes(self.view) if self.view.has_column(HOPS) else None
+        held = {shard for shard in range(manifest.shards) if shards is None or shard in shards}
+        starts = [
+            first_block(shard, manifest.shards, manifest.blocks) for shard in range(manifest.shards + 1)
+        ]
+        shard_of_block = np.repeat(np.arange(manifest.shards, dtype=np.int32), np.diff(starts))
+        self._placement = Placement(shard_of_block, held, fetch)
+        self.whole = len(held) == manifest.shards
+
+    def strategy_named(self, name: str | None) -> str:
+        if name is None:
+            return self.info.strategy
+        if not isinstance(name, str) or name not in self._bound:
+            offered = ", ".join(self.info.strategies)
+            raise InvalidInputError(
+                f"this {self.info.method} oracle has no strategy {name!r}. It offers: {offered}."
+            )
+        return name
+
+    def local(self, name: str) -> Bound:
+        """A strategy on the records that are held here."""
+        return self._bound[name]
+
+    def distances(self, name: str, us: Vertices, vs: Vertices, threads: int) -> Distances:
+        (bound,) = self._gathered([self._bound[name]], us, vs)
+        return _run(bound, us, vs, threads)
+
+    def bounds(self, name: str, us: Vertices, vs: Vertices, threads: int) -> tuple[Distances, Distances]:
+        bound, *gaps = self._gathered([self._bound[name], *filter(None, [self._gap])], us, vs)
+        upper, stretch = _run(bound, us, vs, threads), self.info.strategies[name]
+        lower = upper / stretch
+        if stretch > 1 or not self.view.integral:
+            lower *= 1 - ROUNDING
+        for gap in gaps:
+            np.maximum(lower, _run(gap, us, vs, threads), out=lower)
+        return np.ceil(lower) if self.view.integral else lower, upper
+
+    def count_work(self, name: str, us: Vertices, vs: Vertices) -> NDArray[np.int64]:
+        """The probes (row 0) and steps (row 1) that each pair takes, counted by the very kernels."""
+        (bound,) = self._gathered([self._bound[name]], us, vs)
+        work = np.zeros((2, len(us)), np.int64)
+        bound.strategy.count_work(bound.index, self.view.directed, us, vs, work)
+        return work
+
+    def matrix_blocks(
+        self, name: str, us: Vertices, vs: Vertices, rows: int, threads: int
+    ) -> Iterator[Distances]:
+        (bound,) = self._gathered([self._bound[name]], us, vs)
+        share = bound.strategy.share_targets
+        fill = (share and share(bound.view, vs, len(us))) or _tile_filler(bound, vs)
+
+        def block_for(sources: Vertices) -> Distances:
+            block = np.empty((len(sources), len(vs)))
+            if block.size:
+                size = -(-4 * SLICE // len(vs))
+                in_slices(lambda part: fill(sources[part], block[part]), len(sources), size, threads)
+            return block
+
+        for start in range(0, len(us), rows):
+            yield block_for(us[start : start + rows])
+
+    def check_paths(self) -> None:
+        if self._routes is None:
+            if "paths" in self._method.options:
+                raise InvalidInputError(
+                    "this oracle was built with --no-paths. Build it again without, for paths."
+                )
+            raise InvalidInputError(
+                f"the {self.info.method} method cannot give paths. "
+                "Build with --method exact, thorup-zwick or wulff-nilsen."
+            )
+
+    def route(self, u: int, v: int) -> tuple[Vertices, float] | None:
+        assert self._routes is not None
+        if u == v:
+            return np.array([u], np.int32), 0.0
+        if self.whole:
+            return find_route(self._routes, u, v, self.info.vertices)
+        gathering = Gathering(self.view, self._placement)
+        gathering.gather(map(Need, route_columns(self.view), np.array([[u], [v]], np.int32)))
+        return find_route(bind_routes(gathering.view), u, v, self.info.vertices, gathering)
+
+    def export(self, request: RecordRequest) -> RecordReply:
+        """The owner's side of a fetch. Kernels trust their arguments, so all of it is checked here."""
+        vertices = np.array(request.vertices, np.int32)
+        if not all(map(self.view.has_column, request.columns)):
+            raise InvalidInputError(f"this oracle does not have the columns {request.columns}.")
+        if len(vertices) and not 0 <= vertices.min() <= vertices.max() < self.info.vertices:
+            raise InvalidInputError(f"records are numbered from 0 to {self.info.vertices - 1}.")
+        for shard in np.unique(self._placement.shard_of_block[vertices >> self.view.block_bits]).tolist():
+            if shard not in self._placement.held:
+                raise UnavailableError(f"shard {shard} is not held here.")
+        if request.toward != NO_HUB and len(vertices):
+            if request.columns not in route_columns(self.view) or len(vertices) > 2 or request.toward < 0:
+                raise InvalidInputError(
+                    "a request along a path names one or two ends, their bunches and hops."
+                )
+            legs = [
+                held_along(self.view, request.columns, start, request.toward, self.info.vertices)
+                for start in vertices.tolist()
+            ]
+            vertices = np.unique(np.concatenate(legs))
+        return export(self.view, request.columns, vertices)
+
+    def _gathered(self, wanted: list[Bound], us: Vertices, vs: Vertices) -> list[Bound]:
+        """These strategies, on a view that has the records of all these sources and targets."""
+        if self.whole:
+            return wanted
+        gathering = Gathering(self.view, self._placement)
+        columns = tuple(dict.fromkeys(column for each in wanted for column in each.strategy.columns))
+        gathering.gather([Need(columns, us), Need(tuple(map(self.view.for_target, columns)), vs)])
+        if further := wanted[0].strategy.further:
+            ends = np.concatenate((us, vs))
+            gathering.gather([further(gathering.view, ends[ends >= 0])])
+        return [Bound(each.strategy, gathering.view, each.strategy.bind(gathering.view)) for each in wanted]
+
+
+def _run(bound: Bound, us: Vertices, vs: Vertices, threads: int) -> Distances:
+    out = np.empty(len(us))
+    in_slices(lambda part: bound.answer(us[part], vs[part], out[part]), len(us), SLICE, threads)
+    return out
+
+
+def _tile_filler(bound: Bound, targets: Vertices) -> FillRows:
+    """For strategies whose cells share nothing but their records, which a tile reads from memory once."""
+
+    def fill(sources: Vertices, out: Distances) -> None:
+        width = max(_TILE_COLUMNS, SLICE // len(sources))
+        for start in range(0, len(targets), width):
+            columns = targets[start : start + width]
+            tile = np.empty((len(sources), len(columns)))
+            bound.answer(np.repeat(sources, len(columns)), np.tile(columns, len(sources)), tile.ravel())
+            out[:, start : start + width] = tile
+
+    return fill

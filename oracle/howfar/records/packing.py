@@ -1,0 +1,300 @@
+"""Packing the entries of one block of vertices into bunch records and next hops."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.graph import Arcs
+from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import LINE, address_of, store_f32, store_f64, store_u8, store_u32
+from howfar.records.bunch import (
+    ABSENT,
+    IN_ROW,
+    Bunch,
+    Shape,
+    bunch_at,
+    home_slot,
+    key_of,
+    pivot_address,
+    slot_address,
+)
+from howfar.records.column import SLACK, Packed
+from howfar.records.distances import store_distance
+from howfar.records.hops import AT_HUB, EDGE, choice_width
+from howfar.records.indices import write_indices
+
+ENTRY = np.dtype([("vertex", "<i4"), ("hub", "<i4"), ("hop", "<i4"), ("distance", "<f8")])
+"""`hub` is a member of the bunch of `vertex`. `hop` is the next vertex towards it, or AT_HUB."""
+Entries = NDArray[np.void]
+NO_CELL = -1
+
+_FULL_TABLE = 48  # up to this many keys stay within a window of their homes with no free slot at all
+_KEYS_A_FREE_SLOT = 6
+
+
+class Rows(NamedTuple):
+    """Which hubs lie in the dense rows."""
+
+    component: NDArray[np.int32]
+    """Of each vertex. A vertex with a negative one gets empty records."""
+    cell: NDArray[np.int32]
+    """Of each vertex as a hub, or NO_CELL."""
+    cells: NDArray[np.int32]
+    """Of each component's row."""
+
+
+class Pivots(NamedTuple):
+    """p_i(v) and d(v, p_i(v)), by [i, v]."""
+
+    vertex: NDArray[np.int32]
+    distance: NDArray[np.float64]
+
+
+NO_PIVOTS = Pivots(np.empty((0, 0), np.int32), np.empty((0, 0)))
+
+
+@dataclass(frozen=True)
+class Packer:
+    """Packs any block. With `arcs`, along which the hops run, it packs next hops too."""
+
+    shape: Shape
+    rows: Rows
+    pivots: Pivots = NO_PIVOTS
+    arcs: Arcs | None = None
+
+    def pack(self, vertices: range, entries: Entries) -> tuple[Packed, Packed | None]:
+        """The bunches and the hops of these vertices, from their entries in any order."""
+        first = vertices.start
+        starts, members = _group_by_vertex(entries, first, len(vertices), self.rows)
+        offsets, position_starts = _plan(starts, members, first, self.rows, self.shape)
+        data = np.zeros(offsets[-1] + SLACK, np.uint8)
+        hop_at = np.full(position_starts[-1], AT_HUB, np.int32)
+        addresses = offsets + address_of(data)
+        _write_bunches(addresses, position_starts, hop_at, starts, members, first, self.rows, self.shape)
+        if self.shape.levels:
+            _write_pivots(addresses, first, self.rows, self.pivots, self.shape)
+        bunches = Packed(offsets, data[:-SLACK])
+        if self.arcs is None:
+            return bunches, None
+        return bunches, Packed(*_pack_hops(position_starts, hop_at, first, self.arcs))
+
+
+def estimate_bytes(shape: Shape, vertices: int, cells: float, keys: float) -> int:
+    """About what a column takes whose bunches hold, in all, this many row cells and table keys."""
+    slots = keys + max(keys - _FULL_TABLE * vertices, 0) / _KEYS_A_FREE_SLOT
+    return int(vertices * (4 + shape.row + LINE // 2) + cells * shape.width + slots * (4 + shape.width))
+
+
+def estimate_hop_bytes(vertices: int, entries: float, arcs: int) -> int:
+    """About what the next hops for this many entries take."""
+    return int(vertices * 12 + entries * (1 + 1 / _KEYS_A_FREE_SLOT) + EDGE * min(arcs, entries))
+
+
+class _Members(NamedTuple):
+    hub: NDArray[np.uint32]
+    hop: NDArray[np.int32]
+    distance: NDArray[np.float64]
+
+
+@inlined
+def _hub_of(vertex: int, rows: Rows) -> int:
+    return key_of(int(vertex)) if rows.cell[vertex] == NO_CELL else IN_ROW + int(rows.cell[vertex])
+
+
+@kernel
+def _group_by_vertex(entries: Any, first: int, count: int, rows: Rows) -> tuple[NDArray[np.int64], _Members]:
+    starts = np.zeros(count + 2, np.int64)
+    for i in range(len(entries)):
+        starts[entries[i].vertex - first + 2] += 1
+    for i in range(count):
+        starts[i + 2] += starts[i + 1]
+    size = len(entries)
+    members = _Members(np.empty(size, np.uint32), np.empty(size, np.int32), np.empty(size, np.float64))
+    for i in range(size):
+        entry = entries[i]
+        place = starts[entry.vertex - first + 1]
+        starts[entry.vertex - first + 1] += 1
+        members.hub[place] = _hub_of(entry.hub, rows)
+        members.hop[place], members.distance[place] = entry.hop, entry.distance
+    return starts[:-1], members
+
+
+@kernel
+def _plan(
+    starts: NDArray[np.int64], members: _Members, first: int, rows: Rows, shape: Shape
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Where each record starts, and where its cells and slots do. Slots fill a record up to whole lines."""
+    offsets, position_starts = np.zeros(len(starts), np.int64), np.zeros(len(starts), np.int64)
+    for i in range(len(starts) - 1):
+        size = positions = 0
+        component = rows.component[first + i]
+        if component >= 0:
+            keys = 0
+            for hub in members.hub[starts[i] : starts[i + 1]]:
+                keys += hub < IN_ROW
+            slots = keys + max(keys - _FULL_TABLE, 0) // _KEYS_A_FREE_SLOT
+            table = shape.row + rows.cells[component] * shape.width
+            size = -(-(table + slots * (4 + shape.width)) // LINE) * LINE
+            slots = (size - table) // (4 + shape.width) if keys else 0
+            positions = rows.cells[component] + slots
+        offsets[i + 1], position_starts[i + 1] = offsets[i] + size, position_starts[i] + positions
+    return offsets, position_starts
+
+
+@kernel
+def _write_bunches(
+    addresses: NDArray[np.int64],
+    position_starts: NDArray[np.int64],
+    hop_at: NDArray[np.int32],
+    starts: NDArray[np.int64],
+    members: _Members,
+    first: int,
+    rows: Rows,
+    shape: Shape,
+) -> None:
+    longest = 0
+    for i in range(len(starts) - 1):
+        longest = max(longest, position_starts[i + 1] - position_starts[i])
+    order, work = np.empty(longest, np.int64), np.empty(longest + 1, np.int64)
+    for i in range(len(starts) - 1):
+        component = rows.component[first + i]
+        if component < 0:
+            continue
+        hops = hop_at[position_starts[i] : position_starts[i + 1]]
+        store_u32(addresses[i], component)
+        store_u32(addresses[i] + 4, rows.cells[component])
+        store_u32(addresses[i] + 8, len(hops) - rows.cells[component])
+        bunch = bunch_at(addresses[i], shape)
+        _write_row(bunch, members, starts[i], starts[i + 1], hops)
+        keys = _sort_keys(members.hub, starts[i], starts[i + 1], bunch.slots, order, work)
+        _write_table(bunch, members, order[:keys], work, hops[bunch.cells :])
+
+
+@inlined
+def _write_row(bunch: Bunch, members: _Members, start: int, stop: int, hops: NDArray[np.int32]) -> None:
+    width = bunch.shape.width
+    for cell in range(bunch.cells):
+        store_distance(bunch.row + cell * width, width, ABSENT)
+    for member in range(start, stop):
+        cell = members.hub[member] - IN_ROW
+        if cell >= 0:
+            store_distance(bunch.row + cell * width, width, members.distance[member])
+            hops[cell] = members.hop[member]
+
+
+@inlined
+def _sort_keys(
+    hubs: NDArray[np.uint32],
+    start: int,
+    stop: int,
+    slots: int,
+    order: NDArray[np.int64],
+    tally: NDArray[np.int64],
+) -> int:
+    """List the table's members by key, and count them. Sorting by home leaves insertion little to do."""
+    for slot in range(slots + 1):
+        tally[slot] = 0
+    for member in range(start, stop):
+        if hubs[member] < IN_ROW:
+            tally[home_slot(hubs[member], slots) + 1] += 1
+    for slot in range(slots):
+        tally[slot + 1] += tally[slot]
+    for member in range(start, stop):
+        if hubs[member] < IN_ROW:
+            home = home_slot(hubs[member], slots)
+            order[tally[home]] = member
+            tally[home] += 1
+    keys = int(tally[slots])
+    for rank in range(1, keys):
+        member, place = order[rank], rank
+        while place > 0 and hubs[order[place - 1]] > hubs[member]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = member
+    return keys
+
+
+@inlined
+def _write_table(
+    bunch: Bunch,
+    members: _Members,
+    order: NDArray[np.int64],
+    pushed: NDArray[np.int64],
+    hops: NDArray[np.int32],
+) -> None:
+    """Each key goes halfway between where pushing collisions right, and pushing them left, would put it."""
+    keys, slots, farthest = len(order), bunch.slots, 0.0
+    right = -1
+    for rank in range(keys):
+        right = min(max(home_slot(members.hub[order[rank]], slots), right + 1), slots - keys + rank)
+        pushed[rank] = right
+    left = filled = slots
+    for rank in range(keys - 1, -1, -1):
+        member = order[rank]
+        left = max(min(home_slot(members.hub[member], slots), left - 1), rank)
+        place = (left + pushed[rank]) // 2 if rank else 0
+        while filled > place:
+            filled -= 1
+            store_u32(bunch.keys + 4 * filled, members.hub[member])
+            store_distance(slot_address(bunch, filled), bunch.shape.width, members.distance[member])
+            hops[filled] = members.hop[member]
+        farthest = max(farthest, members.distance[member])
+    store_f32(bunch.address + 12, farthest * (1 + 2.0**-22) + 2.0**-126 if keys else -ABSENT)  # rounded up
+
+
+@kernel
+def _write_pivots(addresses: NDArray[np.int64], first: int, rows: Rows, pivots: Pivots, shape: Shape) -> None:
+    for i in range(len(addresses) - 1):
+        if rows.component[first + i] >= 0:
+            for level in range(shape.levels):
+                address = pivot_address(addresses[i], shape, level)
+                store_u32(address, _hub_of(pivots.vertex[level, first + i], rows))
+                store_distance(address + 4, shape.width, pivots.distance[level, first + i])
+            write_indices(bunch_at(addresses[i], shape))
+
+
+@inlined
+def _arc_to(arcs: Arcs, vertex: int, head: int) -> int:
+    arc, count = arcs.first[vertex], arcs.first[vertex + 1] - arcs.first[vertex]
+    while count > 1:
+        half = count >> 1
+        arc += half * (arcs.head[arc + half] <= head)
+        count -= half
+    return int(arc)
+
+
+@kernel
+def _pack_hops(
+    starts: NDArray[np.int64], hop_at: NDArray[np.int32], first: int, arcs: Arcs
+) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    count, first_arc = len(starts) - 1, arcs.first[first]
+    number = np.zeros(arcs.first[first + count] - first_arc, np.int64)  # of each arc in its record, once used
+    data = np.empty(4 * count + EDGE * min(len(number), len(hop_at)) + 4 * len(hop_at), np.uint8)
+    offsets = np.zeros(count + 1, np.int64)
+    for i in range(count):
+        record, edges = np.int64(data.ctypes.data) + offsets[i], 0
+        choices = hop_at[starts[i] : starts[i + 1]]
+        for position in range(len(choices)):
+            if choices[position] == AT_HUB:
+                choices[position] = 0
+                continue
+            arc = _arc_to(arcs, first + i, choices[position])
+            if number[arc - first_arc] == 0:
+                store_u32(record + 4 + EDGE * edges, arcs.head[arc])
+                store_f64(record + 8 + EDGE * edges, arcs.weight[arc])
+                edges += 1
+                number[arc - first_arc] = edges
+            choices[position] = number[arc - first_arc]
+        store_u32(record, edges)
+        width, start = choice_width(edges), record + 4 + EDGE * edges
+        for position in range(len(choices)):
+            if width == 1:
+                store_u8(start + position, choices[position])
+            else:
+                store_u32(start + 4 * position, choices[position])
+        offsets[i + 1] = offsets[i] + 4 + EDGE * edges + width * len(choices)
+    return offsets, data[: offsets[count]]

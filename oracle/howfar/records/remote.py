@@ -1,0 +1,166 @@
+"""Records that travel between servers, each of which holds only some shards."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.kernels.jit import kernel
+from howfar.kernels.memory import address_of, copy_bytes
+from howfar.records.column import SLACK, Column, record_at, vertex_home
+from howfar.records.view import View
+from howfar_model.errors import UnavailableError
+
+Vertices = NDArray[np.int32]
+NO_HUB = -1
+
+
+class RecordRequest(NamedTuple):
+    """With a hub in `toward`, the owner adds the records along the path to it, as far as it holds them."""
+
+    shard: int
+    columns: tuple[str, ...]
+    vertices: Vertices
+    toward: int = NO_HUB
+
+
+class RecordReply(NamedTuple):
+    """For each column, the size of each vertex's record, and the records end to end."""
+
+    vertices: Vertices
+    sizes: tuple[NDArray[np.uint32], ...]
+    data: tuple[bytes, ...]
+
+
+Fetch = Callable[[Sequence[RecordRequest]], Sequence[RecordReply]]
+"""Gets a reply for each request from an owner of its shard, in the same generation."""
+
+
+class Need(NamedTuple):
+    """The records that a kernel is about to read. Negative vertices are skipped."""
+
+    columns: tuple[str, ...]
+    vertices: Vertices
+    toward: int = NO_HUB
+
+
+class Placement(NamedTuple):
+    """Which shard each block is in, which shards are held here, and how to get at the others."""
+
+    shard_of_block: NDArray[np.int32]
+    held: Collection[int]
+    fetch: Fetch | None
+
+
+class Gathering:
+    """The records of one call. Its `view` grows by a round of fetches at a time."""
+
+    def __init__(self, view: View, placement: Placement) -> None:
+        self.view = view
+        self._placement = placement
+        self._pieces: dict[str, list[_Piece]] = defaultdict(list)
+
+    def gather(self, needs: Iterable[Need]) -> None:
+        requests = list(self._requests(needs))
+        if not requests:
+            return
+        if self._placement.fetch is None:
+            raise UnavailableError(f"shard {requests[0].shard} is not held here, and there are no peers.")
+        for request, reply in zip(requests, self._placement.fetch(requests), strict=True):
+            _check_reply(request, reply)
+            for column, sizes, data in zip(request.columns, reply.sizes, reply.data, strict=True):
+                self._pieces[column].append(_piece(reply.vertices, sizes, data))
+        tables = {
+            column: _hash_records(np.concatenate([piece.records for piece in pieces]))
+            for column, pieces in self._pieces.items()
+        }
+        self.view = self.view.with_fetched(tables, self._pieces)
+
+    def _requests(self, needs: Iterable[Need]) -> Iterable[RecordRequest]:
+        merged: dict[tuple[tuple[str, ...], int], list[Vertices]] = defaultdict(list)
+        for need in needs:
+            merged[need.columns, need.toward].append(need.vertices)
+        for (columns, toward), lists in merged.items():
+            vertices = np.sort(np.concatenate(lists))
+            vertices = vertices[np.diff(vertices, prepend=-1).astype(bool) & (vertices >= 0)]
+            shards = self._placement.shard_of_block[vertices >> self.view.block_bits]
+            starts = np.flatnonzero(np.diff(shards, prepend=-1))
+            for shard, group in zip(shards[starts].tolist(), np.split(vertices, starts)[1:], strict=True):
+                if shard not in self._placement.held:
+                    yield RecordRequest(shard, columns, group, toward)
+
+
+class _Piece(NamedTuple):
+    records: NDArray[np.int64]
+    """Rows of vertex, address and size."""
+    buffers: tuple[NDArray[np.uint8], ...]
+
+
+def _check_reply(request: RecordRequest, reply: RecordReply) -> None:
+    """Kernels do not check what they read, so a reply that falls short must stop here."""
+    whole = len(reply.sizes) == len(reply.data) == len(request.columns) and all(
+        len(sizes) == len(reply.vertices) and sizes.sum(dtype=np.int64) == len(data)
+        for sizes, data in zip(reply.sizes, reply.data, strict=True)
+    )
+    if not whole or not np.isin(request.vertices, reply.vertices).all():
+        raise UnavailableError(f"the owner of shard {request.shard} sent an incomplete reply.")
+
+
+def _piece(vertices: Vertices, sizes: NDArray[np.uint32], data: bytes) -> _Piece:
+    """Records are read where they arrived, but for those at either end, which are copied to gain slack."""
+    received = np.frombuffer(data, np.uint8)
+    ends = np.cumsum(sizes, dtype=np.int64)
+    starts = ends - sizes
+    addresses = starts + address_of(received)
+    buffers = [received]
+    for at_edge in (starts < SLACK, ends > len(received) - SLACK):
+        if at_edge.any():
+            low, high = starts[at_edge][0], ends[at_edge][-1]
+            buffers.append(np.zeros(high - low + 2 * SLACK, np.uint8))
+            buffers[-1][SLACK:-SLACK] = received[low:high]
+            addresses[at_edge] = starts[at_edge] - low + SLACK + address_of(buffers[-1])
+    return _Piece(np.stack((vertices, addresses, sizes), axis=1, dtype=np.int64), tuple(buffers))
+
+
+@kernel
+def _hash_records(records: Annotated[NDArray[np.int64], 2]) -> NDArray[np.int64]:
+    slots = 2
+    while slots < 2 * len(records):
+        slots *= 2
+    table = np.zeros((slots, 3), np.int64)
+    for slot in range(slots):
+        table[slot, 0] = -1
+    for i in range(len(records)):
+        slot = vertex_home(records[i, 0], slots - 1)
+        while table[slot, 0] >= 0 and table[slot, 0] != records[i, 0]:
+            slot = (slot + 1) & (slots - 1)
+        for field in range(3):
+            table[slot, field] = records[i, field]
+    return table
+
+
+def export(view: View, columns: Sequence[str], vertices: Vertices) -> RecordReply:
+    """The records of vertices that this view holds."""
+    copies = [_copy_records(view.column(column), vertices) for column in columns]
+    return RecordReply(
+        vertices, tuple(each[0] for each in copies), tuple(each[1].tobytes() for each in copies)
+    )
+
+
+@kernel
+def _copy_records(column: Column, vertices: Vertices) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
+    sizes, total = np.empty(len(vertices), np.uint32), 0
+    for i in range(len(vertices)):
+        sizes[i] = record_at(column, vertices[i]).size
+        total += sizes[i]
+    data = np.empty(total, np.uint8)
+    target = np.int64(data.ctypes.data)
+    for i in range(len(vertices)):
+        record = record_at(column, vertices[i])
+        copy_bytes(target, record.address, record.size)
+        target += record.size
+    return sizes, data

@@ -1,0 +1,62 @@
+"""A generation as the kernels see it: the blocks that are mapped, and records fetched from elsewhere."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.kernels.memory import address_of
+from howfar.records.bunch import Bunches, Shape
+from howfar.records.column import Column
+from howfar_storage.generation import Generation
+
+BUNCHES, HOPS = "bunches", "hops"
+NOTHING_FETCHED = np.array([[-1, 0, 0]], np.int64)
+
+
+def backward(column: str) -> str:
+    """On a directed graph, the column that is read for the target of a pair."""
+    return f"backward_{column}"
+
+
+class View:
+    """Whatever is bound from a view holds bare addresses, so its user must hold the view too."""
+
+    def __init__(self, generation: Generation) -> None:
+        description = generation.manifest.oracle
+        self.parameters: Mapping[str, Any] = description["parameters"]
+        self.directed: bool = description["directed"]
+        self.integral: bool = description["integral"]
+        self.block_bits: int = description["block_bits"]
+        self._generation = generation
+        self._blocks = {column: generation.block_addresses(column) for column in description["columns"]}
+        self._fetched: Mapping[str, NDArray[np.int64]] = {}
+        self._buffers: object = None
+
+    def has_column(self, name: str) -> bool:
+        return name in self._blocks
+
+    def column(self, name: str) -> Column:
+        table = self._fetched.get(name, NOTHING_FETCHED)
+        return Column(address_of(self._blocks[name]), self.block_bits, address_of(table), len(table) - 1)
+
+    def bunches(self, name: str = BUNCHES) -> Bunches:
+        """A column of bunches, whose shape is the parameter of the same name."""
+        return Bunches(self.column(name), Shape(**self.parameters[name]))
+
+    def for_target(self, column: str) -> str:
+        return backward(column) if self.directed else column
+
+    def common(self, name: str) -> NDArray[Any]:
+        """A common array, read-only."""
+        return self._generation.array(name)
+
+    def with_fetched(self, tables: Mapping[str, NDArray[np.int64]], buffers: object) -> View:
+        """This view, plus a table of fetched records for some columns. The tables point into `buffers`."""
+        view = copy.copy(self)
+        view._fetched, view._buffers = tables, buffers
+        return view

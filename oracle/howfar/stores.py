@@ -1,0 +1,65 @@
+"""Looking after stores, without opening their oracles."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from howfar.description import info_of
+from howfar_model.errors import InvalidInputError
+from howfar_model.results import Info
+from howfar_storage.generation import check, file_names
+from howfar_storage.manifest import read_manifest
+from howfar_storage.store import Pointer, Store
+
+StorePath = str | os.PathLike[str]
+
+
+def list_stores(root: StorePath) -> list[str]:
+    """The names of the stores in a folder."""
+    try:
+        return sorted(name for name in os.listdir(root) if Store(Path(root, name)).exists())
+    except OSError as error:
+        raise InvalidInputError(f"cannot list the stores in {root}: {error.strerror}.") from error
+
+
+def generations(store: StorePath) -> Pointer:
+    """The names of the current generation and of the previous one. Cheap enough to poll."""
+    return Store(store).pointer()
+
+
+def describe(store: StorePath, generation: str | None = None) -> Info:
+    """What the manifest says. The other files are not looked at."""
+    return info_of(read_manifest(Store(store).folder(generation)))
+
+
+def verify(store: StorePath, generation: str | None = None, *, shards: Collection[int] | None = None) -> Info:
+    """Check every byte of a generation, or of its common part and some shards, against the checksums."""
+    return info_of(check(Store(store).folder(generation), shards, checksums=True))
+
+
+def rollback(store: StorePath) -> Info:
+    """Make the previous generation the current one. A second rollback undoes the first."""
+    return info_of(Store(store).rollback())
+
+
+def generation_files(store: StorePath, generation: str, shards: Collection[int] | None = None) -> list[Path]:
+    """The files that a server with these shards maps."""
+    folder = Store(store).folder(generation)
+    return [folder / name for name in file_names(read_manifest(folder), shards)]
+
+
+def cancel(store: StorePath, *, patience: float = 60) -> None:
+    """Stop the build that is running in a store, from any process, and wait that many seconds for it."""
+    Store(store).cancel(patience)
+
+
+def delete(store: StorePath) -> None:
+    """Remove a store. Files in its folder that howfar did not write are left."""
+    Store(store).delete()
+
+
+def is_busy(store: StorePath) -> bool:
+    """Whether a build, a rollback or a deletion holds the store."""
+    return Store(store).is_busy()

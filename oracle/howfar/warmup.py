@@ -1,0 +1,65 @@
+"""Compiling kernels ahead of need. `python -m howfar.warmup` fills the cache on disk with all of them."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+import numba
+import numpy as np
+
+import howfar
+from howfar.kernels.cache import KernelCache
+from howfar.methods import METHODS, method_named
+from howfar.queries import buckets, ids, paths, tightest
+from howfar.records import remote
+
+
+def compile_queries() -> None:
+    """Load, or compile, every kernel that a query on any store can need. Their annotations give the types."""
+    strategies = [each for name in METHODS for each in method_named(name).strategies.values()]
+    for strategy in (*strategies, tightest.WIDEST_GAP):
+        index, *_ = _parameter_types(strategy.answer)
+        _compile(strategy.answer_pairs, [index, *_parameter_types(strategy.answer_pairs)[1:]])
+    further = [sys.modules[each.further.__module__] for each in strategies if each.further]
+    for module in (buckets, ids, paths, remote, *further):
+        for function in vars(module).values():
+            if isinstance(getattr(function, "_cache", None), KernelCache):
+                _compile(function, _parameter_types(function))
+
+
+def compile_builds() -> None:
+    """Load, or compile, the kernels that builds need, by building a tiny oracle with each method."""
+    with tempfile.TemporaryDirectory(prefix="howfar-warmup-") as folder:
+        graph = Path(folder, "ring.csv")
+        graph.write_text("".join(f"{vertex},{(vertex + 1) % 64},{1 + vertex % 3}\n" for vertex in range(64)))
+        for name in METHODS:
+            k = 8 if "k" in method_named(name).options else None
+            howfar.build(graph, Path(folder, name), method=name, k=k, threads=1).close()
+
+
+def _parameter_types(function: Any) -> list[Any]:
+    hints = get_type_hints(function.py_func, include_extras=True)
+    return [hint for name, hint in hints.items() if name != "return"]
+
+
+def _compile(function: Any, hints: list[Any]) -> None:
+    function.compile(tuple(numba.typeof(_example(hint)) for hint in hints))
+
+
+def _example(hint: Any, dimensions: int = 1) -> Any:
+    """A value of an annotated type: a number, an array, or a named tuple of those."""
+    if get_origin(hint) is Annotated:
+        return _example(*get_args(hint))
+    if get_origin(hint) is np.ndarray:
+        return np.empty((0,) * dimensions, get_args(get_args(hint)[1])[0])
+    if issubclass(hint, tuple):
+        return hint(*map(_example, get_type_hints(hint, include_extras=True).values()))
+    return hint()
+
+
+if __name__ == "__main__":
+    compile_queries()
+    compile_builds()
