@@ -158,7 +158,7 @@ def _map(path: Path, size: int) -> tuple[Any, dict[str, Directory]]:
             for name, value in transaction.cursor():
                 if name != _ANCHOR:
                     numbers, offsets, sizes = np.frombuffer(value, "<i8").reshape(-1, 3).T.copy()
-                    if (np.abs(offsets) + sizes > size).any():
+                    if sizes.min() < 0 or np.ptp([0, *offsets, *(offsets + sizes)]) > size:
                         raise ValueError("a block lies outside the file")
                     columns[str(name, "utf-8")] = Directory(numbers, anchor + offsets, sizes)
     except (lmdb.Error, TypeError, ValueError) as error:
