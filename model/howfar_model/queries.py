@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar_model.errors import InvalidInputError
+from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.options import whole_number
+from howfar_model.sizes import format_size
 
 Id = int | str | np.integer[Any]
 Ids = Iterable[Id]
@@ -82,3 +83,11 @@ def check_nearest(count: int | None, within: float | None) -> None:
         whole_number(count, "count", 0, 2**63 - 1)
     if within is not None and not (isinstance(within, Real) and within >= 0):
         raise InvalidInputError(f"within must be a distance of 0 or more, not {within!r}.")
+
+
+def matrix_too_large(rows: int, columns: int) -> LimitError:
+    """The error for a matrix that could not be allocated."""
+    return LimitError(
+        f"a matrix of {rows:,} by {columns:,} needs {format_size(8 * rows * columns)} of memory. "
+        "Take it in parts with matrix_blocks."
+    )

@@ -13,11 +13,20 @@ from howfar.queries.engine import SLICE, Engine
 from howfar.queries.ids import UNKNOWN
 from howfar.queries.strategy import Distances
 from howfar.records.remote import Fetch, RecordReply, RecordRequest, Vertices
-from howfar_model.errors import InvalidInputError, LimitError, UnknownVertexError
+from howfar_model.errors import InvalidInputError, UnknownVertexError
 from howfar_model.options import whole_number
-from howfar_model.queries import Id, IdArray, Ids, Missing, allows_missing, as_ids, as_pairs, check_nearest
+from howfar_model.queries import (
+    Id,
+    IdArray,
+    Ids,
+    Missing,
+    allows_missing,
+    as_ids,
+    as_pairs,
+    check_nearest,
+    matrix_too_large,
+)
 from howfar_model.results import Info, Path
-from howfar_model.sizes import format_size
 from howfar_storage.generation import Generation
 from howfar_storage.store import Store
 
@@ -131,10 +140,7 @@ class Oracle:
         try:
             return next(blocks, np.empty((0, len(targets))))
         except MemoryError:
-            raise LimitError(
-                f"a matrix of {len(sources):,} by {len(targets):,} needs {format_size(8 * cells)} of memory. "
-                "Take it in parts with matrix_blocks."
-            ) from None
+            raise matrix_too_large(len(sources), len(targets)) from None
 
     def matrix_blocks(
         self,

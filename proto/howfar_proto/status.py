@@ -91,6 +91,11 @@ def error_of(failed: grpc.RpcError) -> HowfarError:
     return _BY_REASON.get(info.reason, HowfarError)(message)
 
 
+def is_from_howfar(failed: grpc.RpcError) -> bool:
+    """Whether a server ended the call on purpose, rather than gRPC or a proxy."""
+    return _error_info(failed) is not None
+
+
 def failure_of(error: HowfarError) -> build_pb2.Failure:
     """Why a build did not succeed, as a message."""
     return build_pb2.Failure(reason=kind_of(error).reason, message=_encodable(str(error)).decode())
