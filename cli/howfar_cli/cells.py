@@ -1,0 +1,108 @@
+"""Whole arrays of ids and distances as CSV or JSON text, without a Python loop over them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from json.encoder import encode_basestring_ascii
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from howfar_cli.printing import WHOLE_BELOW, as_json
+from howfar_model.queries import IdArray
+
+Cells = Any
+"""An Arrow array of text."""
+
+_TEXT = pa.large_string()
+_ROWS_A_WRITE = 1 << 16
+# What a spreadsheet would evaluate. Some skip leading space, and some accept the full-width signs.
+_FORMULA = r"^[\t\r\n]|^[\s\p{Z}]*[=+\-@＝＋－＠]"
+_NEGATIVE_INTEGER = r"^-[0-9]+$"
+# Semicolons and tabs split cells under some locales, which would bare a formula in mid-id.
+_NEEDS_QUOTES = r'[,;"\t\r\n]|^ | $|^$'
+
+
+def joined(*parts: Cells | str, between: str = "") -> Cells:
+    """Row by row, the parts one after the other."""
+    texts = [pa.scalar(part, _TEXT) if isinstance(part, str) else part for part in (*parts, between)]
+    return pc.binary_join_element_wise(*texts)
+
+
+def joined_rows(cells: Cells, rows: int, between: str) -> Cells:
+    """The cells of a matrix, with one text for each row."""
+    starts = np.arange(rows + 1) * (len(cells) // max(rows, 1))
+    return pc.binary_join(pa.LargeListArray.from_arrays(starts, cells), pa.scalar(between, _TEXT))
+
+
+def id_cells(ids: IdArray, json: bool = False) -> Cells:
+    """In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front."""
+    if ids.dtype != object:
+        return pa.array(ids).cast(_TEXT)
+    if json:
+        return pa.array(map(encode_basestring_ascii, ids), _TEXT)
+    cells = pa.array(ids, _TEXT)
+    risky = pc.and_not(
+        pc.match_substring_regex(cells, _FORMULA), pc.match_substring_regex(cells, _NEGATIVE_INTEGER)
+    )
+    cells = pc.if_else(risky, joined("'", cells), cells)
+    quoted = joined('"', pc.replace_substring(cells, '"', '""'), '"')
+    return pc.if_else(pc.match_substring_regex(cells, _NEEDS_QUOTES), quoted, cells)
+
+
+def number_cells(values: NDArray[np.float64], json: bool = False) -> Cells:
+    """The shortest texts that read back as exactly `values`."""
+    whole = (values == np.floor(values)) & (values < WHOLE_BELOW)
+    cells = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(_TEXT)
+    if whole.all():
+        return cells
+    cells = pc.replace_with_mask(cells, ~whole, pa.array(values[~whole]).cast(_TEXT))
+    if json:
+        cells = pc.if_else(np.isinf(values), as_json(np.inf), cells)
+        cells = pc.if_else(np.isnan(values), as_json(np.nan), cells)
+    return cells
+
+
+def write_lines(file: BinaryIO, blocks: Iterable[Cells], between: str = "\n") -> None:
+    """Write each text of each block. `between` parts them, and a line break ends the last."""
+    gap = b""
+    for block in blocks:
+        if len(block):
+            file.write(gap)
+            file.write(joined_rows(block, 1, between)[0].as_buffer())
+            gap = between.encode()
+    file.write(b"\n" if gap else b"")
+
+
+def write_json(file: BinaryIO, fields: Mapping[str, Any], name: str, blocks: Iterable[Cells]) -> None:
+    """An object with `fields`, and then under `name` a long list, which is never in memory as a whole."""
+    file.write(as_json({**fields, name: []}).removesuffix("]}").encode() + b"\n")
+    write_lines(file, blocks, between=",\n")
+    file.write(b"]}\n")
+
+
+def _records(columns: Mapping[str, NDArray[Any]], json: bool) -> Iterable[Cells]:
+    for start in range(0, max(map(len, columns.values())), _ROWS_A_WRITE):
+        parts = [column[start : start + _ROWS_A_WRITE] for column in columns.values()]
+        cells = [(number_cells if part.dtype == float else id_cells)(part, json) for part in parts]
+        if json:
+            cells = [joined(f'"{name}": ', each) for name, each in zip(columns, cells, strict=True)]
+            yield joined("{", joined(*cells, between=", "), "}")
+        else:
+            yield joined(*cells, between=",")
+
+
+def write_csv_table(file: BinaryIO, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Columns of ids and distances, under their names."""
+    file.write(",".join(columns).encode() + b"\n")
+    write_lines(file, _records(columns, json=False))
+
+
+def write_json_table(
+    file: BinaryIO, fields: Mapping[str, Any], name: str, columns: Mapping[str, NDArray[Any]]
+) -> None:
+    """An object with `fields`, and under `name` an object for each row of the columns."""
+    write_json(file, fields, name, _records(columns, json=True))

@@ -1,0 +1,76 @@
+"""Arguments and groups of options that several verbs share."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+
+def option(metavar: str, help: str, **settings: Any) -> Any:
+    """An option that takes a value."""
+    return Option(metavar=metavar, help=help, **settings)
+
+
+OracleArgument = Annotated[
+    str, Argument(metavar="ORACLE", help="A store's path, or grpc://HOST:PORT/NAME (grpcs:// with TLS).")
+]
+GraphArgument = Annotated[str, Argument(metavar="GRAPH", help="A graph file, or - for standard input.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Strategy = Annotated[
+    str | None, option("S", "How to read the oracle. `howfar info` lists the choices, default first.")
+]
+Header = Annotated[
+    bool | None,
+    Option("--header/--no-header", help="Whether the first row names the columns.", show_default=False),
+]
+SourceColumn = Annotated[str | None, option("COL", "The column of first ends: a name, or a position from 1.")]
+TargetColumn = Annotated[str | None, option("COL", "The column of second ends.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read a graph file."""
+
+    format: Annotated[str | None, option("F", "The file's format, where its content does not tell.")] = None
+    source: SourceColumn = None
+    target: TargetColumn = None
+    weight: Annotated[str | None, option("COL", "The column of weights.")] = None
+    unweighted: Annotated[bool, Option("--unweighted", help="Give every edge weight 1.")] = False
+    directed: Annotated[bool, Option("--directed", help="Each edge runs one way only.")] = False
+    undirected: Annotated[bool, Option("--undirected", help="Each edge runs both ways.")] = False
+    ids: Annotated[Literal["int", "string"] | None, Option(help="The type of the vertex ids.")] = None
+    header: Header = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The same choices, as keywords of a build."""
+        return {**vars(self), "directed": self.directed or None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asking:
+    """The keywords of a query."""
+
+    strategy: Strategy = None
+    missing: Annotated[
+        Literal["raise", "nan"], Option(help="Whether an unknown vertex is an error, or gives nan.")
+    ] = "raise"
+    threads: Annotated[int | None, option("N", "Threads to answer with, on a store's path.", min=1)] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those that were given."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    """How to reach a server. A token is never an argument, which other users could read."""
+
+    token_file: Annotated[
+        str | None, option("FILE", "A bearer token. Or set HOWFAR_TOKEN, or HOWFAR_TOKEN_FILE.")
+    ] = None
+    ca: Annotated[str | None, option("FILE", "Who signed the server's certificate. Or set HOWFAR_CA.")] = None
+    cert: Annotated[
+        str | None, option("FILE", "A certificate for mutual TLS. Or set HOWFAR_CLIENT_CERT.")
+    ] = None
+    key: Annotated[str | None, option("FILE", "Its private key. Or set HOWFAR_CLIENT_KEY.")] = None
+    timeout: Annotated[float, option("SECONDS", "How long to wait for each reply of a server.")] = 30.0

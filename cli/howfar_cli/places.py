@@ -1,0 +1,157 @@
+"""Where an oracle is: in a store, or on a server. Both do the same things, so each verb is written once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from howfar_cli.options import Access
+from howfar_cli.printing import note
+from howfar_cli.progress import announcing_compiles
+from howfar_model.errors import DamagedStoreError, InvalidInputError, UnknownOracleError
+from howfar_model.options import flag
+from howfar_model.results import Info, OnProgress
+
+if TYPE_CHECKING:
+    from howfar import Oracle
+    from howfar_client import Client, RemoteOracle
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A store on this machine."""
+
+    path: str
+
+    @contextmanager
+    def open(self) -> Iterator[Oracle]:
+        """The current generation."""
+        import howfar
+
+        with announcing_compiles(), howfar.open(self.path) as oracle:
+            yield oracle
+
+    def build(self, graph: str, progress: OnProgress, **keywords: Any) -> Info:
+        import howfar
+
+        with announcing_compiles(), howfar.build(graph, self.path, progress=progress, **keywords) as oracle:
+            return oracle.info
+
+    def describe(self) -> Info:
+        from howfar import stores
+
+        return stores.describe(self.path)
+
+    def rollback(self) -> Info:
+        from howfar import stores
+
+        return stores.rollback(self.path)
+
+    def cancel(self) -> None:
+        from howfar import stores
+
+        stores.cancel(self.path)
+
+    def delete(self) -> None:
+        from howfar import stores
+
+        stores.delete(self.path)
+
+
+@dataclass(frozen=True)
+class Served:
+    """An oracle on a server."""
+
+    client: Client
+    name: str
+
+    @contextmanager
+    def open(self) -> Iterator[RemoteOracle]:
+        """The current generation, so that one output never mixes two."""
+        yield self.client.oracle(self.name, generation=self.describe().generation)
+
+    def build(self, graph: str, progress: OnProgress, **keywords: Any) -> Info:
+        return self.client.build(graph, self.name, progress=progress, **keywords).info
+
+    def describe(self) -> Info:
+        return self.client.oracle(self.name).info
+
+    def rollback(self) -> Info:
+        return self.client.rollback(self.name)
+
+    def cancel(self) -> None:
+        self.client.cancel(self.name)
+
+    def delete(self) -> None:
+        self.client.delete(self.name)
+
+
+def is_address(text: str) -> bool:
+    """Whether `text` names a server. An unknown scheme is refused rather than made into a folder."""
+    scheme, found, _ = text.partition("://")
+    if found and scheme not in ("grpc", "grpcs"):
+        raise InvalidInputError(f"{text} is neither a path nor an address. Write grpc://HOST:PORT/NAME.")
+    return bool(found)
+
+
+def split_address(text: str) -> tuple[str, str]:
+    """The server and the oracle's name, which may be empty."""
+    scheme, _, rest = text.partition("://")
+    hosts, _, name = rest.partition("/")
+    return f"{scheme}://{hosts}", name.rstrip("/")
+
+
+def split_oracle_address(text: str) -> tuple[str, str]:
+    """The server and the oracle's name, which must be there."""
+    server, name = split_address(text)
+    if not name:
+        raise InvalidInputError(
+            f"{text} names no oracle. Write {server}/NAME; `howfar list` shows the names."
+        )
+    return server, name
+
+
+@contextmanager
+def locate(oracle: str, access: Access, **local_only: object) -> Iterator[Stored | Served]:
+    """Where ORACLE points. `local_only` are options that a server sets for itself."""
+    if not oracle:
+        raise InvalidInputError("ORACLE is empty. Give a store's path, or grpc://HOST:PORT/NAME.")
+    if not is_address(oracle):
+        yield Stored(oracle)
+        return
+    for name, value in local_only.items():
+        if value is not None:
+            raise InvalidInputError(
+                f"{flag(name)} is the server's choice. Give it to `howfar serve` instead."
+            )
+    from howfar_client import Client
+
+    server, name = split_oracle_address(oracle)
+    with Client(server, **vars(access)) as client:
+        yield Served(client, name)
+
+
+def oracles_in(root: str, access: Access) -> dict[str, Info]:
+    """The oracles of a folder or of a server, by name."""
+    if is_address(root):
+        from howfar_client import Client
+
+        server, name = split_address(root)
+        if name:
+            raise InvalidInputError(f"{root} is one oracle. List {server}, or use `howfar info`.")
+        with Client(server, **vars(access)) as client:
+            return client.list()
+    from howfar import stores
+
+    oracles = {}
+    for name in stores.list_stores(root):
+        try:
+            oracles[name] = stores.describe(Path(root, name))
+        except UnknownOracleError:
+            continue  # Its first build has not ended.
+        except DamagedStoreError as error:
+            note(f"warning: {error}")
+    return oracles

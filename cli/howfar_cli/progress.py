@@ -1,0 +1,74 @@
+"""What the user sees on standard error while something takes a while."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from howfar_cli.printing import note
+from howfar_model.results import OnProgress, Progress
+
+_SECONDS_BETWEEN_LINES = 5.0
+
+COMPILING = "Compiling kernels for this machine. That takes a while, but only once: they are kept on disk."
+
+
+@contextmanager
+def showing_progress() -> Iterator[OnProgress]:
+    """A bar on a terminal. Elsewhere, as in a log, a line every few seconds."""
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = (
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        rich.TimeElapsedColumn(),
+    )
+    with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        stages: dict[str, rich.TaskID] = {}
+
+        def show(progress: Progress) -> None:
+            if progress.stage not in stages:
+                for earlier in stages.values():
+                    bars.update(earlier, total=1, completed=1)
+                stages[progress.stage] = bars.add_task(progress.stage, total=None)
+            bars.update(stages[progress.stage], total=progress.total or None, completed=progress.done)
+
+        yield show
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._last = time.monotonic()
+
+    def __call__(self, progress: Progress) -> None:
+        if time.monotonic() - self._last >= _SECONDS_BETWEEN_LINES:
+            self._last = time.monotonic()
+            note(progress.stage + (f": {progress.done / progress.total:.0%}" if progress.total else " ..."))
+
+
+def announcing_compiles() -> AbstractContextManager[Any]:
+    """Within this, the first kernel that is not found on disk brings a note."""
+    from numba.core import event
+
+    class FirstCompile(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                note(COMPILING)
+
+        def on_end(self, _: Any) -> None:
+            """Nothing to say."""
+
+    listening: AbstractContextManager[Any] = event.install_listener("numba:compile", FirstCompile())
+    return listening

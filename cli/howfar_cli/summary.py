@@ -1,0 +1,106 @@
+"""An oracle in words: what was read, what was chosen, what is guaranteed and what was measured."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from howfar_cli.printing import counted, note, print_result, table
+from howfar_model.results import Info
+from howfar_model.sizes import format_size
+
+if TYPE_CHECKING:
+    from howfar.evaluation import Evaluation
+
+_WEIGHTS = {"none": "unweighted", "integer": "integer weights", "float": "float weights"}
+
+
+def guarantee(stretch: float) -> str:
+    return "exact" if stretch == 1 else f"true <= answer <= {stretch:g} x true"
+
+
+def method_with_parameters(info: Info) -> str:
+    """Such as "thorup-zwick, k = 4"."""
+    levels = None if info.levels == info.k else info.levels
+    parameters = {"k": info.k, "epsilon": info.epsilon, "levels": levels}
+    return ", ".join([info.method, *(f"{name} = {value:g}" for name, value in parameters.items() if value)])
+
+
+def summary(info: Info) -> str:
+    """One topic a line."""
+    reading = info.reading
+    graph = [
+        counted(info.vertices, "vertex", "vertices"),
+        counted(info.edges, "edge"),
+        counted(reading.components, "component"),
+        _WEIGHTS[reading.weights],
+        f"{info.id_type} ids",
+    ]
+    direction = "directed" if info.directed else "undirected"
+    size = f"{format_size(info.bytes)} in {counted(info.shards, 'shard')}"
+    if info.entries:
+        size += f", {info.entries / info.vertices:,.1f} entries a vertex"
+    others = [name for name in info.strategies if name != info.strategy]
+    topics = {
+        "format": [reading.format],
+        "columns": [reading.columns] if reading.columns else [],
+        "direction": [f"{direction}: {reading.direction}" if reading.direction else direction],
+        "graph": [", ".join(graph)],
+        "dropped": [f"{counted(reading.loops, 'loop')}, {counted(reading.parallel_edges, 'parallel edge')}"],
+        "method": [method_with_parameters(info), *info.notes],
+        "guarantee": [
+            f"{guarantee(info.stretch)} ({info.strategy}, the default strategy)",
+            *(f"{guarantee(info.strategies[name])} ({name})" for name in others),
+        ],
+        "paths": ["yes" if info.paths else "no"],
+        "size": [size],
+        "generation": [f"{info.generation}, built {info.created} with seed {info.seed}"],
+    }
+    rows = [
+        ("" if place else topic, line) for topic, lines in topics.items() for place, line in enumerate(lines)
+    ]
+    return table(rows, left=2)
+
+
+def print_warnings(info: Info) -> None:
+    for warning in info.reading.warnings:
+        note(f"warning: {warning}")
+
+
+def print_info(info: Info, json: bool) -> None:
+    """The result of every verb that ends with an oracle."""
+    print_result(info.to_dict(), summary(info), json)
+    print_warnings(info)
+
+
+def _figure(value: float, form: str = ".3f") -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def accuracy_table(evaluation: Evaluation) -> str:
+    """A row for each strategy: its stretch on random pairs, beside its guarantee."""
+    rows = [("strategy", "guarantee", "mean", "p99", "worst", "exact", "lower/true", "ns a pair")]
+    for result in evaluation.strategies:
+        random = result.random
+        rows.append(
+            (
+                result.strategy,
+                f"{result.guarantee:g}",
+                _figure(random.mean),
+                _figure(random.p99),
+                _figure(random.worst),
+                _figure(random.exact, ".1%"),
+                _figure(random.lower_bound),
+                _figure(result.seconds_per_pair * 1e9, ",.0f"),
+            )
+        )
+    return table(rows)
+
+
+def rank_table(evaluation: Evaluation) -> str:
+    """A row for each Dijkstra rank: the mean and the worst stretch of each strategy."""
+    rows = [["rank", *(result.strategy for result in evaluation.strategies)]]
+    for rank in evaluation.strategies[0].by_rank:
+        groups = [result.by_rank[rank] for result in evaluation.strategies]
+        rows.append([f"{rank:,}", *(f"{_figure(group.mean)} / {_figure(group.worst)}" for group in groups)])
+    return table(rows, left=0)

@@ -1,0 +1,94 @@
+"""The blocking client: the asyncio client's own methods, run over a transport that never suspends."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
+
+from howfar_client.building import run_build
+from howfar_client.client import AsyncClient, BaseClient
+from howfar_client.oracle import AsyncRemoteOracle, BaseOracle
+from howfar_client.transport import Blocking, finish
+from howfar_model.options import BuildKeywords
+from howfar_model.results import Info, OnProgress
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _blocking(
+    method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate[Any, P], T]:
+    @functools.wraps(method)
+    def call(self: Any, /, *args: P.args, **keywords: P.kwargs) -> T:
+        return finish(method(self, *args, **keywords))
+
+    return call
+
+
+def _iterating(
+    method: Callable[Concatenate[Any, P], AsyncIterator[T]],
+) -> Callable[Concatenate[Any, P], Iterator[T]]:
+    async def next_of(items: AsyncIterator[T]) -> T | None:
+        return await anext(items, None)
+
+    def rest(item: T | None, items: AsyncIterator[T]) -> Iterator[T]:
+        while item is not None:
+            yield item
+            item = finish(next_of(items))
+
+    @functools.wraps(method)
+    def call(self: Any, /, *args: P.args, **keywords: P.kwargs) -> Iterator[T]:
+        items = method(self, *args, **keywords)
+        # The first is fetched now, so that bad arguments fail at the call, as they do in the library.
+        return rest(finish(next_of(items)), items)
+
+    return call
+
+
+class RemoteOracle(BaseOracle):
+    """An oracle on a server, with the queries of `howfar.Oracle`. One generation answers each call."""
+
+    distance = _blocking(AsyncRemoteOracle.distance)
+    distances = _blocking(AsyncRemoteOracle.distances)
+    bounds = _blocking(AsyncRemoteOracle.bounds)
+    matrix = _blocking(AsyncRemoteOracle.matrix)
+    matrix_blocks = _iterating(AsyncRemoteOracle.matrix_blocks)
+    nearest = _blocking(AsyncRemoteOracle.nearest)
+    path = _blocking(AsyncRemoteOracle.path)
+    sample_ids = _blocking(AsyncRemoteOracle.sample_ids)
+
+    @property
+    def info(self) -> Info:
+        """What the oracle is at this moment. Each use asks the server."""
+        return finish(self._info())
+
+
+class Client(BaseClient):
+    """A client whose calls block. Any number of threads may share it."""
+
+    _transport = Blocking()
+
+    def oracle(self, name: str, *, generation: str | None = None) -> RemoteOracle:
+        """The oracle of this name. Each call uses its current generation, unless one is named here."""
+        return RemoteOracle(self._splitter, name, generation)
+
+    def build(
+        self, graph: Any, name: str, *, progress: OnProgress | None = None, **keywords: Unpack[BuildKeywords]
+    ) -> RemoteOracle:
+        finish(run_build(self._caller, graph, name, progress, keywords))
+        return self.oracle(name)
+
+    build.__doc__ = AsyncClient.build.__doc__
+    list = _blocking(AsyncClient.list)
+    rollback = _blocking(AsyncClient.rollback)
+    cancel = _blocking(AsyncClient.cancel)
+    delete = _blocking(AsyncClient.delete)
+    close = _blocking(AsyncClient.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,206 @@
+"""Calls that are spread over workers and addresses, have deadlines, and are retried where that is safe."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import random
+import re
+from collections.abc import Awaitable, Callable, Sequence
+from time import monotonic
+from typing import Any, TypeVar
+
+import grpc
+
+from howfar_client.endpoints import Endpoint, Metadata
+from howfar_client.transport import Transport
+from howfar_model.errors import (
+    DeadlineError,
+    HowfarError,
+    InvalidInputError,
+    OverloadedError,
+    UnavailableError,
+)
+from howfar_model.options import whole_number
+from howfar_proto.status import error_of, is_from_howfar
+from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
+from howfar_proto.v1.query_pb2_grpc import QueryServiceStub
+
+T = TypeVar("T")
+
+_SHORT_PATIENCE = 1.5
+"""Seconds of retries where waiting seldom helps: a server that has never answered, a shard with no owner."""
+_REST = 5.0
+"""Seconds for which a failed address is passed over, while there are others."""
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.005, 0.25
+_LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL)
+
+
+class Connection:
+    """One connection, and so one worker of one server."""
+
+    def __init__(self, endpoint: Endpoint, transport: Transport) -> None:
+        self.endpoint = endpoint
+        self.channel = transport.channel(endpoint)
+        self.rpcs = {**vars(QueryServiceStub(self.channel)), **vars(BuildServiceStub(self.channel))}
+        self.rpcs["Check"] = self.channel.unary_unary("/grpc.health.v1.Health/Check")
+
+
+class Caller:
+    """The connections of one client. Safe to share between threads, or between the tasks of one loop."""
+
+    def __init__(
+        self,
+        transport: Transport,
+        endpoints: Sequence[Endpoint],
+        metadata: Metadata,
+        *,
+        timeout: float,
+        retry_seconds: float,
+        connections: int,
+    ) -> None:
+        if not (isinstance(timeout, int | float) and 0 < timeout <= 1e9):
+            raise InvalidInputError(f"the timeout must be a number of seconds above 0, not {timeout!r}.")
+        if not (isinstance(retry_seconds, int | float) and retry_seconds >= 0):
+            raise InvalidInputError(f"retry_seconds must be a number of 0 or more, not {retry_seconds!r}.")
+        self.transport = transport
+        self.metadata = metadata
+        self._timeout = timeout
+        self._patience = min(retry_seconds, timeout)
+        self._endpoints = endpoints
+        self._slots = len(endpoints) * whole_number(connections, "connections", 1, 1024)
+        self._turns = itertools.cycle(range(self._slots))
+        self._connections: dict[int, Connection] = {}
+        self._resting_until: dict[Endpoint, float] = {}
+        self._ever_answered = False
+        self._closed = False
+
+    async def call(self, rpc: str, request: Any) -> Any:
+        """The reply to a request that does no harm if it arrives twice."""
+        return await self.persist(lambda connection, timeout: self._send(connection, rpc, request, timeout))
+
+    async def call_once(self, rpc: str, request: Any) -> Any:
+        """The reply to a request that changes something."""
+        return await self.persist_unless(
+            lambda connection, timeout: self._send(connection, rpc, request, timeout),
+            # An overloaded server turns a call away before it looks at it.
+            unsafe=lambda error: not isinstance(error, OverloadedError),
+        )
+
+    async def call_each(self, rpc: str, request: Any) -> list[Any]:
+        """The replies of those addresses that answer at the first attempt."""
+        replies = []
+        for slot in range(len(self._endpoints)):
+            try:
+                replies.append(await self._send(self._connection(slot), rpc, request, self._timeout))
+            except grpc.RpcError:
+                continue
+        return replies
+
+    def _send(self, connection: Connection, rpc: str, request: Any, timeout: float) -> Awaitable[Any]:
+        return self.transport.settle(connection.rpcs[rpc](request, timeout=timeout, metadata=self.metadata))
+
+    async def download(
+        self, connection: Connection, rpc: str, request: Any, receive: Callable[[Any], None], timeout: float
+    ) -> None:
+        """One attempt at a stream of replies."""
+        options = {"timeout": timeout, "metadata": self.metadata}
+        await self.transport.download(connection.rpcs[rpc], request, receive, **options)
+
+    async def persist_unless(
+        self, attempt: Callable[[Connection, float], Awaitable[T]], unsafe: Callable[[HowfarError], bool]
+    ) -> T:
+        """As `persist`, but an error for which `unsafe` holds is final."""
+
+        async def probe_and_attempt(connection: Connection, timeout: float) -> T:
+            # A failure here is sure to have changed nothing, so a dead address costs no call.
+            await self._send(connection, "Check", b"", timeout)
+            try:
+                return await attempt(connection, timeout)
+            except grpc.RpcError as failed:
+                if unsafe(error := self._explain(failed, connection.endpoint)):
+                    raise error from None
+                raise
+
+        return await self.persist(probe_and_attempt)
+
+    async def persist(self, attempt: Callable[[Connection, float], Awaitable[T]]) -> T:
+        """Run `attempt` with a connection and the seconds that it may take, until it works or time is up."""
+        started, timeout, failures = monotonic(), self._timeout, 0
+        while True:
+            connection = self._next_connection()
+            try:
+                result = await attempt(connection, timeout)
+            except grpc.RpcError as failed:
+                error = self._explain(failed, connection.endpoint)
+                patience = self._patience_with(failed, error)
+                if isinstance(error, UnavailableError) and not is_from_howfar(failed):
+                    self._resting_until[connection.endpoint] = monotonic() + _REST
+            else:
+                self._ever_answered = True
+                if self._resting_until:
+                    self._resting_until.pop(connection.endpoint, None)
+                return result
+            failures += 1
+            if failures < len(self._endpoints) and patience:
+                pause, patience = 0.0, self._timeout  # Every address gets its turn, and at once.
+            else:
+                pause = min(_FIRST_PAUSE * 2 ** min(failures, 16), _LONGEST_PAUSE) * random.random()
+            if (waited := monotonic() - started + pause) >= patience:
+                raise error
+            await self.transport.sleep(pause)
+            timeout = self._timeout - waited
+
+    def _patience_with(self, failed: grpc.RpcError, error: HowfarError) -> float:
+        """For how many seconds this kind of failure is worth another try."""
+        if isinstance(error, OverloadedError):
+            return self._patience
+        if is_from_howfar(failed):
+            self._ever_answered = True
+            return min(self._patience, _SHORT_PATIENCE) if type(error) is UnavailableError else 0
+        if failed.code() in _LOST:
+            return min(self._patience, math.inf if self._ever_answered else _SHORT_PATIENCE)
+        return 0
+
+    def _explain(self, failed: grpc.RpcError, endpoint: Endpoint) -> HowfarError:
+        error = error_of(failed)
+        if isinstance(error, DeadlineError):
+            return DeadlineError(
+                f"{endpoint} did not answer within {self._timeout:g} s. Try a longer --timeout."
+            )
+        if is_from_howfar(failed):
+            return error
+        if failed.code() == grpc.StatusCode.UNIMPLEMENTED:
+            return UnavailableError(f"{endpoint} speaks gRPC, but is no howfar server. Check the port.")
+        if failed.code() not in _LOST:
+            return error
+        cause = re.sub(r".*last error: \w+: \S+ ", "", " ".join(str(error).split()))
+        scheme = "without TLS" if endpoint.credentials is None else "with TLS, and that the certificates fit"
+        return UnavailableError(
+            f"cannot reach {endpoint}: {cause:.240}.\nCheck that howfar serves there, {scheme}."
+        )
+
+    def _next_connection(self) -> Connection:
+        if self._closed:
+            raise InvalidInputError("this client is closed. Make a new one.")
+        slot = next(self._turns)
+        if self._resting_until:
+            now = monotonic()
+            for offset in range(len(self._endpoints)):
+                if self._resting_until.get(self._endpoint(slot + offset), 0) <= now:
+                    return self._connection((slot + offset) % self._slots)
+        return self._connection(slot)
+
+    def _endpoint(self, slot: int) -> Endpoint:
+        return self._endpoints[slot % len(self._endpoints)]
+
+    def _connection(self, slot: int) -> Connection:
+        # Made on first use, since an asyncio channel belongs to the loop that is running when it is made.
+        if slot not in self._connections:
+            self._connections.setdefault(slot, Connection(self._endpoint(slot), self.transport))
+        return self._connections[slot]
+
+    async def close(self) -> None:
+        self._closed = True
+        while self._connections:
+            await self.transport.settle(self._connections.popitem()[1].channel.close())

@@ -1,0 +1,119 @@
+"""Calls of any size, cut into requests that a server accepts and answered by one generation."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar_client.caller import Caller
+from howfar_model.errors import GenerationGoneError, LimitError, UnknownVertexError
+from howfar_model.queries import IdArray
+from howfar_proto.v1 import query_pb2
+
+T = TypeVar("T")
+
+_RESTARTS = 8
+_MESSAGE_BYTES = 4 << 20
+"""What gRPC, and so most proxies, accept by default. Larger requests are no faster."""
+_OTHER_FIELDS_BYTES = 8 << 10
+
+
+class Limits(NamedTuple):
+    """The most that goes in one request."""
+
+    ids: int
+    cells: int
+    id_bytes: int
+
+    @classmethod
+    def lowest(cls, servers: Iterable[query_pb2.Limits]) -> Limits:
+        """Limits that suit all these servers."""
+        ids, cells, sizes = zip(
+            *((each.max_batch, each.max_matrix, each.max_message) for each in servers), strict=True
+        )
+        return cls(min(ids), min(cells), min(*sizes, _MESSAGE_BYTES) - _OTHER_FIELDS_BYTES)
+
+
+def _most_bytes(ids: IdArray) -> NDArray[np.int64] | int:
+    """The most that each id takes on the wire: four bytes a character, and four for a tag and a length."""
+    return 4 * np.fromiter(map(len, ids), np.int64, len(ids)) + 4 if ids.dtype == object else 8
+
+
+def cut(*lists: IdArray, ids: int, id_bytes: int) -> list[slice]:
+    """Consecutive slices of equally long lists. There is always one, since even an empty request is checked."""
+    count = len(lists[0])
+    sizes = sum(map(_most_bytes, lists))
+    if isinstance(sizes, int):
+        step = min(ids, id_bytes // sizes)
+        return [slice(start, min(start + step, count)) for start in range(0, max(count, 1), step)]
+    before = np.concatenate(([0], np.cumsum(sizes)))
+    slices: list[slice] = []
+    start = 0
+    while start < count:
+        fitting = int(np.searchsorted(before, before[start] + id_bytes, side="right")) - 1
+        slices.append(slice(start, min(max(fitting, start + 1), start + ids)))
+        start = slices[-1].stop
+    return slices or [slice(0, 0)]
+
+
+@contextmanager
+def counting_from(start: int) -> Iterator[None]:
+    """Give an unknown vertex its position in the caller's list, not in one request's."""
+    try:
+        yield
+    except UnknownVertexError as error:
+        raise UnknownVertexError(error.vertex, start + error.position) from None
+
+
+@dataclass
+class Split:
+    """One attempt at a call that may take several requests."""
+
+    caller: Caller
+    limits: Limits
+    oracle: str
+    generation: str
+    """Empty until the first reply, unless the user named one. Every later request asks for it."""
+
+
+class Splitter:
+    """Knows the limits of a client's servers, and starts a split call again when it has to."""
+
+    def __init__(self, caller: Caller) -> None:
+        self.caller = caller
+        self._limits: Limits | None = None
+
+    async def start(self, oracle: str, generation: str) -> Split:
+        if self._limits is None:
+            reply = await self.caller.call("Describe", query_pb2.DescribeRequest(oracle=oracle))
+            self._limits = Limits.lowest([reply.limits])
+        return Split(self.caller, self._limits, oracle, generation)
+
+    async def run(self, oracle: str, generation: str, work: Callable[[Split], Awaitable[T]]) -> T:
+        """The result of `work`, which must be safe to run again from its start."""
+        for restarts in range(_RESTARTS):
+            split = await self.start(oracle, generation)
+            try:
+                return await work(split)
+            except GenerationGoneError:
+                if generation:
+                    raise
+                # Two servers may be a swap apart for a moment.
+                await self.caller.transport.sleep(0.01 * 2**restarts)
+            except LimitError:
+                if not await self._limits_fell(split):
+                    raise
+        return await work(await self.start(oracle, generation))
+
+    async def _limits_fell(self, split: Split) -> bool:
+        """A server may have restarted with lower limits, or differ from the one that was asked."""
+        replies = await self.caller.call_each("Describe", query_pb2.DescribeRequest(oracle=split.oracle))
+        if not replies:
+            return False
+        self._limits = Limits(*map(min, split.limits, Limits.lowest(reply.limits for reply in replies)))
+        return self._limits != split.limits

@@ -1,0 +1,133 @@
+"""A graph as the messages of a Build call."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from io import BufferedReader, FileIO, TextIOBase
+from typing import Any, BinaryIO
+
+from howfar_model.edges import EdgeList, edge_list
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import BuildOptions, ReadOptions
+from howfar_model.results import OnProgress, Progress
+from howfar_proto.arrays import count_ids
+from howfar_proto.edges import edge_batches
+from howfar_proto.messages import build_options_message, read_options_message
+from howfar_proto.v1.build_pb2 import BuildRequest
+
+_PIECE_BYTES = 60 << 10
+"""Under the lowest limit that a server can set on a message."""
+_STAGE = "uploading"
+
+
+class Upload:
+    """One graph, which can be sent again if it is in memory or in a regular file."""
+
+    def __init__(
+        self, graph: EdgeList | BinaryIO, first: BuildRequest, progress: OnProgress, shown_as: str = ""
+    ) -> None:
+        self._graph, self._first, self._progress, self._shown_as = graph, first, progress, shown_as
+        self._size = 0 if isinstance(graph, EdgeList) else _size_of(graph)
+        self._start = graph.tell() if self._size and not isinstance(graph, EdgeList) else 0
+        self._ended = False
+        self.failure: BaseException | None = None
+        """Why the messages stopped short. gRPC draws them in a thread of its own, which would swallow it."""
+
+    def can_repeat(self, refused: bool) -> bool:
+        """Whether it can be sent again, and cannot start two builds. `refused`: the server was too busy."""
+        return (refused or not self._ended) and (isinstance(self._graph, EdgeList) or self._size > 0)
+
+    def messages(self) -> Iterator[BuildRequest]:
+        """All the messages, from the start. After a failure the last one is missing, so no build starts."""
+        self._ended = False
+        try:
+            yield self._first
+            yield from (
+                self._edges(self._graph) if isinstance(self._graph, EdgeList) else self._chunks(self._graph)
+            )
+        except Exception as error:
+            self.failure = error
+            return
+        self._ended = True
+        yield BuildRequest(last=True)
+
+    def _edges(self, edges: EdgeList) -> Iterator[BuildRequest]:
+        done = 0
+        for batch in edge_batches(edges, _PIECE_BYTES):
+            yield BuildRequest(edges=batch)
+            done += count_ids(batch.sources)
+            self._progress(Progress(_STAGE, done, len(edges.sources)))
+
+    def _chunks(self, file: BinaryIO) -> Iterator[BuildRequest]:
+        done = 0
+        while chunk := self._read(file, done):
+            yield BuildRequest(chunk=chunk)
+            done += len(chunk)
+            self._progress(Progress(_STAGE, done, self._size - self._start))
+
+    def _read(self, file: BinaryIO, done: int) -> bytes:
+        try:
+            # By position: the thread of an attempt that failed may still be reading.
+            chunk = (
+                os.pread(file.fileno(), _PIECE_BYTES, self._start + done)
+                if self._size
+                else file.read(_PIECE_BYTES)
+            )
+        except OSError as error:
+            raise _unreadable(self._shown_as, error) from None
+        return chunk
+
+
+def _size_of(file: BinaryIO) -> int:
+    """The size of a regular file that is read as it is on disk, else 0."""
+    # A wrapper such as GzipFile has the descriptor of bytes that are not the ones that it gives.
+    if type(file) is BufferedReader and type(file.raw) is FileIO:
+        with suppress(OSError):
+            status = os.fstat(file.fileno())
+            return status.st_size if stat.S_ISREG(status.st_mode) else 0
+    return 0
+
+
+def _unreadable(name: str, error: OSError) -> InvalidInputError:
+    return InvalidInputError(f"cannot read {name}: {error.strerror or error}.")
+
+
+def as_sendable(graph: Any, read: ReadOptions) -> tuple[Any, ReadOptions]:
+    """A file as it is, or a graph in memory as an EdgeList, with the options that are left to the server."""
+    if isinstance(graph, str | os.PathLike) or hasattr(graph, "read"):
+        return graph, read
+    return edge_list(graph, read), ReadOptions(directed=read.directed, ids=read.ids)
+
+
+@contextmanager
+def upload_of(
+    graph: Any, oracle: str, read: ReadOptions, options: BuildOptions, progress: OnProgress
+) -> Iterator[Upload]:
+    """From an EdgeList, a path, "-" or a binary file."""
+    first = BuildRequest(
+        oracle=oracle, options=build_options_message(options), read=read_options_message(read)
+    )
+    if isinstance(graph, EdgeList):
+        yield Upload(graph, first, progress)
+        return
+    with ExitStack() as stack:
+        if graph == "-":
+            file, name = sys.stdin.buffer, "standard input"
+        elif isinstance(graph, TextIOBase):
+            raise InvalidInputError(
+                "the graph's file is open as text. Open it with mode 'rb', or give its path."
+            )
+        elif hasattr(graph, "read"):
+            file, name = graph, str(getattr(graph, "name", ""))
+        else:
+            name = os.fsdecode(graph)
+            try:
+                file = stack.enter_context(open(name, "rb"))
+            except OSError as error:
+                raise _unreadable(name, error) from None
+        first.file_name = os.path.basename(name).encode(errors="replace").decode()
+        yield Upload(file, first, progress, name)
