@@ -35,7 +35,14 @@ class LimitError(HowfarError):
 
 
 class DamagedStoreError(HowfarError):
-    """A generation is incomplete, corrupt, or in a format newer than this release reads."""
+    """A generation is incomplete, corrupt, or in a format newer than this release reads.
+
+    `reason` is "missing", "size", "checksum", "format" or "unreadable".
+    """
+
+    def __init__(self, message: str, *, reason: str = "unreadable") -> None:
+        super().__init__(message)
+        self.reason = reason
 
 
 class UnavailableError(HowfarError):

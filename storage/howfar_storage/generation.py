@@ -24,18 +24,19 @@ def check(folder: Path, shards: Collection[int] | None = None, *, checksums: boo
     """The manifest, once the common file and these shards (by default all) agree with it."""
     manifest = read_manifest(folder)
     for name in file_names(manifest, shards):
-        expected, fault = manifest.files[name], None
+        expected, reason, fault = manifest.files[name], "", None
         try:
             if (size := (folder / name).stat().st_size) != expected.size:
-                fault = f"has a size of {size:,} bytes, not {expected.size:,}"
+                reason, fault = "size", f"has a size of {size:,} bytes, not {expected.size:,}"
             elif checksums and checksum(folder / name) != expected.sha256:
-                fault = "does not match its checksum"
+                reason, fault = "checksum", "does not match its checksum"
         except FileNotFoundError:
-            fault = "is missing"
+            reason, fault = "missing", "is missing"
         except OSError as error:
-            fault = f"cannot be read ({error.strerror})"
+            reason, fault = "unreadable", f"cannot be read ({error.strerror})"
         if fault:
-            raise DamagedStoreError(f"generation {folder.name}: {name} {fault}. Roll back or rebuild.")
+            message = f"generation {folder.name}: {name} {fault}. Roll back or rebuild."
+            raise DamagedStoreError(message, reason=reason)
     return manifest
 
 

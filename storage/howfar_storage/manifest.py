@@ -59,7 +59,8 @@ def read_manifest(folder: Path) -> Manifest:
         if version > FORMAT_VERSION:
             raise DamagedStoreError(
                 f"{where} has store format {version}, which is newer than the format {FORMAT_VERSION} "
-                "that this release reads. Upgrade howfar."
+                "that this release reads. Upgrade howfar.",
+                reason="format",
             )
         if content.pop("sha256") != _digest(content):
             raise ValueError("its checksum does not match")
