@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 
+from howfar.building.budget import write_named
 from howfar.building.choice import check_direction, check_options
 from howfar.building.ranges import check_overflow
 from howfar.building.workshop import Runner, Threads, Workshop
-from howfar.building.writing import write_generation
 from howfar.description import info_of
 from howfar.graph.graph import Graph
 from howfar.kernels.threads import thread_count
-from howfar.methods import AUTO, method_named
+from howfar.methods import AUTO
 from howfar.stores import describe
 from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError, UnknownOracleError
 from howfar_model.options import BuildOptions, ReadOptions
@@ -71,9 +71,7 @@ def _write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Mani
 
         return write_best(graph, options, workshop)
     check_direction(options.method, graph)
-    return write_generation(
-        method_named(options.method).plan(graph, options, workshop), graph, options, workshop
-    )
+    return write_named(graph, options, workshop)
 
 
 def _current(store: Store) -> Info | None:

@@ -24,12 +24,15 @@ _INTERPRETER_BYTES = 300 * 2**20  # Python with numba, scipy and pyarrow loaded
 _PLAINLY = 1.5  # an estimate this far over the budget is not worth trying
 
 
-class OverBudget(LimitError):
-    """The generation would pass --max-size."""
+class OverBudget(Exception):
+    """The generation would pass its budget. building/budget.py turns this into words for the user.
 
-    def __init__(self, message: str, needed: int = 0) -> None:
-        super().__init__(message)
-        self.needed = needed
+    `needed` is its size: measured, estimated, or 0 if it is not known.
+    """
+
+    def __init__(self, needed: int = 0, measured: bool = False) -> None:
+        super().__init__(needed, measured)
+        self.needed, self.measured = needed, measured
 
 
 class Runner(Protocol):
@@ -102,16 +105,12 @@ class Workshop:
     def admit(self, what: str, graph: Graph, *, store: int = 0, memory: int = 0, spill: int = 0) -> None:
         """Refuse a build whose estimated bytes plainly pass the budget, the disk or the memory."""
         if self.max_size and store > _PLAINLY * self.max_size:
-            raise OverBudget(
-                f"{what} needs about {format_size(store)}, more than --max-size {format_size(self.max_size)}. "
-                "Raise --max-size, or leave the choice of method to --method auto.",
-                store,
-            )
+            raise OverBudget(store)
         if store + spill > (free := shutil.disk_usage(self.scratch).free):
             room = f", and {format_size(spill)} more while it is built," if spill else ""
             raise LimitError(
                 f"{what} needs about {format_size(store)} of disk{room} but {format_size(free)} is free. "
-                "Choose a larger --k, or a larger disk."
+                "Choose a smaller oracle, with a larger --k or with --max-size, or a larger disk."
             )
         if memory > (spare := self.spare_memory(graph)):
             needed, limit = format_size(self.memory_limit - spare + memory), format_size(self.memory_limit)

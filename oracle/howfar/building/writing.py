@@ -14,7 +14,6 @@ from howfar.queries.ids import pack_ids
 from howfar.records.column import Packed, block_bytes
 from howfar_model.errors import BuildCancelledError
 from howfar_model.options import MAX_SHARDS, BuildOptions
-from howfar_model.sizes import format_size
 from howfar_storage.blocks import Block, write_blocks
 from howfar_storage.generation import first_block
 from howfar_storage.manifest import COMMON, FileEntry, Manifest, shard_file
@@ -102,9 +101,5 @@ def write_generation(
         },
     )
     if options.max_size and (size := manifest.total_bytes) > options.max_size:
-        raise OverBudget(
-            f"{blueprint.method} takes {format_size(size)} ({size:,} bytes), more than --max-size "
-            f"{format_size(options.max_size)}. Raise --max-size, or leave the choice to --method auto.",
-            size,
-        )
+        raise OverBudget(size, measured=True)
     return manifest

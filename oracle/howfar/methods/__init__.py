@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 AUTO = "auto"
 METHODS = {
     "thorup-zwick": "howfar.methods.thorup_zwick",
+    "wulff-nilsen": "howfar.methods.wulff_nilsen",
+    "mendel-naor": "howfar.methods.mendel_naor",
+    "spanner": "howfar.methods.spanner",
+    "exact": "howfar.methods.exact",
 }
 
 

@@ -1,0 +1,134 @@
+"""`auto`: exact labels if they fit the budget, else bunches with the smallest k that does.
+
+Every size that it goes by is counted, or predicted from a seeded sample, so the choice repeats.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from howfar.building.budget import SHARD_OVERHEAD, Misfit, round_up, what_would_do
+from howfar.building.workshop import OverBudget, Workshop
+from howfar.building.writing import default_shards, write_generation
+from howfar.graph.graph import Graph
+from howfar.methods import method_named
+from howfar.methods.exact.plan import plan as plan_labels
+from howfar.methods.method import DEFAULT_K, Blueprint
+from howfar.methods.thorup_zwick.plan import forecasts
+from howfar.methods.thorup_zwick.plan import plan as plan_bunches
+from howfar_model.errors import LimitError
+from howfar_model.options import BuildOptions
+from howfar_model.sizes import format_size
+from howfar_storage.manifest import Manifest
+
+_BYTES_A_VERTEX = 2 * 2**10
+_LEAST_BUDGET = 64 * 2**20
+_LARGER_IN_A_ROW = 2
+"""Sizes fall with k and then rise. After this many that are no smaller, they will not fall again."""
+
+
+class _Budget(NamedTuple):
+    for_distances: float
+    """The default budget. --max-size replaces it, and is kept by the workshop and the writer."""
+    words: str
+
+
+def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+    budget = _budget(graph, options)
+    misfits: list[Misfit] = []
+    for candidate in _candidates(graph, options):
+        try:
+            return _write(graph, candidate, workshop, budget, misfits)
+        except OverBudget as over:
+            misfits.append(Misfit(candidate, over.needed, over.measured))
+        sizes = [misfit.needed for misfit in misfits[1:]]
+        if sizes and sizes.index(min(sizes)) < len(sizes) - _LARGER_IN_A_ROW:
+            break
+    smallest = min(misfits, key=lambda misfit: misfit.needed)
+    raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, workshop)))
+
+
+def _budget(graph: Graph, options: BuildOptions) -> _Budget:
+    if options.max_size:
+        return _Budget(math.inf, f"--max-size {format_size(options.max_size)}")
+    size = max(_BYTES_A_VERTEX * graph.vertices, _LEAST_BUDGET)
+    return _Budget(
+        math.inf if graph.directed else size, f"the default budget of {format_size(size)} for distances"
+    )
+
+
+def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
+    """Those that keep the promised stretch, the most accurate first."""
+    yield replace(options, method="exact")
+    if not graph.directed:
+        for k in range(1, math.ceil(math.log(graph.vertices)) + 1):  # k n^(1/k) is least at k = ln n
+            bunches = replace(options, method="thorup-zwick", k=k)
+            if method_named("thorup-zwick").stretch(bunches) <= (options.max_stretch or math.inf):
+                yield bunches
+
+
+def _write(
+    graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget, misfits: list[Misfit]
+) -> Manifest:
+    """Whether an oracle fits is judged by its size in one shard, so that --shards never sways the choice."""
+    blueprint = _plan(graph, options, workshop, budget)
+    blueprint = replace(blueprint, notes=(_reason(graph, options, budget, misfits), *blueprint.notes))
+    try:
+        return write_generation(blueprint, graph, options, workshop)
+    except OverBudget as over:
+        shards = options.shards or default_shards(blueprint.estimated_bytes, workshop.memory)
+        if over.needed - (shards - 1) * SHARD_OVERHEAD > (options.max_size or 0):
+            raise
+        try:
+            in_one_shard = write_generation(blueprint, graph, replace(options, shards=1), workshop)
+        except OverBudget:
+            raise over from None
+        if options.shards is None:
+            return in_one_shard
+        raise LimitError(
+            f"the most accurate oracle that fits {budget.words} does so only in fewer shards than {shards}. "
+            f"Lower --shards, or give --max-size {round_up(over.needed)}."
+        ) from None
+
+
+def _plan(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget) -> Blueprint:
+    if options.k is None:
+        try:
+            return plan_labels(graph, options, workshop, budget.for_distances)
+        except LimitError as error:
+            # To settle for less here would make the answers depend on the machine.
+            if graph.directed:
+                raise
+            raise LimitError(f"{error} With --k {DEFAULT_K} the build streams to disk.") from None
+    if options.max_size is None:
+        workshop.progress(f"estimating the bunches for k = {options.k}")
+        forecast = next(forecasts(graph.forward, graph.component, graph.integral, options.k, options.seed))
+        if forecast.bunch_bytes > budget.for_distances:
+            raise OverBudget(forecast.bunch_bytes + forecast.hop_bytes * options.paths)
+    return plan_bunches(graph, options, workshop)
+
+
+def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> str:
+    if graph.directed:
+        return "auto chose exact, the only method for a directed graph."
+    if not misfits:
+        return f"auto chose exact, whose labels fit {budget.words}."
+    size = f"about {format_size(misfits[0].needed)}" if misfits[0].needed else "more"
+    return (
+        f"auto chose thorup-zwick with k = {chosen.k}, the smallest k that fits {budget.words}. "
+        f"Exact labels would take {size}: raise --max-size to get them."
+    )
+
+
+def _refusal(graph: Graph, options: BuildOptions, budget: _Budget, smallest: Misfit, cure: str) -> str:
+    if graph.directed:
+        return f"exact, the only method for a directed graph, does not fit {budget.words}. It {cure}."
+    if options.max_stretch is None:
+        return f"no oracle fits {budget.words}. The smallest, {smallest.name}, {cure}."
+    return (
+        f"no oracle with a stretch of at most {options.max_stretch:g} fits {budget.words}. "
+        f"The smallest, {smallest.name}, {cure}, or raise --max-stretch."
+    )

@@ -1,0 +1,74 @@
+"""Keeping to --max-size, and saying what size would do."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from howfar.building.workshop import OverBudget, Workshop
+from howfar.building.writing import write_generation
+from howfar.graph.graph import Graph
+from howfar.methods import method_named
+from howfar_model.errors import LimitError
+from howfar_model.options import BuildOptions
+from howfar_model.sizes import format_size
+from howfar_storage.manifest import Manifest
+
+SHARD_OVERHEAD = 2**17
+"""No shard's file takes more than this beside its blocks."""
+_QUICK_TO_MEASURE = 64 * 2**20
+_ESTIMATE_MARGIN = 1.3
+_ID_BYTES = 32  # of a vertex, beside the id itself
+_NOTES_BYTES = 1024
+
+
+class Misfit(NamedTuple):
+    """An oracle that is over the budget, by the figures of its `OverBudget`."""
+
+    options: BuildOptions
+    needed: int
+    measured: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.options.method}" + (f" with k = {self.options.k}" if self.options.k else "")
+
+
+def write_named(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+    """Build with the method that the options name."""
+    try:
+        return _write(graph, options, workshop)
+    except OverBudget as over:
+        misfit = Misfit(options, over.needed, over.measured)
+    other_way = "" if graph.directed else ", or leave the choice to --method auto"
+    raise LimitError(
+        f"{misfit.name} does not fit --max-size {format_size(options.max_size or 0)}. "
+        f"It {what_would_do(misfit, graph, workshop)}{other_way}."
+    )
+
+
+def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
+    """The end of a sentence. Where it is quick, or there is no estimate, the oracle is built to be measured."""
+    options, size, measured = misfit
+    if not measured and size > _QUICK_TO_MEASURE:
+        beside = graph.ids.nbytes + _ID_BYTES * graph.vertices + SHARD_OVERHEAD * (options.shards or 1)
+        return (
+            f"needs about {format_size(size)}: give --max-size {round_up(size * _ESTIMATE_MARGIN + beside)}"
+        )
+    if not measured:
+        size = _write(graph, replace(options, max_size=None), replace(workshop, max_size=None)).total_bytes
+    return f"takes {format_size(size)}: give --max-size {round_up(size + _NOTES_BYTES)}"
+
+
+def round_up(size: float) -> str:
+    """A size to type, of three digits, that is no smaller."""
+    step = 10 ** max(len(str(int(size))) - 3, 0)
+    return format_size(math.ceil(size / step) * step)
+
+
+def _write(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+    assert options.method is not None
+    return write_generation(
+        method_named(options.method).plan(graph, options, workshop), graph, options, workshop
+    )

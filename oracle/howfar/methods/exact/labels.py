@@ -1,0 +1,107 @@
+"""Growing the labels, a batch of hubs at a time.
+
+The searches of a batch read only what earlier batches wrote, and the batches depend only on the ranks. So
+the labels are the same on any number of threads.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.building.workshop import Threads, Workshop
+from howfar.graph.graph import Graph
+from howfar.methods.exact.order import Order
+from howfar.methods.exact.pruning import Scratch, Search, Side, new_scratch, search_hubs
+from howfar.methods.exact.rows import Top, row_table, search_top
+from howfar.methods.exact.tables import Tables, add_entries, empty_tables
+from howfar.methods.exact.trees import directions, has_equal_weights
+from howfar.records.distances import width_for
+from howfar.records.packing import ENTRY, NO_CELL, Entries, Rows
+
+_BATCH_GROWTH = 1.3
+"""Larger batches prune later, and smaller ones move the tables more often."""
+_TASKS_A_THREAD = 8
+_RUN_ENTRIES = 2**18
+_FLOAT_TIE = 1 + 1e-13
+"""Sums of the same floats in another order must still tie, or the labels fill with hubs that they do not need."""
+
+
+class Labels(NamedTuple):
+    """In each direction: from the vertices to their hubs, and on a directed graph also back."""
+
+    tops: list[Top]
+    tables: list[Tables]
+    ranked: NDArray[np.int32]
+    """The vertex of each rank."""
+
+
+def grow_labels(
+    graph: Graph, order: Order, rows: Rows, workshop: Workshop, check: Callable[[int], None]
+) -> Labels:
+    """`check` gets the count of keys as it grows, and may raise."""
+    outwards = directions(graph)[::-1]  # a search from a hub runs against the way to it
+    tops = [search_top(outward, rows, workshop) for outward in outwards]
+    width = width_for(max(top.farthest for top in tops), graph.integral)
+    sides = [Side(row_table(top, width), empty_tables(graph.vertices)) for top in tops]
+    tie, equal_weights = 1.0 if graph.integral else _FLOAT_TIE, has_equal_weights(graph.forward)
+    searches = [
+        Search(outward, equal_weights, tie, opposite, side)
+        for outward, opposite, side in zip(outwards, sides[::-1], sides, strict=True)
+    ]
+
+    in_table = rows.cell[order.vertices] == NO_CELL
+    order = order._replace(vertices=order.vertices[np.argsort(in_table, kind="stable")])
+    batches = _batches(graph.vertices - int(in_table.sum()), graph.vertices)
+    searcher, keys = _Searcher(order.ranks(), len(graph.forward.head)), 0
+    for done, batch in enumerate(batches):
+        # Neighbours tend to have close numbers, so this keeps a thread in one part of the graph.
+        hubs = np.sort(order.vertices[batch.start : batch.stop])
+        shares = np.array_split(hubs, min(_TASKS_A_THREAD * workshop.threads, len(hubs)))
+        tasks = [(search, share, batch.start) for search in searches for share in shares]
+        found = []
+        with Threads(workshop.threads).results(searcher, tasks) as results:
+            for runs in results:
+                found.append(runs)
+                keys += sum(map(len, runs))
+                check(keys)
+                workshop.progress("growing labels", done, len(batches))
+        for side in sides:
+            add_entries(side.tables, [run for runs in found[: len(shares)] for run in runs])
+            del found[: len(shares)]
+    return Labels(tops, [side.tables for side in sides], order.vertices)
+
+
+def _batches(start: int, stop: int) -> list[range]:
+    batches = []
+    while start < stop:
+        batches.append(range(start, min(int(start * _BATCH_GROWTH) + 1, stop)))
+        start = batches[-1].stop
+    return batches
+
+
+class _Searcher:
+    """Runs a share of a batch, in scratch memory that no other thread is using."""
+
+    def __init__(self, rank: NDArray[np.int32], arcs: int) -> None:
+        self._rank, self._arcs = rank, arcs
+        self._idle: SimpleQueue[tuple[Scratch, Entries]] = SimpleQueue()
+
+    def __call__(self, task: tuple[Search, NDArray[np.int32], int]) -> list[Entries]:
+        search, hubs, batch_start = task
+        try:
+            scratch, entries = self._idle.get_nowait()
+        except Empty:
+            scratch = new_scratch(self._rank, self._arcs)
+            entries = np.empty(_RUN_ENTRIES + len(self._rank), ENTRY)
+        runs = []
+        while len(hubs):
+            searched, count = search_hubs(search, hubs, batch_start, scratch, entries)
+            runs.append(entries[:count].view(np.uint8).copy().view(ENTRY))  # as bytes: many times as fast
+            hubs = hubs[searched:]
+        self._idle.put((scratch, entries))
+        return runs

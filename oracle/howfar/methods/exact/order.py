@@ -1,0 +1,45 @@
+"""Orders of the vertices, the most important first. Any order gives exact labels; a good one, short labels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.adjacency import two_way_arcs
+from howfar.graph.graph import Graph
+from howfar.methods.exact.contraction import MAX_DEGREE, contract
+from howfar.methods.exact.cover import cover_order
+
+_LARGEST_CORE = 1536
+_VERTICES_A_CORE_VERTEX = 8
+
+
+class Order(NamedTuple):
+    name: str
+    vertices: NDArray[np.int32]
+
+    def ranks(self) -> NDArray[np.int32]:
+        rank = np.empty_like(self.vertices)
+        rank[self.vertices] = np.arange(len(rank), dtype=np.int32)
+        return rank
+
+
+def candidate_orders(graph: Graph, rng: np.random.Generator, threads: int) -> list[Order]:
+    """By degree, and by a contraction hierarchy unless the graph is plainly a social one."""
+    paths_through = (np.diff(graph.forward.first) + 1) * (np.diff(graph.backward.first) + 1)
+    # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
+    importance = paths_through + rng.random(graph.vertices)
+    orders = [Order("degree", np.argsort(-importance, kind="stable").astype(np.int32))]
+
+    arcs = two_way_arcs(graph.forward, graph.backward) if graph.directed else graph.forward
+    degree = np.diff(arcs.first)
+    if 2 * degree[degree > MAX_DEGREE].sum() < len(arcs.head):
+        hierarchy = contract(arcs, min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1))
+        top = cover_order(hierarchy.core_arcs, hierarchy.mass, rng, threads)
+        if top is None:
+            top = np.argsort(-importance[hierarchy.core], kind="stable").astype(np.int32)
+        vertices = np.concatenate((hierarchy.core[top], hierarchy.contracted[::-1]))
+        orders.append(Order("a contraction hierarchy", vertices))
+    return orders
