@@ -105,6 +105,14 @@ def claim_nearest(
                 size = push(heap, size, further, head)
 
 
+def nearest_sources(arcs: Arcs, sources: NDArray[np.integer]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Each vertex's nearest source and the distance to it, or OUTSIDE and inf."""
+    vertices = len(arcs.first) - 1
+    nearest, distance = np.full(vertices, OUTSIDE, np.int32), np.full(vertices, math.inf)
+    claim_nearest(arcs, sources.astype(np.int64), nearest, distance)
+    return nearest, distance
+
+
 def predict_keys(arcs: Arcs, hierarchy: Hierarchy, rng: np.random.Generator) -> float:
     """About how many members all the bunches have below the top level, from a sample of them."""
     members = np.flatnonzero(hierarchy.level != OUTSIDE)

@@ -1,0 +1,128 @@
+"""From a dense graph to two sets of bunches, each grown in a sparse subgraph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.building.ranges import distance_width
+from howfar.building.workshop import Workshop
+from howfar.graph.adjacency import components, reversed_arcs, two_way_arcs
+from howfar.graph.graph import Arcs, Graph
+from howfar.kernels.jit import kernel
+from howfar.methods.method import DEFAULT_K, Blueprint
+from howfar.methods.spanner.baswana_sen import spanner_arcs
+from howfar.methods.spanner.design import LEAST_K, cheapest_design
+from howfar.methods.spanner.detour import ANCHOR, ANCHORS, SAMPLE_BUNCHES, STRATEGIES
+from howfar.methods.thorup_zwick.levels import OUTSIDE, nearest_sources
+from howfar.methods.thorup_zwick.plan import GrownBunches, grow_bunches
+from howfar.records.column import Packed
+from howfar.records.view import BUNCHES
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import BuildOptions
+
+_STREAM = 2**33  # of random numbers, apart from those of the bunches
+_SUBGRAPH_BYTES = 60  # for each chosen arc, while it is turned round and merged
+
+
+@dataclass(frozen=True)
+class _Parts:
+    near: GrownBunches
+    anchors: NDArray[np.void]
+    sample: GrownBunches
+
+    def pack(self, vertices: range) -> dict[str, Packed]:
+        anchors = self.anchors[vertices.start : vertices.stop]
+        return {
+            BUNCHES: self.near.pack(vertices)[BUNCHES],
+            ANCHORS: Packed(np.arange(len(vertices) + 1) * ANCHOR.itemsize, anchors.view(np.uint8)),
+            SAMPLE_BUNCHES: self.sample.pack(vertices)[BUNCHES],
+        }
+
+
+def stretch(options: BuildOptions) -> float:
+    k = options.k or DEFAULT_K
+    if k < LEAST_K:
+        raise InvalidInputError(
+            f"the spanner method needs --k of {LEAST_K} or more, not {k}. "
+            "Raise it, or use --method thorup-zwick."
+        )
+    return 2 * k - 1
+
+
+def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
+    k, options = options.k or DEFAULT_K, replace(options, paths=False)
+    design = cheapest_design(k, graph.vertices, len(graph.forward.head))
+    rng = np.random.default_rng([options.seed, _STREAM])
+
+    workshop.progress("sampling")
+    members = _sample(graph.component, design.sample_size / graph.vertices, rng)
+    anchors = np.empty(graph.vertices, ANCHOR)
+    anchors["vertex"], anchors["distance"] = _, to_anchor = nearest_sources(graph.forward, members)
+    light = _subgraph(graph, _lighter_than(graph.forward, to_anchor), workshop)
+    near = grow_bunches(graph, k, options, workshop, arcs=light, component=components(light))
+
+    workshop.progress("building the spanner")
+    spanner = graph.forward
+    if design.spanner_k > 1:
+        spanner = _subgraph(graph, spanner_arcs(spanner, design.spanner_k, rng, workshop.threads), workshop)
+    component = np.full(graph.vertices, OUTSIDE, np.int32)
+    component[members] = graph.component[members]
+    sample = grow_bunches(
+        graph,
+        design.sample_levels,
+        options,
+        workshop,
+        arcs=spanner,
+        component=component,
+        block_bits=near.block_bits,
+    )
+    distance_width(graph, to_anchor.max() + sample.spill.farthest)  # refuses detours that are no longer exact
+
+    return Blueprint(
+        method="spanner",
+        strategies=dict.fromkeys(STRATEGIES, stretch(options)),
+        entries=near.spill.entries + sample.spill.entries,
+        pack=_Parts(near, anchors, sample).pack,
+        block_bits=near.block_bits,
+        estimated_bytes=near.estimated_bytes + anchors.nbytes + sample.estimated_bytes,
+        k=k,
+        levels=k,
+        parameters={BUNCHES: near.packer.shape._asdict(), SAMPLE_BUNCHES: sample.packer.shape._asdict()},
+        notes=(
+            f"Near pairs use the {len(light.head) // 2:,} light edges. Far pairs go through a sample of "
+            f"{len(members):,} vertices, with k = {design.sample_levels} in a "
+            f"{2 * design.spanner_k - 1}-spanner of {len(spanner.head) // 2:,} edges.",
+        ),
+    )
+
+
+def _sample(component: NDArray[np.int32], share: float, rng: np.random.Generator) -> NDArray[np.int64]:
+    """This share of each component, and at least one of its vertices."""
+    order = np.lexsort((rng.random(len(component)), component))
+    sizes = np.bincount(component)
+    ends = np.cumsum(sizes) - sizes + np.maximum(np.round(sizes * share), 1)
+    return order[np.arange(len(order)) < np.repeat(ends, sizes)]
+
+
+@kernel
+def _lighter_than(arcs: Arcs, limit: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """The arcs that are lighter than the limit of their tail."""
+    chosen = np.empty(len(arcs.head), np.bool_)
+    for tail in range(len(limit)):
+        for arc in range(np.uint64(arcs.first[tail]), np.uint64(arcs.first[tail + 1])):
+            chosen[arc] = arcs.weight[arc] < limit[tail]
+    return chosen
+
+
+def _subgraph(graph: Graph, chosen: NDArray[np.bool_], workshop: Workshop) -> Arcs:
+    """The edges that are chosen from either end."""
+    workshop.admit(
+        "the spanner method", graph, memory=len(chosen) + _SUBGRAPH_BYTES * int(np.count_nonzero(chosen))
+    )
+    first, head, weight = graph.forward
+    kept = np.flatnonzero(chosen)
+    one_way = Arcs(np.searchsorted(kept, first), head[kept], weight[kept])
+    return two_way_arcs(one_way, reversed_arcs(one_way))

@@ -1,0 +1,153 @@
+"""`constant`: take the coarse estimate, and refine it down the comb in O(1/ε) steps."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from howfar.kernels.jit import inlined
+from howfar.kernels.memory import address_of, load_f64, load_i64, prefetch_bytes
+from howfar.methods.mendel_naor.codes import (
+    TREES,
+    Codes,
+    ancestor_label,
+    bind_codes,
+    estimate_of,
+    prefetch_codes,
+)
+from howfar.methods.thorup_zwick.search import linear, through_pivot
+from howfar.methods.wulff_nilsen.pointers import POINTERS, UNDEFINED, PointerMap, pointer_at, pointers_of
+from howfar.queries.strategy import HEADS, OFFSETS, Answer, Strategy
+from howfar.records.bunch import ABSENT, Bunch, Bunches, bunch_of
+from howfar.records.column import Column, prefetch_offset, record_at
+from howfar.records.indices import steepest_below
+from howfar.records.view import BUNCHES, View
+
+COMB, ESTIMATE_TEETH, STEP_LIMIT = "comb", "estimate_teeth", "step_limit"
+FEWEST_LEVELS = 4
+"""With fewer, the paper answers by dist_k, which then takes at most three probes."""
+
+_MOST_PREFETCHED = 1024
+
+
+class Comb(NamedTuple):
+    values: int
+    teeth: int
+    estimate_teeth: int
+    """For each coarse label, the position of the least tooth that is not below its estimate."""
+    step_limit: int
+
+
+class Refiner(NamedTuple):
+    codes: Codes
+    comb: Comb
+    pointers: Column
+    bunches: Bunches
+
+
+def bind_refiner(view: View) -> Refiner:
+    values, estimate_teeth = view.common(COMB), view.common(ESTIMATE_TEETH)
+    comb = Comb(address_of(values), len(values), address_of(estimate_teeth), view.parameters[STEP_LIMIT])
+    return Refiner(bind_codes(view), comb, view.column(POINTERS), view.bunches())
+
+
+@inlined
+def _tooth_value(comb: Comb, tooth: int) -> float:
+    return load_f64(comb.values + 8 * tooth)
+
+
+@inlined
+def _through_level(u: Bunch, v: Bunch, level: int) -> tuple[float, int]:
+    """The route through p_level(u) if it is in B_v, else through p_level+1(v) if in B_u; and the probes."""
+    distance = through_pivot(u, v, level)
+    if distance != ABSENT:  # always so at the top level, which has no p_level+1
+        return distance, 1
+    return through_pivot(v, u, level + 1), 2
+
+
+@inlined
+def refine_further(u: Bunch, v: Bunch, level: int) -> tuple[float, int]:
+    """ABSENT for the paper's false. For true, what lines 10 to 15 of refine_dist return at this level."""
+    probes = 0
+    if level >= 2:
+        distance, probes = _through_level(u, v, steepest_below(u, level))
+        if distance != ABSENT:
+            return distance, probes
+    distance, more = _through_level(u, v, level)
+    return distance, probes + more
+
+
+@inlined
+def refine_dist(comb: Comb, pointers: PointerMap, u: Bunch, v: Bunch, start: int, level: int) -> Answer:
+    """Walk down from the tooth `start`, where i_u is `level`. Answer from the last level that passed."""
+    distance, probes = refine_further(u, v, level)
+    if distance == ABSENT:
+        return Answer(_tooth_value(comb, start), probes, 0)
+    steps = 0
+    while steps < comb.step_limit and level > 0:
+        steps += 1
+        pointer = pointer_at(pointers, start - steps)
+        if pointer != UNDEFINED and pointer < level:  # else refine_further would say the same again
+            level = pointer
+            refined, more = refine_further(u, v, level)
+            probes += more
+            if refined == ABSENT:
+                break
+            distance = refined
+    return Answer(distance, probes, steps)
+
+
+@inlined
+def _first_pointer(comb: Comb, pointers: PointerMap, start: int) -> tuple[int, int]:
+    """The first pointer in the window down from `start`, which is i_u there too; and the steps to it."""
+    steps, level = 0, pointer_at(pointers, start)
+    while level == UNDEFINED and steps < comb.step_limit:
+        steps += 1
+        level = pointer_at(pointers, start - steps)
+    return level, steps
+
+
+@inlined
+def constant(index: Refiner, u: int, v: int) -> Answer:
+    if index.bunches.shape.levels < FEWEST_LEVELS:
+        return linear(index.bunches, u, v)
+    comb, label = index.comb, ancestor_label(index.codes, u, v)
+    if not 0 < estimate_of(index.codes, label) < math.inf:
+        return Answer(estimate_of(index.codes, label), 0, 0)
+    start, searched = load_i64(comb.estimate_teeth + 8 * label), 0
+    for _ in range(2):
+        pointers = pointers_of(index.pointers, u, comb.teeth)
+        level, steps = _first_pointer(comb, pointers, start)
+        searched += steps
+        if level != UNDEFINED:
+            near, far = bunch_of(index.bunches, u), bunch_of(index.bunches, v)
+            distance, probes, steps = refine_dist(comb, pointers, near, far, start, level)
+            return Answer(distance, probes, searched + steps)
+        u, v = v, u
+    # Neither bunch has a distance anywhere in the window, so a common member lies below it.
+    return Answer(2 * _tooth_value(comb, start - comb.step_limit), 0, searched)
+
+
+@inlined
+def _prefetch_record(column: Column, vertex: int) -> None:
+    record = record_at(column, vertex)
+    prefetch_bytes(record.address, min(record.size, _MOST_PREFETCHED))
+
+
+@inlined
+def prefetch_refiner(index: Refiner, u: int, v: int, stage: int) -> None:
+    prefetch_codes(index.codes, u, v, stage)
+    if stage == OFFSETS:
+        prefetch_offset(index.pointers, u)
+        prefetch_offset(index.bunches.column, u)
+        prefetch_offset(index.bunches.column, v)
+    elif stage == HEADS:
+        _prefetch_record(index.pointers, u)
+        _prefetch_record(index.bunches.column, u)
+    else:
+        _prefetch_record(index.bunches.column, v)
+
+
+CONSTANT = Strategy(
+    columns=(BUNCHES, TREES, POINTERS), bind=bind_refiner, answer=constant, prefetch=prefetch_refiner
+)
