@@ -77,13 +77,16 @@ store_f32: Callable[[int, float], None] = _storer(F32)
 store_f64: Callable[[int, float], None] = _storer(F64)
 
 
-def _prefetch(_: Any, address: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        pointer = builder.inttoptr(arguments[0], I8.as_pointer())
-        read, keep_close, data = I32(0), I32(3), I32(1)
-        emit_call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, keep_close, data)
+def _prefetcher(locality: int) -> Any:
+    def start_loading(_: Any, address: Any) -> Any:
+        def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+            pointer = builder.inttoptr(arguments[0], I8.as_pointer())
+            read, data = I32(0), I32(1)
+            emit_call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, I32(locality), data)
 
-    return types.void(types.int64), emit
+        return types.void(types.int64), emit
+
+    return intrinsic(start_loading)
 
 
 def _trailing_zeros(_: Any, bits: Any) -> Any:
@@ -108,8 +111,10 @@ def _copy(_: Any, target: Any, source: Any, size: Any) -> Any:
     return types.void(types.int64, types.int64, types.int64), emit
 
 
-prefetch: Callable[[int], None] = intrinsic(_prefetch)
+prefetch: Callable[[int], None] = _prefetcher(3)
 """Start loading a cache line. Any address will do: a prefetch cannot fault."""
+prefetch_to_l2: Callable[[int], None] = _prefetcher(2)
+"""For many lines at once: the second-level cache keeps about twice as many misses in flight."""
 trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
 highest_bit: Callable[[int], int] = intrinsic(_highest_bit)
 copy_bytes: Callable[[int, int, int], None] = intrinsic(_copy)
@@ -121,5 +126,5 @@ def prefetch_bytes(address: int, size: int) -> None:
     """Prefetch every line that holds one of these bytes."""
     line = address & -LINE
     while line < address + size:
-        prefetch(line)
+        prefetch_to_l2(line)
         line += LINE

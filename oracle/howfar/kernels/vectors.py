@@ -32,10 +32,10 @@ def _as_bits(builder: Any, lanes: Any) -> Any:
     return builder.zext(builder.bitcast(lanes, ir.IntType(WINDOW)), I64)
 
 
-def _lanes_equal(_: Any, window: Any, key: Any) -> Any:
+def _lanes_at_least(_: Any, window: Any, key: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         sought = _splat(builder, builder.trunc(arguments[1], I32), WINDOW)
-        return _as_bits(builder, builder.icmp_unsigned("==", emit_load(builder, arguments[0], _KEYS), sought))
+        return _as_bits(builder, builder.icmp_signed(">=", emit_load(builder, arguments[0], _KEYS), sought))
 
     return types.int64(types.int64, types.int64), emit
 
@@ -53,8 +53,8 @@ def _lanes_shared(_: Any, window: Any, other: Any) -> Any:
     return types.int64(types.int64, types.int64), emit
 
 
-lanes_equal: Callable[[int, int], int] = intrinsic(_lanes_equal)
-"""A bit for each key of the window at this address that equals the given key."""
+lanes_at_least: Callable[[int, int], int] = intrinsic(_lanes_at_least)
+"""A bit for each key of the window at this address that is no less than the given key."""
 lanes_shared: Callable[[int, int], int] = intrinsic(_lanes_shared)
 """A bit for each key of the first window that is in the second too."""
 

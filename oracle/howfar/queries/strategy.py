@@ -22,7 +22,8 @@ FillRows = Callable[[Vertices, Matrix], None]
 
 OFFSETS, HEADS, PROBES = range(3)
 """The stages of prefetching. Each may read what the one before has prefetched."""
-_STAGE = 8  # pairs between two stages: enough to cover a miss to memory
+_STAGE = 16  # pairs between two stages: enough to cover a miss to memory
+_LEAD = 3 * _STAGE
 
 
 class Answer(NamedTuple):
@@ -59,19 +60,20 @@ class Strategy:
 
         def answer_pairs(index: Any, directed: bool, us: Vertices, vs: Vertices, out: Distances) -> None:
             # A pair goes through the three stages of prefetching on its way to being answered.
-            for i in range(-3 * _STAGE, len(out)):
-                u, v = _pair(us, vs, i + 3 * _STAGE, directed)
+            pairs = _ordered(us, vs, directed)
+            for i in range(len(out) + _LEAD):
+                u, v = _pair(pairs, i + _LEAD)
                 if u >= 0:
                     prefetch(index, u, v, OFFSETS)
-                u, v = _pair(us, vs, i + 2 * _STAGE, directed)
+                u, v = _pair(pairs, i + 2 * _STAGE)
                 if u >= 0:
                     prefetch(index, u, v, HEADS)
-                u, v = _pair(us, vs, i + _STAGE, directed)
+                u, v = _pair(pairs, i + _STAGE)
                 if u >= 0:
                     prefetch(index, u, v, PROBES)
-                if i >= 0:
-                    u, v = _pair(us, vs, i, directed)
-                    out[i] = math.nan if u < 0 else 0.0 if u == v else answer(index, u, v).distance
+                if i >= _LEAD:
+                    u, v = _pair(pairs, i)
+                    out[i - _LEAD] = math.nan if u < 0 else 0.0 if u == v else answer(index, u, v).distance
 
         return kernel(answer_pairs, answer, prefetch)
 
@@ -83,8 +85,9 @@ class Strategy:
         def count_work(
             index: Any, directed: bool, us: Vertices, vs: Vertices, out: NDArray[np.int64]
         ) -> None:
+            pairs = _ordered(us, vs, directed)
             for i in range(len(us)):
-                u, v = _pair(us, vs, i, directed)
+                u, v = _pair(pairs, i + _LEAD)
                 if u >= 0 and u != v:
                     _, out[0, i], out[1, i] = answer(index, u, v)
 
@@ -92,11 +95,19 @@ class Strategy:
 
 
 @inlined
-def _pair(us: Vertices, vs: Vertices, i: int, directed: bool) -> tuple[int, int]:
-    """The i-th pair in a fixed order, which makes every strategy symmetric. u is negative if there is none."""
-    place = np.uint64(i)
-    if place >= np.uint64(len(us)):
-        return -1, -1
-    u, v = np.int64(us[place]), np.int64(vs[place])
-    low, high = min(u, v), max(u, v)
-    return (u, v) if directed and low >= 0 else (low, high)  # type: ignore[return-value]
+def _ordered(us: Vertices, vs: Vertices, directed: bool) -> Vertices:
+    """The pairs, side by side and with blanks at both ends. A fixed order makes every strategy symmetric."""
+    pairs = np.empty(2 * (len(us) + 2 * _LEAD), np.int32)
+    for blank in range(2 * _LEAD):
+        pairs[blank] = pairs[len(pairs) - 1 - blank] = -1
+    for i in range(len(us)):
+        in_order = directed & (vs[i] >= 0) | (us[i] < vs[i])
+        pairs[2 * (i + _LEAD)] = us[i] if in_order else vs[i]
+        pairs[2 * (i + _LEAD) + 1] = vs[i] if in_order else us[i]
+    return pairs
+
+
+@inlined
+def _pair(pairs: Vertices, i: int) -> tuple[int, int]:
+    """u is negative if either end is unknown."""
+    return np.int64(pairs[np.uint64(2 * i)]), np.int64(pairs[np.uint64(2 * i + 1)])  # type: ignore[return-value]

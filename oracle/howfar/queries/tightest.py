@@ -16,10 +16,12 @@ from howfar.records.bunch import (
     Bunches,
     bunch_of,
     key_at,
+    keys_below,
     radius,
+    regions,
     slot_address,
     slot_distance,
-    slot_in_window,
+    slot_if_key,
 )
 from howfar.records.column import prefetch_offset, record_at
 from howfar.records.distances import FLOAT_WIDTH, scan_rows
@@ -57,8 +59,7 @@ def bind_labels(view: View, column: str = BUNCHES) -> Labels:
 @inlined
 def _tables_matter(u: Bunch, v: Bunch, distance: float, gap: float, directed: bool) -> bool:
     """The rows may prove that u and v are too far apart to share a table member, or that they are exact."""
-    reach = radius(u) + radius(v)  # -inf if a table is empty
-    return reach >= 0 if directed else (gap <= reach) & (gap < distance)
+    return directed or (gap <= radius(u) + radius(v) and gap < distance)
 
 
 @inlined
@@ -72,10 +73,11 @@ def _merge_tables(u: Bunch, v: Bunch, distance: float, gap: float) -> Meeting:
         while shared:
             slot = i + trailing_zeros(shared)
             shared &= shared - 1
-            other = slot_in_window(v, j, key_at(u, slot))
+            key = key_at(u, slot)
+            other = slot_if_key(v, j + keys_below(v, j, key), key)
             if other != NO_SLOT:
                 to_u, to_v = slot_distance(u, slot), slot_distance(v, other)
-                hub = key_at(u, slot) if to_u + to_v < distance else hub
+                hub = key if to_u + to_v < distance else hub
                 distance = min(distance, to_u + to_v)
                 gap = max(gap, abs(to_u - to_v) - margin * (to_u + to_v))
         u_last, v_last = key_at(u, i + count - 1), key_at(v, min(j + WINDOW, v.slots) - 1)
@@ -90,7 +92,7 @@ def meet(u: Bunch, v: Bunch, directed: bool) -> Meeting:
     if u.component != v.component:
         return Meeting(ABSENT, ABSENT, NO_HUB, 0)
     distance, gap = scan_rows(u.row, v.row, u.cells, u.shape.width)
-    if _tables_matter(u, v, distance, gap, directed):
+    if regions(u) & regions(v) and _tables_matter(u, v, distance, gap, directed):
         return _merge_tables(u, v, distance, gap)
     return Meeting(distance, gap, NO_HUB, 0)
 
@@ -122,7 +124,7 @@ def prefetch_labels(labels: Labels, u: int, v: int, stage: int) -> None:
         prefetch_bytes(record_at(labels.targets.column, v).address, labels.head)
     else:
         source, target = bunch_of(labels.sources, u), bunch_of(labels.targets, v)
-        if source.component == target.component:
+        if regions(source) & regions(target) and source.component == target.component:
             distance, gap = scan_rows(source.row, target.row, source.cells, source.shape.width)
             if _tables_matter(source, target, distance, gap, labels.directed):
                 prefetch_table(source)

@@ -1,12 +1,12 @@
 """Reading a bunch, or a hub label, in place.
 
-    header   uint32 component, row cells, table slots; float32 radius
+    header   uint32 component, row cells, table slots; float32 radius; a bit for each region in the table
     pivots   for each level: uint32 hub, distance
     indices  bytes that save a query from scanning the levels (records/indices.py)
     row      distances to the top-level vertices of the component, without keys
     table    uint32 keys, then as many distances: all the other members
 
-A member is named by its *hub* number: `IN_ROW` plus its cell, or else its key, a hash of its vertex.
+A member is named by its *hub* number: `IN_ROW` plus its cell, or else its key (records/keys.py).
 
 The table is an ordered hash table. Keys ascend, each lies close to its home slot `key * slots / 2^31`, and a
 free slot repeats a neighbour. So one vector comparison settles a probe, and two tables intersect by merging.
@@ -17,13 +17,16 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from howfar.kernels.jit import inlined
-from howfar.kernels.memory import load_f32, load_u8, load_u32, prefetch, trailing_zeros
-from howfar.kernels.vectors import WINDOW, lanes_equal
+from howfar.kernels.memory import load_f32, load_i64, load_u8, load_u32, prefetch, trailing_zeros
+from howfar.kernels.vectors import WINDOW, lanes_at_least
 from howfar.records.column import Column, record_at
 from howfar.records.distances import load_distance
 
-HEADER = 16
+HEADER = 24
+REGIONS = 64
 IN_ROW = 2**31
 ABSENT = math.inf
 NO_SLOT = -1
@@ -58,11 +61,8 @@ class Bunch(NamedTuple):
 
 
 @inlined
-def key_of(vertex: int) -> int:
-    """A one-to-one hash on 31 bits: each step can be undone."""
-    key = (vertex ^ vertex >> 16) * 0x7FEB352D & (IN_ROW - 1)
-    key = (key ^ key >> 15) * 0x046CA68B & (IN_ROW - 1)
-    return key ^ key >> 16
+def region_bit(key: int) -> int:
+    return 1 << (key & (REGIONS - 1))
 
 
 @inlined
@@ -87,6 +87,12 @@ def bunch_of(bunches: Bunches, vertex: int) -> Bunch:
 def radius(bunch: Bunch) -> float:
     """No member in the table is farther away than this."""
     return load_f32(bunch.address + 12)
+
+
+@inlined
+def regions(bunch: Bunch) -> int:
+    """The `region_bit` of every key in the table."""
+    return load_i64(bunch.address + 16)
 
 
 @inlined
@@ -127,21 +133,29 @@ def _home_window(bunch: Bunch, key: int) -> int:
 
 
 @inlined
-def slot_in_window(bunch: Bunch, start: int, key: int) -> int:
-    slot = start + trailing_zeros(lanes_equal(bunch.keys + 4 * start, key))
-    return slot if slot < min(start + WINDOW, bunch.slots) else NO_SLOT
+def keys_below(bunch: Bunch, start: int, key: int) -> int:
+    """How many keys of the window at `start` are less than `key`."""
+    return trailing_zeros(lanes_at_least(bunch.keys + 4 * start, key) | 1 << min(bunch.slots - start, WINDOW))
 
 
 @inlined
 def find_slot(bunch: Bunch, key: int) -> int:
     """Where the table holds a key, or NO_SLOT. It is rare to look past the first window."""
-    start, last_start = _home_window(bunch, key), bunch.slots - WINDOW
-    # Windows overlap by one key, so the search never turns back.
-    while (start > 0) & (key < key_at(bunch, start)):
-        start = max(start - WINDOW + 1, 0)
-    while (start < last_start) & (key > key_at(bunch, start + WINDOW - 1)):
-        start = min(start + WINDOW - 1, last_start)
-    return slot_in_window(bunch, start, key)
+    start, last_start = _home_window(bunch, key), max(bunch.slots - WINDOW, 0)
+    while True:
+        below = keys_below(bunch, start, key)
+        # The key may lie outside a window that is all above it or all below it, unless the table ends
+        # there. Both tests are folded into one, because each alone would be a branch that goes either way.
+        fewest, most = min(start, 1), WINDOW - min(last_start - start, 1)
+        if np.uint64(below - fewest) <= np.uint64(most - fewest):
+            return slot_if_key(bunch, start + below, key)
+        # Windows overlap by one key, so the search never turns back.
+        start = max(start - WINDOW + 1, 0) if below == 0 else min(start + WINDOW - 1, last_start)
+
+
+@inlined
+def slot_if_key(bunch: Bunch, slot: int, key: int) -> int:
+    return slot if key_at(bunch, slot) == key and slot < bunch.slots else NO_SLOT
 
 
 @inlined
@@ -154,13 +168,18 @@ def bunch_distance(bunch: Bunch, hub: int) -> float:
     """One probe: the distance to a hub of the same component, or ABSENT if it is not in the bunch."""
     if hub >= IN_ROW:
         return load_distance(_cell_address(bunch, hub), bunch.shape.width)
-    slot = find_slot(bunch, hub)
+    slot = find_slot(bunch, hub) if regions(bunch) & region_bit(hub) else NO_SLOT
     return ABSENT if slot == NO_SLOT else slot_distance(bunch, slot)
 
 
 @inlined
 def prefetch_probe(bunch: Bunch, hub: int) -> None:
-    """Prefetch what `bunch_distance` reads first."""
-    window = bunch.keys + 4 * _home_window(bunch, hub)
-    prefetch(_cell_address(bunch, hub) if hub >= IN_ROW else window)
-    prefetch(_cell_address(bunch, hub) if hub >= IN_ROW else window + 4 * WINDOW - 1)
+    """Prefetch what `bunch_distance` is likely to read."""
+    if hub >= IN_ROW:
+        prefetch(_cell_address(bunch, hub))
+    elif regions(bunch) & region_bit(hub):
+        start = _home_window(bunch, hub)
+        prefetch(bunch.keys + 4 * start)
+        prefetch(bunch.keys + 4 * (start + WINDOW) - 1)
+        prefetch(slot_address(bunch, start))
+        prefetch(slot_address(bunch, start + WINDOW) - 1)

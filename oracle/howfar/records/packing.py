@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import LINE, address_of, store_f32, store_f64, store_u8, store_u32
+from howfar.kernels.memory import LINE, address_of, store_f32, store_f64, store_i64, store_u8, store_u32
 from howfar.records.bunch import (
     ABSENT,
     IN_ROW,
@@ -18,8 +18,8 @@ from howfar.records.bunch import (
     Shape,
     bunch_at,
     home_slot,
-    key_of,
     pivot_address,
+    region_bit,
     slot_address,
 )
 from howfar.records.column import SLACK, Packed
@@ -37,7 +37,7 @@ _KEYS_A_FREE_SLOT = 6
 
 
 class Rows(NamedTuple):
-    """Which hubs lie in the dense rows."""
+    """Which hubs lie in the dense rows, and what the others are called in the tables."""
 
     component: NDArray[np.int32]
     """Of each vertex. A vertex with a negative one gets empty records."""
@@ -45,6 +45,8 @@ class Rows(NamedTuple):
     """Of each vertex as a hub, or NO_CELL."""
     cells: NDArray[np.int32]
     """Of each component's row."""
+    key: NDArray[np.int32]
+    """Of each vertex as a hub outside the rows: `vertex_keys`."""
 
 
 class Pivots(NamedTuple):
@@ -102,7 +104,7 @@ class _Members(NamedTuple):
 
 @inlined
 def _hub_of(vertex: int, rows: Rows) -> int:
-    return key_of(int(vertex)) if rows.cell[vertex] == NO_CELL else IN_ROW + int(rows.cell[vertex])
+    return int(rows.key[vertex]) if rows.cell[vertex] == NO_CELL else IN_ROW + int(rows.cell[vertex])
 
 
 @kernel
@@ -232,7 +234,7 @@ def _write_table(
     for rank in range(keys):
         right = min(max(home_slot(members.hub[order[rank]], slots), right + 1), slots - keys + rank)
         pushed[rank] = right
-    left = filled = slots
+    left, filled, regions = slots, slots, 0
     for rank in range(keys - 1, -1, -1):
         member = order[rank]
         left = max(min(home_slot(members.hub[member], slots), left - 1), rank)
@@ -243,7 +245,9 @@ def _write_table(
             store_distance(slot_address(bunch, filled), bunch.shape.width, members.distance[member])
             hops[filled] = members.hop[member]
         farthest = max(farthest, members.distance[member])
-    store_f32(bunch.address + 12, farthest * (1 + 2.0**-22) + 2.0**-126 if keys else -ABSENT)  # rounded up
+        regions |= region_bit(members.hub[member])
+    store_i64(bunch.address + 16, regions)
+    store_f32(bunch.address + 12, farthest * (1 + 2.0**-22) + 2.0**-126)  # rounded up
 
 
 @kernel

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Arcs
 from howfar.kernels.heap import new_heap, pop, push
 from howfar.kernels.jit import kernel
+from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
 
 OUTSIDE = -1
@@ -59,7 +60,7 @@ def draw(
     for i in range(1, levels):
         level += (component >= 0) & (rank < level_sizes(sizes, i, levels)[component])
     cell = np.where(level == levels - 1, rank, np.int32(NO_CELL))
-    rows = Rows(component, cell, level_sizes(sizes, levels - 1, levels))
+    rows = Rows(component, cell, level_sizes(sizes, levels - 1, levels), vertex_keys(arcs))
     return Hierarchy(level, rows, _pivots(arcs, level, levels))
 
 
@@ -105,7 +106,9 @@ def claim_nearest(
                 size = push(heap, size, further, head)
 
 
-def nearest_sources(arcs: Arcs, sources: NDArray[np.integer]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+def nearest_sources(
+    arcs: Arcs, sources: NDArray[np.integer]
+) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Each vertex's nearest source and the distance to it, or OUTSIDE and inf."""
     vertices = len(arcs.first) - 1
     nearest, distance = np.full(vertices, OUTSIDE, np.int32), np.full(vertices, math.inf)
