@@ -13,14 +13,13 @@ from numpy.typing import NDArray
 
 from howfar_cli.printing import WHOLE_BELOW, as_json
 from howfar_model.queries import IdArray
+from howfar_model.spreadsheets import FORMULA
 
 Cells = Any
 """An Arrow array of text."""
 
 _TEXT = pa.large_string()
 _ROWS_A_WRITE = 1 << 16
-# What a spreadsheet would evaluate. Some skip leading space, and some accept the full-width signs.
-_FORMULA = r"^[\t\r\n]|^[\s\p{Z}]*[=+\-@＝＋－＠]"
 _NEGATIVE_INTEGER = r"^-[0-9]+$"
 # Semicolons and tabs split cells under some locales, which would bare a formula in mid-id.
 _NEEDS_QUOTES = r'[,;"\t\r\n]|^ | $|^$'
@@ -46,7 +45,7 @@ def id_cells(ids: IdArray, json: bool = False) -> Cells:
         return pa.array(map(encode_basestring_ascii, ids), _TEXT)
     cells = pa.array(ids, _TEXT)
     risky = pc.and_not(
-        pc.match_substring_regex(cells, _FORMULA), pc.match_substring_regex(cells, _NEGATIVE_INTEGER)
+        pc.match_substring_regex(cells, f"^{FORMULA}"), pc.match_substring_regex(cells, _NEGATIVE_INTEGER)
     )
     cells = pc.if_else(risky, joined("'", cells), cells)
     quoted = joined('"', pc.replace_substring(cells, '"', '""'), '"')

@@ -22,7 +22,7 @@ from howfar_cli.printing import note, print_result, table
 from howfar_cli.progress import showing_progress
 from howfar_cli.summary import accuracy_table, print_warnings, summary
 from howfar_client import Client, RemoteOracle
-from howfar_model.errors import HowfarError
+from howfar_model.errors import HowfarError, UnavailableError
 from howfar_model.options import split_options
 from howfar_server.child import ChildServer
 from howfar_server.settings import OFF, Settings
@@ -99,8 +99,16 @@ def _server(folder: Path) -> Iterator[str]:
     settings = Settings(
         root=root, listen="127.0.0.1:0", metrics=OFF, workers=1, allow_build=True, drain_seconds=0
     )
-    with (folder / "server.log").open("wb") as log, ChildServer(settings, log=log) as server:
-        yield server.address
+    log_file = folder / "server.log"
+    try:
+        with log_file.open("wb") as log, ChildServer(settings, log=log) as server:
+            yield server.address
+    except HowfarError as error:
+        if type(error) not in (HowfarError, UnavailableError):
+            raise
+        # The server itself is at fault, and only its log can say how.
+        kept = log_file.rename(folder.with_suffix(".log"))
+        raise HowfarError(f"{str(error).splitlines()[0]}\nThe server's log is in {kept}.") from error
 
 
 @contextmanager

@@ -153,5 +153,5 @@ def oracles_in(root: str, access: Access) -> dict[str, Info]:
         except UnknownOracleError:
             continue  # Its first build has not ended.
         except DamagedStoreError as error:
-            note(f"warning: {error}")
+            note(f"warning: {name} is left out: {error}")
     return oracles

@@ -118,9 +118,14 @@ class Caller:
             try:
                 return await attempt(connection, timeout)
             except grpc.RpcError as failed:
-                if unsafe(error := self._explain(failed, connection.endpoint)):
-                    raise error from None
-                raise
+                if not unsafe(error := self._explain(failed, connection.endpoint)):
+                    raise
+                if isinstance(error, UnavailableError) and not is_from_howfar(failed):
+                    cause = str(error).splitlines()[0]
+                    error = type(error)(
+                        f"{cause}\nThe change may or may not have been made: see `howfar info`."
+                    )
+                raise error from None
 
         return await self.persist(probe_and_attempt)
 

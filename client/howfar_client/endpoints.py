@@ -126,7 +126,7 @@ def token_metadata(token: str | None, token_file: File | None) -> Metadata:
             return None
         # A server's file may list several tokens, and serves a client just as well.
         lines = map(str.strip, _read(token_file, "token").decode("utf-8-sig", "replace").splitlines())
-        token = next((line for line in lines if line and not line.startswith("#")), "")
+        token = next(filter(None, lines), "")
     if not _TOKEN.fullmatch(token.strip()):
         raise InvalidInputError("the token is empty, or has a space or a character outside ASCII.")
     return bearer(token.strip())

@@ -177,8 +177,11 @@ class AsyncRemoteOracle(BaseOracle):
         return Path(vertices, reply.length) if vertices else None
 
     async def sample_ids(self, count: int) -> IdArray:
-        """The ids of up to `count` random vertices."""
-        return get_ids((await self._describe(whole_number(count, "count", 0, 2**32 - 1))).sample)
+        """The ids of `count` distinct random vertices, or of as many as the graph and one reply hold."""
+        wanted = whole_number(count, "count", 0, 2**63)
+        return get_ids(
+            (await self._split(lambda split: self._describe(min(wanted, split.limits.ids)))).sample
+        )
 
 
 def _fields(strategy: str | None, missing: Missing) -> Fields:

@@ -45,7 +45,7 @@ def _most_bytes(ids: IdArray) -> NDArray[np.int64] | int:
 
 
 def cut(*lists: IdArray, ids: int, id_bytes: int) -> list[slice]:
-    """Consecutive slices of equally long lists. There is always one, since even an empty request is checked."""
+    """Consecutive slices of equally long lists. There is always one: even an empty request is checked."""
     count = len(lists[0])
     sizes = sum(map(_most_bytes, lists))
     if isinstance(sizes, int):

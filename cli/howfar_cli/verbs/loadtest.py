@@ -10,6 +10,7 @@ from howfar_cli.places import is_address, split_oracle_address
 from howfar_cli.printing import counted, print_result, table
 from howfar_cli.progress import showing_progress
 from howfar_model.errors import HowfarError, InvalidInputError
+from howfar_model.options import ReadOptions
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -76,7 +77,7 @@ def _calls(oracle: "RemoteOracle", load: Load) -> "Callable[[int], object]":
     else:
         from howfar.graph.idlists import read_pairs
 
-        us, vs = read_pairs(load.pairs)
+        us, vs = read_pairs(load.pairs, ReadOptions(ids=oracle.info.id_type))
         if not len(us):
             raise InvalidInputError(f"{load.pairs} has no pairs.")
     ring = len(us)

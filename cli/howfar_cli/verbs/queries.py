@@ -67,15 +67,10 @@ def _vertex(text: str, info: Info) -> int | str:
     return int(text) if info.id_type == "int" and _INTEGER.fullmatch(text) else text
 
 
-def _typed(ids: "IdArray", info: Info) -> "IdArray":
-    """Ids from a file as the oracle's own type: it may know 7 as "7"."""
-    return ids.astype(str).astype(object) if info.id_type == "string" and ids.dtype != object else ids
-
-
 def _id_list(file: str, column: str | None, header: bool | None, info: Info) -> "IdArray":
     from howfar.graph.idlists import read_ids
 
-    return _typed(read_ids(file, ReadOptions(source=column, header=header)), info)
+    return read_ids(file, ReadOptions(ids=info.id_type, source=column, header=header))
 
 
 def _origin(info: Info, strategy: str | None) -> dict[str, Any]:
@@ -134,9 +129,9 @@ def query(
             return
         from howfar.graph.idlists import read_pairs
 
-        us, vs = read_pairs(pairs, ReadOptions(source=source, target=target, header=header))
+        us, vs = read_pairs(pairs, ReadOptions(ids=info.id_type, source=source, target=target, header=header))
         with _naming_unknown(source=us, target=vs):
-            columns = {"source": _typed(us, info), "target": _typed(vs, info), **answers(us, vs)}
+            columns = {"source": us, "target": vs, **answers(us, vs)}
     _print_table(columns, _origin(info, asking.strategy), "pairs", json)
 
 

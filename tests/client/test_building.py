@@ -1,0 +1,139 @@
+"""Builds, rollbacks and deletions through a real server."""
+
+import gzip
+import io
+import threading
+import time
+
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import howfar
+from howfar import stores
+from howfar_client import (
+    BuildCancelledError,
+    Client,
+    InvalidInputError,
+    Progress,
+    UnknownBuildError,
+    UnknownOracleError,
+)
+from tests.client.graphs import IDS, TOWNS, TRUE, edges
+
+
+def test_file_is_uploaded_in_pieces_under_the_servers_limit(narrow, name, tmp_path):
+    file = tmp_path / "chain.csv"
+    file.write_text("from,to,km\n" + "".join(f"{u},{u + 1},2\n" for u in range(20_000)))
+    seen = []
+    oracle = narrow.build(file, name, k=8, progress=seen.append)
+    assert oracle.distance(0, 20_000) == 40_000
+    assert oracle.info.k == 8
+    assert Progress("uploading", file.stat().st_size, file.stat().st_size) in seen
+    assert seen[-1].stage != "uploading"
+
+
+def test_graph_in_memory_keeps_its_direction_weights_and_lone_vertices(narrow_server, name):
+    graph = nx.DiGraph()
+    nx.add_path(graph, [f"stop {number}" for number in range(3000)], minutes=1.5, toll=7)
+    graph.add_node("alone")
+    with Client(narrow_server.address) as client:
+        oracle = client.build(graph, name, weight="minutes")
+        answers = oracle.distances(["stop 0", "stop 2999", "alone"], ["stop 2999", "stop 0", "stop 0"])
+    assert answers.tolist() == [2999 * 1.5, np.inf, np.inf]
+
+
+def test_open_file_is_read_through_its_own_methods(server, name, tmp_path):
+    (tmp_path / "towns.gz").write_bytes(gzip.compress(TOWNS.read_bytes()))
+    with Client(server.address) as client, gzip.open(tmp_path / "towns.gz") as file:
+        assert client.build(file, name, k=1).distance("Ashby", "Elm") == 20
+
+
+def test_rebuild_rollback_and_delete(client, root, name):
+    howfar.build(edges(), root / name, k=1)
+    oracle = client.build(edges(scale=2), name, k=1)
+    assert_array_equal(oracle.matrix(IDS, IDS), 2 * TRUE)
+    assert client.rollback(name) == oracle.info
+    assert_array_equal(oracle.matrix(IDS, IDS), TRUE)
+    client.delete(name)
+    assert name not in client.list() and not (root / name).exists()
+    with pytest.raises(UnknownOracleError):
+        oracle.distance(0, 3)
+
+
+def test_bad_file_is_refused_with_its_name_and_line(server, name, tmp_path):
+    (tmp_path / "roads.csv").write_text("a,b,1\nb,c,-3\n")
+    with (
+        Client(server.address) as client,
+        pytest.raises(InvalidInputError, match=r"roads\.csv, line 2.*negative"),
+    ):
+        client.build(tmp_path / "roads.csv", name)
+
+
+@pytest.mark.parametrize(
+    ("graph", "options", "words"),
+    [
+        ("no-such-file.csv", {}, "no-such-file.csv"),
+        (io.StringIO("a,b"), {}, "'rb'"),
+        (TOWNS, {"k": 0}, "--k"),
+        (TOWNS, {"threads": 2}, "threads"),
+        (TOWNS, {"method": "magic"}, "thorup-zwick"),
+        ([("a", "b", -1)], {}, "negative"),
+    ],
+)
+def test_bad_build_leaves_nothing(client, root, name, graph, options, words):
+    with pytest.raises(InvalidInputError, match=words):
+        client.build(graph, name, **options)
+    assert name not in client.list()
+
+
+def test_upload_that_breaks_off_builds_nothing(client, name):
+    class Failing(io.BytesIO):
+        def read(self, size):
+            return super().read(size) or io.FileIO("/")
+
+    with pytest.raises(InvalidInputError, match="cannot read"):
+        client.build(Failing(b"a,b,1\n"), name)
+    with pytest.raises(UnknownBuildError):
+        client.cancel(name)
+    assert name not in client.list()
+
+
+def _slow_graph():
+    """With k = 1 its build takes long enough to be caught."""
+    return [(u, u + 1) for u in range(6000)]
+
+
+def test_interrupt_cancels_the_build_on_the_server(client, root, name):
+    class Interrupt(Exception):
+        pass
+
+    def interrupt(progress):
+        if progress.stage != "uploading":
+            raise Interrupt
+
+    with pytest.raises(Interrupt):
+        client.build(_slow_graph(), name, k=1, progress=interrupt)
+    assert not stores.is_busy(root / name) and name not in client.list()
+
+
+def test_build_that_someone_else_cancels_says_so(server, name):
+    cancelled = threading.Event()
+    with Client(server.address) as client:
+
+        def cancel(progress):
+            if progress.stage != "uploading" and not cancelled.is_set():
+                cancelled.set()
+                client.cancel(name)
+
+        with pytest.raises(BuildCancelledError):
+            client.build(_slow_graph(), name, k=1, progress=cancel)
+
+
+def test_build_may_outlast_the_timeout(server, name):
+    with Client(server.address, timeout=0.5) as hasty, Client(server.address) as client:
+        hasty.build(
+            TOWNS, name, k=1, progress=lambda progress: progress.stage == "uploading" or time.sleep(0.6)
+        )
+        assert client.oracle(name).distance("Ashby", "Elm") == 20
