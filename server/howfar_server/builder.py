@@ -1,0 +1,90 @@
+"""The process that runs one build, or that compiles the kernels of builds ahead of the first."""
+
+from __future__ import annotations
+
+import os
+import signal
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from howfar_model.errors import BuildCancelledError
+from howfar_model.options import ReadOptions
+from howfar_model.results import Info, Progress
+from howfar_proto.edges import edge_list_of
+from howfar_server import logs
+from howfar_server.link import Link, die, link_to_parent
+from howfar_server.settings import Settings
+from howfar_server.uploads import Upload, spooled_batches
+
+if TYPE_CHECKING:
+    from howfar.graph.graph import Graph
+    from howfar_server.supervisor.builds import Build
+
+_REPORT_SECONDS = 0.1
+_NICENESS = 10  # queries come first
+
+
+class Builder:
+    """What the supervisor calls. The library is imported only then, so an early cancel is heard."""
+
+    def __init__(self, link: Link) -> None:
+        self._supervisor: Build = link.other
+        self._cancelled = False
+        self._stage, self._reported_at = "", 0.0
+
+    def compile(self, settings: Settings) -> None:
+        from howfar.warmup import compile_builds
+
+        logs.configure(settings.log_format)
+        compile_builds()
+
+    def build(self, settings: Settings, store: Path, upload: Upload) -> Info:
+        from howfar.building.pipeline import build_generation
+        from howfar.graph.reading import read_graph
+
+        def read(options: ReadOptions) -> Graph:
+            self._supervisor.holds_store()
+            with upload.path.open("rb") as spool:
+                source = edge_list_of(spooled_batches(spool)) if upload.is_edges else spool
+                name = None if upload.is_edges else upload.file_name
+                graph = read_graph(source, options, name=name, max_unpacked_bytes=settings.max_unpacked)
+            upload.path.unlink()
+            return graph
+
+        logs.configure(settings.log_format)
+        return build_generation(
+            read,
+            store,
+            upload.read,
+            upload.options,
+            threads=settings.threads,
+            memory=settings.memory,
+            scheduler=settings.scheduler,
+            progress=self._report,
+        )
+
+    def cancel(self, *_: object) -> None:
+        self._cancelled = True
+
+    def _report(self, progress: Progress) -> None:
+        if self._cancelled:
+            raise BuildCancelledError("the build was cancelled.")
+        now = time.monotonic()
+        if progress.stage != self._stage or now - self._reported_at >= _REPORT_SECONDS:
+            self._stage, self._reported_at = progress.stage, now
+            self._supervisor.report(progress)
+
+
+def main() -> None:
+    os.nice(_NICENESS)
+    link = link_to_parent()
+    builder = Builder(link)
+    signal.signal(signal.SIGTERM, builder.cancel)
+    link.open(builder, on_close=die)
+    while True:
+        signal.pause()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""What the supervisor tells its workers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from howfar_server.credentials import Credentials
+from howfar_server.settings import Address, Settings
+
+
+class Charter(NamedTuple):
+    """What a worker is started with."""
+
+    settings: Settings
+    credentials: Credentials
+    addresses: list[Address]
+    scratch: Path
+
+    @property
+    def counters(self) -> Path:
+        """Where the workers keep their metrics."""
+        return self.scratch / "counters"
+
+
+class Offer(NamedTuple):
+    """One oracle."""
+
+    generations: tuple[str, ...]
+    """Those whose checksums passed. The first answers the calls that name none."""
+    fault: str = ""
+    """Why there is no generation, if there is none."""
+
+
+Offers = Mapping[str, Offer]
+"""By the oracle's name."""
+
+
+class Peer(NamedTuple):
+    """Another server. One name may stand for several."""
+
+    name: str
+    """As given in --peers. Its certificate must be for this."""
+    address: str
+
+
+Owners = Mapping[tuple[str, str], Mapping[int, tuple[Peer, ...]]]
+"""The live peers that own each shard, by oracle and generation."""

@@ -1,0 +1,172 @@
+"""The worker processes: kept alive, and kept in step."""
+
+from __future__ import annotations
+
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import wait
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from howfar_model.errors import HowfarError, UnavailableError
+from howfar_server import logs
+from howfar_server.link import Link, LinkClosedError, spawn
+from howfar_server.offers import Charter, Offer, Owners
+
+_OBEY_SECONDS = 30  # a worker that takes longer over an order is stuck, and is replaced
+_EXIT_SECONDS = 5
+_LONGEST_PAUSE = 10.0
+
+
+class _Worker(NamedTuple):
+    process: subprocess.Popen[bytes]
+    link: Link
+
+
+class Fleet:
+    """An order returns once every worker has carried it out. A new worker catches up before it listens."""
+
+    def __init__(self, charter: Charter) -> None:
+        self._charter = charter
+        self._ordering = threading.Lock()
+        self._prepared: dict[str, list[str]] = {}
+        self._offers: dict[str, Offer] = {}
+        self._owners: Owners = {}
+        self._spawning = threading.Lock()
+        self._alive: set[_Worker] = set()
+        self._listening: set[_Worker] = set()
+        self._may_listen = threading.Event()
+        self._stopping = threading.Event()
+        self._keepers: list[threading.Thread] = []
+        self.failure: HowfarError | None = None
+        """Why the latest worker that failed to start did so."""
+        self.restarts = 0
+
+    @property
+    def listening(self) -> int:
+        return len(self._listening)
+
+    def start(self, count: int, desk: object, on_exit: Callable[[int], None]) -> None:
+        """Start the workers, which may call `desk`. They warm up, and then wait for `let_listen`."""
+        for _ in range(count):
+            self._keepers.append(threading.Thread(target=self._keep, args=(desk, on_exit), daemon=True))
+            self._keepers[-1].start()
+
+    def let_listen(self) -> None:
+        self._may_listen.set()
+
+    def prepare(self, name: str, generations: list[str]) -> dict[str, str]:
+        """Have every worker open these generations. Returns why, for each that some worker cannot open.
+
+        All answer for a generation before any serves it, so a call that is pinned to it may go to any.
+        """
+        with self._ordering:
+            self._prepared[name] = generations
+            replies = self._order(self._listening, "prepare", name, generations)
+        return {generation: why for failures in replies for generation, why in failures.items()}
+
+    def serve(self, name: str, offer: Offer | None) -> None:
+        with self._ordering:
+            self._prepared.pop(name, None)
+            if offer is None:
+                self._offers.pop(name, None)
+            else:
+                self._offers[name] = offer
+            self._order(self._listening, "serve", name, offer)
+
+    def set_owners(self, owners: Owners) -> None:
+        with self._ordering:
+            self._owners = owners
+            self._order(self._listening, "set_owners", owners)
+
+    def drain(self) -> None:
+        """Tell the workers to finish their calls and exit."""
+        with self._spawning:
+            self._stopping.set()
+        self._may_listen.set()
+        for worker in self._alive.copy():
+            worker.process.terminate() if worker in self._listening else worker.process.kill()
+
+    def join(self) -> None:
+        """Wait for the workers to exit. Those that are late are killed."""
+        deadline = time.monotonic() + self._charter.settings.drain_seconds + _EXIT_SECONDS
+        for keeper in self._keepers:
+            keeper.join(max(deadline - time.monotonic(), 0))
+        for worker in self._alive.copy():
+            worker.process.kill()
+            worker.process.wait()
+
+    def _keep(self, desk: object, on_exit: Callable[[int], None]) -> None:
+        """Keep one place filled. Workers that cannot even start are tried at growing intervals."""
+        pause = 0.0
+        while not self._stopping.wait(pause):
+            pause = min(2 * pause + 0.1, _LONGEST_PAUSE)
+            if (worker := self._spawn(desk)) is None:
+                continue
+            if self._enlist(worker):
+                pause = 0.0
+            status = worker.process.wait()
+            self._listening.discard(worker)
+            self._alive.discard(worker)
+            on_exit(worker.process.pid)
+            if not self._stopping.is_set():
+                self.restarts += 1
+                logs.error("worker_died", worker=worker.process.pid, cause=describe_exit(status))
+
+    def _spawn(self, desk: object) -> _Worker | None:
+        scratch = self._charter.scratch
+        environment = {"PROMETHEUS_MULTIPROC_DIR": str(self._charter.counters), "TMPDIR": str(scratch)}
+        with self._spawning:
+            if self._stopping.is_set():
+                return None
+            try:
+                worker = _Worker(*spawn("howfar_server.worker", environment=environment))
+            except OSError as error:
+                self._failed(error)
+                return None
+            self._alive.add(worker)
+        worker.link.open(desk)
+        return worker
+
+    def _enlist(self, worker: _Worker) -> bool:
+        try:
+            worker.link.other.warm_up(self._charter)
+            self._may_listen.wait()
+            with self._ordering:
+                catch_up = worker.link.submit("listen", self._offers, self._prepared, self._owners)
+                catch_up.result(_OBEY_SECONDS * (1 + len(self._offers)))
+                self._listening.add(worker)
+        except (HowfarError, TimeoutError) as error:
+            worker.process.kill()
+            ended = isinstance(error, LinkClosedError)
+            self._failed(describe_exit(worker.process.wait()) if ended else error)
+            return False
+        logs.info("worker_started", worker=worker.process.pid)
+        return True
+
+    def _failed(self, cause: object) -> None:
+        if not self._stopping.is_set():
+            self.failure = UnavailableError(f"a worker could not start: {str(cause) or 'it is stuck'}")
+            logs.error("worker_failed", message=str(self.failure))
+
+    def _order(self, workers: Iterable[_Worker], method: str, *arguments: object) -> list[Any]:
+        """The replies of those that obey. The others end, rather than serve something else."""
+        orders = {worker: worker.link.submit(method, *arguments) for worker in list(workers)}
+        wait(orders.values(), _OBEY_SECONDS)
+        replies = []
+        for worker, order in orders.items():
+            if order.done() and not order.exception():
+                replies.append(order.result())
+            else:
+                worker.process.kill()
+        return replies
+
+
+def describe_exit(status: int) -> str:
+    """How a process ended, in words."""
+    with suppress(ValueError):
+        return f"killed by {signal.Signals(-status).name}"
+    return f"exit status {status}"

@@ -1,0 +1,151 @@
+"""A server from start to stop."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from prometheus_client.multiprocess import mark_process_dead
+
+from howfar import stores
+from howfar_model.errors import InvalidInputError, UnavailableError, UnknownOracleError
+from howfar_server import logs
+from howfar_server.credentials import load_credentials
+from howfar_server.offers import Charter
+from howfar_server.settings import Address, Addresses, Settings
+from howfar_server.supervisor import ports
+from howfar_server.supervisor.builds import Builds
+from howfar_server.supervisor.curator import Curator
+from howfar_server.supervisor.desk import Desk
+from howfar_server.supervisor.discovery import Discovery
+from howfar_server.supervisor.fleet import Fleet
+from howfar_server.supervisor.metrics import Exporter, StateCollector
+from howfar_server.supervisor.scratch import scratch_folder
+
+_POLL_SECONDS = 0.2
+_DISCOVERY_SECONDS = 0.5
+_STARTING_POLL_SECONDS = 0.02
+
+
+def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = None) -> None:
+    """Serve until SIGTERM or SIGINT, then drain. Call it from the main thread.
+
+    `on_ready` is called once every store is checked and every worker listens.
+    """
+    logs.configure(settings.log_format)
+    with (
+        _stop_signals() as stopping,
+        ports.reserved(settings.listen) as addresses,
+        scratch_folder() as scratch,
+    ):
+        credentials = load_credentials(settings, public=ports.is_public(addresses))
+        _check_root(settings)
+        charter = Charter(settings, credentials, addresses, scratch)
+        charter.counters.mkdir()
+        exporter = Exporter(charter.counters)
+        with exporter.serving(settings.metrics) as metrics:
+            host = Address.parse(settings.listen, "--listen").host
+            where = Addresses(str(Address(host, addresses[0].port)), metrics)
+            supervisor = _Supervisor(charter, exporter, stopping)
+            try:
+                if supervisor.start():
+                    logs.info("serving", address=where.grpc, metrics=metrics, workers=settings.workers)
+                    if on_ready:
+                        on_ready(where)
+                    supervisor.follow_stores()
+            finally:
+                supervisor.stop()
+
+
+class _Supervisor:
+    def __init__(self, charter: Charter, exporter: Exporter, stopping: Callable[[], bool]) -> None:
+        self._charter = charter
+        self._settings = settings = charter.settings
+        self._stopping = stopping
+        self._stopped = threading.Event()
+        self._fleet = Fleet(charter)
+        self._curator = Curator(settings, self._fleet)
+        self._builds = Builds(settings, charter.scratch, exporter.count_build)
+        self._discovery = Discovery(settings, charter.credentials, self._curator.set_owners)
+        exporter.registry.register(StateCollector(self._curator, self._fleet, self._builds, self._discovery))
+
+    def start(self) -> bool:
+        """Whether the server came up before it was told to stop."""
+        logs.info(
+            "starting", root=self._settings.root, note="a first start compiles the kernels, which is slow"
+        )
+        workers = self._settings.workers or 1
+        desk = Desk(self._settings, self._curator, self._builds, self._discovery)
+        self._fleet.start(workers, desk, self._worker_ended)
+        if self._settings.peers:
+            threading.Thread(target=self._follow_peers, daemon=True).start()
+        checks = self._curator.poll()
+        while self._fleet.listening < workers:
+            if self._stopping():
+                return False
+            if self._fleet.failure:
+                raise self._fleet.failure
+            if not any(check.is_alive() for check in checks):
+                self._fleet.let_listen()
+            time.sleep(_STARTING_POLL_SECONDS)
+        self._discovery.refresh()
+        if self._settings.allow_build:
+            self._builds.warm_up()
+        return True
+
+    def follow_stores(self) -> None:
+        while not self._stopping():
+            self._curator.poll()
+            time.sleep(_POLL_SECONDS)
+
+    def stop(self) -> None:
+        logs.info("stopping")
+        self._stopped.set()
+        self._fleet.drain()
+        self._builds.close()
+        self._fleet.join()
+        logs.info("stopped")
+
+    def _follow_peers(self) -> None:
+        while not self._stopped.wait(_DISCOVERY_SECONDS):
+            self._discovery.refresh()
+
+    def _worker_ended(self, pid: int) -> None:
+        mark_process_dead(pid, str(self._charter.counters))  # type: ignore[no-untyped-call]
+        for build in self._builds.running():
+            if build.uploader == pid:
+                build.abandon(UnavailableError("the worker that took the upload has ended."))
+
+
+def _check_root(settings: Settings) -> None:
+    if settings.allow_build and not settings.root.exists():
+        try:
+            settings.root.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InvalidInputError(f"cannot make the folder {settings.root}: {error.strerror}.") from None
+    stores.list_stores(settings.root)
+    try:
+        stores.generations(settings.root)
+    except UnknownOracleError:
+        return
+    raise InvalidInputError(
+        f"{settings.root} is a store. Serve the folder that holds it, {settings.root.parent}."
+    )
+
+
+@contextmanager
+def _stop_signals() -> Iterator[Callable[[], bool]]:
+    """Gives a test of whether a signal to stop has come."""
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda caught, _: received.append(caught))
+        for number in (signal.SIGTERM, signal.SIGINT)
+    }
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

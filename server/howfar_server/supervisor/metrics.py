@@ -1,0 +1,111 @@
+"""The metrics endpoint: the supervisor's own figures, and the workers' summed."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from howfar_server.settings import OFF, Address
+from howfar_server.supervisor.builds import Builds
+from howfar_server.supervisor.curator import Curator
+from howfar_server.supervisor.discovery import Discovery
+from howfar_server.supervisor.fleet import Fleet
+from howfar_server.supervisor.ports import cannot_listen
+
+_BUILD_BUCKETS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
+
+
+class Exporter:
+    def __init__(self, counters: Path) -> None:
+        self.registry = CollectorRegistry()
+        MultiProcessCollector(self.registry, str(counters))  # type: ignore[no-untyped-call]
+        self._builds = Counter("howfar_builds", "Builds that have ended.", ["result"], registry=self.registry)
+        self._build_seconds = Histogram(
+            "howfar_build_duration_seconds",
+            "Time from the start of an upload until its generation is served.",
+            buckets=_BUILD_BUCKETS,
+            registry=self.registry,
+        )
+        for result in ("succeeded", "failed", "cancelled"):
+            self._builds.labels(result)
+
+    def count_build(self, result: str, seconds: float) -> None:
+        self._builds.labels(result).inc()
+        if result == "succeeded":
+            self._build_seconds.observe(seconds)
+
+    @contextmanager
+    def serving(self, listen: str) -> Iterator[str | None]:
+        """Serve over HTTP, and give the address."""
+        if listen == OFF:
+            yield None
+            return
+        host, port = Address.parse(listen, "--metrics")
+        try:
+            server, _ = start_http_server(port, host, self.registry)
+        except (OSError, UnicodeError) as error:
+            raise cannot_listen(listen, "--metrics", error) from None
+        try:
+            yield str(Address(host, server.server_port))
+        finally:
+            server.server_close()
+
+
+class StateCollector(Collector):
+    """Reads the supervisor's state at each scrape, so the series of a removed oracle go with it."""
+
+    def __init__(self, curator: Curator, fleet: Fleet, builds: Builds, discovery: Discovery) -> None:
+        self._curator = curator
+        self._fleet = fleet
+        self._builds = builds
+        self._discovery = discovery
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("howfar_workers", "Workers that are listening.", self._fleet.listening)
+        yield CounterMetricFamily("howfar_worker_restarts", "Workers that died.", self._fleet.restarts)
+        yield GaugeMetricFamily("howfar_builds_running", "Builds under way.", len(self._builds.running()))
+        reloads = CounterMetricFamily(
+            "howfar_reloads", "Generations taken up or rejected.", labels=["result"]
+        )
+        for result, count in self._curator.reloads.items():
+            reloads.add_metric([result], count)
+        peers = GaugeMetricFamily("howfar_peers", "Addresses behind --peers.", labels=["state"])
+        alive = list(self._discovery.alive.values())
+        peers.add_metric(["up"], alive.count(True))
+        peers.add_metric(["down"], alive.count(False))
+        yield from (reloads, peers, *self._of_stores())
+
+    def _of_stores(self) -> list[Metric]:
+        def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+            return GaugeMetricFamily(f"howfar_{name}", meaning, labels=["oracle", *labels])
+
+        serving = gauge("generation_info", "The generation being served.", "generation", "method")
+        size = gauge("store_bytes", "Size of the generation being served.")
+        age = gauge("store_age_seconds", "Time since the generation being served was built.")
+        damaged = gauge("store_damaged", "Generations of the store that are not fit to serve.")
+        rejected = gauge(
+            "generation_rejected", "A generation that is not served, and why.", "generation", "reason"
+        )
+        ownerless = gauge("ownerless_shards", "Shards that no live server owns.")
+        which = gauge("ownerless_shard_info", "A shard that no live server owns.", "shard")
+        for name, (info, finding) in self._curator.standings().items():
+            damaged.add_metric([name], len(finding.faults))
+            for generation, fault in finding.faults.items():
+                rejected.add_metric([name, generation, fault.reason], 1)
+            if info:
+                serving.add_metric([name, info.generation, info.method], 1)
+                size.add_metric([name], info.bytes)
+                age.add_metric([name], time.time() - datetime.fromisoformat(info.created).timestamp())
+                shards = self._curator.ownerless(name, info)
+                ownerless.add_metric([name], len(shards))
+                for shard in shards:
+                    which.add_metric([name, str(shard)], 1)
+        return [serving, size, age, damaged, rejected, ownerless, which]

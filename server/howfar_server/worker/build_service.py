@@ -1,0 +1,143 @@
+"""BuildService: a worker takes the upload, and leaves the rest to the supervisor."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from howfar.building.pipeline import check_options
+from howfar_model.errors import BuildCancelledError, HowfarError, InvalidInputError, LimitError
+from howfar_model.results import Info
+from howfar_model.sizes import format_size
+from howfar_proto.messages import build_options_of, info_message, read_options_of
+from howfar_proto.status import failure_of
+from howfar_proto.transport import check_oracle_name
+from howfar_proto.v1 import build_pb2 as pb
+from howfar_server.settings import Settings
+from howfar_server.uploads import BuildReport, Upload, spool_piece
+from howfar_server.worker.router import Context, check_active, without
+
+if TYPE_CHECKING:
+    from howfar_server.supervisor.desk import Desk
+
+_WATCH_SECONDS = 0.5  # between checks that the watcher is still there
+_NAME_LENGTH = 255
+
+
+class BuildService:
+    def __init__(self, settings: Settings, supervisor: Desk) -> None:
+        self._settings = settings
+        self._supervisor = supervisor
+
+    def Build(self, requests: Iterator[pb.BuildRequest], context: Context) -> pb.BuildResponse:
+        first = next(requests, pb.BuildRequest())
+        name, options, read = (
+            check_oracle_name(first.oracle),
+            build_options_of(first.options),
+            read_options_of(first.read),
+        )
+        check_options(options)
+        build_id, spool = self._supervisor.reserve_build(name, os.getpid())
+        try:
+            is_edges = self._receive(chain([first], requests), spool)
+            file_name = first.file_name[-_NAME_LENGTH:] or "the upload"
+            self._supervisor.start_build(build_id, Upload(spool, is_edges, file_name, read, options))
+        except Exception as error:
+            cause = (
+                error if isinstance(error, HowfarError) else BuildCancelledError("the upload was cut short.")
+            )
+            self._supervisor.abandon_build(build_id, cause)
+            raise
+        return pb.BuildResponse(build_id=build_id)
+
+    def WatchBuild(self, request: pb.WatchBuildRequest, context: Context) -> Iterator[pb.WatchBuildResponse]:
+        report = self._supervisor.next_report(*_which_build(request), None, 0)
+        yield pb.WatchBuildResponse(status=self._status(report))
+        while report.outcome is None:
+            check_active(context)
+            seen, report = (
+                report.progress,
+                self._supervisor.next_report(report.build_id, "", report.progress, _WATCH_SECONDS),
+            )
+            if report.outcome is not None or report.progress != seen:
+                yield pb.WatchBuildResponse(status=self._status(report))
+
+    def CancelBuild(self, request: pb.CancelBuildRequest, context: Context) -> pb.CancelBuildResponse:
+        return pb.CancelBuildResponse(
+            status=self._status(self._supervisor.cancel_build(*_which_build(request)))
+        )
+
+    def Rollback(self, request: pb.RollbackRequest, context: Context) -> pb.RollbackResponse:
+        return pb.RollbackResponse(
+            info=info_message(self._supervisor.rollback(check_oracle_name(request.oracle)))
+        )
+
+    def Delete(self, request: pb.DeleteRequest, context: Context) -> pb.DeleteResponse:
+        self._supervisor.delete(check_oracle_name(request.oracle))
+        return pb.DeleteResponse()
+
+    def _receive(self, requests: Iterator[pb.BuildRequest], path: Path) -> bool:
+        """Spool an upload. Returns whether it is edges, rather than a file."""
+        kinds: set[str | None] = set()
+        try:
+            with path.open("r+b") as spool:
+                for number, request in enumerate(requests):
+                    kinds.add(request.WhichOneof("piece"))
+                    _check_order(request, number, kinds)
+                    spool_piece(request, spool)
+                    if spool.tell() > (limit := self._settings.max_upload):
+                        raise LimitError(
+                            f"the upload is larger than this server's limit of {format_size(limit)}. "
+                            "Compress the file, or raise the limit with --max-upload."
+                        )
+                    if not path.exists():
+                        raise FileNotFoundError
+                    if request.last:
+                        break
+                else:
+                    raise InvalidInputError(
+                        "the upload ended without `last`, so it may be cut short. Set that field."
+                    )
+        except FileNotFoundError:  # the supervisor removes the spool of a build that has ended
+            raise BuildCancelledError("the build was cancelled.") from None
+        except OSError as error:
+            free = format_size(shutil.disk_usage(path.parent).free)
+            raise LimitError(
+                f"the server cannot keep the upload ({error.strerror}). Its TMPDIR has {free} free."
+            ) from None
+        if next(requests, None) is not None:
+            raise InvalidInputError("the upload goes on after the message that has `last`.")
+        return "edges" in kinds
+
+    def _status(self, report: BuildReport) -> pb.BuildStatus:
+        stage, done, total = report.progress
+        status = pb.BuildStatus(
+            build_id=report.build_id, oracle=report.oracle, stage=stage, done=done, total=total
+        )
+        if report.outcome is None:
+            status.state = pb.BUILD_STATE_RUNNING
+        elif isinstance(report.outcome, Info):
+            status.state = pb.BUILD_STATE_SUCCEEDED
+            status.info.CopyFrom(info_message(report.outcome))
+        else:
+            cancelled = isinstance(report.outcome, BuildCancelledError)
+            status.state = pb.BUILD_STATE_CANCELLED if cancelled else pb.BUILD_STATE_FAILED
+            status.failure.CopyFrom(failure_of(without(self._settings.root, report.outcome)))
+        return status
+
+
+def _check_order(request: pb.BuildRequest, number: int, kinds: set[str | None]) -> None:
+    if {"chunk", "edges"} <= kinds:
+        raise InvalidInputError("an upload is either the chunks of a file or batches of edges, not both.")
+    if number and (request.HasField("options") or request.HasField("read")):
+        raise InvalidInputError("the options of a build belong in the upload's first message.")
+
+
+def _which_build(request: pb.WatchBuildRequest | pb.CancelBuildRequest) -> tuple[str, str]:
+    if not request.build_id and not request.oracle:
+        raise InvalidInputError("name a build by its build_id, or by its oracle.")
+    return request.build_id, request.oracle and check_oracle_name(request.oracle)

@@ -1,0 +1,103 @@
+"""The oracles that a worker has open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from howfar.oracle import Oracle
+from howfar_model.errors import DamagedStoreError, GenerationGoneError, UnknownOracleError
+from howfar_proto.transport import check_oracle_name
+from howfar_server.link import as_howfar_error
+from howfar_server.offers import Offer
+from howfar_server.settings import Settings
+from howfar_server.worker.fetcher import Fetcher
+
+_NAMES_SHOWN = 10
+
+
+class Shelf(NamedTuple):
+    """One oracle's generations. It is replaced whole, so a call never sees half a swap."""
+
+    offer: Offer | None
+    """None while the oracle's first generation is only prepared."""
+    oracles: dict[str, Oracle]
+
+
+class Catalogue:
+    """A generation is never closed: it is unmapped when its shelf and its last call have let go of it."""
+
+    def __init__(self, settings: Settings, fetcher: Fetcher) -> None:
+        self._settings = settings
+        self._fetcher = fetcher
+        self._shelves: dict[str, Shelf] = {}
+
+    def find(self, name: str, generation: str = "") -> Oracle:
+        """The generation that a call asks for, by default the one being served."""
+        offer, oracles = self._shelves.get(name) or Shelf(None, {})
+        if generation in oracles:
+            return oracles[generation]
+        if offer is None:
+            raise self._unknown(check_oracle_name(name))
+        if not offer.generations:
+            raise DamagedStoreError(f"{name} has no generation that is fit to serve: {offer.fault}")
+        if generation:
+            raise GenerationGoneError(
+                f"this server does not answer for generation {generation[:80]!r} of {name}. "
+                f"It serves {offer.generations[0]}; start again with that."
+            )
+        return oracles[offer.generations[0]]
+
+    def previous(self, name: str) -> str:
+        """The other generation on offer, if there is one."""
+        offer, _ = self._shelves.get(name) or Shelf(None, {})
+        return offer.generations[1] if offer and len(offer.generations) > 1 else ""
+
+    def served(self) -> Iterator[tuple[str, Oracle]]:
+        """Each oracle's current generation, by name."""
+        for name, (offer, oracles) in sorted(self._shelves.copy().items()):
+            if offer and offer.generations:
+                yield name, oracles[offer.generations[0]]
+
+    def held(self) -> Iterator[tuple[str, Oracle]]:
+        """Every open generation."""
+        for name, shelf in self._shelves.copy().items():
+            yield from ((name, oracle) for oracle in shelf.oracles.values())
+
+    def own_shards(self, oracle: Oracle) -> list[int]:
+        shards, own = range(oracle.info.shards), self._settings.own_shards
+        return list(shards) if own is None else [shard for shard in own if shard in shards]
+
+    def prepare(self, name: str, generations: Iterable[str]) -> dict[str, str]:
+        """Open these generations for the calls that name them. Returns why, for each that failed."""
+        offer, oracles = self._shelves.get(name) or Shelf(None, {})
+        oracles, failures = oracles.copy(), {}
+        for generation in generations:
+            if generation not in oracles:
+                try:
+                    oracles[generation] = self._open(name, generation)
+                except Exception as error:
+                    failures[generation] = str(as_howfar_error(error))
+        self._shelves[name] = Shelf(offer, oracles)
+        return failures
+
+    def serve(self, name: str, offer: Offer | None) -> None:
+        """Serve what is on offer, and let go of the rest."""
+        if offer is None:
+            self._shelves.pop(name, None)
+            return
+        failures, held = self.prepare(name, offer.generations), self._shelves[name].oracles
+        oracles = {generation: held[generation] for generation in offer.generations if generation in held}
+        self._shelves[name] = Shelf(
+            Offer(tuple(oracles), next(iter(failures.values()), offer.fault)), oracles
+        )
+
+    def _open(self, name: str, generation: str) -> Oracle:
+        fetch = partial(self._fetcher.fetch, name, generation)
+        return Oracle(self._settings.root / name, generation, shards=self._settings.own_shards, fetch=fetch)
+
+    def _unknown(self, name: str) -> UnknownOracleError:
+        names = [each for each, _ in self.served()]
+        shown = ", ".join(names[:_NAMES_SHOWN]) + (" and more" if len(names) > _NAMES_SHOWN else "")
+        return UnknownOracleError(f"this server has no oracle named {name!r}. It has {shown or 'none'}.")

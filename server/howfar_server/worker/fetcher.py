@@ -1,0 +1,142 @@
+"""Getting records from the peers that own them."""
+
+from __future__ import annotations
+
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import numpy as np
+
+from howfar.records.remote import NO_HUB, RecordReply, RecordRequest
+from howfar_model.errors import UnavailableError
+from howfar_proto.arrays import get_array, put_array
+from howfar_proto.v1.shard_pb2 import FetchRecordsRequest, FetchRecordsResponse
+from howfar_server.offers import Owners, Peer
+from howfar_server.peers import Connections
+from howfar_server.worker import metrics
+from howfar_server.worker.router import CURRENT_CALL, Context, check_active
+
+_LONGEST_FETCH = 300.0
+_THREADS = 4096  # made on demand; a stream that waited for a thread would hold up its owner
+
+
+class Fetcher:
+    """Asks each owner once for all that it has to give, and all owners at the same time."""
+
+    def __init__(self, connections: Connections, rediscover: Callable[[], None]) -> None:
+        self._connections = connections
+        self._rediscover = rediscover
+        self._owners: Owners = {}
+        self._threads = ThreadPoolExecutor(_THREADS)
+
+    def set_owners(self, owners: Owners) -> None:
+        self._owners = owners
+        self._connections.keep_only(
+            {peer for shards in owners.values() for each in shards.values() for peer in each}
+        )
+
+    def ownerless(self, name: str, generation: str, shards: Iterable[int]) -> list[int]:
+        """Those of `shards` that no live peer owns, asking the peers again before it names any."""
+        missing = [shard for shard in shards if shard not in self._owners.get((name, generation), ())]
+        if missing:
+            self._rediscover()
+        return [shard for shard in missing if shard not in self._owners.get((name, generation), ())]
+
+    def fetch(self, name: str, generation: str, requests: Sequence[RecordRequest]) -> list[RecordReply]:
+        """A failed owner is passed over. When a shard has none left, the peers are asked anew, once."""
+        context = CURRENT_CALL.get()
+        replies: dict[int, RecordReply] = {}
+        failures: dict[Peer, str] = {}
+        rediscovered = False
+        while wanted := {entry: request for entry, request in enumerate(requests) if entry not in replies}:
+            check_active(context)
+            owners = self._owners.get((name, generation), {})
+            candidates = {
+                each.shard: set(owners.get(each.shard, ())) - failures.keys() for each in wanted.values()
+            }
+            if orphans := sorted(shard for shard, peers in candidates.items() if not peers):
+                if rediscovered:
+                    raise _no_owner(name, generation, orphans, failures)
+                self._rediscover()
+                rediscovered, failures = True, {}
+                continue
+            shares = _share_out(wanted, candidates)
+            for peer, outcome in zip(shares, self._ask_all(name, generation, shares, context), strict=True):
+                if isinstance(outcome, str):
+                    failures[peer] = outcome
+                else:
+                    replies |= zip(shares[peer], outcome, strict=True)
+        return [replies[entry] for entry in range(len(requests))]
+
+    def _ask_all(
+        self, name: str, generation: str, shares: dict[Peer, dict[int, RecordRequest]], context: Context
+    ) -> list[list[RecordReply] | str]:
+        first, *others = (
+            (peer, _message(name, generation, share.values()), context) for peer, share in shares.items()
+        )
+        futures = [self._threads.submit(self._ask, *arguments) for arguments in others]
+        return [self._ask(*first), *(future.result() for future in futures)]
+
+    def _ask(self, peer: Peer, request: FetchRecordsRequest, context: Context) -> list[RecordReply] | str:
+        """A reply for each entry of the request, or else what went wrong."""
+        timeout, metadata = min(context.time_remaining(), _LONGEST_FETCH), self._connections.metadata
+        call = self._connections.stub(peer).FetchRecords(request, timeout=timeout, metadata=metadata)
+        pieces: list[list[FetchRecordsResponse]] = [[] for _ in request.wanted]
+        try:
+            for response in call:
+                pieces[response.entry].append(response)
+                if not context.is_active():
+                    call.cancel()
+        except grpc.RpcError as error:
+            metrics.count_fetch(error.code())
+            if error.code() == grpc.StatusCode.UNAVAILABLE:
+                self._connections.forget(peer)
+            return f"{peer.address} answered {error.code().name}"
+        metrics.count_fetch(grpc.StatusCode.OK)
+        return list(map(_joined, pieces))
+
+
+def _share_out(
+    wanted: dict[int, RecordRequest], candidates: dict[int, set[Peer]]
+) -> dict[Peer, dict[int, RecordRequest]]:
+    """Each request goes to the owner that comes first in a random order, so that few calls share the load."""
+    rank: dict[Peer, float] = defaultdict(random.random)
+    shares: dict[Peer, dict[int, RecordRequest]] = defaultdict(dict)
+    for entry, request in wanted.items():
+        shares[min(candidates[request.shard], key=rank.__getitem__)][entry] = request
+    return shares
+
+
+def _message(name: str, generation: str, requests: Iterable[RecordRequest]) -> FetchRecordsRequest:
+    message = FetchRecordsRequest(oracle=name, generation=generation)
+    for request in requests:
+        toward = None if request.toward == NO_HUB else request.toward
+        put_array(
+            message.wanted.add(shard=request.shard, columns=request.columns, toward=toward),
+            "vertices",
+            request.vertices,
+        )
+    return message
+
+
+def _joined(pieces: list[FetchRecordsResponse]) -> RecordReply:
+    columns = list(zip(*(piece.columns for piece in pieces), strict=True))
+    data = tuple(b"".join([part.data for part in column]) for column in columns)
+    metrics.FETCHED_BYTES.inc(sum(map(len, data)))
+    return RecordReply(
+        vertices=np.concatenate([get_array(piece, "vertices") for piece in pieces]),
+        sizes=tuple(np.concatenate([get_array(part, "sizes") for part in column]) for column in columns),
+        data=data,
+    )
+
+
+def _no_owner(name: str, generation: str, shards: list[int], failures: dict[Peer, str]) -> UnavailableError:
+    which = ", ".join(f"shard {shard}" for shard in shards)
+    tried = f" ({'; '.join(failures.values())})" if failures else ""
+    return UnavailableError(
+        f"no live server owns {which} of {name}, generation {generation}{tried}. "
+        "Start one with it in --own-shards, and list that server in --peers."
+    )

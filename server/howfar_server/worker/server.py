@@ -1,0 +1,127 @@
+"""One worker's gRPC server."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection, reflection_pb2
+
+from howfar_model.errors import PermissionDeniedError, UnavailableError
+from howfar_proto.transport import BULK_OPTIONS
+from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
+from howfar_server.credentials import Rights
+from howfar_server.offers import Charter
+from howfar_server.peers import Connections
+from howfar_server.worker import metrics
+from howfar_server.worker.build_service import BuildService
+from howfar_server.worker.catalogue import Catalogue
+from howfar_server.worker.fetcher import Fetcher
+from howfar_server.worker.lanes import Lane
+from howfar_server.worker.query_service import QueryService
+from howfar_server.worker.router import Router
+from howfar_server.worker.shard_service import ShardService
+
+if TYPE_CHECKING:
+    from howfar_server.supervisor.desk import Desk
+
+_QUERY = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
+_BUILD = build_pb2.DESCRIPTOR.services_by_name["BuildService"]
+_SHARD = shard_pb2.DESCRIPTOR.services_by_name["ShardService"]
+_REFLECTION = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"]
+
+_OPTIONS = (
+    *BULK_OPTIONS,
+    ("grpc.so_reuseport", 1),
+    # Peers and clients may ping often, to notice a silent server soon.
+    ("grpc.http2.min_ping_interval_without_data_ms", 500),
+    ("grpc.keepalive_permit_without_calls", 1),
+    # A caller that vanishes in the middle of a stream must not keep its place for ever.
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.http2.max_pings_without_data", 0),
+)
+_SIDE_CALLS = 64
+_WAITING_FETCHES = 4096
+_NOTICE_SECONDS = 0.5  # the least time for which health says NOT_SERVING before the port closes
+_FLUSH_SECONDS = 0.5
+
+
+class Server:
+    def __init__(self, charter: Charter, supervisor: Desk) -> None:
+        self._charter = charter
+        settings = charter.settings
+        self.fetcher = Fetcher(Connections(charter.credentials), supervisor.rediscover)
+        self.catalogue = Catalogue(settings, self.fetcher)
+
+        busy = "the server is too busy for this call. Try again shortly."
+        self._queries = Lane(
+            settings.max_calls,
+            settings.max_calls,
+            f"this worker is at its limit of {settings.max_calls} calls at once. "
+            "Try again shortly, or raise the limit with --max-calls.",
+        )
+        # A fetch waits for nothing but a thread of its own lane, so servers that are full of queries,
+        # each waiting for another's records, cannot deadlock.
+        fetches = Lane(_SIDE_CALLS, _WAITING_FETCHES, busy)
+        admin, browsing = Lane(_SIDE_CALLS, _SIDE_CALLS, busy), Lane(_SIDE_CALLS, _SIDE_CALLS, busy)
+        self._lanes = (self._queries, fetches, admin)
+
+        off = PermissionDeniedError(
+            "this server does not build or change oracles. Start it with --allow-build."
+        )
+        services = [_QUERY.full_name, _SHARD.full_name, *[_BUILD.full_name] * settings.allow_build]
+        browser = reflection.ReflectionServicer([*services, health.SERVICE_NAME, reflection.SERVICE_NAME])
+        router = Router(charter.credentials, settings.root)
+        router.add(_QUERY, QueryService(settings, self.catalogue, self.fetcher), self._queries, Rights.QUERY)
+        router.add(
+            _SHARD, ShardService(self.catalogue), fetches, Rights.QUERY, own_lanes={"ListShards": browsing}
+        )
+        router.add(_REFLECTION, browser, browsing, Rights.QUERY)
+        if settings.allow_build:
+            router.add(_BUILD, BuildService(settings, supervisor), admin, Rights.ADMIN)
+        else:
+            router.add(_BUILD, BuildService(settings, supervisor), admin, Rights.NONE, closed=off)
+
+        # The server's own threads are left with health checks and refusals, both of which take no time.
+        options = (*_OPTIONS, ("grpc.max_receive_message_length", settings.max_message))
+        self._grpc = grpc.server(ThreadPoolExecutor(_SIDE_CALLS), [router], options=options)
+        self._health = health.HealthServicer()
+        for service in services:
+            self._health.set(service, health_pb2.HealthCheckResponse.SERVING)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
+
+    def listen(self) -> None:
+        tls = self._charter.credentials.for_serving()
+        for address in map(str, self._charter.addresses):
+            try:
+                self._grpc.add_secure_port(address, tls) if tls else self._grpc.add_insecure_port(address)
+            except RuntimeError:
+                raise UnavailableError(f"gRPC cannot listen on {address}. The log says why.") from None
+        self._grpc.start()
+
+    def sample_load(self) -> None:
+        metrics.IN_FLIGHT.set(len(self._queries.calls))
+
+    def drain(self) -> None:
+        """Say NOT_SERVING, and take calls until those now in flight have ended. Then close and finish."""
+        deadline = time.monotonic() + self._charter.settings.drain_seconds
+        self._health.enter_graceful_shutdown()
+        in_flight = self._calls()
+        time.sleep(min(_NOTICE_SECONDS, self._charter.settings.drain_seconds))
+        self._await(in_flight, deadline)
+        stopped = self._grpc.stop(max(deadline - time.monotonic(), 0) + _FLUSH_SECONDS)
+        # Watchers of health never hang up, so gRPC's own wait would always take the whole time.
+        while (
+            not stopped.wait(_FLUSH_SECONDS) and (in_flight := self._calls()) and time.monotonic() < deadline
+        ):
+            self._await(in_flight, deadline)
+
+    def _calls(self) -> set[object]:
+        return set().union(*(lane.calls.copy() for lane in self._lanes))
+
+    def _await(self, calls: set[object], deadline: float) -> None:
+        while calls & self._calls() and time.monotonic() < deadline:
+            time.sleep(0.02)

@@ -1,0 +1,80 @@
+"""Real server processes on free loopback ports."""
+
+import contextlib
+import json
+import tempfile
+import time
+import urllib.request
+from pathlib import Path
+
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+from howfar_server.child import ChildServer
+from howfar_server.settings import Settings
+
+_DEFAULTS = {"listen": "127.0.0.1:0", "metrics": "127.0.0.1:0", "workers": 1, "drain_seconds": 0}
+
+
+def eventually(condition, seconds=60):
+    """The first true value of `condition()`. The limit is only there to end a test that would hang."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
+
+
+class RunningServer(ChildServer):
+    """A server, with its log, metrics and processes in view."""
+
+    def __init__(self, settings, log):
+        self.root = settings.root
+        self.log_path = Path(log.name)
+        super().__init__(settings, log=log)
+
+    def events(self, event=None, **fields):
+        """The log's events so far, or those with this name and these fields."""
+        lines = self.log_path.read_text().split("\n")[:-1]
+        wanted = {**({"event": event} if event else {}), **fields}
+        events = [json.loads(line) for line in lines if line.startswith("{")]
+        return [each for each in events if wanted.items() <= each.items()]
+
+    def scrape(self):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"http://{self.metrics}/metrics", timeout=30) as response:
+            return response.read().decode()
+
+    def samples(self, name, **labels):
+        families = text_string_to_metric_families(self.scrape())
+        samples = (sample for family in families for sample in family.samples)
+        return [each for each in samples if each.name == name and labels.items() <= each.labels.items()]
+
+    def metric(self, name, **labels):
+        """The sum of the series with this name and these labels."""
+        return sum(sample.value for sample in self.samples(name, **labels))
+
+    def worker_pids(self):
+        return self._children("howfar_server.worker")
+
+    def builder_pids(self):
+        return self._children("howfar_server.builder")
+
+    def _children(self, module):
+        pids = []
+        for child in psutil.Process(self.pid).children():
+            with contextlib.suppress(psutil.Error):
+                pids += [child.pid] * (module in child.cmdline())
+        return pids
+
+
+@contextlib.contextmanager
+def running_server(root, **settings):
+    """A server of `root`, with one worker unless told otherwise. The keywords are those of Settings."""
+    settings = Settings(root=root, **{**_DEFAULTS, **settings})
+    with tempfile.NamedTemporaryFile("ab", suffix=".log") as log:
+        try:
+            with RunningServer(settings, log) as server:
+                yield server
+        finally:
+            print(Path(log.name).read_text()[-10_000:])  # pytest shows it beside a failure
