@@ -95,9 +95,8 @@ def _find_name(wanted: str, names: Sequence[str], option: str) -> int | None:
     return None
 
 
-def _find_column(
-    wanted: str | int | None, names: Sequence[str] | None, width: int, option: str
-) -> int | None:
+def find_column(wanted: str | int | None, names: Sequence[str] | None, width: int, option: str) -> int | None:
+    """The position from 0 of the column that `option` names, if it was given."""
     if wanted is None:
         return None
     if isinstance(wanted, str) and (found := _find_name(wanted, names or (), option)) is not None:
@@ -164,7 +163,7 @@ def choose_columns(
             f"an edge needs two columns, one for each end. The first rows are: {first_rows}"
         )
     source, target, weight = (
-        _find_column(getattr(options, role), names, width, flag(role))
+        find_column(getattr(options, role), names, width, flag(role))
         for role in ("source", "target", "weight")
     )
     unclear = InvalidInputError(

@@ -68,8 +68,12 @@ def edge_list(graph: object, options: ReadOptions) -> EdgeList:
         return _from_pandas(graph, options)
     if isinstance(graph, np.ndarray) and (graph.ndim == 2 or graph.dtype.names):
         return _from_numpy(graph, options)
-    # Iterating over a mapping or a view of a networkx graph would lose its weights, or take keys for them.
-    if isinstance(graph, Iterable) and not isinstance(graph, Mapping | str | bytes | bytearray):
+    if type(graph).__name__.endswith("MultiEdgeView"):
+        raise InvalidInputError(
+            "a multigraph's edges end in their keys, not their weights. Give the graph itself."
+        )
+    # Iterating over a dict would lose the weights, which are its values.
+    if isinstance(graph, Iterable) and not isinstance(graph, dict | str | bytes | bytearray):
         return _from_rows(list(graph), options)
     raise InvalidInputError(
         f"cannot read a graph from {type(graph).__name__}. Give a file's path, a networkx graph, a scipy sparse "
@@ -77,7 +81,8 @@ def edge_list(graph: object, options: ReadOptions) -> EdgeList:
     )
 
 
-def _row_at(position: int) -> str:
+def edge_at(position: int) -> str:
+    """Where an edge stands in a list, for a message."""
     return f"the edge at position {position:,}"
 
 
@@ -109,7 +114,7 @@ def _from_columns(
     return EdgeList(
         sources=as_ids(column(chosen.source)),
         targets=as_ids(column(chosen.target)),
-        weights=None if chosen.weight is None else as_weights(column(chosen.weight), _row_at),
+        weights=None if chosen.weight is None else as_weights(column(chosen.weight), edge_at),
         format=kind,
         columns=chosen.words,
     )
@@ -162,16 +167,16 @@ def _from_rows(rows: list[Any], options: ReadOptions) -> EdgeList:
     if strange := {kind for kind in kinds if not issubclass(kind, tuple | list | np.ndarray)}:
         at = next(at for at, row in enumerate(rows) if type(row) in strange)
         raise InvalidInputError(
-            f"{_row_at(at)} is {rows[at]!r:.60}. Give each edge as (source, target) or (source, target, weight)."
+            f"{edge_at(at)} is {rows[at]!r:.60}. Give each edge as (source, target) or (source, target, weight)."
         )
     widths = np.fromiter(map(len, rows), np.int64, len(rows))
     if at := int(np.argmax(widths != widths[0])):
         raise InvalidInputError(
-            f"{_row_at(at)} has {widths[at]} items, but the first has {widths[0]}. Give every edge the same ones."
+            f"{edge_at(at)} has {widths[at]} items, but the first has {widths[0]}. Give every edge the same ones."
         )
     if widths[0] > 2 and isinstance(rows[0][-1], Mapping):
         refuse_options(options, "edges with attributes", "source", "target")
-        return _from_attributed(rows, options, _row_at)
+        return _from_attributed(rows, options, edge_at)
     fields = getattr(rows[0], "_fields", None)
     return _from_columns(
         fields, int(widths[0]), lambda at: _objects(map(itemgetter(at), rows)), options, "list"

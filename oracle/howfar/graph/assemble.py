@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from howfar.graph.adjacency import components, count_twins, reversed_arcs, sorted_arcs, two_way_arcs
 from howfar.graph.graph import Graph
+from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Reading
 from howfar_model.weights import MAX_EXACT, as_weights
@@ -47,13 +48,13 @@ def graph_from_arrays(
     ends = np.array([tails, heads], np.int32)
     if ends.size and not 0 <= ends.min() <= ends.max() < vertices:
         raise InvalidInputError(f"the ends of an edge must lie between 0 and {vertices - 1}.")
+    if weights is not None and np.shape(weights) != ends[0].shape:
+        raise InvalidInputError("there must be one weight an edge.")
     edges = NumberedEdges(
         ids=np.arange(vertices, dtype=np.int64),
         tails=ends[0],
         heads=ends[1],
-        weights=None
-        if weights is None
-        else as_weights(np.asarray(weights), "the edge at position {}".format),
+        weights=None if weights is None else as_weights(np.asarray(weights), edge_at),
         format="arrays",
         directed=directed,
     )
@@ -64,8 +65,6 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
     """The clean graph. `directed` is the user's word, which stands above the input's."""
     rows = len(edges.tails)
     weights = np.ones(rows) if edges.weights is None else edges.weights
-    if not rows == len(edges.heads) == len(weights):
-        raise InvalidInputError("every edge needs a source and a target, and either all or none a weight.")
     loops = int(np.count_nonzero(edges.tails == edges.heads))
     forward = sorted_arcs(edges.tails, edges.heads, weights, len(edges.ids))
     backward = reversed_arcs(forward)

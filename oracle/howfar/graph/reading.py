@@ -2,45 +2,102 @@
 
 from __future__ import annotations
 
-import gzip
-import os
+from typing import cast
 
 import numpy as np
-import pyarrow as pa
 
+from howfar.graph.arrow import from_python
 from howfar.graph.assemble import NumberedEdges, assemble
+from howfar.graph.collector import EdgeCollector
+from howfar.graph.formats.detection import asked_format, detect_format, is_parquet, open_text
+from howfar.graph.formats.dimacs import read_dimacs
+from howfar.graph.formats.graphml import read_graphml
+from howfar.graph.formats.matrix_market import read_matrix_market
+from howfar.graph.formats.metis import looks_like_metis, read_metis
+from howfar.graph.formats.table import read_table
 from howfar.graph.graph import Graph
-from howfar_model.edges import edge_list
+from howfar.graph.ids import IdChunk
+from howfar.graph.source import File, Source, is_file, open_source
+from howfar.graph.text.numbers import WeightParser
+from howfar_model.edges import EdgeList, edge_at, edge_list
+from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
+from howfar_model.queries import IdArray, as_ids
+from howfar_model.weights import as_weights
+
+_READERS = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market, "graphml": read_graphml}
 
 
-def read_graph(source, options: ReadOptions, *, name=None, max_unpacked_bytes=None) -> Graph:
+def read_graph(
+    source: object, options: ReadOptions, *, name: str | None = None, max_unpacked_bytes: int | None = None
+) -> Graph:
+    """Read a path, "-" for standard input, a binary file, or anything that `edge_list` takes.
+
+    `name` stands for the file in messages, and helps to detect its format.
+    """
     if isinstance(source, Graph):
         return source
-    declared = None
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        data = source.read() if hasattr(source, "read") else open(source, "rb").read()
-        text = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode()
-        rows = [line.replace(",", " ").split() for line in text.splitlines() if line and line[0] not in "#%"]
-        if any(row[0] == "p" and len(row) == 4 for row in rows[:50]):
-            rows, declared = [row[1:] for row in rows if row[0] == "a"], True
-        elif rows[0][0].lower() in ("from", "u", "source"):
-            rows = rows[1:]
-        whole = all(row[0].isdigit() and row[1].isdigit() for row in rows)
-        source = [(int(r[0]), int(r[1]), *map(float, r[2:])) if whole else r for r in rows]
-    edges = edge_list(source, options)
-    parts = [edges.sources, edges.targets, edges.vertices]
-    if options.ids == "string" or any(part.dtype == object for part in parts):
-        parts = [part.astype(str) for part in parts]
-    ids, numbers = np.unique(np.concatenate(parts), return_inverse=True)
-    m = len(edges.sources)
-    numbers = numbers.astype(np.int32)
-    numbered = NumberedEdges(
-        ids=ids if ids.dtype == np.int64 else pa.array(ids.tolist(), pa.large_string()),
-        tails=numbers[:m],
-        heads=numbers[m : 2 * m],
-        weights=edges.weights,
-        format=edges.format,
-        directed=declared or edges.directed,
+    if not is_file(source):
+        return assemble(
+            _number_edges(edge_list(source, options), options, name or "the graph"), options.directed
+        )
+    format = asked_format(options.format)
+    with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
+        edges = _read_file(opened, format, options)
+    graph = assemble(edges, options.directed)
+    if edges.format == "metis" and graph.directed and options.directed is None:
+        raise InvalidInputError(
+            f"{opened.name}: METIS lists each edge at both its ends with one weight, but {graph.one_way_arcs:,} "
+            "neighbours here do not match. Correct the file, or read it with --directed or --undirected."
+        )
+    return graph
+
+
+def _read_file(source: Source, format: str | None, options: ReadOptions) -> NumberedEdges:
+    if format == "parquet" or (format is None and is_parquet(source)):
+        return _read_parquet(source, options)
+    text = open_text(source)
+    if format is None:
+        format = detect_format(source, text)
+        names_columns = any(
+            each is not None for each in (options.source, options.target, options.weight, options.header)
+        )
+        if format == "edges" and not names_columns and looks_like_metis(text, source.suffix):
+            format = "metis"
+    return _READERS[format](text, options) if format in _READERS else read_table(text, options, format)
+
+
+def _read_parquet(source: Source, options: ReadOptions) -> NumberedEdges:
+    # Imported here because loading Parquet's libraries would slow down every other format.
+    from howfar.graph.formats.parquet import ParquetTable, parquet_ids, parquet_weights
+
+    table = ParquetTable(source, options)
+    chosen = table.columns(options)
+    edges, parser = EdgeCollector(source.name, options.ids), WeightParser()
+    for (sources, targets, *weight), place in table.batches([at for at in chosen[:3] if at is not None]):
+        weights = parquet_weights(weight[0], place, parser) if weight else None
+        edges.add_edges(parquet_ids(sources, place), parquet_ids(targets, place), weights, place)
+    parser.finish()
+    return edges.finish("parquet", chosen.words)
+
+
+def _chunk(ids: IdArray) -> IdChunk:
+    try:
+        return from_python(ids.tolist()) if ids.dtype == object else ids
+    except UnicodeEncodeError as error:
+        raise InvalidInputError(f"the id {error.object!r:.60} is not valid Unicode. Correct it.") from None
+
+
+def _number_edges(listed: EdgeList, options: ReadOptions, name: str) -> NumberedEdges:
+    sources, targets, vertices = map(as_ids, (listed.sources, listed.targets, listed.vertices))
+    weights = None if listed.weights is None or options.unweighted else np.asarray(listed.weights)
+    if len(sources) != len(targets) or (weights is not None and len(weights) != len(sources)):
+        raise InvalidInputError("every edge needs a source and a target, and either all or none a weight.")
+    # In memory an id has a type of its own, and the caller expects the same back.
+    has_text = any(ids.dtype == object for ids in (sources, targets, vertices))
+    edges = EdgeCollector(name, options.ids or ("string" if has_text else None))
+    edges.add_edges(
+        _chunk(sources), _chunk(targets), None if weights is None else as_weights(weights, edge_at), edge_at
     )
-    return assemble(numbered, options.directed)
+    edges.add_vertices(_chunk(vertices), lambda _: name)
+    return edges.finish(listed.format, listed.columns, directed=listed.directed)

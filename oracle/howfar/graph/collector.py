@@ -1,0 +1,113 @@
+"""Gathers a reader's edges block by block, and numbers their ends."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from howfar.graph.arrow import matches, shown
+from howfar.graph.assemble import NumberedEdges
+from howfar.graph.ids import (
+    PLAIN_INTEGER,
+    IdChunk,
+    all_as_integers,
+    as_integers,
+    forced_integers,
+    id_chunk,
+    number_integers,
+    number_texts,
+)
+from howfar_model.edges import MAX_VERTICES
+from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.weights import Place
+
+_FEW_TEXT_IDS = 0.05
+
+
+class EdgeCollector:
+    """`id_type` is "int", "string", or None to go by the ids."""
+
+    def __init__(self, name: str, id_type: str | None) -> None:
+        self.rows = 0
+        self._name = name
+        self._id_type = id_type
+        self._sources: list[IdChunk] = []
+        self._targets: list[IdChunk] = []
+        self._vertices: list[IdChunk] = []
+        self._weights: list[NDArray[np.float64]] = []
+        self._warnings: list[str] = []
+
+    def add_edges(
+        self, sources: IdChunk, targets: IdChunk, weights: NDArray[np.float64] | None, place: Place
+    ) -> None:
+        """Ids are integers, or text that is yet to be checked."""
+        self.rows += len(sources)
+        self._sources.append(self._checked(sources, place))
+        self._targets.append(self._checked(targets, place))
+        if weights is not None:
+            self._weights.append(weights)
+
+    def add_vertices(self, ids: IdChunk, place: Place) -> None:
+        """Vertices to keep even if no edge names them."""
+        self._vertices.append(self._checked(ids, place))
+
+    def _checked(self, ids: IdChunk, place: Place) -> IdChunk:
+        chunk = ids if isinstance(ids, np.ndarray) else id_chunk(ids, place, self._id_type)
+        if self._id_type != "int":
+            return chunk
+        if (integers := as_integers(chunk)) is not None:
+            return integers
+        self._warnings = [
+            "Ids such as 007 were read as integers. To keep 007 apart from 7, give --ids string."
+        ]
+        return forced_integers(chunk, place)
+
+    def finish(
+        self,
+        format: str,
+        columns: str,
+        *,
+        directed: bool | None = None,
+        called_directed: bool = False,
+        warnings: tuple[str, ...] = (),
+    ) -> NumberedEdges:
+        """The edges between vertex numbers, with what the reader learned about them."""
+        chunks = [chunk for chunk in self._sources + self._targets + self._vertices if len(chunk)]
+        self._sources, self._targets, self._vertices = [], [], []
+        if not chunks:
+            raise no_edges(self._name)
+        integers = None if self._id_type == "string" else all_as_integers(chunks)
+        ids, numbers = number_texts(chunks) if integers is None else number_integers(integers)
+        del chunks, integers
+        if len(ids) > MAX_VERTICES:
+            raise LimitError(f"{self._name} has {len(ids):,} vertices, and the limit is {MAX_VERTICES:,}.")
+        if self._id_type is None and not isinstance(ids, np.ndarray):
+            self._warnings += _stray_text(ids)
+        weights, self._weights = np.concatenate(self._weights) if self._weights else None, []
+        pa.default_memory_pool().release_unused()
+        return NumberedEdges(
+            ids=ids,
+            tails=numbers[: self.rows],
+            heads=numbers[self.rows : 2 * self.rows],
+            weights=weights,
+            format=format,
+            columns=columns,
+            directed=directed,
+            called_directed=called_directed,
+            warnings=(*warnings, *self._warnings),
+        )
+
+
+def no_edges(name: str) -> InvalidInputError:
+    """The error for an empty graph."""
+    return InvalidInputError(f"{name} is empty: it has no edges. Give a graph with at least one.")
+
+
+def _stray_text(ids: pa.LargeStringArray) -> list[str]:
+    """Among integers, an NA or a typing error is seldom meant as a vertex."""
+    text = np.flatnonzero(~matches(ids, PLAIN_INTEGER + r"|^[0-9]+\.0+$"))
+    if not 0 < len(text) <= max(1, _FEW_TEXT_IDS * len(ids)) < len(ids) - 1:
+        return []
+    examples = ", ".join(shown(ids, at) for at in text[:3].tolist())
+    return [f"All but {len(text):,} of the ids are integers, so all are kept as text. Check {examples}."]

@@ -1,0 +1,198 @@
+"""Tables of edges in text: CSV, TSV, whitespace, SNAP, KONECT, and networkx's lists with attributes."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from howfar.graph.arrow import matches
+from howfar.graph.assemble import NumberedEdges
+from howfar.graph.collector import EdgeCollector, no_edges
+from howfar.graph.formats.declared import wrong_count
+from howfar.graph.formats.detection import TABLE_SEPARATORS
+from howfar.graph.source import naming
+from howfar.graph.text.layout import Layout, find_layout
+from howfar.graph.text.lines import Text
+from howfar.graph.text.numbers import WeightParser, is_number
+from howfar.graph.text.rows import Rows
+from howfar.graph.text.separators import sample_table
+from howfar_model.columns import Columns, attribute_words, choose_attribute, choose_columns, refuse_options
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import ReadOptions
+
+_FORMAT_NAMES = {"\t": "tsv", None: "whitespace"}
+_SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*[0-9]+\s+Edges:\s*([0-9]{1,18})\b")
+_KONECT_KIND = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
+_KONECT_COUNTS = re.compile(r"%\s*([0-9]{1,18})\s+[0-9]+\s+[0-9]+$")
+_CALLED_DIRECTED = re.compile(
+    r"(?<!not )(?<!non-)(?<!un-)\b(?:directed|digraph)\b(?!\W*(?:false|no)\b)", re.IGNORECASE
+)
+_ATTRIBUTE = re.compile(r"[{ ]'([^']*)': (?:np\.\w+\()?([^,})]*)")
+
+
+def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
+    """One edge a row."""
+    sample = sample_table(text, TABLE_SEPARATORS[format])
+    layout = find_layout(text, sample, options)
+    if not layout.rows:
+        raise no_edges(text.name)
+    directed = attributes = None
+    if format == "konect":
+        directed, options = _konect_conventions(text, layout, options)
+    if layout.dialect.max_cells == 3:
+        attributes = _Attributes(text, layout, options)
+        columns = attributes.columns
+    else:
+        with naming(text.name):
+            columns = choose_columns(
+                layout.names, layout.width, layout.is_numeric, options, layout.first_rows
+            )
+    wanted = [at for at in columns[:3] if at is not None]
+
+    edges, weights = (
+        EdgeCollector(text.name, options.ids),
+        WeightParser(expect_commas=layout.dialect.separator == ";"),
+    )
+    doubts = _Doubts(layout)
+    for rows in layout.read(text, wanted):
+        doubts.notice(rows)
+        cells = None if columns.weight is None else rows.columns[2]
+        cells = attributes.weights(rows) if attributes else cells
+        edges.add_edges(
+            *rows.columns[:2], None if cells is None else weights.parse(cells, rows.place), rows.place
+        )
+    weights.finish()
+
+    for line, comment in sample.comments:
+        counts = (_KONECT_COUNTS if format == "konect" else _SNAP_COUNTS).match(comment)
+        if counts and line < layout.start:
+            format = "snap" if format == "edges" else format
+            if edges.rows < int(counts[1]):
+                raise wrong_count(text, line, int(counts[1]), edges.rows, "edges")
+    numbered = edges.finish(
+        _FORMAT_NAMES.get(layout.dialect.separator, "csv") if format == "edges" else format,
+        columns.words,
+        directed=directed,
+        called_directed=any(map(_CALLED_DIRECTED.search, layout.comments)),
+    )
+    encoding = () if isinstance(numbered.ids, np.ndarray) else text.warnings
+    return replace(numbered, warnings=(*encoding, *doubts.warnings(numbered, options), *numbered.warnings))
+
+
+def _konect_conventions(text: Text, layout: Layout, options: ReadOptions) -> tuple[bool | None, ReadOptions]:
+    """The direction that the first line declares, and the columns: ends, then a value, then a time."""
+    refuse_options(options, "a KONECT file", "header")
+    kind = _KONECT_KIND.match(layout.comments[0]) if layout.comments else None
+    direction, values = kind.groups() if kind else (None, "posweighted")
+    if direction == "bip":
+        raise text.error(
+            1,
+            "a bipartite KONECT file numbers each side from 1, so one id names two vertices. "
+            "Give the sides different ids, and read it with --format edges.",
+        )
+    options = replace(options, source=options.source or 1, target=options.target or 2)
+    if options.weight is None and not options.unweighted:
+        if layout.width < 3 or values in ("unweighted", "positive"):
+            options = replace(options, unweighted=True)
+        elif values.endswith("posweighted"):
+            options = replace(options, weight=3)
+        else:
+            raise text.error(
+                1,
+                f"in a KONECT file of the kind {values!r}, column 3 is a rating or a sign. "
+                "Ignore it with --unweighted, or take it as the weight with --weight 3.",
+            )
+    return None if direction is None else direction == "asym", options
+
+
+class _Attributes:
+    """The third column of `networkx.write_edgelist`, such as {'weight': 2.5}."""
+
+    def __init__(self, text: Text, layout: Layout, options: ReadOptions) -> None:
+        refuse_options(options, "edges with attributes", "source", "target")
+        self._text, self._options = text, options
+        self._name = self._choose("\n".join(row.cells[-1] for row in layout.rows))
+        self.columns = Columns(
+            0, 1, 2, attribute_words([self._name or ""], None if self._name is None else 0)
+        )
+
+    def _choose(self, written: str) -> str | None:
+        values = dict(_ATTRIBUTE.findall(written))
+        names = list(values)
+        with naming(self._text.name):
+            chosen = choose_attribute(names, lambda at: is_number(values[names[at]]), self._options)
+        return None if chosen is None else names[chosen]
+
+    def weights(self, rows: Rows) -> pa.StringArray | None:
+        """The weight's text in each row, empty where a row has none."""
+        cells = rows.columns[2]
+        if not (is_mapping := matches(cells, r"^\{.*\}$")).all():
+            raise self._text.error(
+                rows.lines[is_mapping.argmin()], "the attributes are not in braces. Complete them."
+            )
+        if self._name is not None:
+            value = rf"^.*?[{{ ]'{re.escape(self._name)}': (?:np\.\w+\()?'?([^,}})']*).*$|^.*$"
+            return pc.replace_substring_regex(cells, value, r"\1", max_replacements=1)
+        if late := self._choose("\n".join(cells.unique().to_pylist())):
+            raise InvalidInputError(
+                f"{self._text.name}: the first edges lack the weight {late!r} that later ones have. "
+                "Give it to every edge, or ignore it with --unweighted."
+            )
+        return None
+
+
+class _Doubts:
+    """Rows that may have been data and were not read as such, or the other way round."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        separator = re.escape(layout.dialect.separator) if layout.dialect.separator else r" \t"
+        cell = f"[^{separator}]+"
+        self._marked_row = (
+            rf"^[#%][^\s#%][^{separator}]*(?:[{separator}]{cell}){{{min(layout.width - 1, 999)}}}$"
+        )
+        self._marked = [
+            each for each in layout.comments if not layout.names and re.match(self._marked_row, each)
+        ]
+        self._joined_line = 0
+
+    def notice(self, rows: Rows) -> None:
+        if split := rows.irregular:
+            self._joined_line = self._joined_line or split.joined_line
+            comments = pc.ascii_trim_whitespace(split.comments)
+            if not self._marked and (marked := matches(comments, self._marked_row)).any():
+                self._marked = [comments[int(marked.argmax())].as_py()]
+
+    def warnings(self, edges: NumberedEdges, options: ReadOptions) -> list[str]:
+        layout, found = self._layout, []
+        first = layout.rows[0].cells
+        has_text_ids = not isinstance(edges.ids, np.ndarray)
+        if layout.titles:
+            title = " ".join(layout.titles[0].cells)
+            found.append(
+                f"The text above line {layout.titles[-1].line + 1} was skipped as a title: {title!r:.60}."
+            )
+        if self._joined_line:
+            found.append(
+                f"A quoted value on line {self._joined_line:,} runs on over the next. Check for a stray quote."
+            )
+        if has_text_ids and self._marked:
+            found.append(
+                f"Lines such as {self._marked[0]!r:.60} were skipped as comments. If they are edges, quote their ids."
+            )
+        if has_text_ids and layout.header_is_guess:
+            found.append(f"{layout.names!s:.80} was taken for a header. If it is an edge, give --no-header.")
+        if layout.names is None and options.header is None and len(edges.tails) > 3:
+            ends = edges.tails[0], edges.heads[0]
+            mentions = np.count_nonzero(np.isin(edges.tails, ends)) + np.count_nonzero(
+                np.isin(edges.heads, ends)
+            )
+            is_words = edges.weights is None and mentions == 2 and not any(map(is_number, first))
+            is_counts = first[1:] == [str(len(edges.tails) - 1)] and edges.tails[0] >= len(edges.ids) - 2
+            if is_words or is_counts:
+                found.append(f"{first!s:.80} was taken for an edge. If it is a header, give --header.")
+        return found

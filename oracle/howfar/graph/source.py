@@ -1,0 +1,174 @@
+"""The bytes of a path, of standard input or of a file object, unpacked."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import os
+import re
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import PurePath
+from typing import IO, Any
+
+from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.sizes import format_size
+
+File = str | os.PathLike[str] | IO[bytes]
+
+CHUNK_BYTES = 1 << 20
+_MAX_PACKINGS = 3
+_PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip")
+_DECOMPRESSORS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open, rb"\xfd7zXZ\0": lzma.open}
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+class Source:
+    """A stream that is read once, with a name for messages, and its first chunk in `head`."""
+
+    def __init__(self, stream: Any, name: str, file_name: str, limit: int | None, closing: ExitStack) -> None:
+        self.name = name
+        self.file_name = file_name
+        self.limit = limit
+        self._stream = stream
+        self._closing = closing
+        self._bytes_read = 0
+        self.head = self._read()
+
+    @property
+    def suffix(self) -> str:
+        """Of the name, in lower case, and without those of compression."""
+        suffixes = PurePath(self.file_name.lower()).suffixes
+        return next((suffix for suffix in reversed(suffixes) if suffix not in _PACKED_SUFFIXES), "")
+
+    def chunks(self) -> Iterator[bytes]:
+        """All the bytes, `head` included."""
+        yield self.head
+        yield from iter(self._read, b"")
+
+    def seekable(self) -> IO[bytes]:
+        """All the bytes in a temporary file, for the formats that keep their index at the end."""
+        copy = self._closing.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        copy.writelines(self.chunks())
+        copy.seek(0)
+        return copy
+
+    def check_size(self, unpacked_bytes: int) -> None:
+        """Refuse an upload that has grown past its limit."""
+        if self.limit is not None and unpacked_bytes > self.limit:
+            raise LimitError(
+                f"{self.name} unpacks to more than {format_size(self.limit)}, the limit for an upload. "
+                "Raise the server's --max-unpacked, or build from a local file."
+            )
+
+    def unpacked(self) -> Source | None:
+        """What is inside, if this is compressed."""
+        for magic, decompress in _DECOMPRESSORS.items():
+            if re.match(magic, self.head):
+                inner = self._closing.enter_context(decompress(_Replay(self.chunks())))  # type: ignore[operator]
+                return Source(inner, self.name, self.file_name, self.limit, self._closing)
+        if self.head.startswith((b"PK\3\4", b"PK\5\6")):
+            return self._only_member()
+        return None
+
+    def _only_member(self) -> Source:
+        copy = self.seekable()
+        try:
+            archive = zipfile.ZipFile(copy)
+            names = [
+                name
+                for name in archive.namelist()
+                if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
+            ]
+            member = self._closing.enter_context(archive.open(names[0])) if len(names) == 1 else None
+        except (*_DAMAGE, OSError, ValueError, RuntimeError) as error:
+            raise InvalidInputError(
+                f"{self.name}: the zip archive is truncated, damaged or locked ({error}). Fetch or pack it again."
+            ) from None
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise InvalidInputError(f"{self.name} is a workbook or a document. Save its table as CSV.")
+        if member is None:
+            raise InvalidInputError(
+                f"{self.name}: a zip archive must hold one file, and this holds {len(names):,}. "
+                "Unpack it, and give the file with the edges."
+            )
+        return Source(member, self.name, names[0], self.limit, self._closing)
+
+    def _read(self) -> bytes:
+        """A whole chunk unless the stream ends, though a pipe gives less at a time."""
+        parts, missing = [], CHUNK_BYTES
+        try:
+            while missing > 0 and (part := self._stream.read(missing)):
+                parts.append(part.encode(errors="surrogateescape") if isinstance(part, str) else part)
+                missing -= len(parts[-1])
+        except UnicodeError:
+            raise InvalidInputError(f"{self.name} cannot be read as text. Open it in binary mode.") from None
+        except (*_DAMAGE, OSError) as error:
+            if isinstance(error, OSError) and error.errno:
+                raise InvalidInputError(f"cannot read {self.name}: {error.strerror}.") from None
+            raise InvalidInputError(
+                f"{self.name}: the archive is truncated or damaged ({error}). Fetch or pack it again."
+            ) from None
+        self._bytes_read += CHUNK_BYTES - missing
+        self.check_size(self._bytes_read)
+        return b"".join(parts)
+
+
+class _Replay:
+    """Chunks as the file that a decompressor wants."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._rest = memoryview(b"")
+
+    def read(self, size: int) -> bytes:
+        while len(self._rest) < size and (chunk := next(self._chunks, b"")):
+            self._rest = memoryview(bytes(self._rest) + chunk)
+        taken, self._rest = self._rest[:size], self._rest[size:]
+        return bytes(taken)
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put a file's name before the errors of code that knows nothing of files."""
+    try:
+        yield
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{name}: {error}") from None
+
+
+def is_file(source: object) -> bool:
+    """Whether `open_source` takes this."""
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+@contextmanager
+def open_source(file: File, name: str | None = None, limit: int | None = None) -> Iterator[Source]:
+    """Open and unpack. "-" is standard input, and a file object is left open."""
+    with ExitStack() as closing:
+        if file == "-":
+            stream, name = getattr(sys.stdin, "buffer", sys.stdin), name or "standard input"
+        elif isinstance(file, str | os.PathLike):
+            name = name or os.fsdecode(file)
+            try:
+                stream = closing.enter_context(open(os.path.expanduser(file), "rb"))
+            except (OSError, ValueError) as error:
+                cause = getattr(error, "strerror", error)
+                raise InvalidInputError(
+                    f"cannot read {name!s:.300}: {cause}. Give the path of a file."
+                ) from None
+        else:
+            own_name = getattr(file, "name", None)
+            stream, name = file, name or (own_name if isinstance(own_name, str) else "") or "the input"
+        source = Source(stream, name, name, limit, closing)
+        for _ in range(_MAX_PACKINGS + 1):
+            if (inner := source.unpacked()) is None:
+                yield source
+                return
+            source = inner
+        raise LimitError(f"{name} is compressed more than {_MAX_PACKINGS} times over. Unpack it first.")

@@ -1,0 +1,209 @@
+"""Lines as cells. Arrow's CSV parser takes the regular blocks, and its string kernels all the others."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pyarrow import csv
+
+from howfar.graph.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
+from howfar.graph.text.lines import MAX_LINE_BYTES, Block, Text
+from howfar_model.weights import Place
+
+MAX_COLUMNS = 10_000
+
+# What stands between quotes hides from the splitting behind bytes that UTF-8 never uses.
+_SPECIAL = b"\n \t,;|"
+_HIDDEN = bytes(range(0xF8, 0xF8 + len(_SPECIAL)))
+_HIDE, _REVEAL = bytes.maketrans(_SPECIAL, _HIDDEN), bytes.maketrans(_HIDDEN, _SPECIAL)
+_HIDDEN_NEWLINE, _HIDDEN_SPACE, _JOINT = _HIDDEN[:1], _HIDDEN[1:2], b"\xff"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a line falls into cells."""
+
+    separator: str | None = None
+    """None stands for any run of spaces and tabs."""
+    markers: str = "#%"
+    """The characters that can open a comment."""
+    comment: str = "[#%]"
+    """What a comment line starts with, as a regular expression."""
+    quotes: bool = True
+    max_cells: int | None = MAX_COLUMNS + 1
+    """The last cell takes the rest of a line that has more."""
+
+
+class Cells(NamedTuple):
+    """Rows of any width, empty ones included: row i is `cells[starts[i]:starts[i + 1]]`."""
+
+    cells: pa.StringArray
+    starts: NDArray[np.int32]
+    filled: NDArray[np.int32]
+    """Each row's width without the empty cells at its end."""
+    lines: NDArray[np.int64]
+    comments: pa.StringArray
+    comment_lines: NDArray[np.int64]
+    joined_line: int
+    """The first line on which a quoted cell runs on to the next, or 0."""
+    unfinished: Block
+    """The last row, if it ends inside quotes."""
+
+
+class Rows(NamedTuple):
+    """The wanted columns of rows of one width."""
+
+    columns: list[pa.StringArray]
+    lines: NDArray[np.int64]
+    place: Place
+    irregular: Cells | None
+    """The whole block, if it had comments or other irregularities."""
+
+
+def _hide_quoted(data: bytes, dialect: Dialect) -> tuple[bytes, bytes]:
+    """The rows with their quoted cells made plain, and apart from them a last row whose quote is still open."""
+    ends = re.escape(dialect.separator or " \t") + "\n"
+    pad = "" if dialect.separator is None else " *" if dialect.separator == "\t" else "[ \t]*"
+    inside = '(?:[^"]++|"")*+'
+    pattern = rf'(?m)(^[ \t]*(?:{dialect.comment}).*)|(?<![^{ends}]){pad}"(?:({inside})"{pad}(?=[{ends}])|({inside})\Z)'
+    pieces = re.split(pattern.encode(), data)
+    if len(pieces) == 1:
+        return data, b""
+    is_open = pieces[-2] is not None
+    quoted = [_HIDDEN_SPACE + piece if piece is not None else b"" for piece in pieces[2::4]]
+    pieces[2::4] = _JOINT.join(quoted).replace(b'""', b'"').translate(_HIDE).split(_JOINT)
+    plain = b"".join(filter(None, pieces[:-2] if is_open else pieces))
+    if not is_open:
+        return plain, b""
+    plain = plain[: plain.rfind(b"\n") + 1]
+    return plain, data.split(b"\n", plain.count(b"\n") + plain.count(_HIDDEN_NEWLINE))[-1]
+
+
+def split_cells(block: Block, dialect: Dialect) -> Cells:
+    """Every line that is no comment as a row of trimmed cells."""
+    quoted = dialect.quotes and b'"' in block.data
+    data, unfinished = _hide_quoted(block.data, dialect) if quoted else (block.data, b"")
+    characters = np.frombuffer(data, np.uint8)
+    offsets = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
+    joins = np.flatnonzero(characters == _HIDDEN_NEWLINE[0]) if quoted else offsets[:0]
+    numbers = block.line + np.arange(len(offsets)) + np.searchsorted(joins, offsets)
+    joined_line = int(numbers[np.searchsorted(offsets, joins[0], "right") - 1]) if len(joins) else 0
+    lines, numbers, following = strings(data, offsets), numbers[:-1], int(numbers[-1])
+
+    comments, comment_lines = lines[:0], numbers[:0]
+    if any(marker.encode() in data for marker in dialect.markers):
+        is_comment = matches(lines.view(pa.binary()), rf"^[ \t]*(?:{dialect.comment})")
+        comments, comment_lines = take(lines, np.flatnonzero(is_comment)), numbers[is_comment]
+        lines, numbers = take(lines, np.flatnonzero(~is_comment)), numbers[~is_comment]
+    splits = dialect.max_cells and dialect.max_cells - 1
+    if dialect.separator is None:
+        if b"#" in data:
+            lines = pc.replace_substring_regex(lines.view(pa.binary()), r"[ \t]#\s(?s:.*)", "").view(
+                pa.string()
+            )
+        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines), max_splits=splits)
+    else:
+        rows = pc.split_pattern(lines, dialect.separator, max_splits=splits)
+    cells, starts = rows.values, to_numpy(rows.offsets)
+    if quoted:
+        cell_offsets, cell_bytes = offsets_and_bytes(cells)
+        cells = strings(cell_bytes.tobytes().translate(_REVEAL), cell_offsets)
+    if quoted or dialect.separator or not data.isascii():
+        cells = (pc.ascii_trim_whitespace if data.isascii() else pc.utf8_trim_whitespace)(cells)
+    ranks = np.arange(1, len(cells) + 1, dtype=np.int32) * (lengths(cells) > 0)
+    filled = np.maximum(np.maximum.accumulate(ranks)[starts[1:] - 1] - starts[:-1], 0)
+    return Cells(
+        cells, starts, filled, numbers, comments, comment_lines, joined_line, Block(unfinished, following)
+    )
+
+
+def _regular_columns(
+    data: bytes, dialect: Dialect, width: int, wanted: Sequence[int]
+) -> list[pa.Array] | None:
+    """The wanted columns, if the block is nothing but full rows, one a line, that need no special care."""
+    separator = dialect.separator or ("\t" if b"\t" in data else " ")
+    if any(marker.encode() in data for marker in dialect.markers) or dialect.max_cells == width:
+        return None
+    if dialect.separator is None and separator == "\t" and b" " in data:
+        return None
+    if quoted := dialect.quotes and b'"' in data:
+        well_quoted = rf'^(?:(?:"(?:[^"\n]|"")*"|[^"\n{separator}]*)[\n{separator}])*$'
+        if not matches(strings(data, np.array([0, len(data)])).view(pa.binary()), well_quoted)[0]:
+            return None
+    names = [str(at) for at in range(width)]
+    # Between spaces, an empty cell anywhere means that a run of them was taken for several separators.
+    kept = names if dialect.separator is None else [names[at] for at in wanted]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            csv.ParseOptions(delimiter=separator, quote_char=quoted and '"', ignore_empty_lines=False),
+            csv.ConvertOptions(
+                column_types=dict.fromkeys(kept, pa.string()), include_columns=kept, check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = {name: table[name].chunk(0) for name in kept}
+    padding = {" ", "\t", "\v", "\f"} - {separator}
+    if quoted or not data.isascii() or any(space.encode() in data for space in padding):
+        columns = {name: pc.utf8_trim_whitespace(column) for name, column in columns.items()}
+    if not all(lengths(column).all() for column in columns.values()):
+        return None
+    return [columns[names[at]] for at in wanted]
+
+
+def _wrong_width(text: Text, split: Cells, row: int, width: int) -> Exception:
+    cells = split.cells[split.starts[row] : split.starts[row + 1]]
+    found = split.filled[row] if split.filled[row] > width else len(cells)
+    cure = (
+        "Complete it, or remove it"
+        if found < width
+        else "Remove the surplus, or put quotes round a value that holds the separator"
+    )
+    return text.error(
+        split.lines[row],
+        f"the row is {'short' if found < width else 'long'}: it has {found} field{'s' * int(found != 1)} "
+        f"where {width} {'is' if width == 1 else 'are'} expected ({cells[:8].to_pylist()!s:.120}). {cure}.",
+    )
+
+
+def read_rows(
+    text: Text, start: int, dialect: Dialect, width: int | None, wanted: Sequence[int]
+) -> Iterator[Rows]:
+    """The rows from line `start` on. Comments and empty rows are passed over; a row that has not the given width is an error."""
+    unfinished = Block(b"", 0)
+    for block in text.blocks(start):
+        if unfinished.data:
+            if len(unfinished.data) > MAX_LINE_BYTES:
+                break
+            block = Block(unfinished.data + block.data, unfinished.line)
+        split = None
+        if width and (columns := _regular_columns(block.data, dialect, width, wanted)):
+            lines = np.arange(block.line, block.line + len(columns[0]))
+        else:
+            split = split_cells(block, dialect)
+            unfinished, rows = split.unfinished, np.flatnonzero(split.filled)
+            if (
+                width
+                and (wrong := (np.diff(split.starts)[rows] < width) | (split.filled[rows] > width)).any()
+            ):
+                raise _wrong_width(text, split, rows[wrong.argmax()], width)
+            columns, lines = [take(split.cells, split.starts[rows] + at) for at in wanted], split.lines[rows]
+        yield Rows(columns, lines, places(text, lines), split)
+    if unfinished.data:
+        raise text.error(
+            unfinished.line, 'a quote (") opens here and is never closed. Close it, or remove it.'
+        )
+
+
+def places(text: Text, lines: NDArray[np.int64] | Sequence[int]) -> Place:
+    """Says where a value stood, given each value's line."""
+    return lambda position: text.at(lines[position])

@@ -1,0 +1,158 @@
+"""Which separator and which comments a table has, judged from its first lines."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+from howfar.graph.text.lines import Block, Text
+from howfar.graph.text.numbers import is_number
+from howfar.graph.text.rows import Dialect, split_cells
+from howfar_model.columns import named_ends
+
+MAX_TITLE_ROWS = 20
+_SAMPLE_ROWS = 200
+_SAMPLE_CELLS = 100_000
+_WITH_ATTRIBUTES = re.compile(rb"^[^\s#%]\S*[ \t]\S+[ \t]\{(?:'.*)?\}[ \t]*$", re.MULTILINE)
+
+Separators = Sequence[str | None]
+ANY_SEPARATOR: Separators = ("\t", ";", "|", ",", None)
+"""In order of preference: the later ones are the likelier to stand inside a value."""
+
+
+class Row(NamedTuple):
+    """A row that is not empty, without the empty cells at its end."""
+
+    line: int
+    cells: list[str]
+
+
+class Sample(NamedTuple):
+    """The start of a table, as one dialect splits it."""
+
+    dialect: Dialect
+    rows: list[Row]
+    comments: list[tuple[int, str]]
+
+
+def most(facts: Iterable[object]) -> bool:
+    """Whether there are any, and at least half are true."""
+    votes = [bool(fact) for fact in facts]
+    return 2 * sum(votes) >= len(votes) > 0
+
+
+def usual_width(rows: Sequence[Row]) -> int:
+    """The commonest width. In a tie, a row with numbers is likelier to be data than one of words."""
+    counts = Counter(len(row.cells) for row in rows)
+    numeric = {len(row.cells) for row in rows if is_number(row.cells[0]) or is_number(row.cells[-1])}
+    return max(counts, key=lambda width: (width > 1, counts[width], width in numeric, width), default=0)
+
+
+def split_sample(block: Block, dialect: Dialect) -> Sample:
+    """The rows and comments of a few lines."""
+    split = split_cells(block, dialect)
+    cells = split.cells[:_SAMPLE_CELLS].to_pylist()
+    rows = [
+        Row(line, cells[start : start + filled])
+        for line, (start, end), filled in zip(
+            split.lines.tolist(), pairwise(split.starts.tolist()), split.filled.tolist(), strict=True
+        )
+        if filled and end <= len(cells)
+    ]
+    comments = list(
+        zip(split.comment_lines.tolist(), map(str.strip, split.comments.to_pylist()), strict=True)
+    )
+    return Sample(dialect, rows, comments)
+
+
+def first_lines(text: Text) -> Block:
+    """Enough lines to hold a few hundred rows, whatever comments come first."""
+    data = text.look_ahead().data
+    comments = re.match(rb"(?:[ \t,;]*+(?:[#%].*)?\n)*+", data)
+    skipped = data.count(b"\n", 0, comments.end()) if comments else 0
+    rest = data.split(b"\n", skipped + _SAMPLE_ROWS)[-1]
+    return Block(data[: len(data) - len(rest)], 1)
+
+
+def sample_table(text: Text, separators: Separators, *, ids_may_be_marked: bool = False) -> Sample:
+    """The first rows, split by the likeliest of `separators`."""
+    block = first_lines(text)
+    if None in separators and _WITH_ATTRIBUTES.search(block.data):
+        return split_sample(block, Dialect(max_cells=3, quotes=False))
+    if ids_may_be_marked:
+        return _likeliest(block, _with_comments("#%"), separators)
+    # With ids such as #python or %C3%81land, only a marker that stands alone opens a comment.
+    marked = "".join(mark for mark in "#%" if mark.encode() in block.data)
+    if marked and re.search(rb"[\s,;|][#%]\w", block.data):
+        sample = _likeliest(block, _with_comments(marked), separators)
+        width = usual_width(sample.rows)
+        targets = [row.cells[1] for row in sample.rows if len(row.cells) == width > 1]
+        if marked := "".join({target[0] for target in targets if re.match(r"[#%]\w", target)}):
+            return _likeliest(block, _with_comments(marked), separators)
+    return _likeliest(block, _with_comments(""), separators)
+
+
+def _with_comments(marks_in_ids: str) -> Dialect:
+    openers = [rf"{mark}+\s" if mark in marks_in_ids else mark for mark in "#%"]
+    return Dialect(markers="#%/", comment="|".join([*openers, r"//\s"]))
+
+
+def _likeliest(block: Block, dialect: Dialect, separators: Separators) -> Sample:
+    present = [each for each in separators[:-1] if each and each.encode() in block.data] + [separators[-1]]
+    samples = [split_sample(block, replace(dialect, separator=separator)) for separator in present]
+    fallback = samples[-1]
+    spaced = fallback if fallback.dialect.separator is None else None
+    viable = [sample for sample in samples if sample is not spaced and _is_viable(sample, spaced)]
+    for sample in [*viable, *samples]:
+        if _has_usual_header(sample):
+            return sample
+    with_numbers = [
+        sample for sample in viable if most(any(map(is_number, row.cells)) for row in sample.rows)
+    ]
+    return [*with_numbers, *viable, fallback][0]
+
+
+def _has_usual_header(sample: Sample) -> bool:
+    for at, row in enumerate(sample.rows[:MAX_TITLE_ROWS]):
+        if named_ends(row.cells):
+            below = usual_width(sample.rows[at + 1 :])
+            # Between spaces, a title such as "From Ashby to Elm" holds the usual names too.
+            if len(row.cells) == below if sample.dialect.separator is None else below != 1:
+                return sample.dialect.separator is not None or not re.search("[,;|]", "".join(row.cells))
+    return False
+
+
+def _is_viable(sample: Sample, spaced: Sample | None) -> bool:
+    """Whether this separator parts the rows, rather than standing in values that something else parts."""
+    rows = sample.rows[-_SAMPLE_ROWS // 2 :]
+    if not most(len(row.cells) > 1 for row in rows) and len(rows[-1].cells if rows else ()) < 2:
+        return False
+    if most(row.cells[0].endswith((",", ";", "|")) for row in rows):
+        return False
+    if spaced is None:
+        return True
+    if most(any(_holds_numbers(cell) for cell in row.cells[:2]) for row in rows):
+        return False
+    if len({len(row.cells) for row in spaced.rows}) != 1 or len(spaced.rows[0].cells) < 2:
+        return True
+    if sample.dialect.separator == "\t":
+        has_gaps = any("" in row.cells for row in rows)
+        all_numbers = all(is_number(cell) for row in spaced.rows for cell in row.cells)
+        is_ragged = len({len(row.cells) for row in rows}) > 1
+        return not ((all_numbers and is_ragged) or (has_gaps and len(spaced.rows[0].cells) <= 3))
+    separator = sample.dialect.separator or ""
+    return not all(
+        len(row.cells) > 2
+        and all(is_number(cell) for cell in row.cells if separator in cell)
+        and is_number(row.cells[-1])
+        for row in spaced.rows
+    )
+
+
+def _holds_numbers(cell: str) -> bool:
+    words = cell.split(maxsplit=8)
+    return len(words) > 1 and all(map(is_number, words))
