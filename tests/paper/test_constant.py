@@ -11,6 +11,7 @@ from howfar.graph.assemble import graph_from_arrays
 from howfar.methods.mendel_naor.trees import Tree
 from howfar.methods.thorup_zwick.levels import Hierarchy, draw
 from howfar.queries.engine import Engine
+from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
 from howfar.records.remote import RecordRequest
 from howfar_storage.generation import Generation
@@ -125,7 +126,7 @@ def test_crafted_case(tmp_path, monkeypatch, case):
     level = np.where(alone, k - 1, [0, 0, 1, 2, k - 1]).astype(np.int8)
     paper = Paper(true_distances(graph), level, k)
     cell = np.where(level == k - 1, 0, NO_CELL).astype(np.int32)
-    rows = Rows(graph.component, cell, np.ones(1 + alone.sum(), np.int32))
+    rows = Rows(graph.component, cell, np.ones(1 + alone.sum(), np.int32), vertex_keys(graph.forward))
     hierarchy = Hierarchy(level, rows, Pivots(paper.pivot.astype(np.int32), paper.to_pivot[:k]))
     # The other gaps carry the comb on past both ends of the window.
     gaps = np.array([math.inf, estimate, estimate * 4096, estimate / 512, math.inf])

@@ -27,8 +27,15 @@ def address_of(array: NDArray[Any]) -> int:
     return int(array.ctypes.data)
 
 
+def _emit_pointer(builder: Any, address: Any, stored: Any) -> Any:
+    # numba inlines a helper after code generation has rewritten its `base + offset`, at times with the offset
+    # as the pointer. Where that is 0, LLVM would see a null dereference, and delete the whole branch.
+    set.add(builder.function.attributes, "null_pointer_is_valid")  # llvmlite's own `add` lacks this name
+    return builder.inttoptr(address, stored.as_pointer())
+
+
 def emit_load(builder: Any, address: Any, stored: Any) -> Any:
-    return builder.load(builder.inttoptr(address, stored.as_pointer()), align=1)
+    return builder.load(_emit_pointer(builder, address, stored), align=1)
 
 
 def emit_call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -56,7 +63,7 @@ def _storer(stored: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
             address, value = arguments
             value = (builder.fptrunc if floats else builder.trunc)(value, stored)
-            builder.store(value, builder.inttoptr(address, stored.as_pointer()), align=1)
+            builder.store(value, _emit_pointer(builder, address, stored), align=1)
 
         return types.void(types.int64, types.float64 if floats else types.int64), emit
 
@@ -80,7 +87,7 @@ store_f64: Callable[[int, float], None] = _storer(F64)
 def _prefetcher(locality: int) -> Any:
     def start_loading(_: Any, address: Any) -> Any:
         def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-            pointer = builder.inttoptr(arguments[0], I8.as_pointer())
+            pointer = _emit_pointer(builder, arguments[0], I8)
             read, data = I32(0), I32(1)
             emit_call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, I32(locality), data)
 
@@ -105,7 +112,7 @@ def _highest_bit(_: Any, bits: Any) -> Any:
 
 def _copy(_: Any, target: Any, source: Any, size: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        target, source = (builder.inttoptr(address, I8.as_pointer()) for address in arguments[:2])
+        target, source = (_emit_pointer(builder, address, I8) for address in arguments[:2])
         cgutils.raw_memcpy(builder, target, source, arguments[2], 1)
 
     return types.void(types.int64, types.int64, types.int64), emit

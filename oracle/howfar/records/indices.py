@@ -18,7 +18,7 @@ ROOT = 1
 @inlined
 def worth_halving(low: int, high: int, levels: int) -> bool:
     """Whether high - low exceeds max(4, log k). The paper's log k alone is right only from k = 16."""
-    return high - low > 4 and 1 << (high - low) > levels
+    return high - low > 4 and 1 << min(high - low, 32) > levels
 
 
 @inlined
