@@ -56,9 +56,9 @@ def _key(number: int) -> bytes:
     return number.to_bytes(4, "big")
 
 
-def write_blocks(path: Path, blocks: Iterable[Block]) -> FileEntry:
+def write_blocks(path: Path, blocks: Iterable[Block], scratch: Path) -> FileEntry:
     """Write and sync a file. It appears whole or not at all, so a task that writes it can run again."""
-    partial = path.with_name(f".{uuid.uuid4().hex}")
+    partial = scratch / uuid.uuid4().hex
     try:
         with lmdb.open(str(partial), sync=False, mode=0o644, map_size=2**26, **_SETTINGS) as environment:
             _write_directory(environment, _write_values(environment, blocks))

@@ -46,7 +46,8 @@ class _ShardTask:
 
     def __call__(self, shard: int) -> tuple[FileEntry, Counter[str]]:
         sizes: Counter[str] = Counter()
-        return write_blocks(self.draft.folder / shard_file(shard), self._packed(shard, sizes)), sizes
+        file = self.draft.folder / shard_file(shard)
+        return write_blocks(file, self._packed(shard, sizes), self.draft.scratch), sizes
 
     def _packed(self, shard: int, sizes: Counter[str]) -> Iterator[Block]:
         for block in range(*(first_block(each, self.shards, self.blocks) for each in (shard, shard + 1))):
@@ -69,9 +70,8 @@ def write_generation(
     task = _ShardTask(blueprint.pack, draft, graph.vertices, blueprint.block_bits, shards)
     written = workshop.map("writing shards", task, range(shards))
     common = {**pack_ids(graph), **blueprint.common}
-    files = {
-        COMMON: write_blocks(draft.folder / COMMON, ((0, {name: array}) for name, array in common.items()))
-    }
+    arrays = ((0, {name: array}) for name, array in common.items())
+    files = {COMMON: write_blocks(draft.folder / COMMON, arrays, draft.scratch)}
     manifest = Manifest(
         generation=draft.generation,
         shards=shards,

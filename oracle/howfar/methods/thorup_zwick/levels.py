@@ -39,8 +39,15 @@ def component_sizes(component: NDArray[np.int32]) -> NDArray[np.int64]:
 
 
 def level_sizes(sizes: NDArray[np.int64], level: int, levels: int) -> NDArray[np.int32]:
-    """|A_level| in components of these sizes."""
-    return np.round(sizes ** (1 - level / levels)).astype(np.int32)
+    """|A_level| in components of these sizes.
+
+    A member of the top level costs half the bytes of any other, since it needs no key. So bunches are
+    smallest with √2 times as many of them, which also makes the answers closer.
+    """
+    size = sizes ** (1 - level / levels)
+    if 0 < level == levels - 1:
+        size = np.minimum(math.sqrt(2) * size, sizes ** (2 / levels))
+    return np.round(size).astype(np.int32)
 
 
 def expected_entries(sizes: NDArray[np.int64], levels: int) -> float:

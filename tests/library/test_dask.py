@@ -1,0 +1,79 @@
+"""Builds on a Dask cluster of real worker processes."""
+
+import os
+import signal
+import socket
+import sys
+
+import numpy as np
+import pytest
+
+import howfar
+from howfar.methods import METHODS
+from tests.library.cases import options_for, town
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **settings) as started:
+        yield started
+
+
+def assert_same_records(first, second):
+    ids = first.sample_ids(400)
+    for strategy in first.info.strategies:
+        assert np.array_equal(
+            first.matrix(ids, ids, strategy=strategy), second.matrix(ids, ids, strategy=strategy)
+        )
+    assert (first.info.entries, first.info.parts) == (second.info.entries, second.info.parts)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cluster_builds_what_threads_do(tmp_path, cluster, method):
+    case, options = town(50), {"shards": 3, "seed": 4, **options_for(method)}
+    tasks = len(cluster.scheduler.transition_log)
+    remote = case.build(tmp_path / "remote", scheduler=cluster.scheduler_address, **options)
+    assert len(cluster.scheduler.transition_log) > tasks
+    assert_same_records(remote, case.build(tmp_path / "local", **options))
+
+
+@pytest.mark.parametrize("stage", ["growing clusters", "writing shards"])
+def test_a_worker_killed_halfway_changes_nothing(tmp_path, cluster, stage):
+    case, options, killed = town(120), {"k": 32, "shards": 24}, []
+    cluster.wait_for_workers(2)
+
+    def kill_one(progress):
+        if progress.stage == stage and progress.done == 2:
+            killed.append(next(iter(cluster.workers.values())).pid)
+            os.kill(killed[0], signal.SIGKILL)
+
+    remote = case.build(
+        tmp_path / "remote", scheduler=cluster.scheduler_address, progress=kill_one, **options
+    )
+    assert len(killed) == 1
+    assert_same_records(remote, case.build(tmp_path / "local", **options))
+    (generation,) = (tmp_path / "remote" / "generations").iterdir()
+    assert len(list(generation.iterdir())) == 24 + 2
+
+
+def test_an_unreachable_scheduler_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr("howfar.building.cluster._CONNECT_SECONDS", 0.3)
+    with socket.socket() as unlistening:
+        unlistening.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unlistening.getsockname()[1]}"
+        with pytest.raises(howfar.UnavailableError, match=address):
+            howfar.build([(1, 2)], tmp_path / "store", scheduler=address)
+    assert not (tmp_path / "store").exists()
+
+
+def test_without_dask_the_error_names_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(howfar.InvalidInputError, match=r"howfar\[cluster\]"):
+        howfar.build([(1, 2)], tmp_path, scheduler="tcp://127.0.0.1:1")
