@@ -16,12 +16,12 @@ from howfar_server.settings import Settings
 _DEFAULTS = {"listen": "127.0.0.1:0", "metrics": "127.0.0.1:0", "workers": 1, "drain_seconds": 0}
 
 
-def eventually(condition, seconds=60):
+def eventually(condition, seconds=60, pause=0.05):
     """The first true value of `condition()`. The limit is only there to end a test that would hang."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from howfar_server.supervisor.builds import Build
 
 _REPORT_SECONDS = 0.1
+_SIGNAL_SECONDS = 0.02  # Python runs handlers in this thread, but a signal may wake another
 _NICENESS = 10  # queries come first
 
 
@@ -83,7 +84,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, builder.cancel)
     link.open(builder, on_close=die)
     while True:
-        signal.pause()
+        time.sleep(_SIGNAL_SECONDS)
 
 
 if __name__ == "__main__":

@@ -136,7 +136,7 @@ class WantedRecords(_message.Message):
     shard: _builtins.int
     """The shard."""
     toward: _builtins.int
-    """A hub's number. The owner adds the records on the way from each vertex to it, as far as it holds them."""
+    """A hub, as the store names it. The owner adds the records on the way from each vertex to it, as far as it holds them."""
     @_builtins.property
     def columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The columns to read."""

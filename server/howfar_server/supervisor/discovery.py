@@ -54,7 +54,9 @@ class Discovery:
                 # Peers outlive a name server's outage. A name that never resolved is asked for all the same.
                 self._resolved[name] = self._resolved[name] or [Peer(name, name)]
                 continue
-            self._resolved[name] = [Peer(name, str(Address(str(each[4][0]), int(each[4][1])))) for each in found]
+            self._resolved[name] = [
+                Peer(name, str(Address(str(each[4][0]), int(each[4][1])))) for each in found
+            ]
         return sorted({peer for peers in self._resolved.values() for peer in peers})
 
     def _ask(self, peers: list[Peer]) -> dict[Peer, ListShardsResponse]:

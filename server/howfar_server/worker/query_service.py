@@ -112,7 +112,9 @@ class QueryService:
             previous_generation=self._catalogue.previous(request.oracle),
             own_shards=own,
             ownerless_shards=self._fetcher.ownerless(request.oracle, oracle.info.generation, others),
-            limits=pb.Limits(**{name: getattr(settings, name) for name in pb.Limits.DESCRIPTOR.fields_by_name}),
+            limits=pb.Limits(
+                **{name: getattr(settings, name) for name in pb.Limits.DESCRIPTOR.fields_by_name}
+            ),
         )
         if request.sample:
             put_ids(response.sample, oracle.sample_ids(request.sample))
