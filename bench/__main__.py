@@ -13,6 +13,7 @@ from pathlib import Path
 from bench.harness import MissingGraph, Setting
 from bench.isolated import isolated
 from bench.report import hardware, section_text
+from howfar.warmup import compile_builds, compile_queries
 
 TOPICS = {
     "bunches": "Bunches",
@@ -27,13 +28,6 @@ TOPICS = {
 }
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "performance.md"
-
-
-def _warm_kernels() -> None:
-    from howfar import warmup
-
-    warmup.compile_queries()
-    warmup.compile_builds()
 
 
 def _write(topic: str, text: str) -> None:
@@ -53,7 +47,8 @@ def main() -> int:
         parser.error(f"there is no topic {unknown.pop()!r}. These are: {', '.join(TOPICS)}.")
     scratch = ROOT / "bench" / "work"  # on the same disk as the checkout: a temporary folder may be in memory
     scratch.mkdir(exist_ok=True)
-    isolated(_warm_kernels)
+    isolated(compile_queries)
+    isolated(compile_builds)
     incomplete = False
     for topic in arguments.topics or TOPICS:
         with tempfile.TemporaryDirectory(dir=scratch) as work:
