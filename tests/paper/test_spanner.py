@@ -30,7 +30,7 @@ def test_spanner_keeps_its_stretch_with_few_edges(weights, k):
 @pytest.mark.parametrize("k", [3, 4, 6, 9, 15, 33, 64])
 @pytest.mark.parametrize(("vertices", "arcs"), [(1, 0), (100, 9900), (10**4, 2 * 10**7), (10**6, 10**10)])
 def test_every_choice_fits_the_stretch_and_the_size(k, vertices, arcs):
-    spanner_k, levels, size = cheapest_design(k, vertices, arcs)
+    spanner_k, levels, size = cheapest_design(k, vertices, arcs, arcs)
     assert 2 + 3 * (2 * spanner_k - 1) * (2 * levels - 1) <= 2 * k - 1
     assert 1 <= size <= vertices
     assert levels * size ** (1 + 1 / levels) <= k * vertices ** (1 + 1 / k)

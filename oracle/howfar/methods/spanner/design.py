@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 LEAST_K = 3
 
-_VISIT = 100  # settling a vertex and storing its entry costs about as much as scanning this many arcs
-_KEEP = 50  # and so does sorting an arc into a subgraph
-_PASS = 2  # a pass of Baswana and Sen's, for each arc
+# Costs, in scans of one arc.
+_VISIT = 100  # settling a vertex and storing its entry
+_KEEP = 80  # sorting an arc into a subgraph
+_PASS = 1.5  # an arc in a pass of Baswana and Sen's
 
 
 class Design(NamedTuple):
@@ -32,15 +33,18 @@ def designs(k: int, vertices: int) -> Iterator[Design]:
                 size = size * 2 // 3
 
 
-def cheapest_design(k: int, vertices: int, arcs: int) -> Design:
-    """By the expected sizes of the two subgraphs. It counts work, never time, so the choice repeats."""
+def cheapest_design(k: int, vertices: int, arcs: int, most_light: int) -> Design:
+    """By the expected sizes of the two subgraphs. It counts work, never time, so the choice repeats.
+
+    `most_light` arcs are light under the smallest sample. A larger one leaves no more, nor over n²/|S|.
+    """
 
     def bunch_work(members: int, levels: int, arcs: float) -> float:
         return float(levels * members ** (1 / levels) * (arcs + _VISIT * vertices))
 
     def work(design: Design) -> float:
         spanner_k, levels, size = design
-        light = min(arcs, vertices**2 / size)
+        light = min(most_light, vertices**2 / size)
         spanner, sparsifying = float(arcs), 0.0
         if spanner_k > 1:
             spanner = min(arcs, spanner_k * vertices ** (1 + 1 / spanner_k))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,13 @@ from howfar_model.options import BuildOptions
 
 _STREAM = 2**33  # of random numbers, apart from those of the bunches
 _SUBGRAPH_BYTES = 60  # for each chosen arc, while it is turned round and merged
+
+
+class _Sample(NamedTuple):
+    members: NDArray[np.int64]
+    anchors: NDArray[np.void]
+    is_light: NDArray[np.bool_]
+    """Of each arc: whether it is lighter than its tail's distance to the members."""
 
 
 @dataclass(frozen=True)
@@ -54,20 +62,22 @@ def stretch(options: BuildOptions) -> float:
 
 def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
     k, options = options.k or DEFAULT_K, replace(options, paths=False)
-    design = cheapest_design(k, graph.vertices, len(graph.forward.head))
     rng = np.random.default_rng([options.seed, _STREAM])
 
     workshop.progress("sampling")
-    members = _sample(graph.component, design.sample_size / graph.vertices, rng)
-    anchors = np.empty(graph.vertices, ANCHOR)
-    anchors["vertex"], anchors["distance"] = _, to_anchor = nearest_sources(graph.forward, members)
-    light = _subgraph(graph, _lighter_than(graph.forward, to_anchor), workshop)
+    lots = rng.random(graph.vertices)
+    members, anchors, is_light = _sample(graph, lots, 1)
+    design = cheapest_design(k, graph.vertices, len(is_light), int(np.count_nonzero(is_light)))
+    if design.sample_size > 1:
+        members, anchors, is_light = _sample(graph, lots, design.sample_size)
+    light = _subgraph(graph, is_light, workshop)
     near = grow_bunches(graph, k, options, workshop, arcs=light, component=components(light))
 
     workshop.progress("building the spanner")
-    spanner = graph.forward
+    spanner, far_graph = graph.forward, "the whole graph"
     if design.spanner_k > 1:
         spanner = _subgraph(graph, spanner_arcs(spanner, design.spanner_k, rng, workshop.threads), workshop)
+        far_graph = f"a {2 * design.spanner_k - 1}-spanner of {len(spanner.head) // 2:,} edges"
     component = np.full(graph.vertices, OUTSIDE, np.int32)
     component[members] = graph.component[members]
     sample = grow_bunches(
@@ -79,7 +89,7 @@ def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
         component=component,
         block_bits=near.block_bits,
     )
-    distance_width(graph, to_anchor.max() + sample.spill.farthest)  # refuses detours that are no longer exact
+    distance_width(graph, anchors["distance"].max() + sample.spill.farthest)  # refuses inexact detours
 
     return Blueprint(
         method="spanner",
@@ -92,19 +102,21 @@ def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
         levels=k,
         parameters={BUNCHES: near.packer.shape._asdict(), SAMPLE_BUNCHES: sample.packer.shape._asdict()},
         notes=(
-            f"Near pairs use the {len(light.head) // 2:,} light edges. Far pairs go through a sample of "
-            f"{len(members):,} vertices, with k = {design.sample_levels} in a "
-            f"{2 * design.spanner_k - 1}-spanner of {len(spanner.head) // 2:,} edges.",
+            f"Near pairs use the light edges ({len(light.head) // 2:,}). Far pairs go through a sample of "
+            f"the vertices ({len(members):,}), with k = {design.sample_levels} on {far_graph}.",
         ),
     )
 
 
-def _sample(component: NDArray[np.int32], share: float, rng: np.random.Generator) -> NDArray[np.int64]:
-    """This share of each component, and at least one of its vertices."""
-    order = np.lexsort((rng.random(len(component)), component))
-    sizes = np.bincount(component)
-    ends = np.cumsum(sizes) - sizes + np.maximum(np.round(sizes * share), 1)
-    return order[np.arange(len(order)) < np.repeat(ends, sizes)]
+def _sample(graph: Graph, lots: NDArray[np.float64], size: int) -> _Sample:
+    """About `size` vertices: of each component its share, and at least one, with the lowest lots."""
+    order, sizes = np.lexsort((lots, graph.component)), np.bincount(graph.component)
+    ends = np.cumsum(sizes) - sizes + np.maximum(np.round(sizes * (size / graph.vertices)), 1)
+    members = order[np.arange(graph.vertices) < np.repeat(ends, sizes)]
+    nearest, distance = nearest_sources(graph.forward, members)
+    anchors = np.empty(graph.vertices, ANCHOR)
+    anchors["vertex"], anchors["distance"] = nearest, distance
+    return _Sample(members, anchors, _lighter_than(graph.forward, distance))
 
 
 @kernel
