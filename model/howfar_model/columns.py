@@ -21,13 +21,13 @@ _END_NAMES = [
         ("tail", "head"),
         ("init", "term"),
         ("fnode", "tnode"),
-        ("(?:node|vertex|id|v|n)(?:1|a)", "(?:node|vertex|id|v|n)(?:2|b)"),
-        ("(?:a)node", "(?:b)node"),
+        ("anode", "bnode"),
+        ("(?:node|vertex|id|v|n)[1a]", "(?:node|vertex|id|v|n)[2b]"),
     )
 ]
 _WEIGHT = re.compile(
     r"(?:^| )(?:weights?|length|len|distance|dist|cost|duration|traveltime|impedance|latency|delay)(?: |$)"
-    r"|^(?:(?:travel|drive|driving|walk|walking|trip|transit|free flow|edge|link) )?time(?: (?!stamp|zone).*)?$"
+    r"|^(?:(?:travel|drive|driving|walk|walking|trip|transit|free flow|edge|link) )?time(?! stamp| zone)\b"
     r"|^(?:w|wt|km|kilomet(?:er|re)s|met(?:er|re)s|miles|seconds|secs|minutes|mins|hours)$"
 )
 _ROW_LABEL = re.compile(
@@ -35,8 +35,8 @@ _ROW_LABEL = re.compile(
     r"(?:id|key|index|idx|no|nr|num|number)|edge|link|arc|row"
 )
 _NO_WEIGHT = re.compile(
-    r"(?:^| )(?:id|key|name|label|type|kind|class|category|relationship|relation|sign|timestamp|stamp|date|year"
-    r"|oneway|reversed|lanes|maxspeed|speed|ref|color|colour|lat|lon|lng|latitude|longitude)(?: |$)"
+    r"(?:^| )(?:id|key|name|label|type|kind|class|category|relationship|relation|sign|timestamp|stamp"
+    r"|date|year|oneway|reversed|lanes|maxspeed|speed|ref|color|colour|lat|lon|lng|latitude|longitude)(?: |$)"
 )
 _LISTED = 20
 
@@ -51,7 +51,9 @@ class Columns(NamedTuple):
 
 
 def _words(name: str) -> str:
-    return " ".join(_WORD.findall(name)).lower()
+    if _WEIGHT.fullmatch(name.lower()) and name.isalpha():
+        return name.lower()
+    return " ".join(_WORD.findall(name[:100])).lower()
 
 
 def named_ends(names: Sequence[str]) -> list[tuple[int, int]]:
@@ -168,7 +170,8 @@ def choose_columns(
     )
     unclear = InvalidInputError(
         f"it is unclear which of the {width} columns hold the ends and the weight. Say so with --source, "
-        f"--target and --weight (or --unweighted), by name or by position from 1. The first rows are: {first_rows}"
+        "--target and --weight (or --unweighted), by name or by position from 1. "
+        f"The first rows are: {first_rows}"
     )
     weight_is_open = weight is None and not options.unweighted
 
@@ -188,6 +191,9 @@ def choose_columns(
         spare = len(ends) - (source is None) - (target is None)
         if spare < 0 or spare > (weight is None and ends == rest):
             raise unclear
+        # In id, neighbour, value, the id is an end; in id, x, y it is not.
+        if names and ends == rest and _words(names[0]) == "id" and 0 in set(free()) - set(rest):
+            raise unclear
         source = ends.pop(0) if source is None else source
         target = ends.pop(0) if target is None else target
         # Names that say nothing leave the positions to speak, as in a table without a header.
@@ -196,10 +202,10 @@ def choose_columns(
     if weight_is_open and weight is None:
         if names:
             weight = _usual_weight(names, free(), is_numeric)
-        elif width > 3:
+        elif free() == [2]:
+            weight = 2
+        elif free():
             raise unclear
-        elif width == 3:
-            weight = free()[0]
     if len({source, target, weight}) < 3:
         raise InvalidInputError("--source, --target and --weight must name different columns.")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from numbers import Number
@@ -72,8 +72,10 @@ def edge_list(graph: object, options: ReadOptions) -> EdgeList:
         raise InvalidInputError(
             "a multigraph's edges end in their keys, not their weights. Give the graph itself."
         )
-    # Iterating over a dict would lose the weights, which are its values.
-    if isinstance(graph, Iterable) and not isinstance(graph, dict | str | bytes | bytearray):
+    # Iterating over a mapping would lose the weights, which are its values. `graph.edges` is a set too.
+    if isinstance(graph, Iterable) and (
+        isinstance(graph, Set) or not isinstance(graph, Mapping | str | bytes)
+    ):
         return _from_rows(list(graph), options)
     raise InvalidInputError(
         f"cannot read a graph from {type(graph).__name__}. Give a file's path, a networkx graph, a scipy sparse "
@@ -130,6 +132,8 @@ def _from_arrow(table: Any, options: ReadOptions) -> EdgeList:
 
 
 def _from_pandas(frame: Any, options: ReadOptions) -> EdgeList:
+    if len(frame) > 1 and list(frame.columns) == list(frame.index[: len(frame.columns) + 1]):
+        _refuse_square(frame.to_numpy(), options)
     # OSMnx and groupby keep the ends in the index.
     if frame.index.nlevels > 1 and not set(frame.index.names) & {None, *frame.columns}:
         frame = frame.reset_index()
@@ -143,17 +147,21 @@ def _from_pandas(frame: Any, options: ReadOptions) -> EdgeList:
     return _from_columns(None if unnamed else names, len(names), column, options, "pandas")
 
 
-def _from_numpy(array: NDArray[Any], options: ReadOptions) -> EdgeList:
-    if names := array.dtype.names:
-        return _from_columns(names, len(names), lambda at: array[names[at]], options, "numpy")
-    array = np.asarray(array)
-    rows, width = array.shape
-    if rows == width and options.source is None and (width > 3 or not array.diagonal().any()):
+def _refuse_square(array: NDArray[Any], options: ReadOptions) -> None:
+    if options.source is None and (len(array) > 3 or not array.diagonal().any()):
         raise InvalidInputError(
             "a square array may be an adjacency matrix or a list of edges. Give a matrix as "
             "scipy.sparse.csr_array(array), or name the columns of a list with --source and --target."
         )
-    return _from_columns(None, width, lambda at: array[:, at], options, "numpy")
+
+
+def _from_numpy(array: NDArray[Any], options: ReadOptions) -> EdgeList:
+    if names := array.dtype.names:
+        return _from_columns(names, len(names), lambda at: array[names[at]], options, "numpy")
+    array = np.asarray(array)
+    if len(array) == array.shape[1]:
+        _refuse_square(array, options)
+    return _from_columns(None, array.shape[1], lambda at: array[:, at], options, "numpy")
 
 
 def _from_rows(rows: list[Any], options: ReadOptions) -> EdgeList:

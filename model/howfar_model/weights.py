@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ def as_weights(values: NDArray[Any], place: Place) -> NDArray[np.float64]:
     if values.dtype.kind in "iu" and values.max(initial=0) > MAX_EXACT:
         at = int(np.argmax(values > MAX_EXACT))
         raise too_large(place(at), values[at])
-    weights = np.add(values, 0.0, dtype=np.float64)  # Adding 0 turns -0.0 into 0.
+    weights: NDArray[np.float64] = np.add(values, 0.0, dtype=np.float64)  # -0.0 becomes 0.
     if not (weights.min(initial=0) >= 0 and weights.max(initial=0) < np.inf):
         at = int(np.argmin((weights >= 0) & (weights < np.inf)))
         weight = weights[at]
@@ -64,10 +64,6 @@ def _from_objects(items: list[Any], place: Place) -> NDArray[Any]:
             raise bad_weight(place(at), fault) from None
         except OverflowError:
             raise too_large(place(at), "of over 300 digits") from None
-        if (
-            weights[at] >= MAX_EXACT
-            and (isinstance(item, Integral) or str(item).isdigit())
-            and int(item) > MAX_EXACT
-        ):
+        if weights[at] >= MAX_EXACT and str(item).isdigit() and Decimal(str(item)) > MAX_EXACT:
             raise too_large(place(at), item)
     return weights

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import matches, shown
+from howfar.graph.arrow import matches, shown, take, to_numpy
 from howfar.graph.assemble import NumberedEdges
 from howfar.graph.ids import (
     PLAIN_INTEGER,
@@ -82,8 +83,8 @@ class EdgeCollector:
         del chunks, integers
         if len(ids) > MAX_VERTICES:
             raise LimitError(f"{self._name} has {len(ids):,} vertices, and the limit is {MAX_VERTICES:,}.")
-        if self._id_type is None and not isinstance(ids, np.ndarray):
-            self._warnings += _stray_text(ids)
+        if not isinstance(ids, np.ndarray):
+            self._warnings += _lookalikes(ids) + ([] if self._id_type else _stray_text(ids))
         weights, self._weights = np.concatenate(self._weights) if self._weights else None, []
         pa.default_memory_pool().release_unused()
         return NumberedEdges(
@@ -106,8 +107,20 @@ def no_edges(name: str) -> InvalidInputError:
 
 def _stray_text(ids: pa.LargeStringArray) -> list[str]:
     """Among integers, an NA or a typing error is seldom meant as a vertex."""
-    text = np.flatnonzero(~matches(ids, PLAIN_INTEGER + r"|^[0-9]+\.0+$"))
+    text = np.flatnonzero(~matches(ids, PLAIN_INTEGER + r"|^[0-9]+\.0$"))
     if not 0 < len(text) <= max(1, _FEW_TEXT_IDS * len(ids)) < len(ids) - 1:
         return []
     examples = ", ".join(shown(ids, at) for at in text[:3].tolist())
     return [f"All but {len(text):,} of the ids are integers, so all are kept as text. Check {examples}."]
+
+
+def _lookalikes(ids: pa.LargeStringArray) -> list[str]:
+    """Files that were put together from two systems may spell one name in two ways that print the same."""
+    if to_numpy(pc.string_is_ascii(ids)).all():
+        return []
+    forms = to_numpy(pc.utf8_normalize(ids, "NFKC").dictionary_encode().indices)
+    twins = np.flatnonzero(forms == np.bincount(forms).argmax())
+    if len(twins) < 2:
+        return []
+    one, other = (f"{name!a:.60}" for name in take(ids, twins[:2]).to_pylist())
+    return [f"The ids {one} and {other} look alike, but are two vertices. If they are one, spell them alike."]

@@ -21,7 +21,7 @@ from howfar.graph.formats.detection import (
 from howfar.graph.ids import IdChunk, all_as_integers, as_text, id_chunk
 from howfar.graph.source import File, Source, naming, open_source
 from howfar.graph.text.layout import NamesColumns, find_layout
-from howfar.graph.text.separators import Separators, sample_table
+from howfar.graph.text.separators import ANY_SEPARATOR, Separators, sample_table
 from howfar_model.columns import choose_columns, find_column, named_ends, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -56,7 +56,7 @@ def read_pairs(source: File, options: ReadOptions = _DEFAULTS) -> tuple[IdArray,
             ) from None
         return [chosen.source, chosen.target]
 
-    sources, targets = _read(source, options, 2, TABLE_SEPARATORS["edges"], named_ends, choose)
+    sources, targets = _read(source, options, 2, ANY_SEPARATOR, named_ends, choose)
     return sources, targets
 
 
@@ -65,7 +65,8 @@ def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
     refuse_options(options, "a list of ids", "target")
 
     def id_columns(names: Sequence[str]) -> list[int]:
-        return [at for at, name in enumerate(names) if _ID_NAME.fullmatch(name)]
+        found = [at for at, name in enumerate(names) if _ID_NAME.fullmatch(name)]
+        return [at for at in found if not names[at].lower().endswith("name")] or found
 
     def choose(names: Sequence[str] | None, width: int, first_rows: str) -> list[int]:
         if (asked := find_column(options.source, names, width, "--column")) is not None:
@@ -80,9 +81,8 @@ def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
         return likely
 
     # Alone on its line, "North Isle" is one id.
-    separators = TABLE_SEPARATORS["edges"][
-        : None if str(options.source).isdigit() and options.source != "1" else -1
-    ]
+    by_position = str(options.source).isdigit() and (options.ids != "string" or str(options.source) != "1")
+    separators = ANY_SEPARATOR if by_position else [each for each in ANY_SEPARATOR if each is not None]
     return _read(source, options, 1, separators, id_columns, choose)[0]
 
 
@@ -129,6 +129,10 @@ def _text_batches(
     if layout.header_is_guess and layout.width <= 2 and options.ids == "string":
         raise InvalidInputError(
             f"{source.name}: {layout.names} may be a header or ids. Say which with --header or --no-header."
+        )
+    if layout.titles and not layout.names and options.ids == "string":
+        raise text.error(
+            layout.titles[0].line, "the row is unlike those below it. Complete it, or remove it."
         )
     if layout.rows:
         with naming(source.name):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,10 +16,12 @@ from howfar_model.weights import MAX_EXACT, Place
 
 MAX_ID_BYTES = 4096
 
-IdChunk = NDArray[np.int64] | pa.StringArray
+IdChunk: TypeAlias = NDArray[np.int64] | pa.StringArray
 """Some ids of a column. Integers here were spelled plainly, so they can become the same text again."""
 
 PLAIN_INTEGER = r"^(?:0|-?[1-9][0-9]*)$"
+SPREADSHEET_ERROR = r"#(?:N/A\b|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!|NAME\?)"
+_MAYBE_THOUSANDS = r"^[1-9][0-9]{0,2}\.000$"
 _WHOLE_FLOAT = r"^(?:0|-?[1-9][0-9]{0,15})\.0+$"
 _SCIENTIFIC = r"^-?[0-9](?:\.[0-9]+)?[eE]\+[0-9]{2}$"
 
@@ -40,6 +43,16 @@ def id_chunk(cells: pa.StringArray, place: Place, id_type: str | None) -> IdChun
         )
     if id_type != "string" and holds(cells, "+"):
         _refuse_rounded(cells, place)
+    if (
+        id_type != "string"
+        and holds(cells, "#")
+        and (failed := matches(cells, f"^{SPREADSHEET_ERROR}$")).any()
+    ):
+        at = int(failed.argmax())
+        raise InvalidInputError(
+            f"{place(at)}: the id {shown(cells, at)} is a spreadsheet's error. "
+            "Correct it, or take it as it is written with --ids string."
+        )
     return cells
 
 
@@ -82,6 +95,8 @@ def as_integers(chunk: IdChunk) -> NDArray[np.int64] | None:
     if not (matches(chunk[:1], pattern).all() and matches(chunk, pattern).all()):
         return None
     plain = np.flatnonzero(matches(chunk, PLAIN_INTEGER))
+    if len(plain) and matches(chunk, _MAYBE_THOUSANDS).any():
+        return None
     floats = to_numpy(chunk.cast(pa.float64())).copy()
     floats[plain] = 0
     exact = _plain_integers(take(chunk, plain))

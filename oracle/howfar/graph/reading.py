@@ -59,10 +59,7 @@ def _read_file(source: Source, format: str | None, options: ReadOptions) -> Numb
     text = open_text(source)
     if format is None:
         format = detect_format(source, text)
-        names_columns = any(
-            each is not None for each in (options.source, options.target, options.weight, options.header)
-        )
-        if format == "edges" and not names_columns and looks_like_metis(text, source.suffix):
+        if format == "edges" and looks_like_metis(text, source.suffix):
             format = "metis"
     return _READERS[format](text, options) if format in _READERS else read_table(text, options, format)
 

@@ -11,10 +11,10 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.sizes import format_size
@@ -24,7 +24,7 @@ File = str | os.PathLike[str] | IO[bytes]
 CHUNK_BYTES = 1 << 20
 _MAX_PACKINGS = 3
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip")
-_DECOMPRESSORS = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open, rb"\xfd7zXZ\0": lzma.open}
+_DECOMPRESSORS = {rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.BZ2Decompressor, rb"\xfd7zXZ\0": lzma.LZMADecompressor}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -68,13 +68,19 @@ class Source:
 
     def unpacked(self) -> Source | None:
         """What is inside, if this is compressed."""
-        for magic, decompress in _DECOMPRESSORS.items():
+        if self.head.startswith(b"\x1f\x8b"):
+            return self._inner(
+                gzip.GzipFile(fileobj=cast(Any, _Replay(self.chunks())), mode="rb"), self.file_name
+            )
+        for magic, decompressor in _DECOMPRESSORS.items():
             if re.match(magic, self.head):
-                inner = self._closing.enter_context(decompress(_Replay(self.chunks())))  # type: ignore[operator]
-                return Source(inner, self.name, self.file_name, self.limit, self._closing)
+                return self._inner(_Replay(_every_stream(self.chunks(), decompressor)), self.file_name)
         if self.head.startswith((b"PK\3\4", b"PK\5\6")):
             return self._only_member()
         return None
+
+    def _inner(self, stream: Any, file_name: str) -> Source:
+        return Source(stream, self.name, file_name, self.limit, self._closing)
 
     def _only_member(self) -> Source:
         copy = self.seekable()
@@ -97,7 +103,7 @@ class Source:
                 f"{self.name}: a zip archive must hold one file, and this holds {len(names):,}. "
                 "Unpack it, and give the file with the edges."
             )
-        return Source(member, self.name, names[0], self.limit, self._closing)
+        return self._inner(member, names[0])
 
     def _read(self) -> bytes:
         """A whole chunk unless the stream ends, though a pipe gives less at a time."""
@@ -120,7 +126,7 @@ class Source:
 
 
 class _Replay:
-    """Chunks as the file that a decompressor wants."""
+    """Chunks as a file."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = chunks
@@ -131,6 +137,22 @@ class _Replay:
             self._rest = memoryview(bytes(self._rest) + chunk)
         taken, self._rest = self._rest[:size], self._rest[size:]
         return bytes(taken)
+
+
+def _every_stream(chunks: Iterator[bytes], new_decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """`bz2.open` and `lzma.open` take a damaged second stream for the end of the file, and say nothing."""
+    decompressor = new_decompressor()
+    for packed in chunks:
+        while packed or not (decompressor.eof or decompressor.needs_input):
+            if decompressor.eof:
+                if not (packed := packed.lstrip(b"\0")):
+                    break
+                decompressor = new_decompressor()
+            if unpacked := decompressor.decompress(packed, CHUNK_BYTES):
+                yield unpacked
+            packed = decompressor.unused_data
+    if not decompressor.eof:
+        raise EOFError("it ends in the middle of a stream")
 
 
 @contextmanager

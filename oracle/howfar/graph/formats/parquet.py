@@ -31,8 +31,9 @@ class ParquetTable:
         self._source = source
         copy = source.seekable()
         with self._damage_as_error():
-            # As dictionaries, long strings that repeat take no more memory than they do in the file.
-            self._file = pq.ParquetFile(copy, read_dictionary=pq.ParquetFile(copy).schema_arrow.names)
+            # As dictionaries, repeated strings take no more memory than they do in the file.
+            texts = [field.name for field in pq.ParquetFile(copy).schema_arrow if _is_text(field.type)]
+            self._file = pq.ParquetFile(copy, read_dictionary=texts)
             self.names: list[str] = self._file.schema_arrow.names
             self.first_rows = f"{', '.join(self.names)!r:.200}"
             metadata = self._file.metadata

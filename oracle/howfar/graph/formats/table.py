@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from howfar.graph.arrow import matches
+from howfar.graph.arrow import from_python, matches, to_numpy
 from howfar.graph.assemble import NumberedEdges
 from howfar.graph.collector import EdgeCollector, no_edges
 from howfar.graph.formats.declared import wrong_count
@@ -19,7 +19,7 @@ from howfar.graph.text.layout import Layout, find_layout
 from howfar.graph.text.lines import Text
 from howfar.graph.text.numbers import WeightParser, is_number
 from howfar.graph.text.rows import Rows
-from howfar.graph.text.separators import sample_table
+from howfar.graph.text.separators import sample_table, sample_with_attributes
 from howfar_model.columns import Columns, attribute_words, choose_attribute, choose_columns, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -36,14 +36,15 @@ _ATTRIBUTE = re.compile(r"[{ ]'([^']*)': (?:np\.\w+\()?([^,})]*)")
 
 def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
     """One edge a row."""
-    sample = sample_table(text, TABLE_SEPARATORS[format])
-    layout = find_layout(text, sample, options)
+    attributed = sample_with_attributes(text) if None in TABLE_SEPARATORS[format] else None
+    sample = attributed or sample_table(text, TABLE_SEPARATORS[format])
+    layout = find_layout(text, sample, replace(options, header=False) if attributed else options)
     if not layout.rows:
         raise no_edges(text.name)
     directed = attributes = None
     if format == "konect":
         directed, options = _konect_conventions(text, layout, options)
-    if layout.dialect.max_cells == 3:
+    if attributed:
         attributes = _Attributes(text, layout, options)
         columns = attributes.columns
     else:
@@ -63,7 +64,10 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         cells = None if columns.weight is None else rows.columns[2]
         cells = attributes.weights(rows) if attributes else cells
         edges.add_edges(
-            *rows.columns[:2], None if cells is None else weights.parse(cells, rows.place), rows.place
+            rows.columns[0],
+            rows.columns[1],
+            None if cells is None else weights.parse(cells, rows.place),
+            rows.place,
         )
     weights.finish()
 
@@ -80,7 +84,10 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         called_directed=any(map(_CALLED_DIRECTED.search, layout.comments)),
     )
     encoding = () if isinstance(numbered.ids, np.ndarray) else text.warnings
-    return replace(numbered, warnings=(*encoding, *doubts.warnings(numbered, options), *numbered.warnings))
+    return replace(
+        numbered,
+        warnings=(*encoding, *weights.warnings, *doubts.warnings(numbered, options), *numbered.warnings),
+    )
 
 
 def _konect_conventions(text: Text, layout: Layout, options: ReadOptions) -> tuple[bool | None, ReadOptions]:
@@ -113,7 +120,7 @@ class _Attributes:
     """The third column of `networkx.write_edgelist`, such as {'weight': 2.5}."""
 
     def __init__(self, text: Text, layout: Layout, options: ReadOptions) -> None:
-        refuse_options(options, "edges with attributes", "source", "target")
+        refuse_options(options, "edges with attributes", "source", "target", "header")
         self._text, self._options = text, options
         self._name = self._choose("\n".join(row.cells[-1] for row in layout.rows))
         self.columns = Columns(
@@ -167,6 +174,10 @@ class _Doubts:
             if not self._marked and (marked := matches(comments, self._marked_row)).any():
                 self._marked = [comments[int(marked.argmax())].as_py()]
 
+    def _names_are_ids(self, edges: NumberedEdges, options: ReadOptions) -> bool:
+        names = from_python(self._layout.names or []).cast(pa.large_string())
+        return len(names) == 2 and not options.header and bool(to_numpy(pc.is_in(edges.ids, names)).any())
+
     def warnings(self, edges: NumberedEdges, options: ReadOptions) -> list[str]:
         layout, found = self._layout, []
         first = layout.rows[0].cells
@@ -184,7 +195,7 @@ class _Doubts:
             found.append(
                 f"Lines such as {self._marked[0]!r:.60} were skipped as comments. If they are edges, quote their ids."
             )
-        if has_text_ids and layout.header_is_guess:
+        if has_text_ids and layout.names and (layout.header_is_guess or self._names_are_ids(edges, options)):
             found.append(f"{layout.names!s:.80} was taken for a header. If it is an edge, give --no-header.")
         if layout.names is None and options.header is None and len(edges.tails) > 3:
             ends = edges.tails[0], edges.heads[0]

@@ -89,6 +89,15 @@ def _recurs(row: Row, body: Sequence[Row]) -> bool:
     return any(set(row.cells[:2]) & set(other.cells[:2]) - {""} for other in body if other.cells != row.cells)
 
 
+def _resembles_ids(row: Row, body: Sequence[Row]) -> bool:
+    """As `_recurs`, and also where the names are n1 and n2 above ids such as n7."""
+    stem = row.cells[0][:-1] if len(row.cells) > 1 and row.cells[0][:-1] == row.cells[1][:-1] else ""
+    ids = (cell for other in body if other.cells != row.cells for cell in other.cells[:2])
+    return _recurs(row, body) or bool(
+        stem and any(re.fullmatch(rf"{re.escape(stem)}(.|\d+)", each) for each in ids)
+    )
+
+
 def _has_number_ids(body: Sequence[Row]) -> bool:
     return bool(body) and all(is_number(cell) for row in body for cell in row.cells[:2])
 
@@ -96,10 +105,8 @@ def _has_number_ids(body: Sequence[Row]) -> bool:
 def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesColumns = named_ends) -> Layout:
     """Tell titles, header and data apart, or refuse where the rows do not show which is which."""
     rows = sample.rows
-    asked = {
-        name.casefold() for name in (options.source, options.target, options.weight) if isinstance(name, str)
-    }
-    asked -= set(filter(str.isdigit, asked))
+    given = (options.source, options.target, options.weight)
+    asked = {name.casefold() for name in given if isinstance(name, str) and not name.isdigit()}
 
     def is_named(cells: Sequence[str]) -> bool:
         return bool(usual(cells) or asked & {cell.casefold() for cell in cells})
@@ -157,17 +164,15 @@ def _named_header(text: Text, rows: list[Row], is_named: NamesColumns, options: 
         if any(map(is_number, row.cells)) and not _has_number_ids(body) and not options.header:
             continue
         if any(_is_like_data(other, len(row.cells), numeric) for other in rows[:at]):
-            if numeric or _recurs(row, rows):
+            if numeric or _resembles_ids(row, rows):
                 return None
             raise text.error(
                 row.line,
                 "this looks like a header, but the rows above it look like data. "
                 "Remove them, or give --no-header if every row is data.",
             )
-        if not options.header and not numeric and len(row.cells) <= 2 and _recurs(row, body):
-            raise text.error(
-                row.line, f"{row.cells} may be a header or data, as ids below match it. {_SETTLE}"
-            )
+        if not options.header and not numeric and len(row.cells) <= 2 and _resembles_ids(row, body):
+            raise text.error(row.line, f"{row.cells} may be a header, or ids like those below. {_SETTLE}")
         return at
     return None
 
@@ -184,7 +189,11 @@ def _count_titles(rows: list[Row], dialect: Dialect, options: ReadOptions) -> in
         return 0
     above_header = options.header is not False and _is_words_above_numbers(rows[count], rows[count + 1 :])
     is_phrase = all(len(row.cells) == 1 and re.search(" |^sep=", row.cells[0]) for row in rows[:count])
-    if above_header or _has_number_ids(rows[count:]) or (dialect.separator and is_phrase):
+    if (
+        above_header
+        or _has_number_ids(rows[count:])
+        or (dialect.separator and is_phrase and 2 * count <= len(rows))
+    ):
         # Rows that lack their last cells can make a true header look too wide.
         return 0 if dialect.separator and not above_header and len(rows[count - 1].cells) > width else count
     return 0
@@ -217,7 +226,7 @@ def _is_words_above_numbers(row: Row, body: list[Row]) -> bool:
 def _is_header(text: Text, row: Row, body: list[Row]) -> bool:
     """For a first row without usual names."""
     counted = [cell for cell in row.cells if cell]
-    if len(counted) > 1 and counted == [str(at) for at in range(len(counted))]:
+    if len(row.cells) > 1 and counted == [str(at) for at in range(len(counted))]:
         if not row.cells[0]:
             return True
         if body and not any(is_number(cell) for other in body for cell in other.cells[:2]):

@@ -13,8 +13,8 @@ from howfar.graph.arrow import holds, matches, shown, to_numpy
 from howfar_model.errors import InvalidInputError
 from howfar_model.weights import MAX_EXACT, Place, as_weights, bad_weight, too_large
 
-_NUMBER = r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
-_MAYBE_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2},[0-9]{3}$"
+_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+_MAYBE_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 _THOUSANDS = r"[+-]?[0-9]{1,3}(?:[,.'’ \u00a0\u202f][0-9]{2,3})+(?:[.,][0-9]+)?"
 
 
@@ -46,7 +46,8 @@ class WeightParser:
     """Reads one column of weights, block by block, and holds the whole of it to one decimal mark."""
 
     def __init__(self, *, expect_commas: bool = False) -> None:
-        self._commas_are_decimal = expect_commas
+        self._expect_commas = self._commas_are_decimal = expect_commas
+        self._points_are_decimal = self._has_whole = self._has_padded = False
         self._first_with: dict[str, tuple[str, str]] = {}
 
     def parse(self, cells: pa.StringArray, place: Place) -> NDArray[np.float64]:
@@ -55,6 +56,8 @@ class WeightParser:
             if mark not in self._first_with and holds(cells, mark):
                 at = int(matches(cells, f"[{mark}]").argmax())
                 self._first_with[mark] = place(at), shown(cells, at)
+        if "." in self._first_with and not self._points_are_decimal:
+            self._weigh_points(cells)
         try:
             values = cells.cast(pa.float64())
         except pa.ArrowInvalid:
@@ -81,6 +84,23 @@ class WeightParser:
             raise InvalidInputError(
                 f"{place}: the comma in weight {weight} may mark decimals or thousands. {cure}"
             )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Points that may part thousands: where commas are the decimal mark, or in 4.000 beside 12."""
+        is_doubtful = self._expect_commas or (self._has_whole and self._has_padded)
+        if "." not in self._first_with or self._points_are_decimal or not is_doubtful:
+            return ()
+        weight = self._first_with["."][1]
+        return (
+            f"The point in weights such as {weight} was read as a decimal mark. If it parts thousands, remove it.",
+        )
+
+    def _weigh_points(self, cells: pa.StringArray) -> None:
+        has_point = matches(cells, r"\.")
+        self._points_are_decimal = bool((has_point & ~matches(cells, _MAYBE_THOUSANDS)).any())
+        self._has_whole |= not has_point.all()
+        self._has_padded |= bool((has_point & matches(cells, "0$")).any())
 
     def _respelled(self, cells: pa.StringArray, place: Place) -> pa.StringArray:
         wrong = ~matches(cells, f"^{_NUMBER}$")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from howfar.graph.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
+from howfar.graph.ids import SPREADSHEET_ERROR
 from howfar.graph.text.lines import MAX_LINE_BYTES, Block, Text
 from howfar_model.weights import Place
 
@@ -68,12 +69,14 @@ class Rows(NamedTuple):
 
 
 def _hide_quoted(data: bytes, dialect: Dialect) -> tuple[bytes, bytes]:
-    """The rows with their quoted cells made plain, and apart from them a last row whose quote is still open."""
+    """The rows with their quoted cells made plain, and then any last row whose quote is still open."""
     ends = re.escape(dialect.separator or " \t") + "\n"
     pad = "" if dialect.separator is None else " *" if dialect.separator == "\t" else "[ \t]*"
     inside = '(?:[^"]++|"")*+'
-    pattern = rf'(?m)(^[ \t]*(?:{dialect.comment}).*)|(?<![^{ends}]){pad}"(?:({inside})"{pad}(?=[{ends}])|({inside})\Z)'
-    pieces = re.split(pattern.encode(), data)
+    comment = rf"^[ \t]*+(?!{SPREADSHEET_ERROR})(?:{dialect.comment}).*"
+    cell = rf'(?<![^{ends}]){pad}"(?:({inside})"{pad}(?=[{ends}])|({inside})\Z)'
+    # The pieces come in fours: plain text, then a comment or a closed quote or an open one.
+    pieces = re.split(f"(?m)({comment})|{cell}".encode(), data)
     if len(pieces) == 1:
         return data, b""
     is_open = pieces[-2] is not None
@@ -99,7 +102,10 @@ def split_cells(block: Block, dialect: Dialect) -> Cells:
 
     comments, comment_lines = lines[:0], numbers[:0]
     if any(marker.encode() in data for marker in dialect.markers):
-        is_comment = matches(lines.view(pa.binary()), rf"^[ \t]*(?:{dialect.comment})")
+        raw = lines.view(pa.binary())
+        is_comment = matches(raw, rf"^[ \t]*(?:{dialect.comment})") & ~matches(
+            raw, rf"^ *{SPREADSHEET_ERROR}"
+        )
         comments, comment_lines = take(lines, np.flatnonzero(is_comment)), numbers[is_comment]
         lines, numbers = take(lines, np.flatnonzero(~is_comment)), numbers[~is_comment]
     splits = dialect.max_cells and dialect.max_cells - 1
@@ -178,7 +184,7 @@ def _wrong_width(text: Text, split: Cells, row: int, width: int) -> Exception:
 def read_rows(
     text: Text, start: int, dialect: Dialect, width: int | None, wanted: Sequence[int]
 ) -> Iterator[Rows]:
-    """The rows from line `start` on. Comments and empty rows are passed over; a row that has not the given width is an error."""
+    """The rows from line `start` on. Comments and empty rows are passed over, and any other width is refused."""
     unfinished = Block(b"", 0)
     for block in text.blocks(start):
         if unfinished.data:

@@ -17,6 +17,7 @@ from howfar_model.columns import named_ends
 MAX_TITLE_ROWS = 20
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 100_000
+_BADLY_CUT = re.compile(r'^"|[,;|\t]"|[,;|]$')
 _WITH_ATTRIBUTES = re.compile(rb"^[^\s#%]\S*[ \t]\S+[ \t]\{(?:'.*)?\}[ \t]*$", re.MULTILINE)
 
 Separators = Sequence[str | None]
@@ -78,11 +79,19 @@ def first_lines(text: Text) -> Block:
     return Block(data[: len(data) - len(rest)], 1)
 
 
+def sample_with_attributes(text: Text) -> Sample | None:
+    """The first rows, if they are like "a b {'weight': 2}"."""
+    block = first_lines(text)
+    return (
+        split_sample(block, Dialect(max_cells=3, quotes=False))
+        if _WITH_ATTRIBUTES.search(block.data)
+        else None
+    )
+
+
 def sample_table(text: Text, separators: Separators, *, ids_may_be_marked: bool = False) -> Sample:
     """The first rows, split by the likeliest of `separators`."""
     block = first_lines(text)
-    if None in separators and _WITH_ATTRIBUTES.search(block.data):
-        return split_sample(block, Dialect(max_cells=3, quotes=False))
     if ids_may_be_marked:
         return _likeliest(block, _with_comments("#%"), separators)
     # With ids such as #python or %C3%81land, only a marker that stands alone opens a comment.
@@ -110,10 +119,13 @@ def _likeliest(block: Block, dialect: Dialect, separators: Separators) -> Sample
     for sample in [*viable, *samples]:
         if _has_usual_header(sample):
             return sample
-    with_numbers = [
-        sample for sample in viable if most(any(map(is_number, row.cells)) for row in sample.rows)
-    ]
-    return [*with_numbers, *viable, fallback][0]
+    widest = max((usual_width(sample.rows) for sample in viable), default=0)
+    for sample in viable:
+        if usual_width(sample.rows) == widest > 2 or most(
+            any(map(is_number, row.cells)) for row in sample.rows
+        ):
+            return sample
+    return viable[0] if viable else fallback
 
 
 def _has_usual_header(sample: Sample) -> bool:
@@ -128,29 +140,23 @@ def _has_usual_header(sample: Sample) -> bool:
 
 def _is_viable(sample: Sample, spaced: Sample | None) -> bool:
     """Whether this separator parts the rows, rather than standing in values that something else parts."""
-    rows = sample.rows[-_SAMPLE_ROWS // 2 :]
-    if not most(len(row.cells) > 1 for row in rows) and len(rows[-1].cells if rows else ()) < 2:
+    rows, separator = sample.rows, sample.dialect.separator or ""
+    if not rows or most(_BADLY_CUT.search(row.cells[0]) for row in rows):
         return False
-    if most(row.cells[0].endswith((",", ";", "|")) for row in rows):
+    if spaced and most(any(map(_holds_numbers, row.cells[:2])) for row in rows):
         return False
-    if spaced is None:
-        return True
-    if most(any(_holds_numbers(cell) for cell in row.cells[:2]) for row in rows):
-        return False
-    if len({len(row.cells) for row in spaced.rows}) != 1 or len(spaced.rows[0].cells) < 2:
-        return True
-    if sample.dialect.separator == "\t":
-        has_gaps = any("" in row.cells for row in rows)
-        all_numbers = all(is_number(cell) for row in spaced.rows for cell in row.cells)
-        is_ragged = len({len(row.cells) for row in rows}) > 1
-        return not ((all_numbers and is_ragged) or (has_gaps and len(spaced.rows[0].cells) <= 3))
-    separator = sample.dialect.separator or ""
-    return not all(
-        len(row.cells) > 2
-        and all(is_number(cell) for cell in row.cells if separator in cell)
-        and is_number(row.cells[-1])
-        for row in spaced.rows
-    )
+    parts_most = most(len(row.cells) > 1 for row in rows)
+    widths = {len(row.cells) for row in spaced.rows} if spaced else set()
+    if not spaced or len(widths) != 1 or (width := widths.pop()) < 2:
+        return parts_most or (len(rows) <= MAX_TITLE_ROWS and len(rows[-1].cells) > 1)
+
+    # Spaces part the rows evenly too.
+    ends_in_numbers = all(is_number(row.cells[-1]) for row in spaced.rows)
+    if separator == "\t":
+        is_uneven = len({len(row.cells) for row in rows}) > 1 or any("" in row.cells for row in rows)
+        return parts_most and not (is_uneven and (ends_in_numbers or width == 2))
+    marks_decimals = all(is_number(cell) for row in spaced.rows for cell in row.cells if separator in cell)
+    return parts_most and not (width > 2 and ends_in_numbers and marks_decimals)
 
 
 def _holds_numbers(cell: str) -> bool:

@@ -1,0 +1,117 @@
+"""From a CSV file to a clean graph, against pandas reading the same file into a data frame."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+import pyarrow as pa
+from pyarrow import csv
+
+from bench.harness import Section, Setting, Target
+from bench.isolated import isolated
+
+SIZES = (1_000_000, 3_000_000, 10_000_000)
+EDGES_A_VERTEX = 5
+REPEATS = 2
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    """Above what the process held before it read the file."""
+
+
+def _write_edges(file: Path, edges: int) -> None:
+    random = np.random.default_rng(1)
+    sources, targets = random.integers(0, edges // EDGES_A_VERTEX, (2, edges))
+    weights = random.integers(1, 1_000_000, edges) / 1000
+    csv.write_csv(pa.table({"source": sources, "target": targets, "weight": weights}), file)
+
+
+def _rows_by_howfar(file: Path) -> int:
+    from howfar.graph.reading import read_graph
+    from howfar_model.options import ReadOptions
+
+    graph = read_graph(file, ReadOptions())
+    return graph.edges + graph.reading.loops + graph.reading.parallel_edges
+
+
+def _rows_by_pandas(file: Path) -> int:
+    import pandas
+
+    return len(pandas.read_csv(file))
+
+
+def _timed(read, warm_up: Path, file: Path, edges: int) -> Cost:
+    read(warm_up)
+    before = psutil.Process().memory_info().rss
+    start = time.perf_counter()
+    if read(file) != edges:
+        raise AssertionError(f"{read.__name__} lost rows of {file}")
+    return Cost(time.perf_counter() - start, before)
+
+
+def _cost(read, warm_up: Path, file: Path, edges: int) -> Cost:
+    runs = [isolated(_timed, read, warm_up, file, edges) for _ in range(REPEATS)]
+    return Cost(
+        min(run.result.seconds for run in runs), max(run.peak_bytes - run.result.peak_bytes for run in runs)
+    )
+
+
+def run(setting: Setting) -> list[Section]:
+    warm_up, file = setting.work / "warm-up.csv", setting.work / "edges.csv"
+    _write_edges(warm_up, 1000)
+    ours, theirs = {}, {}
+    for edges in SIZES:
+        _write_edges(file, edges)
+        ours[edges] = _cost(_rows_by_howfar, warm_up, file, edges)
+        theirs[edges] = _cost(_rows_by_pandas, warm_up, file, edges)
+    file.unlink()
+    small, large = SIZES[0], SIZES[-1]
+    growth = Cost(
+        *(big / little * small / large for big, little in zip(ours[large], ours[small], strict=True))
+    )
+    return [
+        Section(
+            title="Reading a graph",
+            method=(
+                f"A CSV file of random edges with decimal weights, {EDGES_A_VERTEX} a vertex, in no order. "
+                "howfar checks every row, numbers the vertices, sorts the arcs, drops parallel ones and finds "
+                "the components; `pandas.read_csv` only parses. Each runs on one thread in a fresh process, "
+                f"after a tiny file has loaded its code. Times are the best of {REPEATS}, and memory is the "
+                "peak above the idle process. Linear growth keeps the cost of an edge level, but for cache misses."
+            ),
+            header=(
+                "edges",
+                "howfar, s",
+                "pandas, s",
+                "ratio",
+                "howfar, ns an edge",
+                "howfar, bytes an edge",
+            ),
+            rows=[
+                (
+                    f"{edges:,}",
+                    cost.seconds,
+                    theirs[edges].seconds,
+                    cost.seconds / theirs[edges].seconds,
+                    cost.seconds / edges * 1e9,
+                    cost.peak_bytes / edges,
+                )
+                for edges, cost in ours.items()
+            ],
+            targets=[
+                Target(
+                    "10 million edges, time over pandas's",
+                    ours[large].seconds / theirs[large].seconds,
+                    at_most=4,
+                ),
+                Target("Time an edge, at 10 million over 1 million", growth.seconds, at_most=1.5),
+                Target("Memory an edge, at 10 million over 1 million", growth.peak_bytes, at_most=1.5),
+            ],
+        )
+    ]

@@ -1,0 +1,289 @@
+"""Tables in text: however one is saved, it reads as its clean twin or is refused with the cause."""
+
+import pytest
+
+from tests.graph.helpers import arcs_of, clean, distance, ids_of, read, refusal, warned
+
+NAMED = clean([("a", "b", 1.5), ("b", "c", 2)])
+NUMBERED = clean([(1, 2, 1.5), (2, 3, 2)])
+UNWEIGHTED = clean([(1, 2, 1), (2, 3, 1)])
+
+
+@pytest.mark.parametrize(
+    ("table", "u", "v", "expected"),
+    [
+        ("a,b,5 / a,b,2 / a,b,9", "a", "b", 2),
+        ("a,b,0 / b,c,0 / c,c,0 / c,d,4", "a", "d", 4),
+        ("a,b,0.0001 / b,c,10000000", "a", "c", 10000000.0001),
+        ("007,7,3", "007", "7", 3),
+        ("NA,null,2 / null,nan,3", "NA", "nan", 5),
+        ("From;To;Length / x;y;1,5", "x", "y", 1.5),
+        ("x;y;1,234", "x", "y", 1.234),
+        ("u,v,5 / v,w,1", "u", "w", 6),
+        ("start,a,1 / start,end,5 / a,end,1", "start", "end", 2),
+        ("n0,n1 / n1,n2 / n2,n3", "n0", "n3", 3),
+        ("New York,Old Town / Old Town,Le Havre", "New York", "Le Havre", 2),
+        ("New York\tOld Town\t2", "New York", "Old Town", 2),
+        ('"New York" "Old Town" 2', "New York", "Old Town", 2),
+        ("Paris, TX;Rome, GA;3", "Paris, TX", "Rome, GA", 3),
+        ("a;b,c,3", "a;b", "c", 3),
+        ("Rome Oslo 1 / Oslo Bern 1 / Paris,_TX Rome 3", "Paris,_TX", "Oslo", 4),
+        ('"say ""hi"", ok",5" pipe,2', 'say "hi", ok', '5" pipe', 2),
+        ("#ai,#ml,2 / #ml,bob,3", "#ai", "bob", 5),
+        ('"#ai",bob,3', "#ai", "bob", 3),
+        ("# links / %C3%81\tBede / Bede\t%C3%85", "%C3%81", "%C3%85", 2),
+        ("1,2,9007199254740992", 1, 2, 2**53),
+    ],
+)
+def test_small_cases_worked_out_on_paper(table, u, v, expected):
+    assert distance(read(table), u, v) == expected
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "{a},{b},1.5 / {b},{c},2",
+        "{a}, {b}, 1.5 / {b}, {c}, 2",
+        "{a}|{b}|1.5 / {b}|{c}|2",
+        "{a}\t{b}\t1,5 / {b}\t{c}\t2",
+        "{a} {b} 1,5 / {b} {c} 2,0",
+        "{a};{b};1,5 / {b};{c};2,0",
+        '{a},{b},"1,5" / {b},{c},2',
+        "  {a}   {b}  1.5  /  {b}\t{c} 2",
+        "{a}\t\t{b}\t1.5 / {b}\t\t{c}\t2",
+        "{a} , {b} , +1.5 / \u00a0{b},{c}\u00a0,2e0",
+        "{a},\t{b},\t1.5 / {b},\t{c},\t2",
+        '"{a}","{b}","1.5" / "{b}", "{c}" ,"2"',
+        "{a},{b},1.5, / {b},{c},2,,",
+        "\n\n{a},{b},1.5\n,,\n   \n{b},{c},2\n\n",
+        '# one, "two / % three / {a},{b},1.5 /   # four / // five / {b},{c},2 / # end',
+        "{a} {b} 1.5 # note / {b} {c} 2",
+        "SOURCE,Target,WeIgHt / {a},{b},1.5 / {b},{c},2",
+        "cost,to,from / 1.5,{b},{a} / 2,{c},{b}",
+        "edge_id,FromNodeId,ToNodeId,Length (km) / 7,{a},{b},1.5 / 8,{b},{c},2",
+        ",u,v,w / 0,{a},{b},1.5 / 1,{b},{c},2",
+        ",0,1,2 / 0,{a},{b},1.5 / 1,{b},{c},2",
+        "#,u,v,dist / 0,{a},{b},1.5 / 1,{b},{c},2",
+        "u,v,key,length,travel_time / {a},{b},0,1.5,9 / {b},{c},0,2,9",
+        "u,v,length,weight,time / {a},{b},7,1.5,9 / {b},{c},7,2,9",
+        'u,v,length,name / {a},{b},1.5,"High St,\nnorth" / {b},{c},2,',
+        "von,nach,strecke / {a},{b},1.5 / {b},{c},2",
+        "from to km / {a}\t{b}\t1.5 / {b}\t{c}\t2",
+        "# source, target, id, weight / {a},{b},7,1.5 / {b},{c},8,2",
+        "Roads, 2020 / from;to;km / {a};{b};1,5 / {b};{c};2",
+        "Roads,, / ,, / from,to,km / {a},{b},1.5 / {b},{c},2",
+        "Distances from Ashby to Elm / from to km / {a} {b} 1.5 / {b} {c} 2",
+        "Our roads / {a},{b},1.5 / {b},{c},2",
+        "sep=; / {a};{b};1,5 / {b};{c};2",
+        "from,to,km / {a},{b},1.5 / from,to,km / {b},{c},2",
+        "{a} {b} {{'name': \"O'Neil St\", 'weight': 1.5}} / {b} {c} {{'weight': np.float64(2.0)}}",
+    ],
+)
+def test_table_reads_as_its_clean_twin(table):
+    assert arcs_of(read(table.format(a="a", b="b", c="c"))) == NAMED
+    assert arcs_of(read(table.format(a=1, b=2, c=3))) == NUMBERED
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "1 2 / 2 3",
+        "1\t2 / 2 3",
+        "apples,pears / 1,2 / 2,3",
+        "u,v,key / 1,2,7 / 2,3,0",
+        "edge id,x,y / 7,1,2 / 8,2,3",
+        "source,target,timestamp,label / 1,2,1700000000,x / 2,3,1700000001,y",
+        "# FromNodeId\tToNodeId\tRelationship / 1\t2\t-1 / 2\t3\t0",
+        "u,v / 1,2 / u,v / 2,3",
+        "1 2 {} / 2 3 {}",
+        "1.0,2.0 / 2,3.00",
+        "1.000 2.000 / 2.000 3.000",
+        "1.000000000000000000e+00 2.000000000000000000e+00 / 2.000000000000000000e+00 3.000000000000000000e+00",
+    ],
+)
+def test_table_without_weights(table):
+    graph = read(table)
+    assert (arcs_of(graph), graph.reading.weights) == (UNWEIGHTED, "none")
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("7 1 2 1.5 / 8 2 3 2", {"source": 2, "target": "3", "weight": 4}),
+        ("u,v,length,time / 1,2,9,1.5 / 2,3,9,2", {"weight": "TIME"}),
+        ("p,q,r,s / 9,1,2,1.5 / 9,2,3,2", {"source": "q", "target": "r", "weight": "s"}),
+        ("5,6,7 / 1,2,1.5 / 2,3,2", {"header": True}),
+        ("001,+2,1.5 / 2,3.0,2", {"ids": "int"}),
+        ("1;2;1,5 / 2;3;2", {"format": "CSV"}),
+    ],
+)
+def test_options_settle_the_reading(table, options):
+    assert arcs_of(read(table, **options)) == NUMBERED
+
+
+def test_no_header_keeps_the_first_row():
+    assert ids_of(read("u,v / v,w", header=False)) == ["u", "v", "w"]
+    assert ids_of(read("a,b / 1,2", header=False)) == ["1", "2", "a", "b"]
+
+
+def test_names_give_the_direction_whatever_their_order():
+    assert arcs_of(read("to,from / 1,2", directed=True)) == {(2, 1): 1}
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("u,v,length,time / 1,2,3,4", ["'length', 'time'", "--weight"]),
+        ("source,target,value / 1,2,3", ["'value'", "--weight", "--unweighted"]),
+        ("0 5 6 0.25 / 1 6 7 0.5", ["0 5 6 0.25", "--source", "--target", "--weight"]),
+        ("id,neighbour,value / 1,2,3", ["--source"]),
+        ("u,v,from,to / 1,2,3,4", ["--source"]),
+        ("u,v / v,w", ["line 1", "--no-header"]),
+        ("n1,n2 / n3,n4", ["line 1", "--no-header"]),
+        ("0,1,2 / a,b,3", ["line 1", "--header"]),
+        ("a,b / from,to / c,d", ["line 2", "--no-header"]),
+        ('a,b,"1,234"', ["line 1", "thousands"]),
+        ("a;b;1,5 / b;c;1.234", ["line 1", "line 2", "decimal mark"]),
+        ("a;b;€1,5", ["line 1", "not a number"]),
+        ("a;b;1.234,5", ["line 1", "thousands"]),
+        ("1.26848E+10,5 / 5,6", ["line 1", "rounded", "--ids string"]),
+        ("5,6 / 1.23457e+06,5", ["line 2", "rounded"]),
+    ],
+)
+def test_ambiguous_table_names_what_settles_it(table, words):
+    message = refusal(table, "roads.csv")
+    assert all(word in message for word in ["roads.csv", *words]), message
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("{b},{c},-3", "-3 is negative"),
+        ("{b},{c},NaN", "NaN"),
+        ("{b},{c},inf", "infinite"),
+        ("{b},{c},1e999", "infinite"),
+        ("{b},{c},", "weight is empty"),
+        ("{b},{c},far", "'far' is not a number"),
+        ("{b},{c},9007199254740993", "past 2^53"),
+        ("{b},{c}", "short"),
+        ("{b}", "short"),
+        ("{b},{c},1,5", "long"),
+        ("#N/A,{c},1", "spreadsheet's error"),
+        (",{c},1", "id is empty"),
+        ('"{b},{c},1', "never closed"),
+        ("{b},{c}\0,1", ""),
+    ],
+)
+@pytest.mark.parametrize("ids", ["abcd", "1234"])
+@pytest.mark.parametrize("position", [0, 1, 2])
+def test_bad_row_is_refused_with_its_line(row, words, ids, position):
+    rows = ["{a},{b},1", "{c},{d},1"]
+    rows.insert(position, row)
+    table = "# roads\n\n" + "\n".join(rows).format(**dict(zip("abcd", ids, strict=True)))
+    message = refusal(table, "roads.csv", format="edges")
+    assert message.startswith(f"roads.csv, line {position + 3}:")
+    assert words in message
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_line_numbers_hold_deep_in_a_large_file(ending):
+    rows = [
+        "u,v,length,name",
+        *(f'{n},{n + 1},1,"a{ending}b"' for n in range(70_000)),
+        "# note",
+        "",
+        "5,6,-1,x",
+    ]
+    assert refusal(ending.join(rows).encode()).startswith("graph, line 140,004: weight -1")
+
+
+def test_one_late_text_id_keeps_every_id_as_written():
+    graph = read("1.0,2\n" + "".join(f"{n},{n + 1}\n" for n in range(2, 150_000)) + "150000,x")
+    assert (graph.id_type, graph.vertices) == ("string", 150_001)
+    assert distance(graph, "1.0", "x") == 150_000
+    assert warned(graph, "'x'")
+
+
+def test_edge_id_before_named_ends_is_no_weight():
+    assert "--weight" in refusal("7 1 2 / 8 2 3", source=2, target=3)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "ids"),
+    [
+        ("10,9 / -3,0", {}, [-3, 0, 9, 10]),
+        ("9223372036854775807,-9223372036854775808", {}, [-(2**63), 2**63 - 1]),
+        ("9223372036854775808,1", {}, ["1", "9223372036854775808"]),
+        ("9007199254740993,1.0", {}, [1, 9007199254740993]),
+        ("99999,1e+05", {}, [99999, 100000]),
+        ("0x1F,31", {}, ["0x1F", "31"]),
+        ("+1,1 / -0,0", {}, ["+1", "-0", "0", "1"]),
+        ("1e5,100000", {}, ["100000", "1e5"]),
+        ("1.1,1.10 / 1.0,1", {}, ["1", "1.0", "1.1", "1.10"]),
+        ("é,z / Z,😀", {}, ["Z", "z", "é", "😀"]),
+        ("10,9 / 9.0,1.26848E+10", {"ids": "string"}, ["1.26848E+10", "10", "9", "9.0"]),
+    ],
+)
+def test_ids_keep_their_meaning_and_are_sorted(table, options, ids):
+    assert ids_of(read(table, **options)) == ids
+
+
+def test_forced_integers_refuse_text():
+    assert refusal("1,2,1 / 2,3,1 / 3,x,1 / 4,5,1", ids="int").startswith("graph, line 3: the id 'x'")
+
+
+def test_negative_zero_is_zero():
+    assert str(arcs_of(read("1,2,-0.0"))[1, 2]) == "0.0"
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        ("Our roads / 1,2,3", {}, "'Our roads'"),
+        ("a,b,1 / #c,d,1 / b,c,1", {}, "'#c,d,1'"),
+        ("#c,d,1 / a,b,1", {}, "'#c,d,1'"),
+        ("x,y,z / a,b,1", {}, "--no-header"),
+        ("person,friend / a,b / b,c / c,d", {}, "--header"),
+        ("9 4 / 1 2 / 2 3 / 3 4 / 4 5", {}, "--header"),
+        ('u,v,length,name / 1,2,1,"open / 2,3,1,shut"', {}, "line 2"),
+        ("1,2 / 2,3 / 3,NA", {}, "'NA'"),
+        ("1,2,4.000 / 2,3,12", {}, "thousands"),
+        ("a;b;1.234", {}, "thousands"),
+        ("1,2 / 2,4.000 / 3,2", {}, "'4.000'"),
+        ("a,zoë / zoe\u0308,b", {}, "look alike"),
+        ("007,7,1", {"ids": "int"}, "--ids string"),
+    ],
+)
+def test_doubtful_reading_is_never_silent(table, options, words):
+    assert warned(read(table, **options), words)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "from,to,km / é,b,1.234 / b,c,2",
+        "1 2 1.250 / 2 3 12.000",
+        "# roads / 1 2 / 2 3 / 3 4 / 4 5",
+        "a,b / b,c / c,d / d,e",
+    ],
+)
+def test_plain_table_has_no_warning(table):
+    assert read(table).reading.warnings == ()
+
+
+@pytest.mark.parametrize("table", [b"", b"\n\n", b"# nothing\n", b"source,target,weight\n", b"\xef\xbb\xbf"])
+def test_empty_table_is_refused(table):
+    assert "no edges" in refusal(table)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"weight": "speed"}, "'u', 'v', 'w'"),
+        ({"source": 0}, "from 1 to 3"),
+        ({"source": 1, "target": 1}, "different"),
+        ({"format": "gml"}, "dimacs, metis"),
+    ],
+)
+def test_bad_option_lists_the_good_ones(options, words):
+    assert words in refusal("u,v,w / 1,2,3", **options)
