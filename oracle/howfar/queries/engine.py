@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -61,6 +62,7 @@ class Engine:
             for name, strategy in self._method.strategies.items()
             if name in self.info.strategies
         }
+        self._entry_points: dict[str, Callable[..., None]] = {}
         self._gap = None
         if self._method.true_distances and self.info.stretch > 1:
             self._gap = Bound(WIDEST_GAP, self.view, WIDEST_GAP.bind(self.view))
@@ -86,6 +88,16 @@ class Engine:
     def local(self, name: str) -> Bound:
         """A strategy on the records that are held here."""
         return self._bound[name]
+
+    def distance(self, name: str, ends: Vertices) -> float:
+        """Of one pair that is held here. Typing the index takes longer than answering, so it is done once."""
+        bound, out = self._bound[name], np.empty(1)
+        arguments = (bound.index, self.view.directed, ends[:1], ends[1:], out)
+        if name not in self._entry_points:
+            signature = tuple(map(numba.typeof, arguments))
+            self._entry_points[name] = bound.strategy.answer_pairs.compile(signature)  # type: ignore[attr-defined]
+        self._entry_points[name](*arguments)
+        return out.item()
 
     def distances(self, name: str, us: Vertices, vs: Vertices, threads: int) -> Distances:
         (bound,) = self._gathered([self._bound[name]], us, vs)
