@@ -69,7 +69,7 @@ def foresee(graph: Graph, seed: int, threads: int) -> Forecast:
     found = _find_labels(graph, orders, sample[:_FIRST_SAMPLE], threads)
     best = min(range(len(orders)), key=lambda order: sum(len(each.hubs[order]) for each in found))
     width = width_for(max(each.farthest for each in found), graph.integral)
-    rows = choose_rows(graph.component, orders[best].vertices, width)
+    rows = choose_rows(graph, orders[best].vertices, width)
     return Forecast(
         graph, orders[best], rows, width, sample, [_keys(each.hubs[best], rows) for each in found]
     )

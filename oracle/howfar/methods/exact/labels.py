@@ -14,14 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.building.workshop import Threads, Workshop
-from howfar.graph.graph import Graph
-from howfar.methods.exact.order import Order
+from howfar.methods.exact.forecast import Forecast
 from howfar.methods.exact.pruning import Scratch, Search, Side, new_scratch, search_hubs
 from howfar.methods.exact.rows import Top, row_table, search_top
-from howfar.methods.exact.tables import Tables, add_entries, empty_tables
+from howfar.methods.exact.tables import Tables, add_entries, empty_tables, trimmed
 from howfar.methods.exact.trees import directions, has_equal_weights
 from howfar.records.distances import width_for
-from howfar.records.packing import ENTRY, NO_CELL, Entries, Rows
+from howfar.records.packing import ENTRY, NO_CELL, Entries
 
 _BATCH_GROWTH = 1.3
 """Larger batches prune later, and smaller ones move the tables more often."""
@@ -41,13 +40,14 @@ class Labels(NamedTuple):
 
 
 def grow_labels(
-    graph: Graph, order: Order, rows: Rows, workshop: Workshop, check: Callable[[int], None]
+    forecast: Forecast, workshop: Workshop, check: Callable[[int], None]
 ) -> Labels:
     """`check` gets the count of keys as it grows, and may raise."""
+    graph, order, rows = forecast.graph, forecast.order, forecast.rows
     outwards = directions(graph)[::-1]  # a search from a hub runs against the way to it
     tops = [search_top(outward, rows, workshop) for outward in outwards]
     width = width_for(max(top.farthest for top in tops), graph.integral)
-    sides = [Side(row_table(top, width), empty_tables(graph.vertices)) for top in tops]
+    sides = [Side(row_table(top, width), empty_tables(graph.vertices, int(2 * forecast.keys))) for top in tops]
     tie, equal_weights = 1.0 if graph.integral else _FLOAT_TIE, has_equal_weights(graph.forward)
     searches = [
         Search(outward, equal_weights, tie, opposite, side)
@@ -73,7 +73,7 @@ def grow_labels(
         for side in sides:
             add_entries(side.tables, [run for runs in found[: len(shares)] for run in runs])
             del found[: len(shares)]
-    return Labels(tops, [side.tables for side in sides], order.vertices)
+    return Labels(tops, [trimmed(side.tables) for side in sides], order.vertices)
 
 
 def _batches(start: int, stop: int) -> list[range]:

@@ -49,7 +49,7 @@ def plan(
     workshop.admit(_WHAT, graph, store=int(sizes.least(forecast.fewest_keys, options.paths)))
     in_memory = workshop.hold_in_memory(_WHAT, graph, sizes.memory(forecast.keys, workshop.threads))
 
-    labels = grow_labels(graph, forecast.order, rows, workshop, check)
+    labels = grow_labels(forecast, workshop, check)
     keys = sum(len(tables.members) for tables in labels.tables)
     farthest = max(
         *(top.farthest for top in labels.tops),

@@ -115,7 +115,7 @@ def _search(search: Search, hub: int, batch_start: int, scratch: Scratch, entrie
                 if neighbour.distance == math.inf:
                     reached[seen] = head[arc]
                     seen += 1
-                    _prefetch_label(search.of_vertices, np.int64(head[arc]))
+                    _prefetch_label(search.of_vertices, np.int64(head[arc]), in_order)
                 size = enqueue(queue, taken, size, further, np.int64(head[arc]), in_order)
             elif parent != _SHADOWED:
                 continue  # a tie changes nothing, unless it casts a shadow
@@ -142,5 +142,9 @@ def _is_covered(
 
 
 @inlined
-def _prefetch_label(side: Side, vertex: int) -> None:
+def _prefetch_label(side: Side, vertex: int, in_order: bool) -> None:
     prefetch_bytes(side.rows.start + vertex * side.rows.stride, side.rows.stride)
+    if not in_order:
+        first, members = side.tables
+        start = np.int64(members.ctypes.data) + first[vertex] * members.itemsize
+        prefetch_bytes(start, min((first[vertex + 1] - first[vertex]) * members.itemsize, 512))

@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.building.workshop import Threads, Workshop
-from howfar.graph.graph import Arcs
+from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, address_of
 from howfar.methods.exact.trees import grow_tree, has_equal_weights
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
 from howfar.records.distances import store_distance
+from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Rows
 
 _LINES_FOR_WIDTH = {1: 2, 2: 2, 4: 2, 8: 3}
@@ -32,15 +33,16 @@ class Top(NamedTuple):
     farthest: float
 
 
-def choose_rows(component: NDArray[np.int32], order: NDArray[np.int32], width: int) -> Rows:
+def choose_rows(graph: Graph, order: NDArray[np.int32], width: int) -> Rows:
     """A small component gets a short row."""
+    component = graph.component
     sizes = np.bincount(component)
     longest = (_LINES_FOR_WIDTH[width] * LINE - HEADER) // width
     cells = np.minimum(np.sqrt(sizes), longest).astype(np.int32)
     by_component = order[np.argsort(component[order], kind="stable")]
     place = np.empty(len(order), np.int32)
     place[by_component] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return Rows(component, np.where(place < cells[component], place, np.int32(NO_CELL)), cells)
+    return Rows(component, np.where(place < cells[component], place, np.int32(NO_CELL)), cells, vertex_keys(graph.forward))
 
 
 def row_hubs(rows: Rows) -> NDArray[np.int32]:

@@ -21,8 +21,9 @@ class Tables(NamedTuple):
     members: NDArray[Any]
 
 
-def empty_tables(vertices: int) -> Tables:
-    return Tables(np.zeros(vertices + 1, np.int64), np.empty(0, MEMBER))
+def empty_tables(vertices: int, room: int) -> Tables:
+    """Room that is never used costs no memory."""
+    return Tables(np.zeros(vertices + 1, np.int64), np.empty(room, MEMBER))
 
 
 def add_entries(tables: Tables, runs: Sequence[Entries]) -> None:
@@ -31,10 +32,15 @@ def add_entries(tables: Tables, runs: Sequence[Entries]) -> None:
     for run in runs:
         _count(run, free)
     added = sum(map(len, runs))
-    tables.members.resize(len(tables.members) + added, refcheck=False)
+    if tables.first[-1] + added > len(tables.members):
+        tables.members.resize(tables.first[-1] + added, refcheck=False)
     _make_room(tables, added, free)
     for run in runs:
         _place(run, free, tables.members)
+
+
+def trimmed(tables: Tables) -> Tables:
+    return Tables(tables.first, tables.members[: tables.first[-1]])
 
 
 @kernel
