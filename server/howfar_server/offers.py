@@ -18,11 +18,6 @@ class Charter(NamedTuple):
     addresses: list[Address]
     scratch: Path
 
-    @property
-    def counters(self) -> Path:
-        """Where the workers keep their metrics."""
-        return self.scratch / "counters"
-
 
 class Offer(NamedTuple):
     """One oracle."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -15,10 +16,18 @@ from howfar_model.errors import HowfarError, UnavailableError
 from howfar_server import logs
 from howfar_server.link import Link, LinkClosedError, spawn
 from howfar_server.offers import Charter, Offer, Owners
+from howfar_server.tally import Tally
 
 _OBEY_SECONDS = 30  # a worker that takes longer over an order is stuck, and is replaced
+_TALLY_SECONDS = 1
 _EXIT_SECONDS = 5
 _LONGEST_PAUSE = 10.0
+# By default glibc hands a batch's buffers back to the system, and the next batch faults them in again.
+_MALLOC = {
+    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
+    "MALLOC_ARENA_MAX": "1",
+}
 
 
 class _Worker(NamedTuple):
@@ -38,6 +47,7 @@ class Fleet:
         self._spawning = threading.Lock()
         self._alive: set[_Worker] = set()
         self._listening: set[_Worker] = set()
+        self._owed_tallies: dict[_Worker, tuple[Future[Tally], int]] = {}
         self._may_listen = threading.Event()
         self._stopping = threading.Event()
         self._keepers: list[threading.Thread] = []
@@ -82,6 +92,23 @@ class Fleet:
             self._owners = owners
             self._order(self._listening, "set_owners", owners)
 
+    def tallies(self) -> list[Tally]:
+        """What the workers have counted. A late tally comes with a later call. For one thread at a time."""
+        owed = {
+            worker: self._owed_tallies.get(worker) or (worker.link.submit("take_tally"), 0)
+            for worker in self._listening.copy()
+        }
+        done, _ = wait([tally for tally, _ in owed.values()], _TALLY_SECONDS)
+        self._owed_tallies = {
+            worker: (tally, waited + _TALLY_SECONDS)
+            for worker, (tally, waited) in owed.items()
+            if tally not in done
+        }
+        for worker, (_, waited) in self._owed_tallies.items():
+            if waited >= _OBEY_SECONDS:
+                worker.process.kill()
+        return [tally.result() for tally in done if not tally.exception()]
+
     def drain(self) -> None:
         """Tell the workers to finish their calls and exit."""
         with self._spawning:
@@ -117,13 +144,11 @@ class Fleet:
                 logs.error("worker_died", worker=worker.process.pid, cause=describe_exit(status))
 
     def _spawn(self, desk: object) -> _Worker | None:
-        scratch = self._charter.scratch
-        environment = {"PROMETHEUS_MULTIPROC_DIR": str(self._charter.counters), "TMPDIR": str(scratch)}
         with self._spawning:
             if self._stopping.is_set():
                 return None
             try:
-                worker = _Worker(*spawn("howfar_server.worker", environment=environment))
+                worker = _Worker(*spawn("howfar_server.worker", environment=_MALLOC | dict(os.environ)))
             except OSError as error:
                 self._failed(error)
                 return None

@@ -8,8 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from prometheus_client.multiprocess import mark_process_dead
-
 from howfar import stores
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownOracleError
 from howfar_server import logs
@@ -18,6 +16,7 @@ from howfar_server.offers import Charter
 from howfar_server.settings import Address, Addresses, Settings
 from howfar_server.supervisor import ports
 from howfar_server.supervisor.builds import Builds
+from howfar_server.supervisor.call_metrics import CallCollector
 from howfar_server.supervisor.curator import Curator
 from howfar_server.supervisor.desk import Desk
 from howfar_server.supervisor.discovery import Discovery
@@ -26,7 +25,7 @@ from howfar_server.supervisor.metrics import Exporter, StateCollector
 from howfar_server.supervisor.scratch import scratch_folder
 
 _POLL_SECONDS = 0.2
-_DISCOVERY_SECONDS = 0.5
+_CHORE_SECONDS = 0.5
 _STARTING_POLL_SECONDS = 0.02
 
 
@@ -44,8 +43,7 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
         credentials = load_credentials(settings, public=ports.is_public(addresses))
         _check_root(settings)
         charter = Charter(settings, credentials, addresses, scratch)
-        charter.counters.mkdir()
-        exporter = Exporter(charter.counters)
+        exporter = Exporter()
         with exporter.serving(settings.metrics) as metrics:
             host = Address.parse(settings.listen, "--listen").host
             where = Addresses(str(Address(host, addresses[0].port)), metrics)
@@ -62,7 +60,6 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
 
 class _Supervisor:
     def __init__(self, charter: Charter, exporter: Exporter, stopping: Callable[[], bool]) -> None:
-        self._charter = charter
         self._settings = settings = charter.settings
         self._stopping = stopping
         self._stopped = threading.Event()
@@ -70,6 +67,8 @@ class _Supervisor:
         self._curator = Curator(settings, self._fleet)
         self._builds = Builds(settings, charter.scratch, exporter.count_build)
         self._discovery = Discovery(settings, charter.credentials, self._curator.set_owners)
+        self._calls = CallCollector(self._fleet)
+        exporter.registry.register(self._calls)
         exporter.registry.register(StateCollector(self._curator, self._fleet, self._builds, self._discovery))
 
     def start(self) -> bool:
@@ -80,8 +79,8 @@ class _Supervisor:
         workers = self._settings.workers or 1
         desk = Desk(self._settings, self._curator, self._builds, self._discovery)
         self._fleet.start(workers, desk, self._worker_ended)
-        if self._settings.peers:
-            threading.Thread(target=self._follow_peers, daemon=True).start()
+        for chore in (self._calls.gather, self._discovery.refresh):
+            threading.Thread(target=self._repeat, args=[chore], daemon=True).start()
         checks = self._curator.poll()
         while self._fleet.listening < workers:
             if self._stopping():
@@ -109,12 +108,14 @@ class _Supervisor:
         self._fleet.join()
         logs.info("stopped")
 
-    def _follow_peers(self) -> None:
-        while not self._stopped.wait(_DISCOVERY_SECONDS):
-            self._discovery.refresh()
+    def _repeat(self, chore: Callable[[], None]) -> None:
+        while not self._stopped.wait(_CHORE_SECONDS):
+            try:
+                chore()
+            except Exception as error:
+                logs.internal_error(error)
 
     def _worker_ended(self, pid: int) -> None:
-        mark_process_dead(pid, str(self._charter.counters))  # type: ignore[no-untyped-call]
         for build in self._builds.running():
             if build.uploader == pid:
                 build.abandon(UnavailableError("the worker that took the upload has ended."))

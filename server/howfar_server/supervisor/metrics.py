@@ -1,4 +1,4 @@
-"""The metrics endpoint: the supervisor's own figures, and the workers' summed."""
+"""The metrics endpoint, and the metrics of builds, stores, workers and peers."""
 
 from __future__ import annotations
 
@@ -6,11 +6,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, start_http_server
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    disable_created_metrics,
+    start_http_server,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from howfar_server.settings import OFF, Address
@@ -24,9 +28,9 @@ _BUILD_BUCKETS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
 
 
 class Exporter:
-    def __init__(self, counters: Path) -> None:
+    def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
-        MultiProcessCollector(self.registry, str(counters))  # type: ignore[no-untyped-call]
         self._builds = Counter("howfar_builds", "Builds that have ended.", ["result"], registry=self.registry)
         self._build_seconds = Histogram(
             "howfar_build_duration_seconds",

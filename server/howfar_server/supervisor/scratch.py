@@ -1,4 +1,4 @@
-"""A server's private temporary folder, for uploads and the workers' counters."""
+"""A server's private temporary folder, where uploads wait for their builds."""
 
 from __future__ import annotations
 

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from howfar_server import logs
+from howfar_server import logs, tally
 from howfar_server.link import Link, die, link_to_parent
 from howfar_server.offers import Charter, Offer, Offers, Owners
 
@@ -56,6 +56,9 @@ class Worker:
     def set_owners(self, owners: Owners) -> None:
         self._server.fetcher.set_owners(owners)
 
+    def take_tally(self) -> tally.Tally:
+        return tally.take(self._server.in_flight)
+
 
 def _load_kernels(marker: Path) -> None:
     """The first worker fills the cache on disk while the others wait, and then they all read it."""
@@ -78,8 +81,6 @@ def main() -> None:
     link.open(worker, on_close=die)
     while not signals:
         time.sleep(_TICK_SECONDS)
-        if worker.listening:
-            worker.listening.sample_load()
     if worker.listening:
         worker.listening.drain()
     os._exit(0)  # without waiting for the threads of calls that outlasted the drain

@@ -14,9 +14,9 @@ from howfar.records.remote import NO_HUB, RecordReply, RecordRequest
 from howfar_model.errors import UnavailableError
 from howfar_proto.arrays import get_array, put_array
 from howfar_proto.v1.shard_pb2 import FetchRecordsRequest, FetchRecordsResponse
+from howfar_server import tally
 from howfar_server.offers import Owners, Peer
 from howfar_server.peers import Connections
-from howfar_server.worker import metrics
 from howfar_server.worker.router import CURRENT_CALL, Context, check_active
 
 _LONGEST_FETCH = 300.0
@@ -91,12 +91,13 @@ class Fetcher:
                 if not context.is_active():
                     call.cancel()
         except grpc.RpcError as error:
-            metrics.count_fetch(error.code())
+            tally.fetches.append((error.code(), 0))
             if error.code() == grpc.StatusCode.UNAVAILABLE:
                 self._connections.forget(peer)
             return f"{peer.address} answered {error.code().name}"
-        metrics.count_fetch(grpc.StatusCode.OK)
-        return list(map(_joined, pieces))
+        replies = list(map(_joined, pieces))
+        tally.fetches.append((grpc.StatusCode.OK, sum(len(data) for reply in replies for data in reply.data)))
+        return replies
 
 
 def _share_out(
@@ -125,7 +126,6 @@ def _message(name: str, generation: str, requests: Iterable[RecordRequest]) -> F
 def _joined(pieces: list[FetchRecordsResponse]) -> RecordReply:
     columns = list(zip(*(piece.columns for piece in pieces), strict=True))
     data = tuple(b"".join([part.data for part in column]) for column in columns)
-    metrics.FETCHED_BYTES.inc(sum(map(len, data)))
     return RecordReply(
         vertices=np.concatenate([get_array(piece, "vertices") for piece in pieces]),
         sizes=tuple(np.concatenate([get_array(part, "sizes") for part in column]) for column in columns),

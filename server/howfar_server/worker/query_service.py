@@ -15,8 +15,8 @@ from howfar_proto.arrays import count_ids, get_ids, put_array, put_ids
 from howfar_proto.messages import info_message
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_proto.v1.common_pb2 import Ids
+from howfar_server import tally
 from howfar_server.settings import Settings
-from howfar_server.worker import metrics
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
 from howfar_server.worker.router import Context, check_active
@@ -61,10 +61,10 @@ class QueryService:
                 first_row=first_row, rows=len(block), generation=oracle.info.generation, stretch=stretch
             )
             put_array(response, "distances", block)
-            metrics.pairs(request.oracle).inc(block.size)
+            tally.pairs.append((request.oracle, block.size))
             first_row += len(block)
             yield response
-        metrics.batch("Matrix").observe(cells)
+        tally.batches.append(("Matrix", cells))
 
     def Nearest(self, request: pb.NearestRequest, context: Context) -> pb.NearestResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
@@ -213,5 +213,5 @@ def _check_limit(count: int, what: str, limit: int, option: str) -> None:
 
 
 def _count(rpc: str, name: str, pairs: int) -> None:
-    metrics.pairs(name).inc(pairs)
-    metrics.batch(rpc).observe(pairs)
+    tally.pairs.append((name, pairs))
+    tally.batches.append((rpc, pairs))

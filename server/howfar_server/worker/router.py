@@ -21,9 +21,9 @@ from howfar_model.errors import (
     UnauthenticatedError,
 )
 from howfar_proto.status import status_of
+from howfar_server import tally
 from howfar_server.credentials import Credentials, Rights
 from howfar_server.link import as_howfar_error
-from howfar_server.worker import metrics
 from howfar_server.worker.lanes import Lane
 
 Context = grpc.ServicerContext
@@ -83,7 +83,6 @@ class Router(grpc.GenericRpcHandler):
             handler = self._handler(method, getattr(servicer, method.name), its_lane)
             route = _Route(method.name, handler, its_lane, needs, closed)
             self._routes[f"/{service.full_name}/{method.name}"] = route
-            metrics.requests(method.name, _OK)
 
     def service(self, call: grpc.HandlerCallDetails) -> Handler:
         if (route := self._routes.get(call.method)) is None:
@@ -96,7 +95,7 @@ class Router(grpc.GenericRpcHandler):
             return route.handler
 
         def refuse(_: object, context: Context) -> Iterator[bytes]:
-            metrics.requests(route.rpc, self._fail(context, error)).inc()
+            tally.calls.append((route.rpc, self._fail(context, error), None))
             return iter(())
 
         return grpc.stream_stream_rpc_method_handler(refuse)
@@ -131,8 +130,7 @@ class Router(grpc.GenericRpcHandler):
 
         def end(code: grpc.StatusCode, began: float) -> None:
             lane.leave()
-            metrics.requests(rpc, code).inc()
-            metrics.duration(rpc).observe(perf_counter() - began)
+            tally.calls.append((rpc, code, perf_counter() - began))
 
         def reply(request: Any, context: Context) -> bytes:
             began = perf_counter()

@@ -16,7 +16,6 @@ from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
 from howfar_server.credentials import Rights
 from howfar_server.offers import Charter
 from howfar_server.peers import Connections
-from howfar_server.worker import metrics
 from howfar_server.worker.build_service import BuildService
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
@@ -102,8 +101,9 @@ class Server:
                 raise UnavailableError(f"gRPC cannot listen on {address}. The log says why.") from None
         self._grpc.start()
 
-    def sample_load(self) -> None:
-        metrics.IN_FLIGHT.set(len(self._queries.calls))
+    @property
+    def in_flight(self) -> int:
+        return len(self._queries.calls)
 
     def drain(self) -> None:
         """Say NOT_SERVING, and take calls until those now in flight have ended. Then close and finish."""
