@@ -82,7 +82,7 @@ class Oracle:
         """How far it is from u to v."""
         engine = self._open_engine()
         if engine.whole and missing in ("raise", "nan") and threads in (None, 1):
-            ends, unknown = engine.ids.find(_two_ids(u, v))
+            ends, unknown = engine.ids.find_two(u, v)
             if unknown == UNKNOWN:
                 return engine.distance(engine.strategy_named(strategy), ends)
         return float(self.distances([u], [v], strategy=strategy, missing=missing, threads=threads)[0])
@@ -219,13 +219,6 @@ class Oracle:
         if (engine := self._engine) is None:
             raise InvalidInputError("this oracle is closed. Open its store again with howfar.open.")
         return engine
-
-
-def _two_ids(u: Id, v: Id) -> IdArray:
-    """As `as_ids`, but quick for the usual kinds of id."""
-    if type(u) is type(v) is int and max(abs(u), abs(v)) < 2**63:
-        return np.array((u, v), np.int64)
-    return np.array((u, v), object) if type(u) is type(v) is str else as_ids([u, v])
 
 
 def _unknown(ids: IdArray, position: int, reported: int) -> UnknownVertexError:
