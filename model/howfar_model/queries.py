@@ -59,6 +59,11 @@ def _plain_id(item: object, position: int) -> int | str:
     raise InvalidInputError(f"{item!r} (at position {position}) is no vertex id. Ids are integers or text.")
 
 
+def as_id(value: Id) -> int | str:
+    """One id as a plain int or str."""
+    return value if type(value) in (int, str) else _plain_id(value, 0)  # type: ignore[return-value]
+
+
 def as_pairs(us: Ids, vs: Ids) -> tuple[IdArray, IdArray]:
     """Both ends of a batch of pairs."""
     sources, targets = as_ids(us), as_ids(vs)

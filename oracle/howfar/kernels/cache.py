@@ -22,6 +22,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _PACKAGES = Path(__file__).parents[2]
@@ -68,7 +69,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Not `context.refresh()`, which imports all of numba and scipy.linalg. Loading needs only the runtime.
+        rtsys.initialize(context)
         try:
             compiled = pickle.loads(self._file(signature, context.codegen()).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from howfar.kernels.cache import KernelCache
+from howfar.kernels.helpers import HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,4 +36,5 @@ def kernel(function: Function, *callees: Any) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function))
+    helper = numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_SETTINGS)
+    return cast(Function, helper(function))

@@ -141,7 +141,11 @@ class _StringIds:
         return self.find(np.array((u, v), object) if type(u) is type(v) is str else as_ids([u, v]))
 
     def find_one(self, vertex_id: int | str) -> int:
-        sought, text, offsets = str(vertex_id).encode(errors="surrogatepass"), self._text.data, self._offsets.data
+        sought, text, offsets = (
+            str(vertex_id).encode(errors="surrogatepass"),
+            self._text.data,
+            self._offsets.data,
+        )
 
         def id_of(vertex: int) -> bytes:
             return text[offsets[vertex] : offsets[vertex + 1]].tobytes()

@@ -1,0 +1,217 @@
+"""Past one machine's memory, and past one machine: a streaming build, Dask, and sharded serving."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import socket
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from distributed import LocalCluster
+from pyarrow import csv
+
+import howfar
+from bench.harness import NY, Section, Setting, Target, best_seconds, nanoseconds_a_pair, random_pairs
+from bench.isolated import timed_build
+from howfar.building.writing import default_shards
+from howfar.records.packing import ENTRY
+from howfar.records.remote import RecordReply, RecordRequest
+from howfar_client import Client
+from howfar_server.child import ChildServer
+from howfar_server.settings import OFF, Settings
+
+SIDE = 1626  # ten times NY's vertices
+BATCH = 100_000
+PLANNED_VERTICES, MACHINE_BYTES, COPIES = 10**8, 96 * 2**30, 2
+
+
+def write_roads(file: Path) -> None:
+    """A grid with NY's mean degree: all its rows and a share of its columns' edges, and faster trunk roads."""
+    rng, cell = np.random.default_rng(0), np.arange(SIDE * SIDE).reshape(SIDE, SIDE)
+    along, across = np.stack([cell[:, :-1], cell[:, 1:]]), np.stack([cell[:-1], cell[1:]])
+    trunk = np.concatenate([(along[0] // SIDE % 40 == 0).ravel(), (across[0] % SIDE % 40 == 0).ravel()])
+    ends = np.concatenate([along.reshape(2, -1), across.reshape(2, -1)], axis=1)
+    kept = trunk | (np.arange(len(trunk)) < along[0].size) | (rng.random(len(trunk)) < 0.37)
+    lengths = rng.integers(300, 2300, len(trunk)) // np.where(trunk, 3, 1)
+    csv.write_csv(pa.table({"u": ends[0, kept], "v": ends[1, kept], "length": lengths[kept]}), file)
+
+
+def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
+    write_roads(setting.work / "roads.csv")
+    rows, per_entry, per_pair = [], [], []
+    for label, file in (("NY", setting.graph(NY)), ("generated", setting.work / "roads.csv")):
+        info, seconds, peak = timed_build(file, setting.work / label, k=4, memory="2GB")
+        with howfar.open(setting.work / label) as oracle:
+            per_pair.append(nanoseconds_a_pair(oracle, random_pairs(oracle), strategy="binary"))
+        shutil.rmtree(setting.work / label)
+        per_entry.append(seconds / info.entries * 1e9)
+        rows.append(
+            [
+                label,
+                info.vertices,
+                info.bytes / 1e9,
+                info.shards,
+                seconds,
+                peak / 1e9,
+                per_entry[-1],
+                per_pair[-1],
+            ]
+        )
+    section = Section(
+        "Ten times NY within 2 GB",
+        "k = 4 with `--memory 2GB`, on all cores, in a fresh process. The generated graph is a grid with NY's mean "
+        "degree and a net of faster roads. The peak is the resident set; spilled files pass through the page cache.",
+        [
+            "graph",
+            "vertices",
+            "store, GB",
+            "shards",
+            "build, s",
+            "peak, GB",
+            "ns an entry",
+            "`binary`, ns a pair",
+        ],
+        rows,
+        [
+            Target("peak memory", peak / 1e9, at_most=2, unit="GB"),
+            Target("build time an entry against NY's", per_entry[1] / per_entry[0], at_most=2, unit="×"),
+            Target("`binary` time a pair against NY's", per_pair[1] / per_pair[0], at_most=2, unit="×"),
+        ],
+    )
+    return section, info, per_entry[1]
+
+
+def _dask(setting: Setting) -> Section:
+    def seconds(**options: object) -> float:
+        return best_seconds(
+            lambda: howfar.build(setting.graph(NY), setting.work / "ny", k=4, **options).close(), 2
+        )
+
+    local = seconds(threads=2)
+    quiet = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **quiet) as cluster:
+        remote = seconds(scheduler=cluster.scheduler_address)
+    return Section(
+        "Building on Dask",
+        "NY at k = 4, rebuilt in a running process. The scheduler and two worker processes share the same cores.",
+        ["", "seconds"],
+        [["two local threads", local], ["two Dask workers", remote]],
+        [Target("Dask against local threads", remote / local, at_most=2, unit="×")],
+    )
+
+
+def _free_addresses(count: int) -> list[str]:
+    with ExitStack() as stack:
+        listeners = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"127.0.0.1:{each.getsockname()[1]}" for each in listeners]
+
+
+def _served_seconds(setting: Setting, batch: tuple, expected: np.ndarray, *servers: dict) -> float:
+    with ExitStack() as stack:
+        log = stack.enter_context((setting.work / "servers.log").open("ab"))
+        for each in servers:
+            settings = Settings(root=setting.work / "root", metrics=OFF, workers=1, drain_seconds=0, **each)
+            server = stack.enter_context(ChildServer(settings, log=log))
+        oracle = stack.enter_context(Client(server.address)).oracle("ny")
+        assert np.array_equal(oracle.distances(*batch), expected)
+        return best_seconds(lambda: oracle.distances(*batch), 10)
+
+
+def _sharded(setting: Setting) -> Section:
+    store = setting.work / "root" / "ny"
+    whole = howfar.build(setting.graph(NY), store, k=4, shards=3)
+    batch, fetched, exporting = random_pairs(whole, BATCH), [], []
+
+    def fetch(requests: list[RecordRequest]) -> list[RecordReply]:
+        start = time.perf_counter()
+        replies = list(map(whole.export_records, requests))
+        exporting.append(time.perf_counter() - start)
+        fetched.append(sum(len(data) for reply in replies for data in reply.data))
+        return replies
+
+    third = howfar.Oracle(store, shards=[2], fetch=fetch)
+    without_rpc = best_seconds(lambda: third.distances(*batch, threads=1))
+    addresses, expected = _free_addresses(3), whole.distances(*batch)
+    one = _served_seconds(setting, batch, expected, {"listen": addresses[0]})
+    thirds = (
+        {"listen": each, "own_shards": str(i), "peers": ",".join(addresses)}
+        for i, each in enumerate(addresses)
+    )
+    three = _served_seconds(setting, batch, expected, *thirds)
+    return Section(
+        "Three servers, each with a third of the shards",
+        f"NY at k = 4, batches of {BATCH:,} random pairs from one caller, one worker a server, all on the same "
+        f"cores. A batch fetches {fetched[-1] / 1e6:.0f} MB, or {fetched[-1] / BATCH:.0f} bytes a pair. The two "
+        "parts of a batch that need no network are timed in one process; the rest is gRPC moving those bytes.",
+        ["", "ms a batch", "million pairs/s"],
+        [
+            ["one server with every shard", one * 1e3, BATCH / one / 1e6],
+            ["three servers", three * 1e3, BATCH / three / 1e6],
+            ["of which the owners copy records out", min(exporting) * 1e3, None],
+            ["of which the asker lists, indexes and answers", (without_rpc - min(exporting)) * 1e3, None],
+        ],
+        [Target("batch rate against one full server", one / three, at_least=0.1, unit="×")],
+    )
+
+
+def _calculation(measured: howfar.Info, entry_ns: float, cores: int) -> Section:
+    def entries_a_vertex(vertices: int, k: int) -> float:
+        return k * vertices ** (1 / k)
+
+    rows = []
+    for k in (4, 6, 8):
+        growth = entries_a_vertex(PLANNED_VERTICES, k) / entries_a_vertex(measured.vertices, 4)
+        scale = growth * PLANNED_VERTICES / measured.vertices
+        size, entries, record = (
+            measured.bytes * scale,
+            measured.entries * scale,
+            measured.parts["bunches"] * scale / PLANNED_VERTICES,
+        )
+        machines = math.ceil(COPIES * size / MACHINE_BYTES)
+        fetched = 2 * record * max(1 - COPIES / machines, 0)
+        core_hours = entries * entry_ns * cores / 3.6e12
+        shards = default_shards(int(size), None)
+        rows.append(
+            [
+                k,
+                entries / PLANNED_VERTICES,
+                size / 1e9,
+                shards,
+                machines,
+                fetched,
+                entries * ENTRY.itemsize / 1e9,
+                core_hours,
+            ]
+        )
+    return Section(
+        "A deployment for 100 million vertices",
+        "**A calculation, not a measurement.** It scales the generated graph above by k·n^(1/k) entries a vertex, "
+        "at the same bytes and build time an entry. That is on the low side for larger k, whose records hold more "
+        f"pivots. Each shard has {COPIES} owners, and a machine keeps {MACHINE_BYTES >> 30} GiB in its "
+        "page cache. A pair fetches both records, less the share that its server holds. Each build worker maps the "
+        "graph and the pivots, about 50 + 12k bytes a vertex, and each of its threads needs 64 more.",
+        [
+            "k",
+            "entries a vertex",
+            "store, GB",
+            "shards",
+            "machines",
+            "bytes fetched a pair",
+            "spill, GB",
+            "build, core-hours",
+        ],
+        rows,
+    )
+
+
+def run(setting: Setting) -> list[Section]:
+    streaming, large, entry_ns = _streaming(setting)
+    return [streaming, _dask(setting), _sharded(setting), _calculation(large, entry_ns, setting.cores)]
