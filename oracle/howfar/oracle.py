@@ -21,6 +21,7 @@ from howfar_model.queries import (
     Ids,
     Missing,
     allows_missing,
+    as_id,
     as_ids,
     as_pairs,
     check_nearest,
@@ -85,7 +86,11 @@ class Oracle:
             ends, unknown = engine.ids.find_two(u, v)
             if unknown == UNKNOWN:
                 return engine.distance(engine.strategy_named(strategy), ends)
-        return float(self.distances([u], [v], strategy=strategy, missing=missing, threads=threads)[0])
+        engine = self._open_engine()
+        name, lenient = engine.strategy_named(strategy), allows_missing(missing)
+        if threads is not None:
+            thread_count(threads)
+        return engine.distance(name, _find_one(engine, u, lenient), _find_one(engine, v, lenient))
 
     def distances(
         self,
@@ -184,11 +189,12 @@ class Oracle:
         engine = self._open_engine()
         name, lenient = engine.strategy_named(strategy), allows_missing(missing)
         check_nearest(count, within)
-        origin = _find(engine, as_ids([u]), lenient)
+        origin = _find_one(engine, u, lenient)
         others = np.sort(_find(engine, as_ids(candidates), lenient))
         others = others[np.diff(others, prepend=UNKNOWN) > 0]
-        ends = np.repeat(origin, len(others)), others
-        distances = engine.distances(name, *(ends[::-1] if reverse else ends), thread_count(threads))
+        origins = np.full_like(others, origin)
+        us, vs = (others, origins) if reverse else (origins, others)
+        distances = engine.distances(name, us, vs, thread_count(threads))
         reach = np.inf if within is None else within
         if count is not None and 0 < count < len(others):
             reach = min(reach, np.partition(distances, count - 1)[count - 1])
@@ -200,7 +206,8 @@ class Oracle:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
         engine = self._open_engine()
         engine.check_paths()
-        source, target = _find(engine, as_ids([u, v]), allows_missing(missing), together=True).tolist()
+        lenient = allows_missing(missing)
+        source, target = _find_one(engine, u, lenient), _find_one(engine, v, lenient)
         route = None if UNKNOWN in (source, target) else engine.route(source, target)
         return route and Path(engine.ids.ids_of(route[0]).tolist(), route[1])
 
@@ -221,15 +228,21 @@ class Oracle:
         return engine
 
 
+def _find_one(engine: Engine, vertex_id: Id, lenient: bool) -> int:
+    vertex = engine.ids.find_one(plain := as_id(vertex_id))
+    if vertex == UNKNOWN and not lenient:
+        raise UnknownVertexError(plain)
+    return vertex
+
+
 def _unknown(ids: IdArray, position: int, reported: int) -> UnknownVertexError:
     return UnknownVertexError(ids[position : position + 1].tolist()[0], reported)
 
 
-def _find(engine: Engine, ids: IdArray, lenient: bool, *, together: bool = False) -> Vertices:
-    """With `together`, the ids are the two ends of one pair, which is at position 0."""
+def _find(engine: Engine, ids: IdArray, lenient: bool) -> Vertices:
     vertices, unknown = engine.ids.find(ids)
     if unknown != UNKNOWN and not lenient:
-        raise _unknown(ids, unknown, 0 if together else unknown)
+        raise _unknown(ids, unknown, unknown)
     return vertices
 
 

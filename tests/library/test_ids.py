@@ -26,6 +26,7 @@ def test_ids_are_the_users_own_in_any_form(tmp_path, kind):
     oracle = chain(ids, tmp_path)
     for form in (ids, tuple(ids), np.array(ids), [str(each) for each in ids], iter(ids)):
         assert oracle.distances([ids[0]] * 5, form).tolist() == [0, 1, 2, 3, 4]
+    assert [oracle.distance(str(ids[0]), each) for each in np.array(ids)] == [0, 1, 2, 3, 4]
     assert oracle.path(ids[4], ids[0]).vertices == ids[::-1]
     assert oracle.nearest(ids[0], ids[::-1])[0].tolist() == ids
     assert sorted(oracle.sample_ids(9).tolist()) == sorted(ids)

@@ -99,6 +99,11 @@ class Engine:
         self._entry_points[name](*arguments)
         return out.item()
 
+    def distance(self, name: str, u: int, v: int) -> float:
+        us, vs, out = np.array([u], np.int32), np.array([v], np.int32), np.empty(1)
+        self._gathered([self._bound[name]], us, vs)[0].answer(us, vs, out)
+        return float(out[0])
+
     def distances(self, name: str, us: Vertices, vs: Vertices, threads: int) -> Distances:
         (bound,) = self._gathered([self._bound[name]], us, vs)
         return _run(bound, us, vs, threads)
