@@ -92,8 +92,8 @@ def _batches(local: howfar.Oracle, remote: RemoteOracle) -> Section:
         )
     return Section(
         f"Batches of {BATCH:,} pairs",
-        "The same oracle, caller and worker, with one call at a time. In process, `distances` has one thread, "
-        "as it has in the worker.",
+        "The same oracle, caller and worker, with one call at a time. In process, `distances` has one "
+        "thread, as it has in the worker.",
         ["strategy", "in process, million pairs/s", "over gRPC, million pairs/s", "share"],
         rows,
         targets,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -126,4 +127,6 @@ def main() -> NoReturn:
     except OSError:
         # Reported already. Without this, Python would try again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    # Python would spend a quarter of a query's time collecting numba's objects on its way out.
+    gc.freeze()
     sys.exit(status)

@@ -11,14 +11,15 @@ from typing import Any
 from howfar_cli.printing import note
 from howfar_model.results import OnProgress, Progress
 
-_SECONDS_BETWEEN_LINES = 5.0
+_QUIET_SECONDS = 3.0
+_SECONDS_BETWEEN_LINES = 10.0
 
 COMPILING = "Compiling kernels for this machine. That takes a while, but only once: they are kept on disk."
 
 
 @contextmanager
 def showing_progress() -> Iterator[OnProgress]:
-    """A bar on a terminal. Elsewhere, as in a log, a line every few seconds."""
+    """A bar on a terminal. Elsewhere, as in a log, a line for each stage and then every few seconds."""
     if not sys.stderr.isatty():
         yield _Lines()
         return
@@ -46,12 +47,18 @@ def showing_progress() -> Iterator[OnProgress]:
 
 
 class _Lines:
+    """Work that is soon over, or soon fails, leaves no line."""
+
     def __init__(self) -> None:
-        self._last = time.monotonic()
+        self._start = self._last = time.monotonic()
+        self._stages: set[str] = set()
 
     def __call__(self, progress: Progress) -> None:
-        if time.monotonic() - self._last >= _SECONDS_BETWEEN_LINES:
-            self._last = time.monotonic()
+        now = time.monotonic()
+        news = progress.stage not in self._stages or now - self._last >= _SECONDS_BETWEEN_LINES
+        if news and now - self._start >= _QUIET_SECONDS:
+            self._last = now
+            self._stages.add(progress.stage)
             note(progress.stage + (f": {progress.done / progress.total:.0%}" if progress.total else " ..."))
 
 

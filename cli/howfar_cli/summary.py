@@ -36,7 +36,6 @@ def summary(info: Info) -> str:
         _WEIGHTS[reading.weights],
         f"{info.id_type} ids",
     ]
-    direction = "directed" if info.directed else "undirected"
     size = f"{format_size(info.bytes)} in {counted(info.shards, 'shard')}"
     if info.entries:
         size += f", {info.entries / info.vertices:,.1f} entries a vertex"
@@ -44,7 +43,7 @@ def summary(info: Info) -> str:
     topics = {
         "format": [reading.format],
         "columns": [reading.columns] if reading.columns else [],
-        "direction": [f"{direction}: {reading.direction}" if reading.direction else direction],
+        "direction": [reading.direction or ("directed" if info.directed else "undirected")],
         "graph": [", ".join(graph)],
         "dropped": [f"{counted(reading.loops, 'loop')}, {counted(reading.parallel_edges, 'parallel edge')}"],
         "method": [method_with_parameters(info), *info.notes],

@@ -2,58 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any
+from time import monotonic
+from typing import Any, TypeVar
 
 import grpc
 
 from howfar_client.caller import Caller, Connection
+from howfar_client.transport import Blocking
 from howfar_client.uploads import Upload, as_sendable, upload_of
-from howfar_model.errors import HowfarError, OverloadedError, UnavailableError
+from howfar_model.errors import HowfarError, OverloadedError, UnavailableError, UnknownBuildError
 from howfar_model.options import BuildKeywords, split_options
-from howfar_model.results import Info, OnProgress, Progress
-from howfar_proto.messages import info_of
+from howfar_model.results import OnProgress, Progress
 from howfar_proto.status import error_of_failure
 from howfar_proto.transport import check_oracle_name
-from howfar_proto.v1 import build_pb2
+from howfar_proto.v1 import build_pb2, query_pb2
+
+T = TypeVar("T")
+
+_TRIES_BEHIND_AN_ADDRESS = 64
+_PICKUP_SECONDS = 5
 
 
 async def run_build(
     caller: Caller, graph: Any, name: str, progress: OnProgress | None, keywords: BuildKeywords
-) -> Info:
-    """The new generation, once it is served."""
+) -> None:
+    """Return once the new generation is served."""
     check_oracle_name(name)
     report = progress or (lambda _: None)
     read, options = split_options(keywords)
     sendable, left_to_read = await caller.transport.compute(lambda: as_sendable(graph, read))
     with upload_of(sendable, name, left_to_read, options, report) as upload:
-        build_id = await _send(caller, upload)
+        builder, build_id = await _send(caller, upload)
     try:
-        status = await _watch(caller, build_id, report)
+        status = await _watch(builder, build_id, report)
     except (UnavailableError, GeneratorExit):
         raise  # A cancellation could not be sent either.
     except BaseException:
         with suppress(HowfarError):
-            await caller.call("CancelBuild", build_pb2.CancelBuildRequest(build_id=build_id))
+            request = build_pb2.CancelBuildRequest(build_id=build_id)
+            await _until_known(lambda: builder.call("CancelBuild", request))
         raise
     if status.state != build_pb2.BUILD_STATE_SUCCEEDED:
         raise error_of_failure(status.failure)
-    return info_of(status.info)
+    if len(caller.endpoints) > 1:
+        await _await_everywhere(caller, name, status.info.generation)
 
 
-async def _send(caller: Caller, upload: Upload) -> str:
-    def attempt(connection: Connection, _: float) -> Awaitable[build_pb2.BuildResponse]:
-        # No deadline: the graph may be large, or come slowly down a pipe.
-        return caller.transport.upload(connection.rpcs["Build"], upload.messages(), metadata=caller.metadata)
+async def _send(caller: Caller, upload: Upload) -> tuple[Caller, str]:
+    """The server that took the upload, and the id of its build."""
+
+    async def attempt(connection: Connection, _: float) -> tuple[Caller, str]:
+        # Always on a blocking channel: an asyncio one loses the status of an upload that is refused midway.
+        with Blocking().channel(connection.endpoint) as channel:
+            build_id = await caller.transport.compute(lambda: upload.send(channel, caller.metadata))
+        return caller.only(connection.endpoint, connections=_TRIES_BEHIND_AN_ADDRESS), build_id
 
     try:
-        reply = await caller.persist_unless(
+        return await caller.persist_unless(
             attempt, unsafe=lambda error: not upload.can_repeat(refused=isinstance(error, OverloadedError))
         )
     except HowfarError as error:
         raise upload.failure or error from None
-    return reply.build_id
 
 
 async def _watch(caller: Caller, build_id: str, progress: OnProgress) -> build_pb2.BuildStatus:
@@ -75,6 +86,23 @@ async def _watch(caller: Caller, build_id: str, progress: OnProgress) -> build_p
                 raise
         return latest
 
-    while (status := await caller.persist(attempt)).state == build_pb2.BUILD_STATE_RUNNING:
-        pass
-    return status
+    while True:
+        status = await _until_known(lambda: caller.persist(attempt))
+        if status.state != build_pb2.BUILD_STATE_RUNNING:
+            return status
+
+
+async def _until_known(ask: Callable[[], Awaitable[T]]) -> T:
+    """One address may stand for several servers, of which one knows the build. Each try meets another."""
+    for _ in range(_TRIES_BEHIND_AN_ADDRESS):
+        with suppress(UnknownBuildError):
+            return await ask()
+    return await ask()
+
+
+async def _await_everywhere(caller: Caller, name: str, generation: str) -> None:
+    """The other servers find the generation on disk a moment later. If one does not, the build stands."""
+    request = query_pb2.DescribeRequest(oracle=name, generation=generation)
+    deadline = monotonic() + _PICKUP_SECONDS
+    while len(await caller.call_each("Describe", request)) < len(caller.endpoints) and monotonic() < deadline:
+        await caller.transport.sleep(0.1)

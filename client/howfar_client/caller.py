@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 import random
 import re
+import threading
 from collections.abc import Awaitable, Callable, Sequence
 from time import monotonic
 from typing import Any, TypeVar
@@ -66,14 +68,20 @@ class Caller:
         self.transport = transport
         self.metadata = metadata
         self._timeout = timeout
-        self._patience = min(retry_seconds, timeout)
-        self._endpoints = endpoints
-        self._slots = len(endpoints) * whole_number(connections, "connections", 1, 1024)
-        self._turns = itertools.cycle(range(self._slots))
-        self._connections: dict[int, Connection] = {}
+        self._patience = retry_seconds
+        self.endpoints = endpoints
+        self._connections_each = whole_number(connections, "connections", 1, 1024)
+        self._turns = itertools.count()
+        self._connections: dict[tuple[Endpoint, int], Connection] = {}
         self._resting_until: dict[Endpoint, float] = {}
         self._ever_answered = False
-        self._closed = False
+        self._closed = threading.Event()
+
+    def only(self, endpoint: Endpoint, connections: int) -> Caller:
+        """A view for the calls that must go to one address. Its connections are closed with these."""
+        view = copy.copy(self)
+        view.endpoints, view._connections_each, view._turns = [endpoint], connections, itertools.count()
+        return view
 
     async def call(self, rpc: str, request: Any) -> Any:
         """The reply to a request that does no harm if it arrives twice."""
@@ -90,9 +98,9 @@ class Caller:
     async def call_each(self, rpc: str, request: Any) -> list[Any]:
         """The replies of those addresses that answer at the first attempt."""
         replies = []
-        for slot in range(len(self._endpoints)):
+        for endpoint in self.endpoints:
             try:
-                replies.append(await self._send(self._connection(slot), rpc, request, self._timeout))
+                replies.append(await self._send(self._connection(endpoint, 0), rpc, request, self._timeout))
             except grpc.RpcError:
                 continue
         return replies
@@ -131,7 +139,7 @@ class Caller:
 
     async def persist(self, attempt: Callable[[Connection, float], Awaitable[T]]) -> T:
         """Run `attempt` with a connection and the seconds that it may take, until it works or time is up."""
-        started, timeout, failures = monotonic(), self._timeout, 0
+        started, timeout, failures, first_failure = monotonic(), self._timeout, 0, math.inf
         while True:
             connection = self._next_connection()
             try:
@@ -147,14 +155,16 @@ class Caller:
                     self._resting_until.pop(connection.endpoint, None)
                 return result
             failures += 1
-            if failures < len(self._endpoints) and patience:
+            now = monotonic()
+            first_failure = min(first_failure, now)
+            if failures < len(self.endpoints) and patience:
                 pause, patience = 0.0, self._timeout  # Every address gets its turn, and at once.
             else:
                 pause = min(_FIRST_PAUSE * 2 ** min(failures, 16), _LONGEST_PAUSE) * random.random()
-            if (waited := monotonic() - started + pause) >= patience:
+            timeout = started + self._timeout - (now + pause)
+            if now + pause - first_failure >= patience or timeout <= 0:
                 raise error
             await self.transport.sleep(pause)
-            timeout = self._timeout - waited
 
     def _patience_with(self, failed: grpc.RpcError, error: HowfarError) -> float:
         """For how many seconds this kind of failure is worth another try."""
@@ -186,26 +196,22 @@ class Caller:
         )
 
     def _next_connection(self) -> Connection:
-        if self._closed:
-            raise InvalidInputError("this client is closed. Make a new one.")
-        slot = next(self._turns)
+        number, place = divmod(next(self._turns), len(self.endpoints))
+        endpoint = self.endpoints[place]
         if self._resting_until:
-            now = monotonic()
-            for offset in range(len(self._endpoints)):
-                if self._resting_until.get(self._endpoint(slot + offset), 0) <= now:
-                    return self._connection((slot + offset) % self._slots)
-        return self._connection(slot)
+            now, in_turn = monotonic(), (*self.endpoints[place:], *self.endpoints[:place])
+            endpoint = next((each for each in in_turn if self._resting_until.get(each, 0) <= now), endpoint)
+        return self._connection(endpoint, number % self._connections_each)
 
-    def _endpoint(self, slot: int) -> Endpoint:
-        return self._endpoints[slot % len(self._endpoints)]
-
-    def _connection(self, slot: int) -> Connection:
+    def _connection(self, endpoint: Endpoint, number: int) -> Connection:
+        if self._closed.is_set():
+            raise InvalidInputError("this client is closed. Make a new one.")
         # Made on first use, since an asyncio channel belongs to the loop that is running when it is made.
-        if slot not in self._connections:
-            self._connections.setdefault(slot, Connection(self._endpoint(slot), self.transport))
-        return self._connections[slot]
+        return self._connections.get((endpoint, number)) or self._connections.setdefault(
+            (endpoint, number), Connection(endpoint, self.transport)
+        )
 
     async def close(self) -> None:
-        self._closed = True
+        self._closed.set()
         while self._connections:
             await self.transport.settle(self._connections.popitem()[1].channel.close())

@@ -9,7 +9,7 @@ from __future__ import annotations
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 import grpc
@@ -40,10 +40,6 @@ class Transport(ABC):
         """Hand each reply of a stream to `receive`. If that raises, the call is cancelled."""
 
     @abstractmethod
-    async def upload(self, rpc: Any, requests: Iterator[Any], **options: Any) -> Any:
-        """The reply to a stream of requests, which may be slow to come and must not raise."""
-
-    @abstractmethod
     async def compute(self, work: Callable[[], T]) -> T:
         """The result of work that is too long for an event loop's thread."""
 
@@ -62,13 +58,6 @@ class Blocking(Transport):
         try:
             for reply in call:
                 receive(reply)
-        finally:
-            call.cancel()
-
-    async def upload(self, rpc: Any, requests: Iterator[Any], **options: Any) -> Any:
-        call = rpc.future(requests, **options)
-        try:
-            return call.result()
         finally:
             call.cancel()
 
@@ -92,13 +81,6 @@ class Asyncio(Transport):
                 receive(reply)
         finally:
             call.cancel()
-
-    async def upload(self, rpc: Any, requests: Iterator[Any], **options: Any) -> Any:
-        async def read_in_a_thread() -> Any:
-            while (request := await asyncio.to_thread(next, requests, None)) is not None:
-                yield request
-
-        return await rpc(read_in_a_thread(), **options)
 
     async def compute(self, work: Callable[[], T]) -> T:
         return await asyncio.to_thread(work)

@@ -8,8 +8,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedReader, FileIO, TextIOBase
+from queue import SimpleQueue
+from threading import Semaphore
 from typing import Any, BinaryIO
 
+import grpc
+
+from howfar_client.endpoints import Metadata
 from howfar_model.edges import EdgeList, edge_list
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildOptions, ReadOptions
@@ -18,6 +23,7 @@ from howfar_proto.arrays import count_ids
 from howfar_proto.edges import edge_batches
 from howfar_proto.messages import build_options_message, read_options_message
 from howfar_proto.v1.build_pb2 import BuildRequest
+from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
 
 _PIECE_BYTES = 60 << 10
 """Under the lowest limit that a server can set on a message."""
@@ -35,13 +41,36 @@ class Upload:
         self._start = graph.tell() if self._size and not isinstance(graph, EdgeList) else 0
         self._ended = False
         self.failure: BaseException | None = None
-        """Why the messages stopped short. gRPC draws them in a thread of its own, which would swallow it."""
+        """Why the messages stopped short. It is raised once the server has dropped what it got."""
 
     def can_repeat(self, refused: bool) -> bool:
         """Whether it can be sent again, and cannot start two builds. `refused`: the server was too busy."""
         return (refused or not self._ended) and (isinstance(self._graph, EdgeList) or self._size > 0)
 
-    def messages(self) -> Iterator[BuildRequest]:
+    def send(self, channel: grpc.Channel, metadata: Metadata) -> str:
+        """The id of the build. There is no deadline: the graph may be large, or come slowly down a pipe."""
+        # gRPC draws messages in a thread of its own. Were that the one to read them, a silent pipe would
+        # hold it for ever, and Python aborts when it exits with standard input locked.
+        ready, room = SimpleQueue[BuildRequest | None](), Semaphore(2)
+
+        def hand_over() -> Iterator[BuildRequest]:
+            while (message := ready.get()) is not None:
+                room.release()
+                yield message
+
+        call = BuildServiceStub(channel).Build.future(hand_over(), metadata=metadata)
+        call.add_done_callback(lambda _: room.release())
+        try:
+            for message in self._messages():
+                room.acquire()
+                if call.done():
+                    break
+                ready.put(message)
+        finally:
+            ready.put(None)
+        return call.result().build_id
+
+    def _messages(self) -> Iterator[BuildRequest]:
         """All the messages, from the start. After a failure the last one is missing, so no build starts."""
         self._ended = False
         try:
@@ -63,23 +92,19 @@ class Upload:
             self._progress(Progress(_STAGE, done, len(edges.sources)))
 
     def _chunks(self, file: BinaryIO) -> Iterator[BuildRequest]:
+        if self._size:
+            file.seek(self._start)
         done = 0
-        while chunk := self._read(file, done):
+        while chunk := self._read(file):
             yield BuildRequest(chunk=chunk)
             done += len(chunk)
             self._progress(Progress(_STAGE, done, self._size - self._start))
 
-    def _read(self, file: BinaryIO, done: int) -> bytes:
+    def _read(self, file: BinaryIO) -> bytes:
         try:
-            # By position: the thread of an attempt that failed may still be reading.
-            chunk = (
-                os.pread(file.fileno(), _PIECE_BYTES, self._start + done)
-                if self._size
-                else file.read(_PIECE_BYTES)
-            )
+            return file.read(_PIECE_BYTES)
         except OSError as error:
             raise _unreadable(self._shown_as, error) from None
-        return chunk
 
 
 def _size_of(file: BinaryIO) -> int:

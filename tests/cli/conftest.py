@@ -55,7 +55,7 @@ class Ran(NamedTuple):
 def cli(capfd, monkeypatch, tmp_path):
     """Runs the command in this process, which spares each case a second of imports."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("howfar_cli.progress._SECONDS_BETWEEN_LINES", 3600)
+    monkeypatch.setattr("howfar_cli.progress._QUIET_SECONDS", 3600)
     monkeypatch.setattr("howfar_cli.progress.COMPILING", "")
 
     def cli(*arguments, stdin=""):

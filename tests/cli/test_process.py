@@ -1,5 +1,6 @@
 """What only shows when the command is a process: imports, signals, pipes and terminals."""
 
+import contextlib
 import json
 import os
 import pty
@@ -88,14 +89,28 @@ def test_full_disk_under_standard_output_is_a_failure(root):
 
 
 @pytest.mark.parametrize("remote", [False, True])
-def test_ctrl_c_is_one_line_and_builds_nothing(root, server, name, tmp_path, remote):
+def test_ctrl_c_builds_nothing(root, server, name, tmp_path, remote):
     os.mkfifo(tmp_path / "graph")
     oracle = f"grpc://{server.address}/{name}" if remote else root / name
     with start("build", tmp_path / "graph", oracle) as process, open(tmp_path / "graph", "w") as graph:
-        print("a,b,1", file=graph, flush=True)
+        # More than a pipe holds, so the command is reading by the time that this returns.
+        print("a,b,1\n" * 50_000, file=graph, flush=True)
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60) == ("", "howfar: interrupted.\n")
+        graph.close()  # Ctrl-C ends the writer too, and what it wrote so far is not the graph.
+        out, err = process.communicate(timeout=60)
+    assert out == "" and err.endswith("howfar: interrupted.\n") and "Traceback" not in err
     assert process.returncode == 130 and not (root / name).exists()
+
+
+def test_refusal_ends_an_upload_whose_pipe_stays_open(server, name):
+    oracle = f"grpc://{server.address}/{name}"
+    with start("build", "-", oracle, "--method", "magic", stdin=subprocess.PIPE) as process:
+        with contextlib.suppress(BrokenPipeError):
+            for _ in range(10_000):
+                os.write(process.stdin.fileno(), b"a,b\n" * 1000)
+        assert process.wait(60) == 1
+        (line,) = process.stderr.readlines()
+    assert "magic" in line
 
 
 def test_terminal_shows_a_bar_and_the_result_stays_clean(tmp_path):

@@ -108,7 +108,7 @@ def test_list_goes_on_past_a_damaged_store(cli, root):
     assert [each["name"] for each in ran.json] == ["good"] and "bad" in ran.err
 
 
-def test_cancel_stops_a_build_on_a_path(cli, monkeypatch):
+def test_cancel_stops_a_build_on_a_path(cli):
     running = threading.Event()
 
     def dawdle(_):

@@ -88,6 +88,18 @@ def test_bad_build_leaves_nothing(client, root, name, graph, options, words):
     assert name not in client.list()
 
 
+def test_refusal_in_the_middle_of_an_upload_keeps_its_message(client, name):
+    for _ in range(20):
+        with pytest.raises(InvalidInputError, match="thorup-zwick"):
+            client.build(io.BytesIO(b"a,b\n" * 5_000_000), name, method="magic")
+
+
+def test_build_is_followed_on_the_server_that_runs_it(server, narrow_server, name):
+    with Client([server.address, narrow_server.address]) as client:
+        oracle = client.build(TOWNS, name, k=1)
+        assert [oracle.distance("Ashby", "Elm") for _ in range(4)] == [20] * 4
+
+
 def test_upload_that_breaks_off_builds_nothing(client, name):
     class Failing(io.BytesIO):
         def read(self, size):

@@ -6,7 +6,7 @@ from typer import Argument
 
 from howfar_cli.options import Access, AsJson, OracleArgument
 from howfar_cli.places import is_address, locate, oracles_in
-from howfar_cli.printing import print_result, table
+from howfar_cli.printing import note, print_result, table
 from howfar_cli.summary import print_info
 from howfar_model.errors import InvalidInputError
 from howfar_model.sizes import format_size
@@ -58,7 +58,9 @@ def verify(
 def rollback(oracle: OracleArgument, *, access: Access, json: AsJson = False) -> None:
     """Make the previous generation the current one."""
     with locate(oracle, access) as place:
-        print_info(place.rollback(), json)
+        current = place.rollback()
+    note(f"Rolled {oracle} back. A second rollback undoes this.")
+    print_info(current, json)
 
 
 def cancel(oracle: OracleArgument, *, access: Access, json: AsJson = False) -> None:
