@@ -82,11 +82,6 @@ class Oracle:
     ) -> float:
         """How far it is from u to v."""
         engine = self._open_engine()
-        if engine.whole and missing in ("raise", "nan") and threads in (None, 1):
-            ends, unknown = engine.ids.find_two(u, v)
-            if unknown == UNKNOWN:
-                return engine.distance(engine.strategy_named(strategy), ends)
-        engine = self._open_engine()
         name, lenient = engine.strategy_named(strategy), allows_missing(missing)
         if threads is not None:
             thread_count(threads)

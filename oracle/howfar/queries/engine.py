@@ -89,20 +89,16 @@ class Engine:
         """A strategy on the records that are held here."""
         return self._bound[name]
 
-    def distance(self, name: str, ends: Vertices) -> float:
-        """Of one pair that is held here. Typing the index takes longer than answering, so it is done once."""
-        bound, out = self._bound[name], np.empty(1)
-        arguments = (bound.index, self.view.directed, ends[:1], ends[1:], out)
+    def distance(self, name: str, u: int, v: int) -> float:
+        """Typing the index takes numba longer than answering, so for single pairs it is done once."""
+        us, vs, out = np.array([u], np.int32), np.array([v], np.int32), np.empty(1)
+        (bound,) = self._gathered([self._bound[name]], us, vs)
+        arguments = (bound.index, self.view.directed, us, vs, out)
         if name not in self._entry_points:
             signature = tuple(map(numba.typeof, arguments))
             self._entry_points[name] = bound.strategy.answer_pairs.compile(signature)  # type: ignore[attr-defined]
         self._entry_points[name](*arguments)
         return out.item()
-
-    def distance(self, name: str, u: int, v: int) -> float:
-        us, vs, out = np.array([u], np.int32), np.array([v], np.int32), np.empty(1)
-        self._gathered([self._bound[name]], us, vs)[0].answer(us, vs, out)
-        return float(out[0])
 
     def distances(self, name: str, us: Vertices, vs: Vertices, threads: int) -> Distances:
         (bound,) = self._gathered([self._bound[name]], us, vs)

@@ -13,7 +13,7 @@ from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of, load_i64, load_u8, load_u32, prefetch
 from howfar.records.remote import Vertices
 from howfar.records.view import View
-from howfar_model.queries import Id, IdArray, as_ids
+from howfar_model.queries import IdArray
 
 if TYPE_CHECKING:
     from howfar.graph.graph import Graph
@@ -29,9 +29,6 @@ _MINUS, _ZERO = b"-0"
 class IdTable(Protocol):
     def find(self, ids: IdArray) -> tuple[Vertices, int]:
         """The number of each id, or UNKNOWN, and the position of the first unknown one, or UNKNOWN."""
-
-    def find_two(self, u: Id, v: Id) -> tuple[Vertices, int]:
-        """As `find`, but quicker for ids of the table's own type."""
 
     def find_one(self, vertex_id: int | str) -> int:
         """The same for one id, by bisection, which costs less than making arrays for a kernel."""
@@ -103,12 +100,6 @@ class _IntIds:
         texts, _buffers = _encode(ids)
         return vertices, _find_ints_in_text(self._table, texts, vertices)
 
-    def find_two(self, u: Id, v: Id) -> tuple[Vertices, int]:
-        if not (type(u) is int and type(v) is int and -(2**63) <= u < 2**63 and -(2**63) <= v < 2**63):
-            return self.find(as_ids([u, v]))
-        vertices = np.empty(2, np.int32)
-        return vertices, _find_two_ints(*self._table, u, v, vertices)
-
     def find_one(self, vertex_id: int | str) -> int:
         if isinstance(vertex_id, str):
             if not _PLAIN_INT.fullmatch(vertex_id):
@@ -136,9 +127,6 @@ class _StringIds:
         return vertices, _find_strings(
             self._known, address_of(self._slots), len(self._slots) - 1, texts, vertices
         )
-
-    def find_two(self, u: Id, v: Id) -> tuple[Vertices, int]:
-        return self.find(np.array((u, v), object) if type(u) is type(v) is str else as_ids([u, v]))
 
     def find_one(self, vertex_id: int | str) -> int:
         sought, text, offsets = (
@@ -220,14 +208,6 @@ def _find_ints(table: _Ints, ids: int, vertices: Vertices) -> int:
         vertices[i] = _find_int(table, load_i64(ids + 8 * i))
         lowest = min(lowest, vertices[i])
     return _first_unknown(vertices) if lowest == UNKNOWN else UNKNOWN
-
-
-@kernel
-def _find_two_ints(ids: int, count: int, slots: int, mask: int, u: int, v: int, vertices: Vertices) -> int:
-    """The table comes field by field, since numba is slow to type a named tuple."""
-    table = _Ints(ids, count, slots, mask)
-    vertices[0], vertices[1] = _find_int(table, u), _find_int(table, v)
-    return _first_unknown(vertices)
 
 
 @inlined
