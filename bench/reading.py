@@ -80,10 +80,11 @@ def run(setting: Setting) -> list[Section]:
             title="Reading a graph",
             method=(
                 f"A CSV file of random edges with decimal weights, {EDGES_A_VERTEX} a vertex, in no order. "
-                "howfar checks every row, numbers the vertices, sorts the arcs, drops parallel ones and finds "
-                "the components; `pandas.read_csv` only parses. Each runs on one thread in a fresh process, "
-                f"after a tiny file has loaded its code. Times are the best of {REPEATS}, and memory is the "
-                "peak above the idle process. Linear growth keeps the cost of an edge level, but for cache misses."
+                "howfar checks every row, numbers the vertices, sorts the arcs, drops parallel ones "
+                "and finds the components; `pandas.read_csv` only parses. Each runs on one thread in a "
+                "fresh process, after a tiny file has loaded its code. Times are the best of "
+                f"{REPEATS}, and memory is the peak above the idle process. Linear growth keeps the cost "
+                "of an edge level, but for cache misses."
             ),
             header=(
                 "edges",

@@ -78,7 +78,8 @@ def edge_list(graph: object, options: ReadOptions) -> EdgeList:
     ):
         return _from_rows(list(graph), options)
     raise InvalidInputError(
-        f"cannot read a graph from {type(graph).__name__}. Give a file's path, a networkx graph, a scipy sparse "
+        f"cannot read a graph from {type(graph).__name__}. Give a file's path, a networkx graph, "
+        "a scipy sparse "
         "matrix, a pandas or Arrow table, or a list of (source, target) or (source, target, weight)."
     )
 
@@ -175,12 +176,14 @@ def _from_rows(rows: list[Any], options: ReadOptions) -> EdgeList:
     if strange := {kind for kind in kinds if not issubclass(kind, tuple | list | np.ndarray)}:
         at = next(at for at, row in enumerate(rows) if type(row) in strange)
         raise InvalidInputError(
-            f"{edge_at(at)} is {rows[at]!r:.60}. Give each edge as (source, target) or (source, target, weight)."
+            f"{edge_at(at)} is {rows[at]!r:.60}. Give each edge as (source, target) or (source, target, "
+            "weight)."
         )
     widths = np.fromiter(map(len, rows), np.int64, len(rows))
     if at := int(np.argmax(widths != widths[0])):
         raise InvalidInputError(
-            f"{edge_at(at)} has {widths[at]} items, but the first has {widths[0]}. Give every edge the same ones."
+            f"{edge_at(at)} has {widths[at]} items, but the first has {widths[0]}. "
+            "Give every edge the same ones."
         )
     if widths[0] > 2 and isinstance(rows[0][-1], Mapping):
         refuse_options(options, "edges with attributes", "source", "target")

@@ -30,7 +30,8 @@ def bad_weight(place: str, fault: str) -> InvalidInputError:
 def too_large(place: str, weight: object) -> InvalidInputError:
     """The error for an integer weight that a float64 would round."""
     return InvalidInputError(
-        f"{place}: weight {str(weight)[:40]} is past 2^53, where integers stop being exact. Use a larger unit."
+        f"{place}: weight {str(weight)[:40]} is past 2^53, where integers stop being exact. "
+        "Use a larger unit."
     )
 
 

@@ -17,7 +17,8 @@ WEIGHT_KEY = '<key id="w" for="edge" attr.name="weight"/>'
 
 
 def graphml(body, keys=WEIGHT_KEY, direction="undirected"):
-    return f'<?xml version="1.0"?>\n<graphml>{keys}\n<graph edgedefault="{direction}">\n{body}\n</graph></graphml>'
+    graph = f'<graph edgedefault="{direction}">\n{body}\n</graph>'
+    return f'<?xml version="1.0"?>\n<graphml>{keys}\n{graph}</graphml>'
 
 
 def edge(u, v, extra="", **data):
@@ -198,3 +199,17 @@ def test_parquet_of_any_column_types(columns):
 def test_parquet_with_the_ends_in_a_pandas_index():
     frame = pd.DataFrame({"u": [1, 2], "v": [2, 3], "key": 0, "length": [5, 7]}).set_index(["u", "v", "key"])
     assert arcs_of(read(frame.to_parquet())) == PATH
+
+
+def test_small_table_whose_first_row_happens_to_count_it_is_no_metis():
+    assert read("3 2 / 2 3 / 1 3").reading.format == "whitespace"
+
+
+def test_metis_too_large_to_sample_whole_is_known_by_content():
+    rows = [" ".join(str(v) for v in (u - 1, u + 1) if 1 <= v <= 100_000) for u in range(1, 100_001)]
+    graph = read("\n".join(["100000 99999", *rows]))
+    assert arcs_of(graph) == clean((u, u + 1, 1) for u in range(1, 100_000))
+
+
+def test_graphml_weight_under_any_name_that_is_asked_for():
+    assert arcs_of(read(graphml(edge(1, 2, Toll=5) + edge(2, 3, Toll=7)), weight="toll")) == PATH

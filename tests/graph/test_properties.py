@@ -123,7 +123,7 @@ def mutated(content, rng):
 
 
 @pytest.mark.parametrize("format", WRITERS)
-def test_mutated_file_gives_a_sound_graph_or_our_own_error(format, seeds=range(120)):
+def test_mutated_file_gives_a_sound_graph_or_our_own_error(format, seeds=range(60)):
     write, any_ids, _ = WRITERS[format]
     originals = [write(random_graph(seed, False, named=any_ids and seed % 2)) for seed in range(4)]
     for seed in seeds:

@@ -90,6 +90,7 @@ def test_table_reads_as_its_clean_twin(table):
         "1 2 / 2 3",
         "1\t2 / 2 3",
         "apples,pears / 1,2 / 2,3",
+        "# from to / apples pears / 1 2 / 2 3",
         "u,v,key / 1,2,7 / 2,3,0",
         "edge id,x,y / 7,1,2 / 8,2,3",
         "source,target,timestamp,label / 1,2,1700000000,x / 2,3,1700000001,y",
@@ -98,7 +99,7 @@ def test_table_reads_as_its_clean_twin(table):
         "1 2 {} / 2 3 {}",
         "1.0,2.0 / 2,3.00",
         "1.000 2.000 / 2.000 3.000",
-        "1.000000000000000000e+00 2.000000000000000000e+00 / 2.000000000000000000e+00 3.000000000000000000e+00",
+        f"{1:.18e} {2:.18e} / {2:.18e} {3:.18e}",
     ],
 )
 def test_table_without_weights(table):

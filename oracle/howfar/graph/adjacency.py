@@ -1,12 +1,18 @@
-"""Kernels that sort, clean and compare arcs, each in linear time."""
+"""Kernels that sort, clean and compare arcs."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
 from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import prefetch
+
+_AHEAD = 16
+"""How many arcs early a random access is prefetched."""
 
 
 def _empty_arcs(vertices: int, arcs: int) -> Arcs:
@@ -21,9 +27,9 @@ def sorted_arcs(
     tails: NDArray[np.int32], heads: NDArray[np.int32], weights: NDArray[np.float64], vertices: int
 ) -> Arcs:
     """The arcs by tail, then by head, without loops, and with only the lightest of parallel ones."""
-    by_head = _empty_arcs(vertices, len(tails))
-    _group(heads, tails, weights, by_head)
-    arcs = reversed_arcs(by_head)
+    arcs = _empty_arcs(vertices, len(tails))
+    _group(tails, heads, weights, arcs)
+    _sort_rows(arcs)
     _keep_lightest(arcs)
     return _trimmed(arcs)
 
@@ -52,6 +58,11 @@ def components(arcs: Arcs) -> NDArray[np.int32]:
     return labels
 
 
+@inlined
+def _prefetch_item(array: NDArray[Any], index: int) -> None:
+    prefetch(int(np.int64(array.ctypes.data)) + array.itemsize * index)
+
+
 @kernel
 def _group(
     tails: NDArray[np.int32], heads: NDArray[np.int32], weights: NDArray[np.float64], into: Arcs
@@ -63,10 +74,34 @@ def _group(
     for vertex in range(1, len(first)):
         first[vertex] += first[vertex - 1]
     for arc in range(len(tails) - 1, -1, -1):
+        if arc >= 2 * _AHEAD:
+            _prefetch_item(first, tails[arc - 2 * _AHEAD])
+            coming = first[tails[arc - _AHEAD]] - 1
+            _prefetch_item(into.head, coming)
+            _prefetch_item(into.weight, coming)
         slot = first[tails[arc]] - 1
         first[tails[arc]] = slot
         into.head[slot] = heads[arc]
         into.weight[slot] = weights[arc]
+
+
+@kernel
+def _sort_rows(arcs: Arcs) -> None:
+    """Shellsort by head: in place, and no more than an insertion sort on the short rows that most are."""
+    first, head, weight = arcs
+    for tail in range(len(first) - 1):
+        start, end = first[tail], first[tail + 1]
+        gap = 1
+        while 9 * gap < end - start:
+            gap = 3 * gap + 1
+        while gap:
+            for arc in range(start + gap, end):
+                moved_head, moved_weight, slot = head[arc], weight[arc], arc
+                while slot - gap >= start and head[slot - gap] > moved_head:
+                    head[slot], weight[slot] = head[slot - gap], weight[slot - gap]
+                    slot -= gap
+                head[slot], weight[slot] = moved_head, moved_weight
+            gap //= 3
 
 
 @kernel
@@ -124,10 +159,12 @@ def _root(parent: NDArray[np.int32], vertex: int) -> int:
 
 @kernel
 def _label_components(arcs: Arcs, parent: NDArray[np.int32]) -> None:
-    """Union-find in which a parent is never larger than its child, so that one pass turns parents into labels."""
+    """Union-find. A parent is never larger than its child, so one pass turns parents into labels."""
     for tail in range(len(parent)):
         root = _root(parent, tail)
         for arc in range(arcs.first[tail], arcs.first[tail + 1]):
+            if arc + _AHEAD < len(arcs.head):
+                _prefetch_item(parent, arcs.head[arc + _AHEAD])
             other = _root(parent, arcs.head[arc])
             parent[max(root, other)] = min(root, other)
             root = min(root, other)

@@ -85,8 +85,7 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
     elif not as_arcs:
         parallel += (twins - equal_twins if edges.directed else twins) // 2
 
-    kept = forward.weight
-    integral = bool(kept.max(initial=0) <= MAX_EXACT and (kept == np.floor(kept)).all())
+    integral = edges.weights is None or _all_whole(forward.weight)
     return Graph(
         ids=edges.ids,
         forward=forward,
@@ -105,6 +104,12 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
             warnings=edges.warnings + _direction_warnings(edges, directed, arcs, twins, one_way),
         ),
     )
+
+
+def _all_whole(weights: NDArray[np.float64]) -> bool:
+    """In pieces, to stop at the first fraction, and to need no second array of this size."""
+    pieces = np.array_split(weights, len(weights) // 100_000 + 1)
+    return all(piece.max(initial=0) <= MAX_EXACT and (piece == np.floor(piece)).all() for piece in pieces)
 
 
 def _direction_words(declared: bool | None, asked: bool | None, one_way: int) -> str:
@@ -137,5 +142,6 @@ def _direction_warnings(
     else:
         return ()
     return (
-        f"{sign}, but every edge was read as two-way. Give --directed if direction matters, else --undirected.",
+        f"{sign}, but every edge was read as two-way. Give --directed if direction matters, "
+        "else --undirected.",
     )

@@ -108,7 +108,7 @@ def no_edges(name: str) -> InvalidInputError:
 def _stray_text(ids: pa.LargeStringArray) -> list[str]:
     """Among integers, an NA or a typing error is seldom meant as a vertex."""
     text = np.flatnonzero(~matches(ids, PLAIN_INTEGER + r"|^[0-9]+\.0$"))
-    if not 0 < len(text) <= max(1, _FEW_TEXT_IDS * len(ids)) < len(ids) - 1:
+    if not 0 < len(text) <= max(2, _FEW_TEXT_IDS * len(ids)) or 2 * len(text) >= len(ids):
         return []
     examples = ", ".join(shown(ids, at) for at in text[:3].tolist())
     return [f"All but {len(text):,} of the ids are integers, so all are kept as text. Check {examples}."]

@@ -51,8 +51,8 @@ def read_pairs(source: File, options: ReadOptions = _DEFAULTS) -> tuple[IdArray,
             find_column(options.source, names, width, "--source")
             find_column(options.target, names, width, "--target")
             raise InvalidInputError(
-                "it is unclear which two columns hold the pairs. Give a pair a line, or name two columns with "
-                f"--source and --target. The first rows are: {first_rows}"
+                "it is unclear which two columns hold the pairs. Give a pair a line, "
+                f"or name two columns with --source and --target. The first rows are: {first_rows}"
             ) from None
         return [chosen.source, chosen.target]
 
@@ -75,7 +75,8 @@ def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
         likely = named if len(named) == 1 else id_columns(names or ())
         if len(likely) != 1:
             raise InvalidInputError(
-                f"it is unclear which of the {width} columns holds the ids. Give an id a line, in quotes if it has "
+                f"it is unclear which of the {width} columns holds the ids. Give an id a line, "
+                "in quotes if it has "
                 f"a comma, or name a column with --column. The first rows are: {first_rows}"
             )
         return likely

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -38,7 +38,8 @@ def id_chunk(cells: pa.StringArray, place: Place, id_type: str | None) -> IdChun
     if sizes.max() > MAX_ID_BYTES:
         at = int(sizes.argmax())
         raise LimitError(
-            f"{place(at)}: the id {shown(cells, at)} has {sizes[at]:,} bytes, and the limit is {MAX_ID_BYTES:,}. "
+            f"{place(at)}: the id {shown(cells, at)} has {sizes[at]:,} bytes, "
+            f"and the limit is {MAX_ID_BYTES:,}. "
             "Shorten it, or choose other columns with --source and --target."
         )
     if id_type != "string" and holds(cells, "+"):
@@ -117,8 +118,8 @@ def forced_integers(cells: pa.StringArray, place: Place) -> NDArray[np.int64]:
         middle = (good + bad) // 2
         good, bad = (good, middle) if as_integers(trimmed[good:middle]) is None else (middle, bad)
     raise InvalidInputError(
-        f"{place(good)}: the id {shown(cells, good)} is not a 64-bit integer, and the ids are to be integers. "
-        "Correct it, or give --ids string."
+        f"{place(good)}: the id {shown(cells, good)} is not a 64-bit integer, "
+        "and the ids are to be integers. Correct it, or give --ids string."
     )
 
 
@@ -140,14 +141,15 @@ def all_as_integers(chunks: Sequence[IdChunk]) -> list[NDArray[np.int64]] | None
 def number_integers(chunks: Sequence[NDArray[np.int64]]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """The distinct ids in order, and the position among them of each id in the chunks."""
     low, high = min(int(chunk.min()) for chunk in chunks), max(int(chunk.max()) for chunk in chunks)
-    if high - low > 4 * sum(map(len, chunks)):
+    count = sum(map(len, chunks))
+    if high - low > 4 * count:
         ids, numbers = _number_by_hashing([to_arrow(chunk) for chunk in chunks])
         return to_numpy(ids).copy(), numbers
     present = np.zeros(high - low + 1, bool)
     for chunk in chunks:
         present[chunk - low] = True
     rank = np.cumsum(present, dtype=np.int32) - 1
-    return np.flatnonzero(present) + low, np.concatenate([rank[chunk - low] for chunk in chunks])
+    return np.flatnonzero(present) + low, _ranks(rank, (chunk - low for chunk in chunks), count)
 
 
 def number_texts(chunks: Sequence[IdChunk]) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
@@ -161,4 +163,13 @@ def _number_by_hashing(chunks: list[pa.Array]) -> tuple[pa.Array, NDArray[np.int
     order = to_numpy(pc.array_sort_indices(distinct))
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order))
-    return take(distinct, order), np.concatenate([rank[to_numpy(chunk.indices)] for chunk in encoded])
+    keys = (to_numpy(chunk.indices) for chunk in encoded)
+    return take(distinct, order), _ranks(rank, keys, sum(map(len, chunks)))
+
+
+def _ranks(rank: NDArray[np.int32], chunks: Iterable[NDArray[Any]], count: int) -> NDArray[np.int32]:
+    ranks, end = np.empty(count, np.int32), 0
+    for keys in chunks:
+        start, end = end, end + len(keys)
+        rank.take(keys, out=ranks[start:end], mode="clip")  # In its default mode, take goes through a buffer.
+    return ranks

@@ -47,7 +47,8 @@ def read_graph(
     graph = assemble(edges, options.directed)
     if edges.format == "metis" and graph.directed and options.directed is None:
         raise InvalidInputError(
-            f"{opened.name}: METIS lists each edge at both its ends with one weight, but {graph.one_way_arcs:,} "
+            f"{opened.name}: METIS lists each edge at both its ends with one weight, "
+            f"but {graph.one_way_arcs:,} "
             "neighbours here do not match. Correct the file, or read it with --directed or --undirected."
         )
     return graph

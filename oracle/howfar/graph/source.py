@@ -94,7 +94,8 @@ class Source:
             member = self._closing.enter_context(archive.open(names[0])) if len(names) == 1 else None
         except (*_DAMAGE, OSError, ValueError, RuntimeError) as error:
             raise InvalidInputError(
-                f"{self.name}: the zip archive is truncated, damaged or locked ({error}). Fetch or pack it again."
+                f"{self.name}: the zip archive is truncated, damaged or locked ({error!s:.80}). "
+                "Fetch or pack it again."
             ) from None
         if "[Content_Types].xml" in names or "mimetype" in names:
             raise InvalidInputError(f"{self.name} is a workbook or a document. Save its table as CSV.")

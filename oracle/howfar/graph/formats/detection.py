@@ -72,9 +72,9 @@ def is_parquet(source: Source) -> bool:
 
 def _unsupported(source: Source, kind: str) -> InvalidInputError:
     return InvalidInputError(
-        f"{source.name} is {kind}, which is not supported. The formats are edge tables (CSV, TSV, whitespace, SNAP, "
-        "KONECT), Parquet, DIMACS, METIS, Matrix Market and GraphML, plain or in gzip, bzip2, xz or a zip of one "
-        "file. Convert it, or name its format with --format."
+        f"{source.name} is {kind}, which is not supported. The formats are edge tables (CSV, TSV, "
+        "whitespace, SNAP, KONECT), Parquet, DIMACS, METIS, Matrix Market and GraphML, plain or in gzip, "
+        "bzip2, xz or a zip of one file. Convert it, or name its format with --format."
     )
 
 

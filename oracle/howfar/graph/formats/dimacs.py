@@ -26,8 +26,8 @@ def read_dimacs(text: Text, options: ReadOptions) -> NumberedEdges:
     if len(words) != 4 or words[0] != "p" or words[1] not in _LETTERS or not counts(words[2:]):
         raise text.error(
             line,
-            f"a DIMACS graph starts with 'p sp VERTICES ARCS' or 'p edge VERTICES EDGES', not {' '.join(words)!r:.60}. "
-            "Correct the line, or name another format with --format.",
+            "a DIMACS graph starts with 'p sp VERTICES ARCS' or 'p edge VERTICES EDGES', "
+            f"not {' '.join(words)!r:.60}. Correct the line, or name another format with --format.",
         )
     letter, (vertices, declared) = _LETTERS[words[1]], counts(words[2:])
     check_declared_size(vertices, declared, text.at(line))

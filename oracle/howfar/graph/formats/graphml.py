@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
 from xml.parsers import expat
 
 from howfar.graph.arrow import from_python
@@ -12,7 +14,7 @@ from howfar.graph.source import naming
 from howfar.graph.text.lines import MAX_LINE_BYTES, Text
 from howfar.graph.text.numbers import WeightParser, is_number
 from howfar.graph.text.rows import places
-from howfar_model.columns import attribute_words, choose_attribute, refuse_options
+from howfar_model.columns import attribute_words, choose_attribute, names_a_weight, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 
@@ -22,9 +24,9 @@ _MAX_VALUE = 400
 
 
 class _Document:
-    """The nodes and edges of a file, with every short value that an edge carries."""
+    """The nodes and edges of a file, with those values of the edges that may be weights."""
 
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Text, may_be_weight: Callable[[str], bool]) -> None:
         self.nodes: list[str] = []
         self.node_lines: list[int] = []
         self.sources: list[str] = []
@@ -32,9 +34,10 @@ class _Document:
         self.edge_lines: list[int] = []
         self.one_way: list[bool] = []
         self.values: defaultdict[str, dict[int, str]] = defaultdict(dict)
-        """By attribute, then by edge."""
+        """By attribute, then by edge. Of one that cannot be the weight, only the first."""
         self.defaults: dict[str, str] = {}
         self._text = text
+        self._may_be_weight = cache(may_be_weight)
         self._names: dict[str, str] = {}
         self._open: list[str] = []
         self._directed: list[bool] = []
@@ -45,6 +48,7 @@ class _Document:
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._parser.CharacterDataHandler = self._characters
+        self._parser.AttlistDeclHandler = self._refuse_entity
         self._parser.EntityDeclHandler = self._parser.SkippedEntityHandler = self._refuse_entity
 
     def parse(self) -> None:
@@ -136,13 +140,16 @@ class _Document:
             if tag == "default" and self._key in self._names:
                 self.defaults[self._names[self._key]] = value
             elif self._open[-1] == "edge":
-                self.values[self._names.get(self._key, self._key)][len(self.sources) - 1] = value
+                name = self._names.get(self._key, self._key)
+                if name not in self.values or self._may_be_weight(name):
+                    self.values[name][len(self.sources) - 1] = value
 
 
 def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
     """Nested graphs are flattened. Among directed edges, an undirected one is an arc each way."""
     refuse_options(options, "a GraphML file", "source", "target", "header")
-    document = _Document(text)
+    asked = str(options.weight).strip().casefold()
+    document = _Document(text, lambda name: names_a_weight(name) or name.strip().casefold() == asked)
     document.parse()
     names = list({**document.values, **document.defaults})
 

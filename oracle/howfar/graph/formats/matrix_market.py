@@ -16,7 +16,8 @@ from howfar_model.options import ReadOptions
 
 _DIALECT = Dialect(quotes=False)
 _BANNER = re.compile(
-    rb"\s*%+ ?matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|unsigned-integer|pattern|complex)"
+    rb"\s*%+ ?matrixmarket\s+matrix\s+(coordinate|array)"
+    rb"\s+(real|double|integer|unsigned-integer|pattern|complex)"
     rb"\s+(general|symmetric|skew-symmetric|hermitian)\s"
 )
 _WIDTHS = {"pattern": 2, "complex": 4}

@@ -64,15 +64,16 @@ def looks_like_metis(text: Text, suffix: str) -> bool:
     in_range = all(1 <= head <= header.vertices and tail <= header.vertices for tail, head in arcs)
     if suffix == ".graph" and (len(widths) > 1 or (arcs and in_range and header.edges >= arcs.total() / 2)):
         return True
-    inner = [(tail, head) for tail, head in arcs if head <= len(rows) and head != tail]
+    is_whole = not rest and len(body) < _SAMPLE_BYTES
+    inner = [(tail, head) for tail, head in arcs if head != tail and (is_whole or head <= len(rows))]
     if not (in_range and all((head, tail) in arcs for tail, head in inner)):
         return False
-    is_whole = not rest and len(body) < _SAMPLE_BYTES
-    if not (arcs.total() == 2 * header.edges > 0 if is_whole else inner or len(widths) > 2):
+    if not (inner and arcs.total() == 2 * header.edges if is_whole else inner or len(widths) > 2):
         return False
     if len(widths) == 1:
         raise InvalidInputError(
-            f"{text.name} reads both as METIS and as a table of edges. Say which with --format metis or --format edges."
+            f"{text.name} reads both as METIS and as a table of edges. "
+            "Say which with --format metis or --format edges."
         )
     return True
 
@@ -82,7 +83,8 @@ def _check_lines(text: Text, split: Cells, header: _Header, first_vertex: int) -
     if (surplus := (vertex > header.vertices) & (split.filled > 0)).any():
         raise text.error(
             split.lines[surplus.argmax()],
-            f"the METIS header declares {header.vertices:,} vertices, but there are more lines (an empty one counts). "
+            f"the METIS header declares {header.vertices:,} vertices, "
+            "but there are more lines (an empty one counts). "
             "Correct the file, or give --format edges if it is a table of edges.",
         )
     listed = split.filled - header.leading
@@ -90,7 +92,8 @@ def _check_lines(text: Text, split: Cells, header: _Header, first_vertex: int) -
         missing = "the vertex's own weights" if listed[short.argmax()] < 0 else "its last neighbour's weight"
         raise text.error(
             split.lines[short.argmax()],
-            f"the row is short: it lacks {missing}, which the METIS header calls for. Complete it, or correct fmt.",
+            f"the row is short: it lacks {missing}, which the METIS header calls for. Complete it, "
+            "or correct fmt.",
         )
 
 
@@ -100,7 +103,8 @@ def read_metis(text: Text, options: ReadOptions) -> NumberedEdges:
     if (header := _read_header(text)) is None:
         raise text.error(
             header_line(text, _DIALECT.markers)[0],
-            "a METIS file starts with 'VERTICES EDGES [FMT [NCON]]', where FMT is up to three digits of 0 or 1. "
+            "a METIS file starts with 'VERTICES EDGES [FMT [NCON]]', "
+            "where FMT is up to three digits of 0 or 1. "
             "Correct the line, or name another format with --format.",
         )
     check_declared_size(header.vertices, header.edges, text.at(header.line))

@@ -50,8 +50,8 @@ class ParquetTable:
             raise
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise InvalidInputError(
-                f"{self._source.name} is not Parquet, or is truncated or damaged ({str(error).strip()!r:.120}). "
-                "Fetch or save it again."
+                f"{self._source.name} is not Parquet, "
+                f"or is truncated or damaged ({str(error).strip()!r:.120}). Fetch or save it again."
             ) from None
 
     def columns(self, options: ReadOptions) -> Columns:

@@ -189,11 +189,13 @@ class _Doubts:
             )
         if self._joined_line:
             found.append(
-                f"A quoted value on line {self._joined_line:,} runs on over the next. Check for a stray quote."
+                f"A quoted value on line {self._joined_line:,} runs on over the next. "
+                "Check for a stray quote."
             )
         if has_text_ids and self._marked:
             found.append(
-                f"Lines such as {self._marked[0]!r:.60} were skipped as comments. If they are edges, quote their ids."
+                f"Lines such as {self._marked[0]!r:.60} were skipped as comments. If they are edges, "
+                "quote their ids."
             )
         if has_text_ids and layout.names and (layout.header_is_guess or self._names_are_ids(edges, options)):
             found.append(f"{layout.names!s:.80} was taken for a header. If it is an edge, give --no-header.")

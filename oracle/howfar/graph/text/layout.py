@@ -116,7 +116,7 @@ def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesCo
     names = None
     if header is None and options.header is not False and titles < len(rows):
         names = _commented_header(sample, rows[titles:], is_named)
-        if not names and (options.header or _is_header(text, rows[titles], rows[titles + 1 :])):
+        if (options.header and not names) or _is_header(text, rows[titles], rows[titles + 1 :]):
             header = titles
     if header is not None:
         names = rows[header].cells
@@ -182,7 +182,7 @@ def _is_like_data(row: Row, width: int, numeric: list[int]) -> bool:
 
 
 def _count_titles(rows: list[Row], dialect: Dialect, options: ReadOptions) -> int:
-    """How many rows at the top are too unlike the table to be part of it. A short first edge is none of them."""
+    """How many rows at the top are too unlike the table to be part of it, even as short rows."""
     width = usual_width(rows)
     count = next((at for at, row in enumerate(rows) if len(row.cells) == width), 0)
     if not 0 < count <= MAX_TITLE_ROWS or any(is_number(row.cells[0]) for row in rows[:count]):

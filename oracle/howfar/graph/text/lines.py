@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from howfar.graph.source import CHUNK_BYTES, Source
 from howfar_model.errors import InvalidInputError, LimitError
 
@@ -85,13 +87,13 @@ class Text:
             if not end:
                 rest += chunk
                 continue
-            data, rest = rest + chunk[:end], chunk[end:]
+            data, rest = rest + memoryview(chunk)[:end], chunk[end:]
             if (zero := data.find(b"\0")) >= 0:
                 raise self.error(
                     line + data.count(b"\n", 0, zero),
                     "a zero byte shows that the file is damaged. Fetch it again.",
                 )
-            following = line + data.count(b"\n")
+            following = line + int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
             if following > start:
                 yield Block(data.split(b"\n", start - line)[-1], start) if line < start else Block(data, line)
             line = following
@@ -133,7 +135,8 @@ class Text:
                     text = decoder.decode(chunk, final=not chunk).replace("\ufeff", "")
                 except UnicodeError:
                     raise InvalidInputError(
-                        f"{self.name} starts as {encoding.upper()}, but is truncated or damaged. Save it again."
+                        f"{self.name} starts as {encoding.upper()}, but is truncated or damaged. "
+                        "Save it again."
                     ) from None
                 try:
                     chunk = text.encode()

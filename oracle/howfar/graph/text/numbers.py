@@ -93,7 +93,8 @@ class WeightParser:
             return ()
         weight = self._first_with["."][1]
         return (
-            f"The point in weights such as {weight} was read as a decimal mark. If it parts thousands, remove it.",
+            f"The point in weights such as {weight} was read as a decimal mark. If it parts thousands, "
+            "remove it.",
         )
 
     def _weigh_points(self, cells: pa.StringArray) -> None:

@@ -184,7 +184,7 @@ def _wrong_width(text: Text, split: Cells, row: int, width: int) -> Exception:
 def read_rows(
     text: Text, start: int, dialect: Dialect, width: int | None, wanted: Sequence[int]
 ) -> Iterator[Rows]:
-    """The rows from line `start` on. Comments and empty rows are passed over, and any other width is refused."""
+    """The rows from line `start` on, but for comments and empty ones. Each must have `width` cells."""
     unfinished = Block(b"", 0)
     for block in text.blocks(start):
         if unfinished.data:
