@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 import shutil
 import sys
 import tempfile
@@ -43,10 +44,13 @@ def demonstrate(file: str | None, reading: dict[str, Any], json: bool) -> None:
         progress = stack.enter_context(showing_progress())
         # Read here first: the true distances need it, and a bad file then fails before any server starts.
         graph = read_graph(source, split_options(reading)[0])  # type: ignore[arg-type]
+        # With a token of its own, the demo does not depend on those in the user's environment.
+        token_file = folder / "token"
+        token_file.write_text(secrets.token_hex())
         with _explaining_the_wait():
-            address = stack.enter_context(_server(folder))
+            address = stack.enter_context(_server(folder, token_file))
             note(f"Started a server at grpc://{address}. Building through its Build RPC.")
-            client = stack.enter_context(Client(address, tls=False, timeout=120))
+            client = stack.enter_context(Client(address, tls=False, token_file=token_file, timeout=120))
             oracle = client.build(
                 source, "demo", progress=progress, **reading, **(_PAPER if file is None else {})
             )
@@ -93,11 +97,17 @@ def _rereadable(file: str, folder: Path) -> str:
 
 
 @contextmanager
-def _server(folder: Path) -> Iterator[str]:
+def _server(folder: Path, token_file: Path) -> Iterator[str]:
     root = folder / "stores"
     root.mkdir()
     settings = Settings(
-        root=root, listen="127.0.0.1:0", metrics=OFF, workers=1, allow_build=True, drain_seconds=0
+        root=root,
+        listen="127.0.0.1:0",
+        metrics=OFF,
+        workers=1,
+        allow_build=True,
+        admin_token_file=token_file,
+        drain_seconds=0,
     )
     log_file = folder / "server.log"
     try:

@@ -12,6 +12,7 @@ import os as _os
 import typing as _typing
 
 from howfar_model.errors import (
+    BuildCancelledError,
     DamagedStoreError,
     HowfarError,
     InvalidInputError,
@@ -29,6 +30,7 @@ if _typing.TYPE_CHECKING:
     from howfar_model.results import OnProgress
 
 __all__ = [
+    "BuildCancelledError",
     "DamagedStoreError",
     "HowfarError",
     "Info",

@@ -1,13 +1,13 @@
 import io
 import json
 import sys
-import uuid
 from typing import NamedTuple
 
 import pytest
 
 import howfar
 from howfar_cli.main import run
+from tests.client.conftest import dead_address, name  # noqa: F401 (fixtures)
 from tests.client.graphs import TOWNS, edges
 from tests.servers import running_server
 
@@ -89,8 +89,3 @@ def server(root):
 def place(request, root):
     """What comes before /NAME in ORACLE. Both must give the same output."""
     return root if request.param == "path" else f"grpc://{request.getfixturevalue('server').address}"
-
-
-@pytest.fixture
-def name():
-    return f"oracle-{uuid.uuid4().hex[:8]}"

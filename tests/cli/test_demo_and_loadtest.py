@@ -10,7 +10,8 @@ def test_demo_shows_the_papers_strategies_beside_the_truth(cli):
         assert all(0 < pair["true"] <= pair[name] <= most * pair["true"] for name, most in guarantees.items())
 
 
-def test_demo_on_a_directed_graph_from_a_pipe(cli):
+def test_demo_on_a_directed_graph_from_a_pipe(cli, monkeypatch):
+    monkeypatch.setenv("HOWFAR_QUERY_TOKEN", "for-another-server")
     text = cli("demo", "-", "--directed", stdin="a,b,2.5\nc,b,4\n").text
     rows = [line.split() for line in text.splitlines()]
     assert ["a", "b", "2.5", "2.5"] in rows and ["c", "b", "4", "4"] in rows

@@ -53,19 +53,20 @@ def test_every_verb_has_help_and_json(cli, verb):
         (["query", "store", "1", "2", "--strategy"], "needs a value"),
         (["query", "store", "1", "2", "3"], "extra argument"),
         (["query", "store", "1", "2", "--missing", "zero"], "nan"),
-        (["info", "http://127.0.0.1:50051/ring"], "grpc://HOST:PORT/NAME"),
-        (["info", "grpc://127.0.0.1:50051"], "names no oracle"),
-        (["info", "grpc://127.0.0.1/ring"], "no server's address"),
-        (["list", "grpc://127.0.0.1:50051/ring"], "howfar info"),
+        (["info", "http://{}/ring"], "grpc://HOST:PORT/NAME"),
+        (["info", "grpc://{}"], "names no oracle"),
+        (["info", "grpc://{}/Ring"], "no oracle name"),
+        (["info", "grpc://{}/ring", "--timeout", "0.5"], "127.0.0.1:"),
+        (["list", "grpc://{}/ring"], "howfar info"),
         (["list", "nowhere"], "nowhere"),
-        (["verify", "grpc://127.0.0.1:50051/ring"], "path"),
+        (["verify", "grpc://{}/ring"], "path"),
         (["loadtest", "store"], "howfar serve"),
-        (["serve", ".", "--listen", "everywhere"], "HOST:PORT"),
+        (["serve", ".", "--listen", "everywhere", "--metrics", "off"], "HOST:PORT"),
         (["demo", "absent.csv"], "absent.csv"),
     ],
 )
-def test_usage_error_is_two_lines_at_most(cli, arguments, words):
-    assert words in cli(*arguments).failure
+def test_usage_error_is_two_lines_at_most(cli, dead_address, arguments, words):
+    assert words in cli(*(word.format(dead_address) for word in arguments)).failure
 
 
 def test_bug_is_no_traceback_either(cli, monkeypatch):
@@ -74,9 +75,9 @@ def test_bug_is_no_traceback_either(cli, monkeypatch):
     assert status == 1 and "ZeroDivisionError" in err and len(err.splitlines()) == 2
 
 
-def test_closed_pipe_ends_the_command_quietly(root, tmp_path):
+def test_closed_pipe_ends_the_command_quietly(server, tmp_path):
     (tmp_path / "ids").write_text("0\n" * 2000)
-    with start("matrix", root / "ring", "--sources", tmp_path / "ids") as process:
+    with start("matrix", f"grpc://{server.address}/ring", "--sources", tmp_path / "ids") as process:
         assert process.stdout.readline().startswith("source,0,0")
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == ("", 128 + signal.SIGPIPE)

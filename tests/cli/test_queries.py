@@ -61,6 +61,11 @@ def test_pairs_print_as_csv_or_json(cli, place):
     assert "'Atlantis' (source number 3)" in cli(*command[:4]).failure
 
 
+def test_text_among_integer_ids_is_just_another_unknown_vertex(cli, place):
+    text = cli("query", f"{place}/ring", "--pairs", "-", "--missing", "nan", stdin="0,0\n0,=A1\n").text
+    assert text == "source,target,distance\n0,0,0\n0,'=A1,nan\n"
+
+
 def test_many_pairs_keep_their_order(cli, root):
     us, vs = np.random.default_rng(0).integers(len(IDS), size=(2, 70_000))
     np.savetxt("pairs.txt", np.column_stack((IDS[us], IDS[vs])), "%d")
@@ -113,7 +118,8 @@ def test_matrix_prints_csv_with_ids_on_both_edges(cli, place):
 def test_matrix_of_many_blocks_is_written_whole(cli, place, suffix):
     vertices = np.arange(600) % len(IDS)
     file = f"out{suffix}"
-    cli("matrix", f"{place}/ring", "--sources", "-", "-o", file, stdin=lines(IDS[vertices])).text  # noqa: B018
+    ran = cli("matrix", f"{place}/ring", "--sources", "-", "-o", file, stdin=lines(IDS[vertices]))
+    assert ran.text == f"Wrote 600 by 600 distances to {file}.\n"
     if suffix == ".csv":
         matrix = np.loadtxt(file, delimiter=",", skiprows=1)
         assert_array_equal(matrix[:, 0], IDS[vertices])

@@ -1,5 +1,6 @@
 import asyncio
 import inspect
+import socket
 import uuid
 
 import pytest
@@ -33,6 +34,14 @@ def narrow_server(root):
     limits = {"max_batch": 17, "max_matrix": 100, "max_message": "64KiB", "max_calls": 1}
     with running_server(root, workers=1, allow_build=True, **limits) as server:
         yield server
+
+
+@pytest.fixture
+def dead_address():
+    """A port of ours that refuses every connection."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 @pytest.fixture

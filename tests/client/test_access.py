@@ -82,19 +82,19 @@ def test_failed_handshake_points_at_tls(guarded, given):
 
 
 @pytest.mark.parametrize(
-    ("address", "options", "words"),
+    ("scheme", "options", "words"),
     [
-        ("grpc://127.0.0.1:1", {"ca": __file__}, "grpcs://"),
-        ("grpcs://127.0.0.1:1", {"tls": False}, "turned off"),
-        ("127.0.0.1:1", {"ca": TOWNS}, "no certificate"),
-        ("127.0.0.1:1", {"cert": TOWNS}, "both"),
-        ("127.0.0.1:1", {"token_file": "absent"}, "absent"),
-        ("127.0.0.1:1", {"token": "two secret words"}, "space"),
-        ("127.0.0.1:1", {"token": ""}, "empty"),
-        ("127.0.0.1:1", {"timeout": 0}, "timeout"),
+        ("grpc://", {"ca": __file__}, "grpcs://"),
+        ("grpcs://", {"tls": False}, "turned off"),
+        ("", {"ca": TOWNS}, "no certificate"),
+        ("", {"cert": TOWNS}, "both"),
+        ("", {"token_file": "absent"}, "absent"),
+        ("", {"token": "two secret words"}, "space"),
+        ("", {"token": ""}, "empty"),
+        ("", {"timeout": 0}, "timeout"),
     ],
 )
-def test_bad_settings_are_refused_before_any_call(address, options, words):
+def test_bad_settings_are_refused_before_any_call(dead_address, scheme, options, words):
     with pytest.raises(InvalidInputError, match=words) as caught:
-        Client(address, **options)
+        Client(scheme + dead_address, **options)
     assert "secret" not in str(caught.value)

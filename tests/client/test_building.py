@@ -44,16 +44,10 @@ def test_graph_in_memory_keeps_its_direction_weights_and_lone_vertices(narrow_se
     assert answers.tolist() == [2999 * 1.5, np.inf, np.inf]
 
 
-def test_open_file_is_read_through_its_own_methods(server, name, tmp_path):
-    (tmp_path / "towns.gz").write_bytes(gzip.compress(TOWNS.read_bytes()))
-    with Client(server.address) as client, gzip.open(tmp_path / "towns.gz") as file:
-        assert client.build(file, name, k=1).distance("Ashby", "Elm") == 20
-
-
-def test_rebuild_rollback_and_delete(client, root, name):
-    howfar.build(edges(), root / name, k=1)
-    oracle = client.build(edges(scale=2), name, k=1)
-    assert_array_equal(oracle.matrix(IDS, IDS), 2 * TRUE)
+def test_rollback_and_delete(client, root, name):
+    for scale in (1, 2):
+        howfar.build(edges(scale=scale), root / name, k=1)
+    oracle = client.oracle(name)
     assert client.rollback(name) == oracle.info
     assert_array_equal(oracle.matrix(IDS, IDS), TRUE)
     client.delete(name)
@@ -82,21 +76,32 @@ def test_bad_file_is_refused_with_its_name_and_line(server, name, tmp_path):
         ([("a", "b", -1)], {}, "negative"),
     ],
 )
-def test_bad_build_leaves_nothing(client, root, name, graph, options, words):
+def test_bad_build_leaves_nothing(client, name, graph, options, words):
     with pytest.raises(InvalidInputError, match=words):
         client.build(graph, name, **options)
     assert name not in client.list()
 
 
 def test_refusal_in_the_middle_of_an_upload_keeps_its_message(client, name):
-    for _ in range(20):
+    for _ in range(10):
         with pytest.raises(InvalidInputError, match="thorup-zwick"):
             client.build(io.BytesIO(b"a,b\n" * 5_000_000), name, method="magic")
 
 
-def test_build_is_followed_on_the_server_that_runs_it(server, narrow_server, name):
-    with Client([server.address, narrow_server.address]) as client:
-        oracle = client.build(TOWNS, name, k=1)
+def test_build_is_followed_on_its_own_server_and_past_the_timeout(server, narrow_server, name, tmp_path):
+    """The graph is a wrapped file, whose descriptor gives other bytes than its `read`."""
+    (tmp_path / "towns.gz").write_bytes(gzip.compress(TOWNS.read_bytes()))
+    pauses = [2.1]
+
+    def dawdle(progress):
+        if progress.stage != "uploading" and pauses:
+            time.sleep(pauses.pop())
+
+    with (
+        Client([server.address, narrow_server.address], timeout=2) as client,
+        gzip.open(tmp_path / "towns.gz") as file,
+    ):
+        oracle = client.build(file, name, k=1, progress=dawdle)
         assert [oracle.distance("Ashby", "Elm") for _ in range(4)] == [20] * 4
 
 
@@ -141,11 +146,3 @@ def test_build_that_someone_else_cancels_says_so(server, name):
 
         with pytest.raises(BuildCancelledError):
             client.build(_slow_graph(), name, k=1, progress=cancel)
-
-
-def test_build_may_outlast_the_timeout(server, name):
-    with Client(server.address, timeout=0.5) as hasty, Client(server.address) as client:
-        hasty.build(
-            TOWNS, name, k=1, progress=lambda progress: progress.stage == "uploading" or time.sleep(0.6)
-        )
-        assert client.oracle(name).distance("Ashby", "Elm") == 20

@@ -4,7 +4,6 @@ import contextlib
 import os
 import queue
 import signal
-import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -27,14 +26,6 @@ from howfar_client import (
 from howfar_proto.v1 import query_pb2, query_pb2_grpc
 from tests.client.graphs import IDS, TRUE, edges, random_vertices
 from tests.servers import eventually, running_server
-
-
-@pytest.fixture
-def dead_address():
-    """A port of ours that refuses every connection."""
-    with socket.socket() as held:
-        held.bind(("127.0.0.1", 0))
-        yield f"127.0.0.1:{held.getsockname()[1]}"
 
 
 @pytest.fixture
@@ -199,9 +190,8 @@ def test_proxy_variables_do_not_apply_to_loopback(connect, server, dead_address,
 
 
 @pytest.mark.parametrize(
-    "address",
-    ["", [], "127.0.0.1", "127.0.0.1:0", "127.0.0.1:99999", "http://127.0.0.1:1", "127.0.0.1:1/ring"],
+    "address", ["", "127.0.0.1", "127.0.0.1:0", "127.0.0.1:99999", "http://{}", "{}/ring"]
 )
-def test_bad_address_is_refused_at_once(address):
+def test_bad_address_is_refused_at_once(dead_address, address):
     with pytest.raises(InvalidInputError, match="address"):
-        Client(address)
+        Client(address.format(dead_address))

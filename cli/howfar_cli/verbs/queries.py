@@ -156,6 +156,7 @@ def matrix(
     """
     from howfar_cli import matrices
 
+    output = None if output in ("-", "/dev/stdout") else output
     write = matrices.write_json_matrix if json and not output else matrices.writer_for(output or "")
     with _opened(oracle, access, asking) as opened:
         info = opened.info
