@@ -90,3 +90,11 @@ def test_directed_does_not_halve_edges_that_are_declared_two_way():
 def test_weights_are_integral_only_where_sums_can_be_exact(weight, kind):
     graph = read(f"1,2,{weight}")
     assert (graph.reading.weights, graph.integral) == (kind, kind == "integer")
+
+
+@pytest.mark.parametrize("vertices", [2**15, 40_000])
+def test_large_graph_with_a_hub_is_sorted(vertices):
+    rows = np.random.default_rng(1).integers(0, [vertices, vertices, 9], (30_000, 3))
+    rows[::3, 0] = vertices - 1
+    graph = graph_from_arrays(*rows.T, vertices=vertices)
+    assert list(arcs_of(graph).items()) == sorted(clean(rows.tolist()).items())

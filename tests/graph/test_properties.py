@@ -134,3 +134,22 @@ def test_mutated_file_gives_a_sound_graph_or_our_own_error(format, seeds=range(6
             graph = read(content)
             assert ids_of(graph) == sorted(set(ids_of(graph))), seed
             assert all(u != v and 0 <= w < float("inf") for (u, v), w in arcs_of(graph).items()), seed
+
+
+@pytest.mark.parametrize("separator", [",", "\t", " "])
+def test_quick_ways_through_a_block_agree_with_the_general_one(separator):
+    """A comment sends a block the general way. The first rows are sound, so that the layout is the same."""
+    start = "u,v,name,length\n" + "1,2,x,3\n" * 200
+
+    def outcome(rows):
+        try:
+            return arcs_of(read((start + rows).replace(",", separator).encode()))
+        except HowfarError as error:
+            return str(error)
+
+    for seed in range(80):
+        rng = random.Random(seed)
+        row = list("20,31,yz,4.5")
+        row[rng.randrange(len(row))] = rng.choice([*'0-+x,. \t"é\u00a0\n', "", "9" * 19])
+        rows = "".join(row) + "\n"
+        assert outcome(rows) == outcome(rows + "# end\n"), rows

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +12,15 @@ from howfar.graph.graph import Arcs
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch
 
+_BUCKET_BITS = 14
 _AHEAD = 16
 """How many arcs early a random access is prefetched."""
+
+
+class _Listed(NamedTuple):
+    tail: NDArray[np.int32]
+    head: NDArray[np.int32]
+    weight: NDArray[np.float64]
 
 
 def _empty_arcs(vertices: int, arcs: int) -> Arcs:
@@ -23,12 +31,26 @@ def _trimmed(arcs: Arcs) -> Arcs:
     return Arcs(arcs.first, arcs.head[: arcs.first[-1]], arcs.weight[: arcs.first[-1]])
 
 
+def _by_tail(listed: _Listed, vertices: int) -> Arcs:
+    """A stable sort into buckets of tails, then within each. In one step, every arc would miss the cache."""
+    arcs = _empty_arcs(vertices, len(listed.tail))
+    placed = _Listed(np.empty_like(arcs.head), arcs.head, arcs.weight)
+    bounds = np.zeros((vertices >> _BUCKET_BITS) + 2, np.int64)
+    _counting_sort(listed, 0, _BUCKET_BITS, placed, bounds)
+    for bucket, (start, end) in enumerate(pairwise(bounds.tolist())):
+        lowest = bucket << _BUCKET_BITS
+        into = _Listed._make(column[start:end] for column in placed)
+        first = np.zeros(min(1 << _BUCKET_BITS, vertices - lowest) + 1, np.int64)
+        _counting_sort(_Listed._make(column.copy() for column in into), lowest, 0, into, first)
+        arcs.first[lowest : lowest + len(first)] = start + first
+    return arcs
+
+
 def sorted_arcs(
     tails: NDArray[np.int32], heads: NDArray[np.int32], weights: NDArray[np.float64], vertices: int
 ) -> Arcs:
     """The arcs by tail, then by head, without loops, and with only the lightest of parallel ones."""
-    arcs = _empty_arcs(vertices, len(tails))
-    _group(tails, heads, weights, arcs)
+    arcs = _by_tail(_Listed(tails, heads, weights), vertices)
     _sort_rows(arcs)
     _keep_lightest(arcs)
     return _trimmed(arcs)
@@ -38,9 +60,7 @@ def reversed_arcs(arcs: Arcs) -> Arcs:
     """Every arc turned round. The rows come out sorted, whether or not they went in so."""
     vertices = len(arcs.first) - 1
     tails = np.repeat(np.arange(vertices, dtype=np.int32), np.diff(arcs.first))
-    turned = _empty_arcs(vertices, len(tails))
-    _group(arcs.head, tails, arcs.weight, turned)
-    return turned
+    return _by_tail(_Listed(arcs.head, tails, arcs.weight), vertices)
 
 
 def two_way_arcs(forward: Arcs, backward: Arcs) -> Arcs:
@@ -58,31 +78,18 @@ def components(arcs: Arcs) -> NDArray[np.int32]:
     return labels
 
 
-@inlined
-def _prefetch_item(array: NDArray[Any], index: int) -> None:
-    prefetch(int(np.int64(array.ctypes.data)) + array.itemsize * index)
-
-
 @kernel
-def _group(
-    tails: NDArray[np.int32], heads: NDArray[np.int32], weights: NDArray[np.float64], into: Arcs
-) -> None:
-    """A stable counting sort by tail."""
-    first = into.first
-    for tail in tails:
-        first[tail] += 1
-    for vertex in range(1, len(first)):
-        first[vertex] += first[vertex - 1]
-    for arc in range(len(tails) - 1, -1, -1):
-        if arc >= 2 * _AHEAD:
-            _prefetch_item(first, tails[arc - 2 * _AHEAD])
-            coming = first[tails[arc - _AHEAD]] - 1
-            _prefetch_item(into.head, coming)
-            _prefetch_item(into.weight, coming)
-        slot = first[tails[arc]] - 1
-        first[tails[arc]] = slot
-        into.head[slot] = heads[arc]
-        into.weight[slot] = weights[arc]
+def _counting_sort(arcs: _Listed, lowest: int, shift: int, into: _Listed, first: NDArray[np.int64]) -> None:
+    """By `(tail - lowest) >> shift`. `first` goes in as zeros, and comes out as where each key starts."""
+    for tail in arcs.tail:
+        first[(tail - lowest) >> shift] += 1
+    for key in range(1, len(first)):
+        first[key] += first[key - 1]
+    for arc in range(len(arcs.tail) - 1, -1, -1):
+        key = (arcs.tail[arc] - lowest) >> shift
+        slot = first[key] - 1
+        first[key] = slot
+        into.tail[slot], into.head[slot], into.weight[slot] = arcs.tail[arc], arcs.head[arc], arcs.weight[arc]
 
 
 @kernel
@@ -164,7 +171,7 @@ def _label_components(arcs: Arcs, parent: NDArray[np.int32]) -> None:
         root = _root(parent, tail)
         for arc in range(arcs.first[tail], arcs.first[tail + 1]):
             if arc + _AHEAD < len(arcs.head):
-                _prefetch_item(parent, arcs.head[arc + _AHEAD])
+                prefetch(int(np.int64(parent.ctypes.data)) + 4 * arcs.head[arc + _AHEAD])
             other = _root(parent, arcs.head[arc])
             parent[max(root, other)] = min(root, other)
             root = min(root, other)

@@ -27,9 +27,9 @@ def to_arrow(values: NDArray[Any]) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
-def strings(data: bytes, offsets: NDArray[Any]) -> pa.StringArray:
+def strings(data: bytes | memoryview, offsets: NDArray[Any]) -> pa.StringArray:
     """The pieces of `data` between consecutive offsets."""
-    buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(data)]
+    buffers = [None, pa.py_buffer(offsets.astype(np.int32, copy=False)), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
 
 

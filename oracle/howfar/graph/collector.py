@@ -16,6 +16,7 @@ from howfar.graph.ids import (
     as_integers,
     forced_integers,
     id_chunk,
+    narrowed,
     number_integers,
     number_texts,
 )
@@ -44,8 +45,8 @@ class EdgeCollector:
     ) -> None:
         """Ids are integers, or text that is yet to be checked."""
         self.rows += len(sources)
-        self._sources.append(self._checked(sources, place))
-        self._targets.append(self._checked(targets, place))
+        self._sources.append(narrowed(self._checked(sources, place)))
+        self._targets.append(narrowed(self._checked(targets, place)))
         if weights is not None:
             self._weights.append(weights)
 

@@ -16,7 +16,8 @@ from howfar_model.weights import MAX_EXACT, Place
 
 MAX_ID_BYTES = 4096
 
-IdChunk: TypeAlias = NDArray[np.int64] | pa.StringArray
+Integers = NDArray[np.signedinteger[Any]]
+IdChunk: TypeAlias = Integers | pa.StringArray
 """Some ids of a column. Integers here were spelled plainly, so they can become the same text again."""
 
 PLAIN_INTEGER = r"^(?:0|-?[1-9][0-9]*)$"
@@ -88,7 +89,7 @@ def _refuse_rounded(cells: pa.StringArray, place: Place) -> None:
         )
 
 
-def as_integers(chunk: IdChunk) -> NDArray[np.int64] | None:
+def as_integers(chunk: IdChunk) -> Integers | None:
     """The ids as integers, if each is one, written plainly or as a data frame writes them (12.0, 1e+05)."""
     if isinstance(chunk, np.ndarray):
         return chunk
@@ -123,12 +124,19 @@ def forced_integers(cells: pa.StringArray, place: Place) -> NDArray[np.int64]:
     )
 
 
+def narrowed(chunk: IdChunk) -> IdChunk:
+    """In half the memory, where the ids allow."""
+    if isinstance(chunk, np.ndarray) and -(2**31) <= chunk.min(initial=0) <= chunk.max(initial=0) < 2**31:
+        return chunk.astype(np.int32)
+    return chunk
+
+
 def as_text(chunk: IdChunk) -> pa.StringArray:
     """The ids as they were written."""
     return to_arrow(chunk).cast(pa.string()) if isinstance(chunk, np.ndarray) else chunk
 
 
-def all_as_integers(chunks: Sequence[IdChunk]) -> list[NDArray[np.int64]] | None:
+def all_as_integers(chunks: Sequence[IdChunk]) -> list[Integers] | None:
     """`as_integers` of every chunk, or None if any id is no integer."""
     integers = []
     for chunk in chunks:
@@ -138,18 +146,20 @@ def all_as_integers(chunks: Sequence[IdChunk]) -> list[NDArray[np.int64]] | None
     return integers
 
 
-def number_integers(chunks: Sequence[NDArray[np.int64]]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+def number_integers(chunks: Sequence[Integers]) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
     """The distinct ids in order, and the position among them of each id in the chunks."""
     low, high = min(int(chunk.min()) for chunk in chunks), max(int(chunk.max()) for chunk in chunks)
     count = sum(map(len, chunks))
     if high - low > 4 * count:
-        ids, numbers = _number_by_hashing([to_arrow(chunk) for chunk in chunks])
+        ids, numbers = _number_by_hashing([to_arrow(chunk.astype(np.int64, copy=False)) for chunk in chunks])
         return to_numpy(ids).copy(), numbers
     present = np.zeros(high - low + 1, bool)
     for chunk in chunks:
-        present[chunk - low] = True
+        present[np.subtract(chunk, low, dtype=np.int64)] = True
     rank = np.cumsum(present, dtype=np.int32) - 1
-    return np.flatnonzero(present) + low, _ranks(rank, (chunk - low for chunk in chunks), count)
+    return np.flatnonzero(present) + low, _ranks(
+        rank, (np.subtract(chunk, low, dtype=np.int64) for chunk in chunks), count
+    )
 
 
 def number_texts(chunks: Sequence[IdChunk]) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:

@@ -18,6 +18,7 @@ from howfar.graph.source import naming
 from howfar.graph.text.layout import Layout, find_layout
 from howfar.graph.text.lines import Text
 from howfar.graph.text.numbers import WeightParser, is_number
+from howfar.graph.text.plain import plain_columns
 from howfar.graph.text.rows import Rows
 from howfar.graph.text.separators import sample_table, sample_with_attributes
 from howfar_model.columns import Columns, attribute_words, choose_attribute, choose_columns, refuse_options
@@ -59,7 +60,7 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         WeightParser(expect_commas=layout.dialect.separator == ";"),
     )
     doubts = _Doubts(layout)
-    for rows in layout.read(text, wanted):
+    for rows in layout.read(text, wanted, plain_columns):
         doubts.notice(rows)
         cells = None if columns.weight is None else rows.columns[2]
         cells = attributes.weights(rows) if attributes else cells

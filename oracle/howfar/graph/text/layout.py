@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from howfar.graph.arrow import from_python, take, to_numpy
 from howfar.graph.text.lines import Text
 from howfar.graph.text.numbers import is_number
-from howfar.graph.text.rows import MAX_COLUMNS, Dialect, Rows, places, read_rows
+from howfar.graph.text.rows import MAX_COLUMNS, Dialect, Rows, ShortCut, places, read_rows
 from howfar.graph.text.separators import MAX_TITLE_ROWS, Row, Sample, most, usual_width
 from howfar_model.columns import named_ends, names_a_weight
 from howfar_model.errors import LimitError
@@ -55,9 +55,9 @@ class Layout:
             f"{(self.dialect.separator or ' ').join(row).expandtabs(1)!r:.80}" for row in rows[:3]
         )
 
-    def read(self, text: Text, wanted: Sequence[int]) -> Iterator[Rows]:
+    def read(self, text: Text, wanted: Sequence[int], short_cut: ShortCut | None = None) -> Iterator[Rows]:
         """The data, without the headers that files repeat when they are joined end to end."""
-        for rows in read_rows(text, self.start, self.dialect, self.width, wanted):
+        for rows in read_rows(text, self.start, self.dialect, self.width, wanted, short_cut):
             if (
                 self.names
                 and len(wanted) > 1
@@ -73,7 +73,8 @@ class Layout:
 
 
 def _are(rows: Rows, names: list[str]) -> NDArray[np.bool_]:
-    same = np.full(len(rows.lines), all(names) and not all(map(is_number, names)))
+    is_text = not isinstance(rows.columns[0], np.ndarray)
+    same = np.full(len(rows.lines), is_text and all(names) and not all(map(is_number, names)))
     for cells, name in zip(rows.columns, names, strict=True):
         if same.any():
             same &= to_numpy(pc.equal(cells, from_python([name])[0]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,11 +14,14 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from howfar.graph.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
-from howfar.graph.ids import SPREADSHEET_ERROR
+from howfar.graph.ids import SPREADSHEET_ERROR, IdChunk
 from howfar.graph.text.lines import MAX_LINE_BYTES, Block, Text
 from howfar_model.weights import Place
 
 MAX_COLUMNS = 10_000
+
+ShortCut = Callable[[bytes, str, int, Sequence[int]], list[IdChunk] | None]
+"""`plain_columns`, which is passed in so that a query can read its ids without loading the compiler."""
 
 # What stands between quotes hides from the splitting behind bytes that UTF-8 never uses.
 _SPECIAL = b"\n \t,;|"
@@ -62,6 +65,7 @@ class Rows(NamedTuple):
     """The wanted columns of rows of one width."""
 
     columns: list[pa.StringArray]
+    """Text, except where a short cut gave integers."""
     lines: NDArray[np.int64]
     place: Place
     irregular: Cells | None
@@ -131,7 +135,7 @@ def split_cells(block: Block, dialect: Dialect) -> Cells:
 
 
 def _regular_columns(
-    data: bytes, dialect: Dialect, width: int, wanted: Sequence[int]
+    data: bytes, dialect: Dialect, width: int, wanted: Sequence[int], short_cut: ShortCut | None
 ) -> list[pa.Array] | None:
     """The wanted columns, if the block is nothing but full rows, one a line, that need no special care."""
     separator = dialect.separator or ("\t" if b"\t" in data else " ")
@@ -143,6 +147,8 @@ def _regular_columns(
         well_quoted = rf'^(?:(?:"(?:[^"\n]|"")*"|[^"\n{separator}]*)[\n{separator}])*$'
         if not matches(strings(data, np.array([0, len(data)])).view(pa.binary()), well_quoted)[0]:
             return None
+    elif short_cut and (plain := short_cut(data, separator, width, wanted)):
+        return plain
     names = [str(at) for at in range(width)]
     # Between spaces, an empty cell anywhere means that a run of them was taken for several separators.
     kept = names if dialect.separator is None else [names[at] for at in wanted]
@@ -182,7 +188,12 @@ def _wrong_width(text: Text, split: Cells, row: int, width: int) -> Exception:
 
 
 def read_rows(
-    text: Text, start: int, dialect: Dialect, width: int | None, wanted: Sequence[int]
+    text: Text,
+    start: int,
+    dialect: Dialect,
+    width: int | None,
+    wanted: Sequence[int],
+    short_cut: ShortCut | None = None,
 ) -> Iterator[Rows]:
     """The rows from line `start` on, but for comments and empty ones. Each must have `width` cells."""
     unfinished = Block(b"", 0)
@@ -192,7 +203,7 @@ def read_rows(
                 break
             block = Block(unfinished.data + block.data, unfinished.line)
         split = None
-        if width and (columns := _regular_columns(block.data, dialect, width, wanted)):
+        if width and (columns := _regular_columns(block.data, dialect, width, wanted, short_cut)):
             lines = np.arange(block.line, block.line + len(columns[0]))
         else:
             split = split_cells(block, dialect)
