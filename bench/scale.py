@@ -18,6 +18,7 @@ import howfar
 from bench.harness import NY, Section, Setting, Target, best_seconds, nanoseconds_a_pair, random_pairs
 from bench.isolated import timed_build
 from howfar.building.writing import default_shards
+from howfar.partial import PartialOracle
 from howfar.records.packing import ENTRY
 from howfar.records.remote import RecordReply, RecordRequest
 from howfar_client import Client
@@ -127,7 +128,8 @@ def _served_seconds(setting: Setting, batch: tuple, expected: np.ndarray, *serve
 
 def _sharded(setting: Setting) -> Section:
     store = setting.work / "root" / "ny"
-    whole = howfar.build(setting.graph(NY), store, k=4, shards=3)
+    howfar.build(setting.graph(NY), store, k=4, shards=3).close()
+    whole = PartialOracle(store)
     batch, fetched, exporting = random_pairs(whole, BATCH), [], []
 
     def fetch(requests: list[RecordRequest]) -> list[RecordReply]:
@@ -137,7 +139,7 @@ def _sharded(setting: Setting) -> Section:
         fetched.append(sum(len(data) for reply in replies for data in reply.data))
         return replies
 
-    third = howfar.Oracle(store, shards=[2], fetch=fetch)
+    third = PartialOracle(store, shards=[2], fetch=fetch)
     without_rpc = best_seconds(lambda: third.distances(*batch, threads=1))
     addresses, expected = _free_addresses(3), whole.distances(*batch)
     one = _served_seconds(setting, batch, expected, {"listen": addresses[0]})

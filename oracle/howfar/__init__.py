@@ -19,6 +19,7 @@ from howfar_model.errors import (
     LimitError,
     StoreBusyError,
     UnavailableError,
+    UnknownBuildError,
     UnknownOracleError,
     UnknownVertexError,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "Reading",
     "StoreBusyError",
     "UnavailableError",
+    "UnknownBuildError",
     "UnknownOracleError",
     "UnknownVertexError",
     "build",
@@ -85,8 +87,9 @@ def build(
 def open(store: str | _os.PathLike[str], *, generation: str | None = None) -> Oracle:
     """Map a store's current generation, or the one named. It stays the same whatever is built later."""
     from howfar.oracle import Oracle
+    from howfar.queries.engine import Engine
 
-    return Oracle(store, generation)
+    return Oracle(Engine(store, generation))
 
 
 def __getattr__(name: str) -> object:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from howfar.kernels.threads import in_slices, thread_count
 from howfar.queries.engine import SLICE, Engine
 from howfar.queries.ids import UNKNOWN
 from howfar.queries.strategy import Distances
-from howfar.records.remote import Fetch, RecordReply, RecordRequest, Vertices
+from howfar.records.remote import Vertices
 from howfar_model.errors import InvalidInputError, UnknownVertexError
 from howfar_model.options import whole_number
 from howfar_model.queries import (
@@ -28,12 +27,10 @@ from howfar_model.queries import (
     matrix_too_large,
 )
 from howfar_model.results import Info, Path
-from howfar_storage.generation import Generation
-from howfar_storage.store import Store
 
 
 class Oracle:
-    """One generation of a store, read in place. Any number of threads may query it at once.
+    """One generation of a store, from `howfar.open` or `howfar.build`. Threads may share it.
 
     Every answer satisfies `true <= answer <= stretch * true`, and is `inf` where there is no route.
     The query methods share these options:
@@ -41,19 +38,9 @@ class Oracle:
     - `strategy`: one of `info.strategies`, which also gives its stretch.
     - `missing="nan"`: answer NaN for an id that the graph lacks, instead of raising UnknownVertexError.
     - `threads`: for large batches. The default is every core.
-
-    A server that holds only some `shards` gets the other records through `fetch`.
     """
 
-    def __init__(
-        self,
-        store: str | os.PathLike[str],
-        generation: str | None = None,
-        *,
-        shards: Collection[int] | None = None,
-        fetch: Fetch | None = None,
-    ) -> None:
-        engine = Engine(Generation(Store(store).folder(generation), shards), shards, fetch)
+    def __init__(self, engine: Engine) -> None:
         self._engine: Engine | None = engine
         self.info: Info = engine.info
 
@@ -212,10 +199,6 @@ class Oracle:
         size = min(whole_number(count, "count", 0, 2**63), self.info.vertices)
         vertices = np.random.default_rng(seed).choice(self.info.vertices, size, replace=False)
         return engine.ids.ids_of(vertices.astype(np.int32))
-
-    def export_records(self, request: RecordRequest) -> RecordReply:
-        """The records that another server asks for."""
-        return self._open_engine().export(request)
 
     def _open_engine(self) -> Engine:
         if (engine := self._engine) is None:

@@ -13,6 +13,8 @@ from howfar_storage.generation import check, file_names
 from howfar_storage.manifest import read_manifest
 from howfar_storage.store import Pointer, Store
 
+__all__ = ["cancel", "delete", "describe", "list_stores", "rollback", "verify"]
+
 StorePath = str | os.PathLike[str]
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 import howfar
 from howfar.kernels.cache import KernelCache
@@ -55,6 +56,8 @@ def _example(hint: Any, dimensions: int = 1) -> Any:
         return _example(*get_args(hint))
     if get_origin(hint) is np.ndarray:
         return np.empty((0,) * dimensions, get_args(get_args(hint)[1])[0])
+    if get_origin(hint) is NDArray:  # from numpy 2.5, an alias that is no longer expanded
+        return np.empty((0,) * dimensions, get_args(hint)[0])
     if issubclass(hint, tuple):
         return hint(*map(_example, get_type_hints(hint, include_extras=True).values()))
     return hint()

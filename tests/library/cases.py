@@ -1,13 +1,14 @@
 """Random edge lists with every awkwardness, and their distances by scipy, which never sees howfar's Graph."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import howfar
+from howfar.partial import PartialOracle
 from tests.paper.graphs import WEIGHTS as SMALL_WEIGHTS
 
 WEIGHTS = {
@@ -69,6 +70,16 @@ def town(side, seed=0):
     us = np.concatenate([cell[:-1].ravel(), cell[:, :-1].ravel()]).tolist()
     vs = np.concatenate([cell[1:].ravel(), cell[:, 1:].ravel()]).tolist()
     return Case(list(zip(us, vs, rng.integers(10**6, 10**7, len(us)).tolist(), strict=True)), side * side)
+
+
+def one_shard_of(store, shard):
+    """It gets every other record from an oracle that holds that record's shard alone."""
+    owner = cache(lambda number: PartialOracle(store, shards=[number]))
+    return PartialOracle(
+        store,
+        shards=[shard],
+        fetch=lambda wanted: [owner(each.shard).export_records(each) for each in wanted],
+    )
 
 
 def options_for(method):

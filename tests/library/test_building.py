@@ -96,14 +96,15 @@ def test_after_warming_up_no_query_compiles(tmp_path):
     case.build(tmp_path / "directed", shards=2, ids="string")
     script = """
 import pathlib, sys
-import howfar, howfar.warmup
+import howfar.warmup
+from howfar.partial import PartialOracle
 from howfar.kernels.cache import KernelCache
 howfar.warmup.compile_queries()
 assert "pyarrow" not in sys.modules
 KernelCache.load_overload = lambda self, *_: sys.exit(self._name + " was not ready")
 for store in pathlib.Path(sys.argv[1]).iterdir():
-    whole = howfar.open(store)
-    part = howfar.Oracle(store, shards=[0], fetch=lambda requests: list(map(whole.export_records, requests)))
+    whole = PartialOracle(store)
+    part = PartialOracle(store, shards=[0], fetch=lambda requests: list(map(whole.export_records, requests)))
     for oracle in whole, part:
         for strategy in oracle.info.strategies:
             oracle.bounds([0, 1], ["63", "2"], strategy=strategy)

@@ -9,7 +9,8 @@ import pytest
 
 import howfar
 from howfar.methods import METHODS
-from tests.library.cases import Case, options_for, random_case
+from howfar.partial import PartialOracle
+from tests.library.cases import Case, one_shard_of, options_for, random_case
 
 KINDS = [(method, False) for method in METHODS] + [("exact", True)]
 
@@ -84,12 +85,7 @@ def test_a_part_of_a_store_answers_as_the_whole_does(built, tmp_path_factory):
     case, _ = built
     store = tmp_path_factory.mktemp("store")
     whole = case.build(store, shards=3, **options_for(built[1].info.method))
-    owners = [howfar.Oracle(store, shards=[shard]) for shard in range(3)]
-    part = howfar.Oracle(
-        store,
-        shards=[1],
-        fetch=lambda requests: [owners[each.shard].export_records(each) for each in requests],
-    )
+    part = one_shard_of(store, 1)
     for strategy in whole.info.strategies:
         assert np.array_equal(*(each.bounds(*case.pairs, strategy=strategy) for each in (part, whole)))
         assert np.array_equal(
@@ -98,7 +94,7 @@ def test_a_part_of_a_store_answers_as_the_whole_does(built, tmp_path_factory):
     for u, v in np.random.default_rng(3).integers(case.vertices, size=(40 * whole.info.paths, 2)):
         assert part.path(u, v) == whole.path(u, v)
     with pytest.raises(howfar.UnavailableError, match="shard 2"):
-        owners[0].distance(0, case.vertices - 1)
+        PartialOracle(store, shards=[0]).distance(0, case.vertices - 1)
 
 
 def test_empty_lists_and_equal_ends_give_the_natural_result(built):

@@ -7,6 +7,7 @@ import pytest
 
 import howfar
 from howfar.graph.assemble import graph_from_arrays
+from tests.library.cases import one_shard_of
 from tests.paper.graphs import WEIGHTS, all_pairs, assert_within, awkward_graph, dense_graph, true_distances
 
 BUILDS = [
@@ -77,9 +78,7 @@ def test_answers_depend_on_neither_threads_nor_shards(tmp_path, method):
 def test_one_shard_and_fetches_answer_as_the_whole_store(tmp_path, method):
     graph = awkward_graph("zeros", 3) if method != "spanner" else dense_graph("floats", 3, vertices=300)
     whole = howfar.build(graph, tmp_path / "store", method=method, k=8, shards=4)
-    part = howfar.Oracle(
-        tmp_path / "store", shards=[1], fetch=lambda wanted: [*map(whole.export_records, wanted)]
-    )
+    part = one_shard_of(tmp_path / "store", 1)
     us, vs = np.random.default_rng(0).integers(graph.vertices, size=(2, 20, 3))
     for strategy in whole.info.strategies:
         for pairs in zip(us, vs, strict=True):

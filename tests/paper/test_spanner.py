@@ -7,6 +7,7 @@ import howfar
 from howfar.graph.assemble import graph_from_arrays
 from howfar.methods.spanner.baswana_sen import spanner_arcs
 from howfar.methods.spanner.design import Design, cheapest_design
+from tests.library.cases import one_shard_of
 from tests.paper.graphs import WEIGHTS, all_pairs, assert_within, awkward_graph, dense_graph, true_distances
 
 
@@ -46,11 +47,7 @@ def test_detours_keep_the_bound_whatever_the_design(tmp_path, monkeypatch, weigh
     monkeypatch.setattr(import_module("howfar.methods.spanner.plan"), "cheapest_design", lambda *_: design)
     for graph in (awkward_graph(weights, k), dense_graph(weights, k, vertices=90)):
         whole = howfar.build(graph, tmp_path / "store", method="spanner", k=k, shards=3)
-        part = howfar.Oracle(
-            tmp_path / "store",
-            shards=[1],
-            fetch=lambda wanted, whole=whole: [*map(whole.export_records, wanted)],
-        )
+        part = one_shard_of(tmp_path / "store", 1)
         true = true_distances(graph).ravel()
         for strategy in whole.info.strategies:
             lower, answer = whole.bounds(*all_pairs(graph), strategy=strategy)

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import pytest
 import howfar
 from howfar import stores
 from howfar.methods import METHODS, method_named
-from howfar.oracle import Oracle
+from howfar.partial import PartialOracle
 from howfar_model.errors import UnavailableError
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_proto.v1 import shard_pb2
@@ -29,6 +29,7 @@ from tests.server.support import (
     Connection,
     build_line,
     fails,
+    frozen,
     grid_edges,
     ids,
     open_stream,
@@ -193,22 +194,11 @@ def test_a_rolling_update_fails_no_call_and_mixes_no_generations(cluster):
 def vertices_by_shard(store):
     def holds(shard, vertex):
         try:
-            return Oracle(store, shards=[shard]).distance(vertex, vertex) == 0
+            return PartialOracle(store, shards=[shard]).distance(vertex, vertex) == 0
         except UnavailableError:
             return False
 
     return [next(vertex for vertex in range(LINE) if holds(shard, vertex)) for shard in range(SHARDS)]
-
-
-@contextmanager
-def frozen(pids):
-    for pid in pids:
-        os.kill(pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        for pid in pids:
-            os.kill(pid, signal.SIGCONT)
 
 
 def test_an_owner_is_passed_over_while_it_is_silent_and_used_again_when_it_returns(cluster):

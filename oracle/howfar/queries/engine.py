@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
@@ -31,6 +32,7 @@ from howfar.records.remote import (
 from howfar.records.view import HOPS, View
 from howfar_model.errors import InvalidInputError, UnavailableError
 from howfar_storage.generation import Generation, first_block
+from howfar_storage.store import Store
 
 SLICE = 2**15
 """Pairs that one thread takes at a time."""
@@ -51,7 +53,14 @@ class Bound(NamedTuple):
 class Engine:
     """Immutable, so any number of threads may share it. The store stays mapped while it lives."""
 
-    def __init__(self, generation: Generation, shards: Collection[int] | None, fetch: Fetch | None) -> None:
+    def __init__(
+        self,
+        store: str | os.PathLike[str],
+        name_of_generation: str | None = None,
+        shards: Collection[int] | None = None,
+        fetch: Fetch | None = None,
+    ) -> None:
+        generation = Generation(Store(store).folder(name_of_generation), shards)
         manifest = generation.manifest
         self.info = info_of(manifest)
         self.view = View(generation)

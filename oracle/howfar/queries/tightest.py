@@ -15,13 +15,12 @@ from howfar.records.bunch import (
     Bunch,
     Bunches,
     bunch_of,
+    find_slot,
     key_at,
-    keys_below,
     radius,
     regions,
     slot_address,
     slot_distance,
-    slot_if_key,
 )
 from howfar.records.column import prefetch_offset, record_at
 from howfar.records.distances import FLOAT_WIDTH, scan_rows
@@ -29,6 +28,7 @@ from howfar.records.remote import NO_HUB
 from howfar.records.view import BUNCHES, View
 
 _MOST_PREFETCHED = 1024  # bytes of one part of a record; the CPU follows a longer run by itself
+_GATHERED = 3 * WINDOW  # slots whose bits fit a signed word
 
 
 class Labels(NamedTuple):
@@ -64,26 +64,31 @@ def _tables_matter(u: Bunch, v: Bunch, distance: float, gap: float, directed: bo
 
 @inlined
 def _merge_tables(u: Bunch, v: Bunch, distance: float, gap: float) -> Meeting:
-    """Both tables ascend, so compare them a window at a time, and move on in the one that ends lower."""
+    """Both tables ascend, so compare them a window at a time, and move on in the one that ends lower.
+
+    The shared keys of several windows are looked up together: a branch for each window would go either way.
+    """
     margin = ROUNDING if u.shape.width == FLOAT_WIDTH else 0.0
     hub, i, j, steps = NO_HUB, 0, 0, 0
-    while i < u.slots and j < v.slots:
-        count = min(WINDOW, u.slots - i)
-        shared = lanes_shared(u.keys + 4 * i, v.keys + 4 * j) & ((1 << count) - 1)
+    while (i < u.slots) & (j < v.slots):
+        start, stop, shared = i, min(i + _GATHERED, u.slots), 0
+        while (i < stop) & (j < v.slots):
+            shared |= lanes_shared(u.keys + 4 * i, v.keys + 4 * j) << (i - start)
+            u_last, v_last = key_at(u, min(i + WINDOW, stop) - 1), key_at(v, min(j + WINDOW, v.slots) - 1)
+            i += WINDOW * (u_last <= v_last)
+            j += WINDOW * (v_last <= u_last)
+            steps += 1
+        shared &= (1 << (stop - start)) - 1
         while shared:
-            slot = i + trailing_zeros(shared)
+            slot = start + trailing_zeros(shared)
             shared &= shared - 1
             key = key_at(u, slot)
-            other = slot_if_key(v, j + keys_below(v, j, key), key)
+            other = find_slot(v, key)
             if other != NO_SLOT:
                 to_u, to_v = slot_distance(u, slot), slot_distance(v, other)
                 hub = key if to_u + to_v < distance else hub
                 distance = min(distance, to_u + to_v)
                 gap = max(gap, abs(to_u - to_v) - margin * (to_u + to_v))
-        u_last, v_last = key_at(u, i + count - 1), key_at(v, min(j + WINDOW, v.slots) - 1)
-        i += WINDOW * (u_last <= v_last)
-        j += WINDOW * (v_last <= u_last)
-        steps += 1
     return Meeting(distance, gap, hub, steps)
 
 
@@ -115,6 +120,17 @@ def prefetch_table(bunch: Bunch) -> None:
 
 
 @inlined
+def _may_meet(u: Bunch, v: Bunch, directed: bool) -> bool:
+    """Distances of one byte mean a small world, where the rows too seldom say no to be worth a scan."""
+    if u.component != v.component:
+        return False
+    if u.shape.width == 1:
+        return True
+    distance, gap = scan_rows(u.row, v.row, u.cells, u.shape.width)
+    return _tables_matter(u, v, distance, gap, directed)
+
+
+@inlined
 def prefetch_labels(labels: Labels, u: int, v: int, stage: int) -> None:
     if stage == OFFSETS:
         prefetch_offset(labels.sources.column, u)
@@ -124,11 +140,9 @@ def prefetch_labels(labels: Labels, u: int, v: int, stage: int) -> None:
         prefetch_bytes(record_at(labels.targets.column, v).address, labels.head)
     else:
         source, target = bunch_of(labels.sources, u), bunch_of(labels.targets, v)
-        if regions(source) & regions(target) and source.component == target.component:
-            distance, gap = scan_rows(source.row, target.row, source.cells, source.shape.width)
-            if _tables_matter(source, target, distance, gap, labels.directed):
-                prefetch_table(source)
-                prefetch_table(target)
+        if regions(source) & regions(target) and _may_meet(source, target, labels.directed):
+            prefetch_table(source)
+            prefetch_table(target)
 
 
 TIGHTEST = Strategy(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
-from howfar.oracle import Oracle
+from howfar.partial import PartialOracle
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, UnknownOracleError
 from howfar_proto.transport import check_oracle_name
 from howfar_server.link import as_howfar_error
@@ -22,7 +22,7 @@ class Shelf(NamedTuple):
 
     offer: Offer | None
     """None while the oracle's first generation is only prepared."""
-    oracles: dict[str, Oracle]
+    oracles: dict[str, PartialOracle]
 
 
 class Catalogue:
@@ -33,7 +33,7 @@ class Catalogue:
         self._fetcher = fetcher
         self._shelves: dict[str, Shelf] = {}
 
-    def find(self, name: str, generation: str = "") -> Oracle:
+    def find(self, name: str, generation: str = "") -> PartialOracle:
         """The generation that a call asks for, by default the one being served."""
         offer, oracles = self._shelves.get(name) or Shelf(None, {})
         if generation in oracles:
@@ -54,18 +54,18 @@ class Catalogue:
         offer, _ = self._shelves.get(name) or Shelf(None, {})
         return offer.generations[1] if offer and len(offer.generations) > 1 else ""
 
-    def served(self) -> Iterator[tuple[str, Oracle]]:
+    def served(self) -> Iterator[tuple[str, PartialOracle]]:
         """Each oracle's current generation, by name."""
         for name, (offer, oracles) in sorted(self._shelves.copy().items()):
             if offer and offer.generations:
                 yield name, oracles[offer.generations[0]]
 
-    def held(self) -> Iterator[tuple[str, Oracle]]:
+    def held(self) -> Iterator[tuple[str, PartialOracle]]:
         """Every open generation."""
         for name, shelf in self._shelves.copy().items():
             yield from ((name, oracle) for oracle in shelf.oracles.values())
 
-    def own_shards(self, oracle: Oracle) -> list[int]:
+    def own_shards(self, oracle: PartialOracle) -> list[int]:
         shards, own = range(oracle.info.shards), self._settings.own_shards
         return list(shards) if own is None else [shard for shard in own if shard in shards]
 
@@ -93,9 +93,11 @@ class Catalogue:
             Offer(tuple(oracles), next(iter(failures.values()), offer.fault)), oracles
         )
 
-    def _open(self, name: str, generation: str) -> Oracle:
+    def _open(self, name: str, generation: str) -> PartialOracle:
         fetch = partial(self._fetcher.fetch, name, generation)
-        return Oracle(self._settings.root / name, generation, shards=self._settings.own_shards, fetch=fetch)
+        return PartialOracle(
+            self._settings.root / name, generation, shards=self._settings.own_shards, fetch=fetch
+        )
 
     def _unknown(self, name: str) -> UnknownOracleError:
         names = [each for each, _ in self.served()]
