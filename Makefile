@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint proto bench
+.PHONY: demo test test-install lint proto bench
 
 demo: $(VENV)/.base
 	$(BIN)/howfar demo $(if $(GRAPH),"$(GRAPH)")
@@ -11,6 +11,9 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m howfar.warmup
 	$(BIN)/pytest -n auto --dist loadfile
+
+test-install: $(VENV)/.dev
+	$(BIN)/pytest -m install tests/release/test_install.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
