@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 import shutil
 import time
+import timeit
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import howfar
-from bench.harness import NY, Section, Setting, Target, best_seconds, nanoseconds_a_pair, random_pairs
+from bench.harness import NY, Section, Setting, Target, nanoseconds_a_pair, random_pairs
 from bench.isolated import timed_build
 from howfar.evaluation import Evaluation, evaluate, plot
 from howfar.graph.assemble import graph_from_arrays
@@ -162,7 +164,8 @@ def steps_by_k(setting: Setting, roads: Graph) -> Section:
     return Section(
         "Work a query as k grows",
         f"New York at ε = 0.5, {SWEEP_PAIRS:,} random pairs, counted by the kernels that answer them. A "
-        "probe is a look-up in a bunch. A step is a level climbed, a halving, or a move down the comb.",
+        "probe is a look-up in a bunch. A step is a level climbed, a halving, or a move down the comb. "
+        "`constant` takes at most 3T = 78 steps at any k: T to search each pointer map, and T to refine.",
         ("k", "strategy", "probe limit", *WORK),
         rows,
         plots=[draw_work(setting.plots / "work-by-k.png", "k", ks, lines)],
@@ -261,7 +264,8 @@ def variants(setting: Setting, town: Graph) -> Section:
 def race(setting: Setting, graph: Graph, k: int, method: str, judged: bool) -> tuple[float, float | None]:
     """Seconds to build, and if asked for, the mean stretch of `tightest`."""
     store = setting.work / "dense"
-    seconds = best_seconds(lambda: howfar.build(graph, store, k=k, method=method, paths=False), repeats=1)
+    build = partial(howfar.build, graph, store, k=k, method=method, paths=False)
+    seconds = min(timeit.repeat(build, repeat=3 if graph.edges < 10**6 else 2, number=1))
     if not judged:
         return seconds, None
     return seconds, checked(graph, howfar.open(store), sources=2).strategies[0].random.mean

@@ -117,3 +117,13 @@ def test_a_plot_that_cannot_be_drawn_is_refused_early(tmp_path, monkeypatch, nam
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(howfar.InvalidInputError, match=message):
         check_plot(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "reading"),
+    [("luxembourg_osm.mtx", ReadOptions()), ("small/foodweb-baydry.konect", ReadOptions(directed=False))],
+)
+def test_bounds_hold_on_real_graphs_with_zero_or_tiny_weights(tmp_path, real_graph, name, reading):
+    graph = read_graph(real_graph(name), reading)
+    evaluation = evaluate(graph, howfar.build(graph, tmp_path / "store", k=8, epsilon=0.5), sources=8)
+    assert evaluation.ok, evaluation.verdict

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from pathlib import Path
+from typing import Any
 
 from howfar.evaluation.results import Evaluation
 from howfar_model.errors import InvalidInputError
@@ -33,13 +35,15 @@ def plot(evaluation: Evaluation, file: str | os.PathLike[str]) -> None:
     figure = Figure(figsize=(12, 4), layout="constrained")
     figure.suptitle(f"{evaluation.method}: {evaluation.pairs:,} pairs from {evaluation.sources:,} sources")
     mean, worst, lower = figure.subplots(1, 3, sharex=True)
-    for result in evaluation.strategies:
+    # Strategies often give the same answers, so hollow markers keep each one in sight.
+    for result, marker in zip(evaluation.strategies, itertools.cycle("osx+^v")):
+        style: dict[str, Any] = {"marker": marker, "fillstyle": "none", "linewidth": 1}
         ranks, groups = list(result.by_rank), result.by_rank.values()
-        (line,) = mean.plot(ranks, [each.mean for each in groups], ".-", label=result.strategy)
+        (line,) = mean.plot(ranks, [each.mean for each in groups], label=result.strategy, **style)
         colour = line.get_color()
-        worst.plot(ranks, [each.worst for each in groups], ".-", color=colour)
+        worst.plot(ranks, [each.worst for each in groups], color=colour, **style)
         worst.axhline(result.guarantee, color=colour, linestyle=":")
-        lower.plot(ranks, [each.lower_bound for each in groups], ".-", color=colour)
+        lower.plot(ranks, [each.lower_bound for each in groups], color=colour, **style)
     mean.set_title("mean stretch")
     worst.set_title("worst stretch, and the guarantee (dotted)")
     lower.set(title="mean lower bound / true distance", ylim=(0, 1.05))

@@ -106,7 +106,7 @@ def _anchors_needed(view: View, vertices: Vertices) -> Need:
 def _anchors_of(anchors: Column, vertices: Vertices) -> Vertices:
     found = np.empty(len(vertices), np.int32)
     for i in range(len(vertices)):
-        found[i] = _anchor(anchors, np.int64(vertices[i]))[0]
+        found[i] = _anchor(anchors, vertices[i])[0]
     return found
 
 

@@ -24,7 +24,8 @@ from howfar.records.column import Column, Packed, record_at
 from howfar.records.distances import load_distance
 
 POINTERS = "pointers"
-UNDEFINED = -1
+UNDEFINED = 255
+"""Above every level, so that one comparison finds a pointer to a lower one."""
 
 _PARTS = 4  # S_u cuts each interval of P_u into this many
 _BYTES_A_POINTER = 8
@@ -61,7 +62,8 @@ def _slot_for(pointers: PointerMap, tooth: int) -> int:
 @inlined
 def pointer_at(pointers: PointerMap, tooth: int) -> int:
     """i_u(d) for the tooth at this position of the comb, or UNDEFINED."""
-    return load_u8(_slot_for(pointers, tooth) if pointers.slots else pointers.address + tooth) - 1
+    address = _slot_for(pointers, tooth) if pointers.slots else pointers.address + tooth
+    return (load_u8(address) - 1) & 255
 
 
 def pack_pointers(bunches: Packed, shape: Shape, comb: NDArray[np.float64]) -> Packed:

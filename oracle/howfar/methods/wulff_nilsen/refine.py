@@ -15,19 +15,17 @@ from howfar.methods.mendel_naor.codes import (
     estimate_of,
     prefetch_codes,
 )
-from howfar.methods.thorup_zwick.search import linear, through_pivot
+from howfar.methods.thorup_zwick.search import linear, prefetch_climb, through_pivot
 from howfar.methods.wulff_nilsen.pointers import POINTERS, UNDEFINED, PointerMap, pointer_at, pointers_of
-from howfar.queries.strategy import HEADS, OFFSETS, Answer, Strategy
+from howfar.queries.strategy import OFFSETS, PROBES, Answer, Strategy
 from howfar.records.bunch import ABSENT, Bunch, Bunches, bunch_of
-from howfar.records.column import Column, prefetch_offset, record_at
+from howfar.records.column import Column, prefetch_offset
 from howfar.records.indices import steepest_below
 from howfar.records.view import BUNCHES, View
 
 COMB, ESTIMATE_TEETH, STEP_LIMIT = "comb", "estimate_teeth", "step_limit"
 FEWEST_LEVELS = 4
 """With fewer, the paper answers by dist_k, which then takes at most three probes."""
-
-_MOST_PREFETCHED = 1024
 
 
 class Comb(NamedTuple):
@@ -54,6 +52,11 @@ def bind_refiner(view: View) -> Refiner:
 @inlined
 def _tooth_value(comb: Comb, tooth: int) -> float:
     return load_f64(comb.values + 8 * tooth)
+
+
+@inlined
+def _start_tooth(comb: Comb, label: int) -> int:
+    return load_i64(comb.estimate_teeth + 8 * label)
 
 
 @inlined
@@ -87,7 +90,7 @@ def refine_dist(comb: Comb, pointers: PointerMap, u: Bunch, v: Bunch, start: int
     while steps < comb.step_limit and level > 0:
         steps += 1
         pointer = pointer_at(pointers, start - steps)
-        if pointer != UNDEFINED and pointer < level:  # else refine_further would say the same again
+        if pointer < level:  # else i_u is unchanged, and refine_further would say the same again
             level = pointer
             refined, more = refine_further(u, v, level)
             probes += more
@@ -114,7 +117,7 @@ def constant(index: Refiner, u: int, v: int) -> Answer:
     comb, label = index.comb, ancestor_label(index.codes, u, v)
     if not 0 < estimate_of(index.codes, label) < math.inf:
         return Answer(estimate_of(index.codes, label), 0, 0)
-    start, searched = load_i64(comb.estimate_teeth + 8 * label), 0
+    start, searched = _start_tooth(comb, label), 0
     for _ in range(2):
         pointers = pointers_of(index.pointers, u, comb.teeth)
         level, steps = _first_pointer(comb, pointers, start)
@@ -129,23 +132,23 @@ def constant(index: Refiner, u: int, v: int) -> Answer:
 
 
 @inlined
-def _prefetch_record(column: Column, vertex: int) -> None:
-    record = record_at(column, vertex)
-    prefetch_bytes(record.address, min(record.size, _MOST_PREFETCHED))
+def _prefetch_window(index: Refiner, u: int, v: int) -> None:
+    pointers, steps = pointers_of(index.pointers, u, index.comb.teeth), index.comb.step_limit
+    if pointers.slots:
+        prefetch_bytes(pointers.address, 4 * pointers.slots)
+    else:
+        start = _start_tooth(index.comb, ancestor_label(index.codes, u, v))
+        prefetch_bytes(pointers.address + start - steps, steps + 1)
 
 
 @inlined
 def prefetch_refiner(index: Refiner, u: int, v: int, stage: int) -> None:
     prefetch_codes(index.codes, u, v, stage)
+    prefetch_climb(index.bunches, u, v, stage)  # refine_further probes for the same pivots as dist_k
     if stage == OFFSETS:
         prefetch_offset(index.pointers, u)
-        prefetch_offset(index.bunches.column, u)
-        prefetch_offset(index.bunches.column, v)
-    elif stage == HEADS:
-        _prefetch_record(index.pointers, u)
-        _prefetch_record(index.bunches.column, u)
-    else:
-        _prefetch_record(index.bunches.column, v)
+    elif stage == PROBES and u != v:
+        _prefetch_window(index, u, v)
 
 
 CONSTANT = Strategy(
