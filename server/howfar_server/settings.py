@@ -14,6 +14,7 @@ from howfar_model.sizes import parse_size
 
 OFF = "off"
 _ADDRESS = re.compile(r"(?:\[([^\[\]\s]+)\]|([^:\[\]\s/]+)):([0-9]{1,5})")
+_LONGEST_SECONDS = 1_000_000
 _LOG_FORMATS = ("auto", "json", "text")
 
 
@@ -56,6 +57,9 @@ class Settings:
     metrics: str = _option("127.0.0.1:9464", "HOST:PORT", "Where to serve Prometheus metrics, or 'off'.")
     workers: int | None = _option(None, "N", "Processes that answer calls. Default: one a core, at most 8.")
     drain_seconds: float = _option(20.0, "S", "How long calls in flight may go on after SIGTERM.")
+    connection_seconds: float = _option(
+        300.0, "S", "When a connection is asked to reconnect, to spread the load."
+    )
     log_format: str = _option("auto", "FORMAT", "json, text, or auto: text on a terminal.")
 
     allow_build: bool = _option(False, "", "Let callers build, roll back and delete oracles.")
@@ -104,8 +108,11 @@ class Settings:
         self._check_together()
 
     def _check_together(self) -> None:
-        if not 0 <= self.drain_seconds <= 86_400:
-            raise InvalidInputError(f"--drain-seconds must be from 0 to 86400, not {self.drain_seconds}.")
+        for name, least in (("drain_seconds", 0), ("connection_seconds", 0.1)):
+            if not least <= (seconds := getattr(self, name)) <= _LONGEST_SECONDS:
+                raise InvalidInputError(
+                    f"{flag(name)} must be from {least} to {_LONGEST_SECONDS}, not {seconds}."
+                )
         if self.log_format not in _LOG_FORMATS:
             raise InvalidInputError(f"--log-format must be json, text or auto, not {self.log_format!r}.")
         for given, needed in (

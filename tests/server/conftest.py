@@ -6,7 +6,14 @@ import pytest
 
 from howfar import stores
 from howfar_model.errors import HowfarError
-from tests.server.support import Authority, Connection, build_line, connect_to_each_worker
+from tests.server.support import (
+    ADMIN_TOKEN,
+    QUERY_TOKENS,
+    Authority,
+    Connection,
+    build_line,
+    connect_to_each_worker,
+)
 from tests.servers import eventually, running_server
 
 _NUMBERS = itertools.count()
@@ -58,3 +65,17 @@ def authority(tmp_path_factory):
     if not shutil.which("openssl"):
         pytest.skip("needs openssl")
     return Authority(tmp_path_factory.mktemp("authority"))
+
+
+@pytest.fixture(scope="package")
+def guarded(tmp_path_factory, authority):
+    """A server with TLS, query tokens from a file and an admin token from the environment."""
+    root = tmp_path_factory.mktemp("guarded")
+    build_line(root / "line", 1)
+    (tokens := root / "tokens").write_text("\r\n".join(QUERY_TOKENS) + "\n\n")
+    tls = {"tls_cert": authority.cert, "tls_key": authority.key}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("HOWFAR_ADMIN_TOKEN", ADMIN_TOKEN)
+        with running_server(root, allow_build=True, query_token_file=tokens, **tls) as server:
+            patch.undo()
+            yield server

@@ -1,6 +1,8 @@
 """Plain gRPC calls, and stores whose answers say which generation gave them."""
 
 import contextlib
+import os
+import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -21,6 +23,7 @@ from howfar_proto.v1 import build_pb2, build_pb2_grpc, common_pb2, query_pb2, qu
 from tests.servers import eventually
 
 LINE = 40
+QUERY_TOKENS, ADMIN_TOKEN = ("reader-one", "reader-two"), "keeper-of-the-keys"
 
 
 class Connection:
@@ -182,6 +185,17 @@ def open_stream(connection, oracle):
         asked.set()
         with contextlib.suppress(grpc.RpcError):
             list(answers)
+
+
+@contextlib.contextmanager
+def frozen(pids):
+    for pid in pids:
+        os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for pid in pids:
+            os.kill(pid, signal.SIGCONT)
 
 
 def is_running(pid):

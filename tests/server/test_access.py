@@ -15,24 +15,7 @@ from howfar_server import logs
 from howfar_server.credentials import Rights, load_credentials
 from howfar_server.settings import Address, Settings
 from howfar_server.supervisor.ports import is_public
-from tests.server.support import Authority, Connection, build_line, fails
-from tests.servers import running_server
-
-QUERY_TOKENS, ADMIN_TOKEN = ("reader-one", "reader-two"), "keeper-of-the-keys"
-
-
-@pytest.fixture(scope="module")
-def guarded(tmp_path_factory, authority):
-    """A server with TLS, query tokens from a file and an admin token from the environment."""
-    root = tmp_path_factory.mktemp("guarded")
-    build_line(root / "line", 1)
-    (tokens := root / "tokens").write_text("\r\n".join(QUERY_TOKENS) + "\n\n")
-    tls = {"tls_cert": authority.cert, "tls_key": authority.key}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("HOWFAR_ADMIN_TOKEN", ADMIN_TOKEN)
-        with running_server(root, allow_build=True, query_token_file=tokens, **tls) as server:
-            patch.undo()
-            yield server
+from tests.server.support import ADMIN_TOKEN, QUERY_TOKENS, Authority, Connection, build_line, fails
 
 
 def every_rpc(connection, *files):

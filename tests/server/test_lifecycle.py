@@ -11,7 +11,7 @@ from howfar_proto.v1 import build_pb2
 from howfar_server.settings import Settings
 from howfar_server.supervisor.ports import reserved
 from howfar_server.supervisor.scratch import scratch_folder
-from tests.server.support import Connection, build_line, grid_text, is_running, open_stream
+from tests.server.support import Connection, build_line, grid_text, is_running, open_stream, repeating
 from tests.servers import eventually, running_server
 
 
@@ -50,6 +50,24 @@ def test_workers_and_builds_die_with_their_parent_and_the_next_server_clears_up(
     assert len(children) == 2 and not stores.list_stores(tmp_path / "new")
     with reserved(server.address), scratch_folder() as only:
         assert list(temporary.glob("howfar-serve-*")) == [only]
+
+
+def test_old_connections_are_renewed_without_a_failure_and_a_second_ctrl_c_cuts_the_drain_short(tmp_path):
+    build_line(tmp_path / "line", 1)
+    with (
+        running_server(tmp_path, connection_seconds=0.1, drain_seconds=600) as server,
+        Connection(server) as connection,
+    ):
+        worker, callers = psutil.Process(*server.worker_pids()), set()
+        with repeating(lambda: connection.query("line")):
+            eventually(
+                lambda: callers.update(each.raddr for each in worker.net_connections()) or len(callers) > 4
+            )
+        with open_stream(connection, "line"):
+            os.kill(server.pid, signal.SIGINT)
+            eventually(lambda: server.events("stopping"))
+            os.kill(server.pid, signal.SIGINT)
+            eventually(lambda: not is_running(server.pid) and not is_running(worker.pid))
 
 
 def test_a_port_that_another_server_has_is_an_error(server, tmp_path):

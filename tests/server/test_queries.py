@@ -10,11 +10,11 @@ from google.protobuf import descriptor_pb2, json_format
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 import howfar
-from howfar_model.errors import InvalidInputError, LimitError, OverloadedError, UnknownOracleError
+from howfar_model.errors import InvalidInputError, LimitError, UnknownOracleError
 from howfar_proto.messages import info_of
 from howfar_proto.status import error_of
 from howfar_proto.v1 import query_pb2 as pb
-from tests.server.support import LINE, Connection, fails, grid_edges, ids, open_stream
+from tests.server.support import LINE, Connection, fails, grid_edges, ids
 from tests.servers import eventually
 
 SIDE = 12
@@ -185,23 +185,6 @@ def test_a_request_past_a_limit_gets_its_value_and_its_option(connection):
         connection.queries.Nearest(pb.NearestRequest(oracle="line", source="1", candidates=ids(many)))
     with fails("RESOURCE_EXHAUSTED", "200,000,000. Split the request, or raise the limit with --max-matrix"):
         list(matrix(connection, some, some))
-
-
-def test_a_full_worker_turns_calls_away_and_still_answers_health_checks(server, connection):
-    refused = server.metric("howfar_requests_total", rpc="Query", code="RESOURCE_EXHAUSTED")
-    with (
-        open_stream(connection, "line"),
-        open_stream(connection, "line"),
-        open_stream(connection, "line"),
-        open_stream(connection, "line") as ask_again,
-    ):
-        with fails("RESOURCE_EXHAUSTED", "--max-calls", OverloadedError):
-            connection.query("line")
-        assert connection.status() == "SERVING"
-        assert ask_again().distance == 1
-        eventually(lambda: server.metric("howfar_calls_in_flight") == 4)
-    assert connection.query("line").distance == 1
-    assert server.metric("howfar_requests_total", rpc="Query", code="RESOURCE_EXHAUSTED") == refused + 1
 
 
 def test_reflection_describes_the_services(connection):

@@ -1,7 +1,6 @@
 import json
 import os
 import shutil
-import signal
 from functools import partial
 
 import grpc
@@ -11,7 +10,7 @@ import pytest
 from howfar import stores
 from howfar_model.errors import DamagedStoreError, GenerationGoneError
 from howfar_proto.v1 import build_pb2, query_pb2
-from tests.server.support import LINE, Connection, build_line, fails, ids, repeating, shard_file
+from tests.server.support import LINE, Connection, build_line, fails, frozen, ids, repeating, shard_file
 from tests.servers import eventually, running_server
 
 
@@ -81,10 +80,10 @@ def test_100_swaps_fail_no_call_and_leak_nothing(server, workers, store):
         return reply.generation, frozenset(reply.distances)
 
     def swap(weight):
-        """A rollback returns once it is served, which is quicker than waiting for the server to look."""
+        """At least three swaps. Rollbacks return once served, sooner than the server looks by itself."""
         weights[build_line(store, weight)] = weight
-        one.builds.Rollback(build_pb2.RollbackRequest(oracle=store.name))
-        one.builds.Rollback(build_pb2.RollbackRequest(oracle=store.name))
+        for _ in range(4):
+            one.builds.Rollback(build_pb2.RollbackRequest(oracle=store.name))
 
     def usage():
         processes = [psutil.Process(pid) for pid in (server.pid, *workers)]
@@ -92,9 +91,9 @@ def test_100_swaps_fail_no_call_and_leak_nothing(server, workers, store):
 
     served = server.metric("howfar_reloads_total", result="served")
     with repeating(partial(ask_both, one, other), partial(ask_both, other, one)) as results:
-        for weight in range(2, 103):
+        for weight in range(2, 36):
             swap(weight)
-            if weight == 10:
+            if weight == 5:
                 before = usage()
     assert server.metric("howfar_reloads_total", result="served") - served >= 100
     assert all(distances == {weights[generation]} for generation, distances in results)
@@ -206,14 +205,11 @@ def test_a_worker_that_reads_a_truncated_generation_is_replaced_by_one_that_does
     first, second = build_line(store, 1), build_line(store, 2)
     await_generation(server, store, second)
     (victim, doomed), (_, survivor) = workers.items()
-    os.kill(server.pid, signal.SIGSTOP)  # so that the worker meets the damage before the supervisor does
-    try:
+    with frozen([server.pid]):  # so that the worker meets the damage before the supervisor does
         truncate(store, second)
         with fails("UNAVAILABLE"):
             doomed.query(store.name)
         assert survivor.query("line").distance == 1
-    finally:
-        os.kill(server.pid, signal.SIGCONT)
     assert eventually(lambda: server.events("worker_died", worker=victim))[0]["cause"] == "killed by SIGBUS"
     eventually(lambda: server.metric("howfar_workers") == 2)
     for _ in range(8):

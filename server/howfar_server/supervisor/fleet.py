@@ -24,8 +24,8 @@ _EXIT_SECONDS = 5
 _LONGEST_PAUSE = 10.0
 # By default glibc hands a batch's buffers back to the system, and the next batch faults them in again.
 _MALLOC = {
-    "MALLOC_MMAP_THRESHOLD_": str(8 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(32 << 20),
+    "MALLOC_MMAP_THRESHOLD_": str(31 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
     "MALLOC_ARENA_MAX": "1",
 }
 
@@ -117,11 +117,12 @@ class Fleet:
         for worker in self._alive.copy():
             worker.process.terminate() if worker in self._listening else worker.process.kill()
 
-    def join(self) -> None:
-        """Wait for the workers to exit. Those that are late are killed."""
+    def join(self, hurry: Callable[[], bool]) -> None:
+        """Wait for the workers to exit. They are killed if they are late, or once `hurry` says so."""
         deadline = time.monotonic() + self._charter.settings.drain_seconds + _EXIT_SECONDS
         for keeper in self._keepers:
-            keeper.join(max(deadline - time.monotonic(), 0))
+            while keeper.is_alive() and time.monotonic() < deadline and not hurry():
+                keeper.join(0.1)
         for worker in self._alive.copy():
             worker.process.kill()
             worker.process.wait()

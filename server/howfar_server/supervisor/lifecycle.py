@@ -30,13 +30,13 @@ _STARTING_POLL_SECONDS = 0.02
 
 
 def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = None) -> None:
-    """Serve until SIGTERM or SIGINT, then drain. Call it from the main thread.
+    """Serve until SIGTERM or SIGINT, then drain, unless a second SIGINT comes. Call it from the main thread.
 
     `on_ready` is called once every store is checked and every worker listens.
     """
     logs.configure(settings.log_format)
     with (
-        _stop_signals() as stopping,
+        _stop_signals() as signals,
         ports.reserved(settings.listen) as addresses,
         scratch_folder() as scratch,
     ):
@@ -47,7 +47,7 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
         with exporter.serving(settings.metrics) as metrics:
             host = Address.parse(settings.listen, "--listen").host
             where = Addresses(str(Address(host, addresses[0].port)), metrics)
-            supervisor = _Supervisor(charter, exporter, stopping)
+            supervisor = _Supervisor(charter, exporter, signals)
             try:
                 if supervisor.start():
                     logs.info("serving", address=where.grpc, metrics=metrics, workers=settings.workers)
@@ -59,9 +59,9 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
 
 
 class _Supervisor:
-    def __init__(self, charter: Charter, exporter: Exporter, stopping: Callable[[], bool]) -> None:
+    def __init__(self, charter: Charter, exporter: Exporter, signals: list[int]) -> None:
         self._settings = settings = charter.settings
-        self._stopping = stopping
+        self._signals = signals
         self._stopped = threading.Event()
         self._fleet = Fleet(charter)
         self._curator = Curator(settings, self._fleet)
@@ -83,7 +83,7 @@ class _Supervisor:
             threading.Thread(target=self._repeat, args=[chore], daemon=True).start()
         checks = self._curator.poll()
         while self._fleet.listening < workers:
-            if self._stopping():
+            if self._signals:
                 return False
             if self._fleet.failure:
                 raise self._fleet.failure
@@ -96,7 +96,7 @@ class _Supervisor:
         return True
 
     def follow_stores(self) -> None:
-        while not self._stopping():
+        while not self._signals:
             self._curator.poll()
             time.sleep(_POLL_SECONDS)
 
@@ -105,7 +105,7 @@ class _Supervisor:
         self._stopped.set()
         self._fleet.drain()
         self._builds.close()
-        self._fleet.join()
+        self._fleet.join(hurry=lambda: self._signals.count(signal.SIGINT) > 1)
         logs.info("stopped")
 
     def _repeat(self, chore: Callable[[], None]) -> None:
@@ -138,15 +138,15 @@ def _check_root(settings: Settings) -> None:
 
 
 @contextmanager
-def _stop_signals() -> Iterator[Callable[[], bool]]:
-    """Gives a test of whether a signal to stop has come."""
+def _stop_signals() -> Iterator[list[int]]:
+    """Gives a list, to which each signal to stop is added."""
     received: list[int] = []
     handlers = {
         number: signal.signal(number, lambda caught, _: received.append(caught))
         for number in (signal.SIGTERM, signal.SIGINT)
     }
     try:
-        yield lambda: bool(received)
+        yield received
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -57,10 +58,12 @@ class Exporter:
             server, _ = start_http_server(port, host, self.registry)
         except (OSError, UnicodeError) as error:
             raise cannot_listen(listen, "--metrics", error) from None
-        try:
-            yield str(Address(host, server.server_port))
-        finally:
-            server.server_close()
+        with server:
+            try:
+                yield str(Address(host, server.server_port))
+            finally:
+                # Its loop ends within half a second, which the exit need not wait for.
+                threading.Thread(target=server.shutdown, daemon=True).start()
 
 
 class StateCollector(Collector):

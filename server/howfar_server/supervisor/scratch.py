@@ -13,7 +13,7 @@ from pathlib import Path
 from howfar_model.errors import InvalidInputError
 
 _PREFIX = "howfar-serve-"
-_LOCK = "server.lock"
+_MARKER = "in-use"
 
 
 @contextmanager
@@ -27,15 +27,24 @@ def scratch_folder() -> Iterator[Path]:
         raise InvalidInputError(
             "the server needs a temporary folder to write in. Set TMPDIR to one."
         ) from None
-    with temporary as name, Path(name, "new.lock").open("wb") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        os.rename(lock.name, Path(name, _LOCK))  # so that no other server ever sees it unlocked
+    with temporary as name, _locked(Path(name)):
+        Path(name, _MARKER).touch()  # only now, so that no other server takes the folder for abandoned
         yield Path(name)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """systemd-tmpfiles honours this lock too, and spares a server that has run for weeks."""
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _remove_if_abandoned(folder: Path) -> None:
     with suppress(OSError):
-        if folder.lstat().st_uid == os.getuid():
-            with (folder / _LOCK).open("rb") as lock:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if folder.lstat().st_uid == os.getuid() and (folder / _MARKER).exists():
+            with _locked(folder):
                 shutil.rmtree(folder)

@@ -33,6 +33,7 @@ class Worker:
 
         logs.configure(charter.settings.log_format)
         _load_kernels(charter.scratch / "compiled")
+        os.chdir(charter.scratch)
         self._server = Server(charter, self._link.other)
         # Or else a full collection would stall some call while it walks the compiler's objects.
         gc.collect()

@@ -6,14 +6,16 @@ import random
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import cast
 
 import grpc
 import numpy as np
+from numpy.typing import NDArray
 
 from howfar.records.remote import NO_HUB, RecordReply, RecordRequest
 from howfar_model.errors import UnavailableError
 from howfar_proto.arrays import get_array, put_array
-from howfar_proto.v1.shard_pb2 import FetchRecordsRequest, FetchRecordsResponse
+from howfar_proto.v1.shard_pb2 import FetchRecordsRequest, FetchRecordsResponse, WantedRecords
 from howfar_server import tally
 from howfar_server.offers import Owners, Peer
 from howfar_server.peers import Connections
@@ -84,10 +86,10 @@ class Fetcher:
         """A reply for each entry of the request, or else what went wrong."""
         timeout, metadata = min(context.time_remaining(), _LONGEST_FETCH), self._connections.metadata
         call = self._connections.stub(peer).FetchRecords(request, timeout=timeout, metadata=metadata)
-        pieces: list[list[FetchRecordsResponse]] = [[] for _ in request.wanted]
+        assemblies = list(map(_Assembly, request.wanted))
         try:
             for response in call:
-                pieces[response.entry].append(response)
+                assemblies[response.entry].add(response)
                 if not context.is_active():
                     call.cancel()
         except grpc.RpcError as error:
@@ -95,7 +97,7 @@ class Fetcher:
             if error.code() == grpc.StatusCode.UNAVAILABLE:
                 self._connections.forget(peer)
             return f"{peer.address} answered {error.code().name}"
-        replies = list(map(_joined, pieces))
+        replies = [assembly.reply() for assembly in assemblies]
         tally.fetches.append((grpc.StatusCode.OK, sum(len(data) for reply in replies for data in reply.data)))
         return replies
 
@@ -123,14 +125,38 @@ def _message(name: str, generation: str, requests: Iterable[RecordRequest]) -> F
     return message
 
 
-def _joined(pieces: list[FetchRecordsResponse]) -> RecordReply:
-    columns = list(zip(*(piece.columns for piece in pieces), strict=True))
-    data = tuple(b"".join([part.data for part in column]) for column in columns)
-    return RecordReply(
-        vertices=np.concatenate([get_array(piece, "vertices") for piece in pieces]),
-        sizes=tuple(np.concatenate([get_array(part, "sizes") for part in column]) for column in columns),
-        data=data,
-    )
+class _Assembly:
+    """One reply, put together from its messages as they arrive, so that none of them is kept."""
+
+    def __init__(self, wanted: WantedRecords) -> None:
+        self._expected = len(wanted.vertices)
+        self._vertices: list[NDArray[np.int32]] = []
+        self._sizes: list[list[NDArray[np.uint32]]] = [[] for _ in wanted.columns]
+        self._data = [np.empty(0, np.uint8) for _ in wanted.columns]
+        self._filled = [0] * len(wanted.columns)
+
+    def add(self, message: FetchRecordsResponse) -> None:
+        self._vertices.append(get_array(message, "vertices"))
+        for column, records in enumerate(message.columns):
+            self._sizes[column].append(get_array(records, "sizes"))
+            data = np.frombuffer(records.data, np.uint8)
+            start, stop = self._filled[column], self._filled[column] + len(data)
+            if stop > len(self._data[column]):
+                # Room for a quarter more than the records so far suggest.
+                arrived = sum(map(len, self._vertices))
+                grown = np.empty(stop * max(self._expected, arrived) // arrived * 5 // 4, np.uint8)
+                grown[:start] = self._data[column][:start]
+                self._data[column] = grown
+            self._data[column][start:stop] = data
+            self._filled[column] = stop
+
+    def reply(self) -> RecordReply:
+        data = (
+            cast(bytes, each[:filled].data) for each, filled in zip(self._data, self._filled, strict=True)
+        )
+        return RecordReply(
+            np.concatenate(self._vertices), tuple(map(np.concatenate, self._sizes)), tuple(data)
+        )
 
 
 def _no_owner(name: str, generation: str, shards: list[int], failures: dict[Peer, str]) -> UnavailableError:

@@ -14,9 +14,11 @@ class Lane(ThreadPoolExecutor):
     gRPC's own limit on calls would turn away health checks too.
     """
 
-    def __init__(self, threads: int, places: int, when_full: str) -> None:
+    def __init__(self, threads: int, places: int, when_full: str, *, sheds: bool = False) -> None:
         super().__init__(threads)
         self.when_full = when_full
+        self.sheds = sheds
+        """Whether its calls are also turned away while gRPC has a backlog."""
         self.calls: set[object] = set()
         """A ticket for each call that runs or waits."""
         self._places = places
@@ -40,3 +42,12 @@ class Lane(ThreadPoolExecutor):
             task(*arguments)
         finally:
             self.leave()
+
+
+class AtOnce(ThreadPoolExecutor):
+    """No thread at all: a refusal must cost far less than the call would."""
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
+        done = Future[Any]()
+        done.set_result(task(*arguments))
+        return done

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.kernels.threads import thread_count
 from howfar.oracle import Oracle
 from howfar_model.errors import InvalidInputError, LimitError, UnknownVertexError
 from howfar_model.queries import IdArray, Missing, as_ids, as_pairs
@@ -23,6 +26,7 @@ from howfar_server.worker.router import Context, check_active
 
 _BLOCK_CELLS = 2**17
 _PAIRS_BETWEEN_CHECKS = 2**18
+_LARGE_CALL = 4096
 
 
 class QueryService:
@@ -32,6 +36,9 @@ class QueryService:
         self._settings = settings
         self._catalogue = catalogue
         self._fetcher = fetcher
+        # If all large calls ran at once, each would be late, and the worker too starved to turn any away.
+        turns = max(2, thread_count(None) // (settings.workers or 1)) * (2 if settings.peers else 1)
+        self._turns = threading.Semaphore(turns)
 
     def Query(self, request: pb.QueryRequest, context: Context) -> pb.QueryResponse:
         return self._answer(request, context, "Query")
@@ -56,7 +63,9 @@ class QueryService:
             threads=1,
         )
         stretch, first_row = _stretch(oracle, request.strategy), 0
-        for block in blocks if len(sources) else [np.empty((0, 0))]:
+        while True:
+            with self._turn(cells, context):
+                block = next(blocks) if len(sources) else np.empty((0, 0))
             response = pb.MatrixResponse(
                 first_row=first_row, rows=len(block), generation=oracle.info.generation, stretch=stretch
             )
@@ -64,22 +73,24 @@ class QueryService:
             tally.pairs.append((request.oracle, block.size))
             first_row += len(block)
             yield response
+            if first_row == len(sources):
+                break
         tally.batches.append(("Matrix", cells))
 
     def Nearest(self, request: pb.NearestRequest, context: Context) -> pb.NearestResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
         candidates = self._ids(request.candidates, "candidates")
-        check_active(context)
-        ids, distances = oracle.nearest(
-            _one_id(oracle, request.source),
-            candidates,
-            min(request.count, len(candidates)) if request.HasField("count") else None,
-            request.within if request.HasField("within") else None,
-            request.reverse,
-            strategy=request.strategy or None,
-            missing=_missing(request),
-            threads=1,
-        )
+        with self._turn(len(candidates), context):
+            ids, distances = oracle.nearest(
+                _one_id(oracle, request.source),
+                candidates,
+                min(request.count, len(candidates)) if request.HasField("count") else None,
+                request.within if request.HasField("within") else None,
+                request.reverse,
+                strategy=request.strategy or None,
+                missing=_missing(request),
+                threads=1,
+            )
         response = pb.NearestResponse(
             generation=oracle.info.generation, stretch=_stretch(oracle, request.strategy)
         )
@@ -137,18 +148,30 @@ class QueryService:
                 "give source and target for one pair, or else sources and targets for a batch."
             )
         else:
-            sources, targets = as_pairs(
-                self._ids(request.sources, "pairs"), self._ids(request.targets, "pairs")
-            )
-            count = len(sources)
-            # Records are fetched once a batch, and a fetch heeds the deadline by itself.
-            step = _PAIRS_BETWEEN_CHECKS if self._settings.own_shards is None else max(count, 1)
-            for start in range(0, max(count, 1), step):
-                check_active(context)
-                _answer_part(oracle, request, sources, targets, slice(start, start + step), response)
+            count = count_ids(request.sources)
+            with self._turn(count, context):
+                self._answer_batch(oracle, request, context, response)
         response.stretch = _stretch(oracle, request.strategy)
         _count(rpc, request.oracle, count)
         return response
+
+    def _answer_batch(
+        self, oracle: Oracle, request: pb.QueryRequest, context: Context, response: pb.QueryResponse
+    ) -> None:
+        sources, targets = as_pairs(self._ids(request.sources, "pairs"), self._ids(request.targets, "pairs"))
+        count = max(len(sources), 1)  # an empty batch still has its strategy checked
+        # Records are fetched once a batch, and a fetch heeds the deadline by itself.
+        step = _PAIRS_BETWEEN_CHECKS if self._settings.own_shards is None else count
+        for start in range(0, count, step):
+            check_active(context)
+            _answer_part(oracle, request, sources, targets, slice(start, start + step), response)
+
+    @contextmanager
+    def _turn(self, pairs: int, context: Context) -> Iterator[None]:
+        """Large calls take turns at the cores, and small ones go ahead."""
+        with self._turns if pairs >= _LARGE_CALL else nullcontext():
+            check_active(context)
+            yield
 
     def _ids(self, ids: Ids, what: str) -> IdArray:
         _check_limit(count_ids(ids), what, self._settings.max_batch, "--max-batch")
@@ -187,7 +210,7 @@ def _answer_part(
 
 
 def _one_id(oracle: Oracle, text: str) -> int | str:
-    """An integer id as an int, which is quicker to look up. "007" is not 7."""
+    """An integer id as an int, so that an error names it as the library would. "007" is not 7."""
     if oracle.info.id_type == "int" and len(text) < 19:
         try:
             return number if str(number := int(text)) == text else text

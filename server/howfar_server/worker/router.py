@@ -24,7 +24,8 @@ from howfar_proto.status import status_of
 from howfar_server import tally
 from howfar_server.credentials import Credentials, Rights
 from howfar_server.link import as_howfar_error
-from howfar_server.worker.lanes import Lane
+from howfar_server.worker.backlog import PROBE, Backlog
+from howfar_server.worker.lanes import AtOnce, Lane
 
 Context = grpc.ServicerContext
 Handler = Any  # a grpc.RpcMethodHandler
@@ -37,6 +38,7 @@ _HANDLERS = {
     (True, False): grpc.stream_unary_rpc_method_handler,
     (True, True): grpc.stream_stream_rpc_method_handler,
 }
+_AT_ONCE = AtOnce()
 _OK = grpc.StatusCode.OK
 _DEADLINE_SLACK = 0.05  # the caller's clock starts first, and it hangs up when that one runs out
 
@@ -62,7 +64,8 @@ class _Route(NamedTuple):
 class Router(grpc.GenericRpcHandler):
     """Turns a call away before its request is read or a thread of its lane is taken."""
 
-    def __init__(self, credentials: Credentials, root: Path) -> None:
+    def __init__(self, credentials: Credentials, root: Path, backlog: Backlog) -> None:
+        self._backlog = backlog
         self._credentials = credentials
         self._root = root
         self._routes: dict[str, _Route] = {}
@@ -86,11 +89,14 @@ class Router(grpc.GenericRpcHandler):
 
     def service(self, call: grpc.HandlerCallDetails) -> Handler:
         if (route := self._routes.get(call.method)) is None:
+            if call.method == PROBE:
+                self._backlog.probe_came()
             return None
+        behind, lane = self._backlog.take(), route.lane
         error = self._denial(route.needs, call) if route.needs > self._credentials.anonymous else None
-        error = (
-            error or route.closed or (OverloadedError(route.lane.when_full) if route.lane.is_full() else None)
-        )
+        error = error or route.closed
+        if error is None and (lane.is_full() or (behind and lane.sheds)):
+            error = OverloadedError(lane.when_full)
         if error is None:
             return route.handler
 
@@ -98,6 +104,7 @@ class Router(grpc.GenericRpcHandler):
             tally.calls.append((route.rpc, self._fail(context, error), None))
             return iter(())
 
+        refuse.experimental_thread_pool = _AT_ONCE  # type: ignore[attr-defined]
         return grpc.stream_stream_rpc_method_handler(refuse)
 
     def _denial(self, needs: Rights, call: grpc.HandlerCallDetails) -> HowfarError | None:

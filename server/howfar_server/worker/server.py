@@ -16,6 +16,7 @@ from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
 from howfar_server.credentials import Rights
 from howfar_server.offers import Charter
 from howfar_server.peers import Connections
+from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.build_service import BuildService
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
@@ -41,6 +42,9 @@ _OPTIONS = (
     # A caller that vanishes in the middle of a stream must not keep its place for ever.
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.http2.max_pings_without_data", 0),
+    # Past these, gRPC cancels waiting calls without a reason. A burst should get RESOURCE_EXHAUSTED instead.
+    ("grpc.server.max_pending_requests", 20_000),
+    ("grpc.server.max_pending_requests_hard_limit", 30_000),
 )
 _SIDE_CALLS = 64
 _WAITING_FETCHES = 4096
@@ -61,6 +65,7 @@ class Server:
             settings.max_calls,
             f"this worker is at its limit of {settings.max_calls} calls at once. "
             "Try again shortly, or raise the limit with --max-calls.",
+            sheds=True,
         )
         # A fetch waits for nothing but a thread of its own lane, so servers that are full of queries,
         # each waiting for another's records, cannot deadlock.
@@ -73,7 +78,8 @@ class Server:
         )
         services = [_QUERY.full_name, _SHARD.full_name, *[_BUILD.full_name] * settings.allow_build]
         browser = reflection.ReflectionServicer([*services, health.SERVICE_NAME, reflection.SERVICE_NAME])
-        router = Router(charter.credentials, settings.root)
+        self._backlog = Backlog(settings.max_calls)
+        router = Router(charter.credentials, settings.root, self._backlog)
         router.add(_QUERY, QueryService(settings, self.catalogue, self.fetcher), self._queries, Rights.QUERY)
         router.add(
             _SHARD, ShardService(self.catalogue), fetches, Rights.QUERY, own_lanes={"ListShards": browsing}
@@ -84,8 +90,12 @@ class Server:
         else:
             router.add(_BUILD, BuildService(settings, supervisor), admin, Rights.NONE, closed=off)
 
-        # The server's own threads are left with health checks and refusals, both of which take no time.
-        options = (*_OPTIONS, ("grpc.max_receive_message_length", settings.max_message))
+        # The server's own threads are left for health checks.
+        options = (
+            *_OPTIONS,
+            ("grpc.max_receive_message_length", settings.max_message),
+            ("grpc.max_connection_age_ms", int(1000 * settings.connection_seconds)),
+        )
         self._grpc = grpc.server(ThreadPoolExecutor(_SIDE_CALLS), [router], options=options)
         self._health = health.HealthServicer()
         for service in services:
@@ -99,7 +109,9 @@ class Server:
                 self._grpc.add_secure_port(address, tls) if tls else self._grpc.add_insecure_port(address)
             except RuntimeError:
                 raise UnavailableError(f"gRPC cannot listen on {address}. The log says why.") from None
+        self._grpc.add_insecure_port(self._backlog.address)
         self._grpc.start()
+        self._backlog.start()
 
     @property
     def in_flight(self) -> int:

@@ -11,7 +11,7 @@ from howfar_proto.v1 import shard_pb2 as pb
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.router import Context
 
-_MESSAGE_BYTES = 1 << 20
+_MESSAGE_BYTES = 2 << 20
 
 
 class ShardService:
