@@ -49,7 +49,7 @@ def write_named(graph: Graph, options: BuildOptions, workshop: Workshop) -> Mani
 
 
 def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
-    """The end of a sentence. Where it is quick, or there is no estimate, the oracle is built to be measured."""
+    """The end of a sentence. An oracle that is small, or has no estimate, is built to be measured."""
     options, size, measured = misfit
     if not measured and size > _QUICK_TO_MEASURE:
         beside = graph.ids.nbytes + _ID_BYTES * graph.vertices + SHARD_OVERHEAD * (options.shards or 1)

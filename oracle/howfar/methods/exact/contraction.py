@@ -14,13 +14,16 @@ from howfar.graph.graph import Arcs
 from howfar.kernels.heap import Heap, new_heap, pop, push
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.lists import Lists, empty_lists, extend, places
+from howfar.methods.exact.trees import as_int
 
 MAX_DEGREE = 48
 """A vertex with more neighbours is neither contracted nor searched through."""
 _WITNESS_STEPS = 200
 """The edges that one witness search may scan, for each neighbour of the vertex."""
-_WORK_PER_ARC = 400
+_WORK_PER_ARC = 500
 """The edges that all witness searches together may scan, for each arc of the graph."""
+_SCANS_A_STEP = 8
+"""Without a heap, an edge is so much cheaper to scan."""
 _LEVEL_WEIGHT = 0.3
 """How much a vertex's depth in the hierarchy counts against it, which spreads the contractions out."""
 _NEARLY_NEXT = 0.1
@@ -85,14 +88,14 @@ def _contract(
 ) -> int:
     """Fill `order` with at most `most` vertices, cheapest first, and return their count."""
     level = np.zeros(len(order), np.int32)
-    queue, waiting = new_heap(len(order)), np.int64(0)
+    queue, waiting = new_heap(len(order)), as_int(0)
     for vertex in range(len(order)):
         for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
             edge = edges.pool[extend(edges, vertex)]
             edge.head, edge.hops, edge.weight = arcs.head[arc], 1, arcs.weight[arc]
     for vertex in range(len(order)):
         if edges.spans[vertex].size <= MAX_DEGREE:
-            waiting = push(queue, waiting, _growth(edges, vertex, scratch.distance), vertex)
+            waiting = push(queue, waiting, _growth(edges, vertex, scratch.distance)[0], vertex)
 
     count = 0
     while count < most and work_left >= 0 and waiting > 0:
@@ -100,7 +103,9 @@ def _contract(
         if edges.spans[vertex].size > MAX_DEGREE:
             continue
         # Priorities are brought up to date only here, when a vertex seems to be next.
-        priority = _LEVEL_WEIGHT * level[vertex] + _growth(edges, vertex, scratch.distance)
+        growth, work = _growth(edges, vertex, scratch.distance)
+        work_left -= work
+        priority = _LEVEL_WEIGHT * level[vertex] + growth
         if waiting > 0 and priority > queue.keys[1] + _NEARLY_NEXT:
             waiting = push(queue, waiting, priority, vertex)
             continue
@@ -121,16 +126,17 @@ def _contract(
 
 
 @inlined
-def _growth(edges: Lists, vertex: int, distance: NDArray[np.float64]) -> float:
+def _growth(edges: Lists, vertex: int, distance: NDArray[np.float64]) -> tuple[float, int]:
     """What a contraction adds over what it removes: in edges, plus in the original edges that they span.
 
-    An estimate, which knows only the witnesses of one or two edges.
+    An estimate, which knows only the witnesses of one or two edges. Returns the work done too.
     """
     pool, span = edges.pool, edges.spans[vertex]
-    added = hops_added = hops_removed = 1
+    added = hops_added = hops_removed = scanned = 1
     for place in range(span.start, span.start + span.size):
         one = pool[place]
         hops_removed += one.hops
+        scanned += edges.spans[one.head].size * (span.start + span.size - place + 1)
         for step in places(edges, one.head):
             distance[np.uint32(pool[step].head)] = pool[step].weight
         distance[vertex] = np.inf
@@ -144,7 +150,7 @@ def _growth(edges: Lists, vertex: int, distance: NDArray[np.float64]) -> float:
             hops_added += needed * (one.hops + other.hops)
         for step in places(edges, one.head):
             distance[np.uint32(pool[step].head)] = np.inf
-    return float(added / (1 + span.size) + hops_added / hops_removed)
+    return float(added / (1 + span.size) + hops_added / hops_removed), scanned // _SCANS_A_STEP
 
 
 @inlined
@@ -177,7 +183,7 @@ def _search_witnesses(
     """Clear `detour` for each neighbour that is as near without the avoided vertex. Returns the work done."""
     distance, detour, reached, heap, _ = scratch
     distance[source], reached[0] = 0.0, source
-    count, steps, size = 1, 0, push(heap, np.int64(0), 0.0, source)
+    count, steps, size = 1, 0, push(heap, as_int(0), 0.0, source)
     while size > 0 and lacking > 0 and steps < _WITNESS_STEPS * edges.spans[avoided].size:
         to_tail, tail, size = pop(heap, size)
         if to_tail > distance[tail] or edges.spans[tail].size > MAX_DEGREE:
@@ -188,7 +194,7 @@ def _search_witnesses(
             if to_head <= longest and to_head < distance[head] and head != avoided:
                 distance[head], reached[count] = to_head, head
                 count += 1
-                size = push(heap, size, to_head, head)
+                size = push(heap, size, to_head, as_int(head))
                 if to_head <= detour[head]:
                     detour[head] = -1.0
                     lacking -= 1
@@ -213,7 +219,7 @@ def _link(edges: Lists, tail: int, head: int, shortcut: Any) -> bool:
     found = -1
     for place in places(edges, tail):
         if edges.pool[place].head == head:
-            found = np.int64(place)
+            found = as_int(place)
     if found >= 0 and edges.pool[found].weight <= shortcut.weight:
         return True
     if found < 0:

@@ -23,7 +23,7 @@ from howfar.methods.exact.trees import Tree, directions, grow_tree, has_equal_we
 from howfar.records.distances import width_for
 from howfar.records.packing import NO_CELL, Rows
 
-_FIRST_SAMPLE, _FULL_SAMPLE = 6, 64
+_FIRST_SAMPLE, _FULL_SAMPLE = 7, 64
 _STANDARD_ERRORS = 3
 
 
@@ -65,21 +65,15 @@ def foresee(graph: Graph, seed: int, threads: int) -> Forecast:
     """Take the order that gives the sample the shortest labels."""
     rng = np.random.default_rng(seed)
     orders = candidate_orders(graph, rng, threads)
-    sample = _spread_sample(graph, rng)
-    found = _find_labels(graph, orders, sample[:_FIRST_SAMPLE], threads)
+    sample = rng.choice(graph.vertices, min(_FULL_SAMPLE, graph.vertices), replace=False).astype(np.int32)
+    # The largest component needs a say in the order, even if the sample misses it.
+    in_largest = rng.choice(np.flatnonzero(graph.component == np.bincount(graph.component).argmax()))
+    found = _find_labels(graph, orders, np.insert(sample[:_FIRST_SAMPLE], 0, in_largest), threads)
     best = min(range(len(orders)), key=lambda order: sum(len(each.hubs[order]) for each in found))
     width = width_for(max(each.farthest for each in found), graph.integral)
-    rows = choose_rows(graph, orders[best].vertices, width)
-    return Forecast(
-        graph, orders[best], rows, width, sample, [_keys(each.hubs[best], rows) for each in found]
-    )
-
-
-def _spread_sample(graph: Graph, rng: np.random.Generator) -> NDArray[np.int32]:
-    """Uniform, but led by a vertex of the largest component, which no comparison of orders should miss."""
-    sample = rng.choice(graph.vertices, min(_FULL_SAMPLE, graph.vertices), replace=False).astype(np.int32)
-    lead = np.argmax(np.bincount(graph.component)[graph.component[sample]])
-    return np.roll(sample, -lead)
+    labels = [each.hubs[best] for each in found]
+    rows = choose_rows(graph, orders[best].vertices, width, labels)
+    return Forecast(graph, orders[best], rows, width, sample, [_keys(hubs, rows) for hubs in labels[1:]])
 
 
 def _keys(hubs: NDArray[np.int32], rows: Rows) -> int:

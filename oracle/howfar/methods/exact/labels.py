@@ -22,12 +22,12 @@ from howfar.methods.exact.trees import directions, has_equal_weights
 from howfar.records.distances import width_for
 from howfar.records.packing import ENTRY, NO_CELL, Entries
 
-_BATCH_GROWTH = 1.3
+_BATCH_GROWTH = 1.5
 """Larger batches prune later, and smaller ones move the tables more often."""
 _TASKS_A_THREAD = 8
 _RUN_ENTRIES = 2**18
 _FLOAT_TIE = 1 + 1e-13
-"""Sums of the same floats in another order must still tie, or the labels fill with hubs that they do not need."""
+"""Sums of the same floats in another order must still tie, or the labels fill with needless hubs."""
 
 
 class Labels(NamedTuple):
@@ -39,19 +39,19 @@ class Labels(NamedTuple):
     """The vertex of each rank."""
 
 
-def grow_labels(
-    forecast: Forecast, workshop: Workshop, check: Callable[[int], None]
-) -> Labels:
+def grow_labels(forecast: Forecast, workshop: Workshop, check: Callable[[int], None]) -> Labels:
     """`check` gets the count of keys as it grows, and may raise."""
     graph, order, rows = forecast.graph, forecast.order, forecast.rows
     outwards = directions(graph)[::-1]  # a search from a hub runs against the way to it
     tops = [search_top(outward, rows, workshop) for outward in outwards]
     width = width_for(max(top.farthest for top in tops), graph.integral)
-    sides = [Side(row_table(top, width), empty_tables(graph.vertices, int(2 * forecast.keys))) for top in tops]
+    sides = [
+        Side(row_table(top, width), empty_tables(graph.vertices, int(2 * forecast.keys))) for top in tops
+    ]
     tie, equal_weights = 1.0 if graph.integral else _FLOAT_TIE, has_equal_weights(graph.forward)
     searches = [
-        Search(outward, equal_weights, tie, opposite, side)
-        for outward, opposite, side in zip(outwards, sides[::-1], sides, strict=True)
+        Search(outward, np.diff(inward.first) > 1, equal_weights, tie, opposite, side)
+        for outward, inward, opposite, side in zip(outwards, outwards[::-1], sides[::-1], sides, strict=True)
     ]
 
     in_table = rows.cell[order.vertices] == NO_CELL

@@ -1,4 +1,4 @@
-"""Orders of the vertices, the most important first. Any order gives exact labels; a good one, short labels."""
+"""Orders of the vertices, the most important first. Any gives exact labels, and a good one short labels."""
 
 from __future__ import annotations
 
@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.adjacency import two_way_arcs
-from howfar.graph.graph import Graph
+from howfar.graph.graph import Arcs, Graph
 from howfar.methods.exact.contraction import MAX_DEGREE, contract
 from howfar.methods.exact.cover import cover_order
 
 _LARGEST_CORE = 1536
 _VERTICES_A_CORE_VERTEX = 8
+_CROWDED = 4 * MAX_DEGREE
+"""A vertex with more neighbours, such as a depot, goes on top: each contraction beside it would scan it."""
 
 
 class Order(NamedTuple):
@@ -31,15 +33,24 @@ def candidate_orders(graph: Graph, rng: np.random.Generator, threads: int) -> li
     paths_through = (np.diff(graph.forward.first) + 1) * (np.diff(graph.backward.first) + 1)
     # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
     importance = paths_through + rng.random(graph.vertices)
-    orders = [Order("degree", np.argsort(-importance, kind="stable").astype(np.int32))]
+    by_degree = np.argsort(-importance, kind="stable").astype(np.int32)
+    orders = [Order("degree", by_degree)]
 
     arcs = two_way_arcs(graph.forward, graph.backward) if graph.directed else graph.forward
     degree = np.diff(arcs.first)
     if 2 * degree[degree > MAX_DEGREE].sum() < len(arcs.head):
-        hierarchy = contract(arcs, min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1))
+        crowded = degree > _CROWDED
+        core_size = min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1)
+        hierarchy = contract(_without(arcs, crowded), core_size)
         top = cover_order(hierarchy.core_arcs, hierarchy.mass, rng, threads)
         if top is None:
             top = np.argsort(-importance[hierarchy.core], kind="stable").astype(np.int32)
-        vertices = np.concatenate((hierarchy.core[top], hierarchy.contracted[::-1]))
+        rest = np.concatenate((hierarchy.core[top], hierarchy.contracted[::-1]))
+        vertices = np.concatenate((by_degree[crowded[by_degree]], rest[~crowded[rest]]))
         orders.append(Order("a contraction hierarchy", vertices))
     return orders
+
+
+def _without(arcs: Arcs, dropped: NDArray[np.bool_]) -> Arcs:
+    kept = ~(np.repeat(dropped, np.diff(arcs.first)) | dropped[arcs.head])
+    return Arcs(np.concatenate(([0], np.cumsum(kept)))[arcs.first], arcs.head[kept], arcs.weight[kept])

@@ -46,7 +46,7 @@ class LabelPacker:
         return cls(packers, labels, _Hubs(rows, row_hubs(rows), row_start, labels.ranked))
 
     def __call__(self, vertices: range) -> dict[str, Packed]:
-        columns = {}
+        columns: dict[str, Packed] = {}
         for names, packer, top, tables in zip(COLUMNS, self.packers, *self.labels[:2], strict=False):
             keys = tables.first[vertices.stop] - tables.first[vertices.start]
             entries = np.empty(len(top.distance) * len(vertices) + keys, ENTRY)

@@ -20,11 +20,12 @@ from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch_bytes
 from howfar.methods.exact.rows import RowTable
 from howfar.methods.exact.tables import Tables
-from howfar.methods.exact.trees import dequeue, enqueue
+from howfar.methods.exact.trees import as_int, dequeue, enqueue
 from howfar.records.distances import scan_rows
 from howfar.records.hops import AT_HUB
 
 _VISIT = np.dtype([("distance", np.float64), ("parent", np.int32), ("rank", np.int32)])
+_PREFETCHED_MEMBERS = 24
 _SHADOWED = -2
 """In place of a parent."""
 _SETTLED = -1.0
@@ -41,6 +42,8 @@ class Side(NamedTuple):
 class Search(NamedTuple):
     outward: Arcs
     """The arcs that lead away from a hub."""
+    is_junction: NDArray[np.bool_]
+    """Whether several arcs lead to a vertex. Any other is covered just when the one before it is."""
     equal_weights: bool
     tie: float
     """A route at most this factor longer counts as no longer."""
@@ -72,13 +75,13 @@ def search_hubs(
 ) -> tuple[int, int]:
     """Search from hubs while one more is sure to fit. Returns how many were searched, and their entries."""
     first, members = search.of_hubs.tables
-    count = np.int64(0)
+    count = as_int(0)
     for done, hub in enumerate(hubs):
         if count + len(scratch.visits) > len(entries):
             return done, count
         for place in range(first[hub], first[hub + 1]):
             scratch.from_hub[members[place].rank] = members[place].distance
-        count = _search(search, np.int64(hub), batch_start, scratch, entries, count)
+        count = _search(search, as_int(hub), batch_start, scratch, entries, count)
         for place in range(first[hub], first[hub + 1]):
             scratch.from_hub[members[place].rank] = math.inf
     return len(hubs), count
@@ -90,7 +93,7 @@ def _search(search: Search, hub: int, batch_start: int, scratch: Scratch, entrie
     visits, reached, from_hub, queue = scratch
     rank, in_order = visits[hub].rank, search.equal_weights
     visits[hub].distance, visits[hub].parent, reached[0] = 0.0, AT_HUB, hub
-    seen, in_light, taken = 1, 1, np.int64(0)  # in_light counts the queued vertices that are not shadowed
+    seen, in_light, taken = 1, 1, as_int(0)  # in_light counts the queued vertices that are not shadowed
     size = enqueue(queue, taken, taken, 0.0, hub, in_order)
     while in_light > 0:
         distance, vertex, size = dequeue(queue, taken, size, in_order)
@@ -100,7 +103,7 @@ def _search(search: Search, hub: int, batch_start: int, scratch: Scratch, entrie
             continue
         visit.distance = _SETTLED
         in_light -= visit.parent != _SHADOWED
-        if _is_covered(search, hub, vertex, distance * search.tie, from_hub):
+        if search.is_junction[vertex] and _is_covered(search, hub, vertex, distance * search.tie, from_hub):
             continue
         parent = _SHADOWED
         if visit.parent != _SHADOWED and visit.rank >= rank:
@@ -115,8 +118,8 @@ def _search(search: Search, hub: int, batch_start: int, scratch: Scratch, entrie
                 if neighbour.distance == math.inf:
                     reached[seen] = head[arc]
                     seen += 1
-                    _prefetch_label(search.of_vertices, np.int64(head[arc]), in_order)
-                size = enqueue(queue, taken, size, further, np.int64(head[arc]), in_order)
+                    _prefetch_label(search, as_int(head[arc]))
+                size = enqueue(queue, taken, size, further, as_int(head[arc]), in_order)
             elif parent != _SHADOWED:
                 continue  # a tie changes nothing, unless it casts a shadow
             in_light += (parent != _SHADOWED) - (neighbour.parent != _SHADOWED)
@@ -142,9 +145,11 @@ def _is_covered(
 
 
 @inlined
-def _prefetch_label(side: Side, vertex: int, in_order: bool) -> None:
-    prefetch_bytes(side.rows.start + vertex * side.rows.stride, side.rows.stride)
-    if not in_order:
-        first, members = side.tables
-        start = np.int64(members.ctypes.data) + first[vertex] * members.itemsize
-        prefetch_bytes(start, min((first[vertex + 1] - first[vertex]) * members.itemsize, 512))
+def _prefetch_label(search: Search, vertex: int) -> None:
+    if search.is_junction[vertex]:
+        rows, (first, members) = search.of_vertices
+        prefetch_bytes(rows.start + vertex * rows.stride, rows.stride)
+        count = min(first[vertex + 1] - first[vertex], _PREFETCHED_MEMBERS)
+        prefetch_bytes(
+            as_int(members.ctypes.data) + first[vertex] * members.itemsize, count * members.itemsize
+        )

@@ -14,15 +14,17 @@ from howfar.building.workshop import Threads, Workshop
 from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, address_of
-from howfar.methods.exact.trees import grow_tree, has_equal_weights
+from howfar.methods.exact.trees import directions, grow_tree, has_equal_weights
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
 from howfar.records.distances import store_distance
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Rows
 
-_LINES_FOR_WIDTH = {1: 2, 2: 2, 4: 2, 8: 3}
-"""The cache lines that a record's header and row fill. A longer row costs more time than it saves."""
+_LINES = range(2, 5)
+"""The cache lines that a record's header and row may fill."""
+_ROW_COST = 0.4
+"""What a query pays for a byte of row, which it only scans, against a byte of table, which it merges."""
 
 
 class Top(NamedTuple):
@@ -33,16 +35,21 @@ class Top(NamedTuple):
     farthest: float
 
 
-def choose_rows(graph: Graph, order: NDArray[np.int32], width: int) -> Rows:
-    """A small component gets a short row."""
-    component = graph.component
-    sizes = np.bincount(component)
-    longest = (_LINES_FOR_WIDTH[width] * LINE - HEADER) // width
-    cells = np.minimum(np.sqrt(sizes), longest).astype(np.int32)
+def choose_rows(graph: Graph, order: NDArray[np.int32], width: int, sample: list[NDArray[np.int32]]) -> Rows:
+    """Rows of the length that makes the sampled labels cheapest to read. A small component's are shorter."""
+    component, sizes = graph.component, np.bincount(graph.component)
     by_component = order[np.argsort(component[order], kind="stable")]
     place = np.empty(len(order), np.int32)
     place[by_component] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    return Rows(component, np.where(place < cells[component], place, np.int32(NO_CELL)), cells, vertex_keys(graph.forward))
+    sampled, labels = place[np.concatenate(sample)], len(sample) * len(directions(graph))
+
+    def cost(cells: int) -> float:
+        return _ROW_COST * cells * width + np.count_nonzero(sampled >= cells) / labels * (4 + width)
+
+    longest = min(((lines * LINE - HEADER) // width for lines in _LINES), key=cost)
+    cells = np.minimum(np.sqrt(sizes), longest).astype(np.int32)
+    cell = np.where(place < cells[component], place, np.int32(NO_CELL))
+    return Rows(component, cell, cells, vertex_keys(graph.forward))
 
 
 def row_hubs(rows: Rows) -> NDArray[np.int32]:
@@ -52,7 +59,7 @@ def row_hubs(rows: Rows) -> NDArray[np.int32]:
 
 
 def search_top(outward: Arcs, rows: Rows, workshop: Workshop) -> Top:
-    """One search a cell, from that cell's hub in every component at once, along arcs that lead away from it."""
+    """One search a cell, from its hub in every component at once, along the arcs that lead away from it."""
     cells, equal_weights, hubs = int(rows.cells.max()), has_equal_weights(outward), row_hubs(rows)
     distance, hop = np.empty((cells, len(rows.cell))), np.empty((cells, len(rows.cell)), np.int32)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,9 @@ from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.heap import Heap, new_heap, pop, push
 from howfar.kernels.jit import inlined, kernel
 from howfar.records.hops import AT_HUB
+
+as_int = cast(Callable[[Any], int], np.int64)
+"""numba compiles a helper anew for each kind of integer that it is given, a literal 0 included."""
 
 
 class Tree(NamedTuple):
@@ -58,10 +62,10 @@ def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree
     for vertex in range(vertices):
         distance[vertex], parent[vertex] = np.inf, AT_HUB
     queue = new_heap(len(head) + len(roots))
-    taken = size = count = np.int64(0)
+    taken = size = count = as_int(0)
     for root in roots:
         distance[root] = 0.0
-        size = enqueue(queue, taken, size, 0.0, np.int64(root), equal_weights)
+        size = enqueue(queue, taken, size, 0.0, as_int(root), equal_weights)
     while size > 0:
         to_tail, tail, size = dequeue(queue, taken, size, equal_weights)
         taken += 1
@@ -73,5 +77,5 @@ def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree
             reached, to_head = np.uint32(head[arc]), to_tail + weight[arc]
             if to_head < distance[reached]:
                 distance[reached], parent[reached] = to_head, tail
-                size = enqueue(queue, taken, size, to_head, np.int64(reached), equal_weights)
+                size = enqueue(queue, taken, size, to_head, as_int(reached), equal_weights)
     return Tree(settled[:count], distance, parent)
