@@ -10,18 +10,15 @@ import howfar
 from howfar.graph.assemble import graph_from_arrays
 from howfar.methods.mendel_naor.trees import Tree
 from howfar.methods.thorup_zwick.levels import Hierarchy, draw
-from howfar.queries.engine import Engine
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
 from howfar.records.remote import RecordRequest
-from howfar_storage.generation import Generation
-from howfar_storage.store import Store
 from tests.paper.graphs import WEIGHTS, awkward_graph, grid, true_distances
 from tests.paper.transcription import Paper
 
 
 def engine_of(store):
-    return Engine(Generation(Store(store).folder(None), None), None, None)
+    return howfar.open(store)._open_engine()
 
 
 def stored_pointers(engine):

@@ -66,7 +66,7 @@ def _memory(vertices: int, leaves: int) -> int:
 
 def announce_forest(graph: Graph, workshop: Workshop) -> str:
     """Say, before any work, that the trees cannot stream. Returns the note for the summary."""
-    return workshop.hold_in_memory(_WHAT, graph, _memory(graph.vertices, graph.vertices))
+    return workshop.hold_in_memory(_WHAT, graph, _memory(graph.vertices, graph.vertices)).capitalize()
 
 
 def grow_forest(graph: Graph, k: int, seed: int, workshop: Workshop) -> Forest:
