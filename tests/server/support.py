@@ -29,8 +29,8 @@ QUERY_TOKENS, ADMIN_TOKEN = ("reader-one", "reader-two"), "keeper-of-the-keys"
 class Connection:
     """One connection, and so one worker. Nothing is retried."""
 
-    def __init__(self, server, tls=None, token=None):
-        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
+    def __init__(self, server, tls=None, token=None, options=()):
+        options = [*options, ("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
         options += [("grpc.max_receive_message_length", -1)]
         address = getattr(server, "address", server)
         self.channel = (

@@ -1,4 +1,6 @@
+import json
 from collections import Counter
+from contextlib import ExitStack
 
 from howfar_model.errors import OverloadedError
 from howfar_proto.v1 import query_pb2 as pb
@@ -37,3 +39,21 @@ def test_a_burst_of_small_calls_is_turned_away_rather_than_queued(guarded, autho
         assert codes.keys() == {"OK", "RESOURCE_EXHAUSTED"} and codes["RESOURCE_EXHAUSTED"] > 500
         eventually(lambda: connection.serves("line", calls[0].result().generation))
         assert all(connection.query("line").distance == 1 for _ in range(200))
+
+
+def test_a_retry_policy_repeats_a_call_that_met_overload_but_not_one_past_a_limit(server):
+    policy = {"maxAttempts": 3, "initialBackoff": "0.01s", "maxBackoff": "0.01s", "backoffMultiplier": 1}
+    policy["retryableStatusCodes"] = ["RESOURCE_EXHAUSTED"]
+    config = json.dumps({"methodConfig": [{"name": [{}], "retryPolicy": policy}]})
+
+    def attempts(call):
+        before = server.metric("howfar_requests_total", code="RESOURCE_EXHAUSTED")
+        with fails("RESOURCE_EXHAUSTED"):
+            call()
+        return server.metric("howfar_requests_total", code="RESOURCE_EXHAUSTED") - before
+
+    with Connection(server, options=[("grpc.service_config", config)]) as connection, ExitStack() as streams:
+        assert attempts(lambda: connection.describe("line", sample=10**9)) == 1
+        for _ in range(4):
+            streams.enter_context(open_stream(connection, "line"))
+        assert attempts(lambda: connection.describe("line")) == 3

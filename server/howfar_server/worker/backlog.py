@@ -42,13 +42,12 @@ class Backlog:
         self._too_long_after = (math.inf, math.inf)
 
     def _probe(self) -> None:
-        options = [("grpc.enable_http_proxy", 0)]
-        call, taken = grpc.insecure_channel(self.address, options).unary_unary(PROBE), 0
+        channel, taken = grpc.insecure_channel(self.address, [("grpc.enable_http_proxy", 0)]), 0
         while True:
             time.sleep(_PAUSE_SECONDS)
             if self._taken - taken >= self._places:
                 taken = self._taken
                 self._too_long_after = (taken + self._places, time.monotonic() + _PATIENCE_SECONDS)
                 with suppress(grpc.RpcError):  # nothing implements it
-                    call(b"", timeout=_PROBE_SECONDS)
+                    channel.unary_unary(PROBE)(b"", timeout=_PROBE_SECONDS)
                 self.probe_came()

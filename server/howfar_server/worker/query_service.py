@@ -185,7 +185,7 @@ def _answer_pair(oracle: Oracle, request: pb.QueryRequest, response: pb.QueryRes
         lower, upper = oracle.bounds([source], [target], strategy=strategy, missing=missing, threads=1)
         response.lower_bound, response.distance = lower[0], upper[0]
     else:
-        response.distance = oracle.distance(source, target, strategy=strategy, missing=missing, threads=1)
+        response.distance = oracle.distance(source, target, strategy=strategy, missing=missing)
 
 
 def _answer_part(
