@@ -34,6 +34,8 @@ _SHORT_PATIENCE = 1.5
 """Seconds of retries where waiting seldom helps: a server that has never answered, a shard with no owner."""
 _REST = 5.0
 """Seconds for which a failed address is passed over, while there are others."""
+_CALLS_IN_A_ROW = 16
+"""On one connection, while there is nothing to share out: one that was just used is in both ends' caches."""
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.005, 0.25
 _LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL)
 
@@ -72,6 +74,7 @@ class Caller:
         self.endpoints = endpoints
         self._connections_each = whole_number(connections, "connections", 1, 1024)
         self._turns = itertools.count()
+        self._in_flight: list[None] = []  # a count that threads can change without a lock
         self._connections: dict[tuple[Endpoint, int], Connection] = {}
         self._resting_until: dict[Endpoint, float] = {}
         self._ever_answered = False
@@ -80,7 +83,9 @@ class Caller:
     def only(self, endpoint: Endpoint, connections: int) -> Caller:
         """A view for the calls that must go to one address. Its connections are closed with these."""
         view = copy.copy(self)
-        view.endpoints, view._connections_each, view._turns = [endpoint], connections, itertools.count()
+        view.endpoints, view._connections_each = [endpoint], connections
+        # As if other calls were in flight, so that each of its own takes the next connection.
+        view._turns, view._in_flight = itertools.count(), [None]
         return view
 
     async def call(self, rpc: str, request: Any) -> Any:
@@ -141,7 +146,8 @@ class Caller:
         """Run `attempt` with a connection and the seconds that it may take, until it works or time is up."""
         started, timeout, failures, first_failure = monotonic(), self._timeout, 0, math.inf
         while True:
-            connection = self._next_connection()
+            connection = self._next_connection(retrying=failures > 0)
+            self._in_flight.append(None)
             try:
                 result = await attempt(connection, timeout)
             except grpc.RpcError as failed:
@@ -154,6 +160,8 @@ class Caller:
                 if self._resting_until:
                     self._resting_until.pop(connection.endpoint, None)
                 return result
+            finally:
+                self._in_flight.pop()
             failures += 1
             now = monotonic()
             first_failure = min(first_failure, now)
@@ -195,12 +203,14 @@ class Caller:
             f"cannot reach {endpoint}: {cause:.240}.\nCheck that howfar serves there, {scheme}."
         )
 
-    def _next_connection(self) -> Connection:
-        number, place = divmod(next(self._turns), len(self.endpoints))
+    def _next_connection(self, retrying: bool) -> Connection:
+        """Addresses take turns call by call. So do their connections, unless calls come one at a time."""
+        lap, place = divmod(next(self._turns), len(self.endpoints))
         endpoint = self.endpoints[place]
         if self._resting_until:
             now, in_turn = monotonic(), (*self.endpoints[place:], *self.endpoints[:place])
             endpoint = next((each for each in in_turn if self._resting_until.get(each, 0) <= now), endpoint)
+        number = lap if retrying or self._in_flight else lap // _CALLS_IN_A_ROW
         return self._connection(endpoint, number % self._connections_each)
 
     def _connection(self, endpoint: Endpoint, number: int) -> Connection:

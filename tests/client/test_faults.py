@@ -1,5 +1,6 @@
 """Swaps, dead workers, overload and silence, each made to happen on a real server."""
 
+import asyncio
 import contextlib
 import os
 import queue
@@ -15,6 +16,7 @@ from numpy.testing import assert_array_equal
 
 import howfar
 from howfar_client import (
+    AsyncClient,
     Client,
     DeadlineError,
     GenerationGoneError,
@@ -90,11 +92,14 @@ def test_calls_are_spread_over_addresses_and_fit_the_lowest_limits(connect, serv
 
 
 def test_calls_are_spread_over_workers(server):
-    with Client(server.address, connections=32) as client:
-        for _ in range(32):
-            client.oracle("ring").distance(0, 3)
-        for pid in server.worker_pids():
-            assert any(each.status == "ESTABLISHED" for each in psutil.Process(pid).net_connections("tcp"))
+    async def connections_by_worker():
+        async with AsyncClient(server.address, connections=32) as client:
+            await asyncio.gather(*(client.oracle("ring").distance(0, 3) for _ in range(32)))
+            sockets = [psutil.Process(pid).net_connections("tcp") for pid in server.worker_pids()]
+        return [sum(each.status == "ESTABLISHED" for each in listed) for listed in sockets]
+
+    counts = asyncio.run(connections_by_worker())
+    assert len(counts) == 2 and min(counts) > 0 and sum(counts) >= 32
 
 
 def test_dead_address_is_passed_over_even_for_a_change(connect, server, dead_address, root, name):

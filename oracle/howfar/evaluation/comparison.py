@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from howfar.evaluation.pairs import RANDOM, Sample, draw_pairs
 from howfar.evaluation.results import Accuracy, Evaluation, StrategyResult, Violation
 from howfar.graph.graph import Graph
+from howfar.graph.reading import read_graph
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownVertexError
-from howfar_model.options import whole_number
+from howfar_model.options import ReadOptions, whole_number
 from howfar_model.queries import IdArray, Ids
 from howfar_model.results import Info, OnProgress, Progress
 
@@ -49,7 +50,7 @@ class _Trial(NamedTuple):
 
 
 def evaluate(
-    graph: Graph,
+    graph: object,
     oracle: Queryable,
     *,
     sources: int = DEFAULT_SOURCES,
@@ -59,9 +60,12 @@ def evaluate(
 ) -> Evaluation:
     """Run Dijkstra from `sources` random vertices, and hold each strategy's answers against it.
 
+    `graph` is anything that `howfar.build` takes, and is read with the oracle's direction and type of id.
     A broken bound is a result, not an error: see `Evaluation.ok`.
     """
     info = oracle.info
+    unweighted = info.reading.weights == "none"
+    graph = read_graph(graph, ReadOptions(directed=info.directed, ids=info.id_type, unweighted=unweighted))
     sources = min(whole_number(sources, "--sources", 1, 2**31 - 1), graph.vertices)
     rng = np.random.default_rng(whole_number(seed, "--seed", 0, 2**63 - 1))
     names = list(strategies or info.strategies)
