@@ -39,6 +39,7 @@ def compile_builds() -> None:
         for name in METHODS:
             k = 8 if "k" in method_named(name).options else None
             howfar.build(graph, Path(folder, name), method=name, k=k, threads=1).close()
+        howfar.build(graph, Path(folder, "unweighted"), unweighted=True, threads=1).close()
 
 
 def _parameter_types(function: Any) -> list[Any]:

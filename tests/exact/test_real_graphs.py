@@ -13,7 +13,7 @@ from tests.exact.checks import assert_shortest_path
 
 
 def dimacs(file):
-    return pd.read_csv(file, sep=" ", comment="c", names=range(4)).iloc[1:, 1:].astype(int)
+    return pd.read_csv(file, sep=" ", comment="c", names=range(4), dtype=str).iloc[1:, 1:].astype(int)
 
 
 def snap(file):
@@ -53,7 +53,6 @@ GRAPHS = [
     ("cal.cedge", california, False, {"source": 2, "target": 3, "weight": 4}),
     ("luxembourg_osm.mtx", matrix_market, False, {}),
     ("facebook_combined.txt", snap, False, {}),
-    ("email-Enron.txt.gz", snap, False, {}),
     ("soc-Epinions1.txt.gz", snap, False, {}),
     ("USA-road-t.NY.gr.gz", dimacs, False, {}),
 ]

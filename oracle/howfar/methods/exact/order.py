@@ -11,6 +11,7 @@ from howfar.graph.adjacency import two_way_arcs
 from howfar.graph.graph import Arcs, Graph
 from howfar.methods.exact.contraction import MAX_DEGREE, contract
 from howfar.methods.exact.cover import cover_order
+from howfar.methods.exact.trees import grow_tree
 
 _LARGEST_CORE = 1536
 _VERTICES_A_CORE_VERTEX = 8
@@ -29,7 +30,7 @@ class Order(NamedTuple):
 
 
 def candidate_orders(graph: Graph, rng: np.random.Generator, threads: int) -> list[Order]:
-    """By degree, and by a contraction hierarchy unless the graph is plainly a social one."""
+    """By degree, and by a contraction hierarchy unless the graph is a small world."""
     paths_through = (np.diff(graph.forward.first) + 1) * (np.diff(graph.backward.first) + 1)
     # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
     importance = paths_through + rng.random(graph.vertices)
@@ -37,11 +38,10 @@ def candidate_orders(graph: Graph, rng: np.random.Generator, threads: int) -> li
     orders = [Order("degree", by_degree)]
 
     arcs = two_way_arcs(graph.forward, graph.backward) if graph.directed else graph.forward
-    degree = np.diff(arcs.first)
-    if 2 * degree[degree > MAX_DEGREE].sum() < len(arcs.head):
-        crowded = degree > _CROWDED
-        core_size = min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1)
-        hierarchy = contract(_without(arcs, crowded), core_size)
+    crowded = np.diff(arcs.first) > _CROWDED
+    arcs = _without(arcs, crowded)
+    if not _is_small_world(arcs):
+        hierarchy = contract(arcs, min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1))
         top = cover_order(hierarchy.core_arcs, hierarchy.mass, rng, threads)
         if top is None:
             top = np.argsort(-importance[hierarchy.core], kind="stable").astype(np.int32)
@@ -49,6 +49,13 @@ def candidate_orders(graph: Graph, rng: np.random.Generator, threads: int) -> li
         vertices = np.concatenate((by_degree[crowded[by_degree]], rest[~crowded[rest]]))
         orders.append(Order("a contraction hierarchy", vertices))
     return orders
+
+
+def _is_small_world(arcs: Arcs) -> bool:
+    """Whether most vertices lie a few edges from the busiest. Contraction only makes such a graph dense."""
+    busiest = np.array([np.diff(arcs.first).argmax()], np.int32)
+    edges_away = grow_tree(arcs._replace(weight=np.ones_like(arcs.weight)), busiest, True).distance
+    return bool(np.mean(edges_away <= np.log2(len(edges_away)) / 2) > 0.5)
 
 
 def _without(arcs: Arcs, dropped: NDArray[np.bool_]) -> Arcs:

@@ -135,8 +135,8 @@ def _is_covered(
 ) -> bool:
     """Whether the labels already give a route that is no longer."""
     rows, (first, members) = search.of_vertices
-    hub_row = search.of_hubs.rows.start + hub * rows.stride
-    if scan_rows(hub_row, rows.start + vertex * rows.stride, rows.cells, rows.width)[0] <= distance:
+    hub_row, row = search.of_hubs.rows.start + hub * rows.stride, rows.start + vertex * rows.stride
+    if scan_rows(hub_row, row, rows.cells, rows.width)[0] <= distance:
         return True
     for place in range(np.uint64(first[vertex]), np.uint64(first[vertex + 1])):
         if from_hub[np.uint32(members[place].rank)] + members[place].distance <= distance:

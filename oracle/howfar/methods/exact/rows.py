@@ -15,9 +15,11 @@ from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, address_of
 from howfar.methods.exact.trees import directions, grow_tree, has_equal_weights
+from howfar.methods.exact.waves import WAVES, spread_waves
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
 from howfar.records.distances import store_distance
+from howfar.records.hops import AT_HUB
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Rows
 
@@ -60,18 +62,27 @@ def row_hubs(rows: Rows) -> NDArray[np.int32]:
 
 def search_top(outward: Arcs, rows: Rows, workshop: Workshop) -> Top:
     """One search a cell, from its hub in every component at once, along the arcs that lead away from it."""
-    cells, equal_weights, hubs = int(rows.cells.max()), has_equal_weights(outward), row_hubs(rows)
+    cells, hubs = int(rows.cells.max()), row_hubs(rows)
     distance, hop = np.empty((cells, len(rows.cell))), np.empty((cells, len(rows.cell)), np.int32)
 
-    def search(cell: int) -> float:
-        settled, distance[cell], hop[cell] = grow_tree(outward, hubs[rows.cell[hubs] == cell], equal_weights)
+    def by_dijkstra(cell: int) -> float:
+        settled, distance[cell], hop[cell] = grow_tree(outward, hubs[rows.cell[hubs] == cell], False)
         return float(distance[cell, settled[-1]])
 
-    farthest = 0.0
-    with Threads(workshop.threads).results(search, range(cells)) as reaches:
+    def by_waves(first: int) -> float:
+        share, front = slice(first, first + WAVES), np.zeros(len(rows.cell), np.int64)
+        roots = hubs[(first <= rows.cell[hubs]) & (rows.cell[hubs] < first + WAVES)]
+        front[roots] = np.int64(1) << (rows.cell[roots] - first)
+        distance[share], hop[share] = np.inf, AT_HUB
+        distance[rows.cell[roots], roots] = 0
+        return spread_waves(outward, front, distance[share], hop[share])
+
+    search, step = (by_waves, WAVES) if has_equal_weights(outward) else (by_dijkstra, 1)
+    firsts, farthest = range(0, cells, step), 0.0
+    with Threads(workshop.threads).results(search, firsts) as reaches:
         for done, reach in enumerate(reaches, 1):
             farthest = max(farthest, reach)
-            workshop.progress("searching from the top hubs", done, cells)
+            workshop.progress("searching from the top hubs", done, len(firsts))
     return Top(distance, hop, farthest)
 
 
