@@ -106,7 +106,7 @@ class Fleet:
         }
         for worker, (_, waited) in self._owed_tallies.items():
             if waited >= _OBEY_SECONDS:
-                worker.process.kill()
+                _give_up_on(worker)
         return [tally.result() for tally in done if not tally.exception()]
 
     def drain(self) -> None:
@@ -186,9 +186,16 @@ class Fleet:
         for worker, order in orders.items():
             if order.done() and not order.exception():
                 replies.append(order.result())
-            else:
+            elif order.done():
                 worker.process.kill()
+            else:
+                _give_up_on(worker)
         return replies
+
+
+def _give_up_on(worker: _Worker) -> None:
+    logs.error("worker_stuck", worker=worker.process.pid)
+    worker.process.kill()
 
 
 def describe_exit(status: int) -> str:
