@@ -113,7 +113,7 @@ def spawn(
             stdout=subprocess.DEVNULL,
             stderr=log,
             env={**os.environ, **(environment or {})},
-            start_new_session=True,  # Ctrl-C is for the parent, which then stops its children in order
+            process_group=0,  # Ctrl-C is for the parent, which then stops its children in order
         )
     return process, Link(ours)
 
