@@ -34,8 +34,8 @@ def _building(setting: Setting) -> Section:
         info = lean.info
     return Section(
         "Building NY at k = 4",
-        f"All cores each. howfar's time is the best of {BUILDS} fresh processes, from the gzipped file to a synced "
-        "and published store, with imports and next hops. pandana starts from a table in memory.",
+        f"All cores each. howfar's time is the best of {BUILDS} fresh processes, from the gzipped file to a "
+        "synced and published store, with imports and next hops. pandana starts from a table in memory.",
         ["", "seconds", "peak MB", "entries a vertex", "MB on disk", "without paths"],
         [
             [
@@ -80,11 +80,12 @@ def _querying(setting: Setting) -> Section:
     floors = ", ".join(f"{floor_ns(oracles[4], lines):.0f} ns for {lines}" for lines in (2, 3, 6, 12))
     return Section(
         "Querying NY",
-        f"{PAIRS:,} random pairs through `distances` on a stored oracle, on one thread, best of 5. pandana takes "
-        f"{peer / 1000:.1f} µs a pair on one thread. The floor is what it takes only to read one cache line from "
-        "each of two random records of the same map, with prefetching and the addresses known: no strategy can "
-        f"do less. More lines a record take {floors}. At k = 4 `linear` and `binary` are the same search, and "
-        "read about two lines a record; `tightest` reads three, and all of both records for a near pair.",
+        f"{PAIRS:,} random pairs through `distances` on a stored oracle, on one thread, best of 5. pandana "
+        f"takes {peer / 1000:.1f} µs a pair on one thread. The floor is what it takes only to read one "
+        "cache line from each of two random records of the same map, with prefetching and the addresses "
+        f"known: no strategy can do less. More lines a record take {floors}. At k = 4 `linear` and `binary` "
+        "are the same search, and read about two lines a record; `tightest` reads three, and all of both "
+        "records for a near pair.",
         ["k", "strategy", "ns a pair", "× pandana", "floor, ns", "× floor", "gain from two threads"],
         rows,
         targets,

@@ -49,5 +49,5 @@ def _build(graph: Path, store: Path, options: dict) -> Any:
 
 
 def timed_build(graph: Path, store: Path, **options: Any) -> Outcome:
-    """From the file to a published store, imports included, with the kernels cached. The result is its Info."""
+    """From the file to a published store, with imports and cached kernels. The result is its Info."""
     return isolated(_build, graph, store, options)

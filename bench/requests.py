@@ -34,7 +34,8 @@ def run(setting: Setting) -> list[Section]:
     targets.append(Target("k = 4: mean lower bound over true distance", rows[-1][-1], at_least=0.9))
     rows.append(["pandana", peer.pair_ns, peer.path_ns / 1000, None])
     method = (
-        f"One thread each. The matrix is {SIDE:,} × {SIDE:,} random vertices. Paths are {PATHS:,} calls of `path`, "
-        f"each of which returns a Python list; pandana gets them as one batch. Bounds are on {quality.METHOD}."
+        f"One thread each. The matrix is {SIDE:,} × {SIDE:,} random vertices. Paths are {PATHS:,} calls of "
+        "`path`, each of which returns a Python list; pandana gets them as one batch. Bounds are on "
+        f"{quality.METHOD}."
     )
     return [Section("NY", method, ["", "ns a matrix cell", "µs a path", "lower bound / true"], rows, targets)]

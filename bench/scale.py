@@ -31,7 +31,7 @@ PLANNED_VERTICES, MACHINE_BYTES, COPIES = 10**8, 96 * 2**30, 2
 
 
 def write_roads(file: Path) -> None:
-    """A grid with NY's mean degree: all its rows and a share of its columns' edges, and faster trunk roads."""
+    """A grid with NY's mean degree: all edges along, some of those across, and faster trunk roads."""
     rng, cell = np.random.default_rng(0), np.arange(SIDE * SIDE).reshape(SIDE, SIDE)
     along, across = np.stack([cell[:, :-1], cell[:, 1:]]), np.stack([cell[:-1], cell[1:]])
     trunk = np.concatenate([(along[0] // SIDE % 40 == 0).ravel(), (across[0] % SIDE % 40 == 0).ravel()])
@@ -64,8 +64,9 @@ def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
         )
     section = Section(
         "Ten times NY within 2 GB",
-        "k = 4 with `--memory 2GB`, on all cores, in a fresh process. The generated graph is a grid with NY's mean "
-        "degree and a net of faster roads. The peak is the resident set; spilled files pass through the page cache.",
+        "k = 4 with `--memory 2GB`, on all cores, in a fresh process. The generated graph is a grid with "
+        "NY's mean degree and a net of faster roads. The peak is the resident set; spilled files pass "
+        "through the page cache.",
         [
             "graph",
             "vertices",
@@ -102,7 +103,8 @@ def _dask(setting: Setting) -> Section:
         remote = seconds(scheduler=cluster.scheduler_address)
     return Section(
         "Building on Dask",
-        "NY at k = 4, rebuilt in a running process. The scheduler and two worker processes share the same cores.",
+        "NY at k = 4, rebuilt in a running process. The scheduler and two worker processes share the same "
+        "cores.",
         ["", "seconds"],
         [["two local threads", local], ["two Dask workers", remote]],
         [Target("Dask against local threads", remote / local, at_most=2, unit="×")],
@@ -150,9 +152,10 @@ def _sharded(setting: Setting) -> Section:
     three = _served_seconds(setting, batch, expected, *thirds)
     return Section(
         "Three servers, each with a third of the shards",
-        f"NY at k = 4, batches of {BATCH:,} random pairs from one caller, one worker a server, all on the same "
-        f"cores. A batch fetches {fetched[-1] / 1e6:.0f} MB, or {fetched[-1] / BATCH:.0f} bytes a pair. The two "
-        "parts of a batch that need no network are timed in one process; the rest is gRPC moving those bytes.",
+        f"NY at k = 4, batches of {BATCH:,} random pairs from one caller, one worker a server, all on the "
+        f"same cores. A batch fetches {fetched[-1] / 1e6:.0f} MB, or {fetched[-1] / BATCH:.0f} bytes a "
+        "pair. The two parts of a batch that need no network are timed in one process; the rest is gRPC "
+        "moving those bytes.",
         ["", "ms a batch", "million pairs/s"],
         [
             ["one server with every shard", one * 1e3, BATCH / one / 1e6],
@@ -195,11 +198,12 @@ def _calculation(measured: howfar.Info, entry_ns: float, cores: int) -> Section:
         )
     return Section(
         "A deployment for 100 million vertices",
-        "**A calculation, not a measurement.** It scales the generated graph above by k·n^(1/k) entries a vertex, "
-        "at the same bytes and build time an entry. That is on the low side for larger k, whose records hold more "
-        f"pivots. Each shard has {COPIES} owners, and a machine keeps {MACHINE_BYTES >> 30} GiB in its "
-        "page cache. A pair fetches both records, less the share that its server holds. Each build worker maps the "
-        "graph and the pivots, about 50 + 12k bytes a vertex, and each of its threads needs 64 more.",
+        "**A calculation, not a measurement.** It scales the generated graph above by k·n^(1/k) entries a "
+        "vertex, at the same bytes and build time an entry. That is on the low side for larger k, whose "
+        f"records hold more pivots. Each shard has {COPIES} owners, and a machine keeps "
+        f"{MACHINE_BYTES >> 30} GiB in its page cache. A pair fetches both records, less the share that its "
+        "server holds. Each build worker maps the graph and the pivots, about 50 + 12k bytes a vertex, and "
+        "each of its threads needs 64 more.",
         [
             "k",
             "entries a vertex",

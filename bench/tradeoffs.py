@@ -122,9 +122,9 @@ def _losses(setting: Setting, exact: Point, search_ns: float) -> Section:
     graph_bytes = 8 * info.vertices + 2 * 12 * info.edges
     return Section(
         "Where howfar loses",
-        "On NY with `exact`. An oracle is much larger than its graph, and knows nothing of a changed weight until "
-        "it is built again. A search needs no build, so it wins when there are few sources. One pair a call "
-        "pays for Python, not for the kernel.",
+        "On NY with `exact`. An oracle is much larger than its graph, and knows nothing of a changed "
+        "weight until it is built again. A search needs no build, so it wins when there are few sources. "
+        "One pair a call pays for Python, not for the kernel.",
         ["", "howfar", "otherwise"],
         [
             ["MB: the oracle, and the graph in compressed rows", info.bytes / 1e6, graph_bytes / 1e6],

@@ -108,7 +108,7 @@ class Oracle:
         missing: Missing = "raise",
         threads: int | None = None,
     ) -> tuple[Distances, Distances]:
-        """(lower, upper) for each pair: the true distance lies between. `upper` is the answer of `distances`."""
+        """(lower, upper) for each pair: the true distance lies between. `upper` is the answer."""
         engine = self._open_engine()
         name = engine.strategy_named(strategy)
         pairs = _find_pairs(engine, *as_pairs(us, vs), allows_missing(missing))
@@ -144,7 +144,7 @@ class Oracle:
         missing: Missing = "raise",
         threads: int | None = None,
     ) -> Iterator[Distances]:
-        """The rows of `matrix`, in blocks of at most `cells` cells, or one row. Each is computed on demand."""
+        """The rows of `matrix`, in blocks of at most `cells` cells, or one row. Each is made on demand."""
         engine = self._open_engine()
         name, lenient = engine.strategy_named(strategy), allows_missing(missing)
         sources, targets = _find(engine, as_ids(us), lenient), _find(engine, as_ids(vs), lenient)

@@ -46,7 +46,7 @@ class Case:
 
 
 def random_case(weights, seed, vertices=120, directed=False):
-    """A chain with shortcuts, a denser part and stray edges. A loop at each vertex keeps the isolated ones."""
+    """A chain with shortcuts, a denser part and stray edges. A loop at each vertex keeps isolated ones."""
     rng = np.random.default_rng(seed)
     half, every = vertices // 2, np.arange(vertices)
     ends = np.concatenate(

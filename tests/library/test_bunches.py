@@ -110,7 +110,7 @@ def test_tiny_components_swell_no_other_bunch(tmp_path):
 
 
 def test_levels_that_would_pass_the_size_bound_are_drawn_again(tmp_path):
-    """Degrees draw the top level into a far clique, which leaves a long road with bunches of all its vertices."""
+    """Degrees draw the top level into a far clique, which would give a long road bunches of all of itself."""
     clique = [(u, v, 1) for u in range(120) for v in range(u)]
     case = Case([*clique, (0, 120, 10**6), *((v, v + 1, 1) for v in range(120, 599))], 600)
     oracle = case.build(tmp_path, k=2)

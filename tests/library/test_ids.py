@@ -1,5 +1,6 @@
 """Vertex ids in queries."""
 
+import itertools
 import math
 import pickle
 
@@ -17,7 +18,7 @@ ID_SETS = {
 
 
 def chain(ids, store):
-    return howfar.build([(a, b, 1) for a, b in zip(ids, ids[1:], strict=False)], store, k=1)
+    return howfar.build([(a, b, 1) for a, b in itertools.pairwise(ids)], store, k=1)
 
 
 @pytest.mark.parametrize("kind", ID_SETS)

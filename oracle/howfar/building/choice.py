@@ -40,6 +40,6 @@ def check_options(options: BuildOptions) -> BuildOptions:
 def check_direction(name: str, graph: Graph) -> None:
     if graph.directed and not method_named(name).directed:
         raise InvalidInputError(
-            f"the graph is directed, with {graph.one_way_arcs:,} one-way arcs, and {name} holds for undirected "
-            "graphs only. Use --method exact, or make every arc two-way with --undirected."
+            f"the graph is directed, with {graph.one_way_arcs:,} one-way arcs, and {name} holds for "
+            "undirected graphs only. Use --method exact, or make every arc two-way with --undirected."
         )

@@ -25,7 +25,8 @@ def longest_possible(graph: Graph) -> float:
 def check_overflow(graph: Graph) -> None:
     if longest_possible(graph) > _LONGEST_FLOAT:
         raise InvalidInputError(
-            f"the weights add up to more than {_LONGEST_FLOAT:g}, so distances could overflow. Scale them down."
+            f"the weights add up to more than {_LONGEST_FLOAT:g}, so distances could overflow. Scale them "
+            "down."
         )
 
 

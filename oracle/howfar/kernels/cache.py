@@ -69,7 +69,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return cache_folder() / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Not `context.refresh()`, which imports all of numba and scipy.linalg. Loading needs only the runtime.
+        # Not `context.refresh()`, which imports all of numba and scipy.linalg. Loading needs the runtime.
         rtsys.initialize(context)
         try:
             compiled = pickle.loads(self._file(signature, context.codegen()).read_bytes())

@@ -28,8 +28,8 @@ def address_of(array: NDArray[Any]) -> int:
 
 
 def _emit_pointer(builder: Any, address: Any, stored: Any) -> Any:
-    # Code generation may rewrite `base + offset` with the offset as the pointer. If that kernel is then inlined
-    # into another, with an offset of 0, LLVM would see a null dereference and delete the whole branch.
+    # Code generation may rewrite `base + offset` with the offset as the pointer. If that kernel is then
+    # inlined into another, with an offset of 0, LLVM would see a null dereference and delete the branch.
     set.add(builder.function.attributes, "null_pointer_is_valid")  # llvmlite's own `add` lacks this name
     return builder.inttoptr(address, stored.as_pointer())
 

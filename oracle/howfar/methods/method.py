@@ -53,4 +53,4 @@ class Method:
     directed: bool = False
     """Whether it takes directed graphs."""
     true_distances: bool = False
-    """Whether the column "bunches" holds distances in the whole graph, so that their gaps are lower bounds."""
+    """Whether the column "bunches" holds distances in the whole graph, so that gaps are lower bounds."""

@@ -158,7 +158,7 @@ def _copy_records(column: Column, vertices: Vertices) -> tuple[NDArray[np.uint32
         sizes[i] = record_at(column, vertices[i]).size
         total += sizes[i]
     data = np.empty(total, np.uint8)
-    target = np.int64(data.ctypes.data)
+    target = int(np.int64(data.ctypes.data))
     for i in range(len(vertices)):
         record = record_at(column, vertices[i])
         copy_bytes(target, record.address, record.size)

@@ -27,6 +27,7 @@ _SCANS_A_STEP = 8
 _LEVEL_WEIGHT = 0.3
 """How much a vertex's depth in the hierarchy counts against it, which spreads the contractions out."""
 _NEARLY_NEXT = 0.1
+"""A vertex this close to the head of the queue does not go back in."""
 
 EDGE = np.dtype([("head", np.int32), ("hops", np.int32), ("weight", np.float64)])
 SHORTCUT = np.dtype([("tail", np.int32), ("head", np.int32), ("hops", np.int64), ("weight", np.float64)])
@@ -62,7 +63,7 @@ def contract(arcs: Arcs, core_size: int) -> Hierarchy:
         np.full(vertices, np.inf),
         np.full(vertices, -1.0),
         np.empty(most_steps + 1, np.int32),
-        Heap(np.empty(most_steps + 3), np.empty(most_steps + 3, np.int32)),
+        Heap(np.empty(most_steps + 5), np.empty(most_steps + 5, np.int32)),
         np.empty(MAX_DEGREE**2, SHORTCUT),
     )
     count = _contract(arcs, edges, scratch, vertices - core_size, _WORK_PER_ARC * len(arcs.head), order, mass)
@@ -106,7 +107,7 @@ def _contract(
         growth, work = _growth(edges, vertex, scratch.distance)
         work_left -= work
         priority = _LEVEL_WEIGHT * level[vertex] + growth
-        if waiting > 0 and priority > queue.keys[1] + _NEARLY_NEXT:
+        if waiting > 0 and priority > queue.keys[0] + _NEARLY_NEXT:
             waiting = push(queue, waiting, priority, vertex)
             continue
         needed, work = _find_shortcuts(edges, vertex, scratch)

@@ -65,7 +65,7 @@ class Scratch(NamedTuple):
 def new_scratch(rank: NDArray[np.int32], arcs: int) -> Scratch:
     visits = np.empty(len(rank), _VISIT)
     visits["distance"], visits["parent"], visits["rank"] = math.inf, _SHADOWED, rank
-    queue = Heap(np.empty(arcs + 3), np.empty(arcs + 3, np.int32))
+    queue = Heap(np.empty(arcs + 5), np.empty(arcs + 5, np.int32))
     return Scratch(visits, np.empty(len(rank), np.int32), np.full(len(rank), math.inf), queue)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
-from howfar.kernels.heap import Heap, new_heap, pop, push
+from howfar.kernels.heap import Heap, new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import inlined, kernel
 from howfar.records.hops import AT_HUB
 
@@ -78,4 +78,5 @@ def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree
             if to_head < distance[reached]:
                 distance[reached], parent[reached] = to_head, tail
                 size = enqueue(queue, taken, size, to_head, as_int(reached), equal_weights)
+                prefetch_arcs(arcs, as_int(reached))
     return Tree(settled[:count], distance, parent)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from howfar.building.spill import Run, write_run
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import new_heap, pop, push
+from howfar.kernels.heap import new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import kernel
 from howfar.methods.thorup_zwick.levels import OUTSIDE, Hierarchy
 from howfar.records.hops import AT_HUB
@@ -96,6 +96,7 @@ def _grow(
                 if further < distance[head]:
                     distance[head], parent[head] = further, vertex
                     size = push(heap, size, further, int(head))
+                    prefetch_arcs(arcs, int(head))
         last, count = count, first
         for i in range(first, last):
             vertex = np.uint32(entries[i].vertex)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import new_heap, pop, push
+from howfar.kernels.heap import new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import kernel
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
@@ -111,6 +111,7 @@ def claim_nearest(
             if further < distance[head]:
                 nearest[head], distance[head] = nearest[vertex], further
                 size = push(heap, size, further, head)
+                prefetch_arcs(arcs, head)
 
 
 def nearest_sources(

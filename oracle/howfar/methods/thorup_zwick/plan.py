@@ -81,7 +81,7 @@ def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
 def forecasts(
     arcs: Arcs, component: NDArray[np.int32], integral: bool, levels: int, seed: int
 ) -> Iterator[Forecast]:
-    """Draws whose predicted size is within the bound. Each uniform one is, with a chance of a half or more."""
+    """Draws whose predicted size is within the bound. At least half of the uniform ones are."""
     sizes = component_sizes(component)
     for attempt in itertools.count():
         rng = np.random.default_rng([seed, attempt])
