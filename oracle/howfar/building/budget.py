@@ -58,11 +58,12 @@ def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
         )
     if not measured:
         size = _write(graph, replace(options, max_size=None), replace(workshop, max_size=None)).total_bytes
-    return f"takes {format_size(size)}: give --max-size {round_up(size + _NOTES_BYTES)}"
+    return f"takes {format_size(size)}: give --max-size {round_up(size)}"
 
 
 def round_up(size: float) -> str:
-    """A size to type, of three digits, that is no smaller."""
+    """A size to type, of three digits, that is no smaller, even if the manifest's notes grow."""
+    size += _NOTES_BYTES
     step = 10 ** max(len(str(int(size))) - 3, 0)
     return format_size(math.ceil(size / step) * step)
 
