@@ -43,11 +43,12 @@ class Backlog:
 
     def _probe(self) -> None:
         channel, taken = grpc.insecure_channel(self.address, [("grpc.enable_http_proxy", 0)]), 0
+        call: grpc.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary(PROBE)
         while True:
             time.sleep(_PAUSE_SECONDS)
             if self._taken - taken >= self._places:
                 taken = self._taken
                 self._too_long_after = (taken + self._places, time.monotonic() + _PATIENCE_SECONDS)
                 with suppress(grpc.RpcError):  # nothing implements it
-                    channel.unary_unary(PROBE)(b"", timeout=_PROBE_SECONDS)
+                    call(b"", timeout=_PROBE_SECONDS)
                 self.probe_came()

@@ -1,40 +1,59 @@
-"""Pools of threads that know when they are full."""
+"""Pools of threads that know when they are full.
+
+gRPC accepts only a ThreadPoolExecutor, but needs a task's future only for its own limit on calls. That limit
+would turn away health checks too, so it is not used, and these pools spare each call the cost of a future.
+"""
 
 from __future__ import annotations
 
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any
+
+_Inbox = SimpleQueue[tuple[object, Callable[..., Any], tuple[Any, ...]]]
+_DONE = Future[Any]()
+_DONE.set_result(None)
 
 
 class Lane(ThreadPoolExecutor):
-    """Threads for one kind of call, so that a flood of that kind cannot keep out another.
+    """A thread for each call of one kind, so that a flood of that kind cannot keep out another."""
 
-    gRPC's own limit on calls would turn away health checks too.
-    """
-
-    def __init__(self, threads: int, places: int, when_full: str, *, sheds: bool = False) -> None:
-        super().__init__(threads)
+    def __init__(self, places: int, when_full: str, *, sheds: bool = False) -> None:
+        super().__init__()
         self.when_full = when_full
         self.sheds = sheds
         """Whether its calls are also turned away while gRPC has a backlog."""
         self.calls: set[object] = set()
-        """A ticket for each call that runs or waits."""
+        """A ticket for each call under way."""
         self._places = places
+        self._idle: list[_Inbox] = []  # the thread that ran last is on top, with its caches warm
         self._this_thread = threading.local()
 
     def is_full(self) -> bool:
         return len(self.calls) >= self._places
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
-        ticket = object()
-        self.calls.add(ticket)
-        return super().submit(self._run, ticket, task, arguments)
+        """For gRPC's one serving thread."""
+        inbox = self._idle.pop() if self._idle else self._new_thread()
+        self.calls.add(ticket := object())
+        inbox.put((ticket, task, arguments))
+        return _DONE
 
     def leave(self) -> None:
         """Give up this thread's place. If done before the reply goes out, the next call finds it free."""
         self.calls.discard(self._this_thread.ticket)
+
+    def _new_thread(self) -> _Inbox:
+        inbox = _Inbox()
+        threading.Thread(target=self._work, args=[inbox], daemon=True).start()
+        return inbox
+
+    def _work(self, inbox: _Inbox) -> None:
+        while True:
+            self._run(*inbox.get())
+            self._idle.append(inbox)
 
     def _run(self, ticket: object, task: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self._this_thread.ticket = ticket
@@ -48,6 +67,5 @@ class AtOnce(ThreadPoolExecutor):
     """No thread at all: a refusal must cost far less than the call would."""
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
-        done = Future[Any]()
-        done.set_result(task(*arguments))
-        return done
+        task(*arguments)
+        return _DONE

@@ -47,7 +47,7 @@ _OPTIONS = (
     ("grpc.server.max_pending_requests_hard_limit", 30_000),
 )
 _SIDE_CALLS = 64
-_WAITING_FETCHES = 4096
+_FETCHES = 2048
 _NOTICE_SECONDS = 0.5  # the least time for which health says NOT_SERVING before the port closes
 _FLUSH_SECONDS = 0.5
 
@@ -62,15 +62,14 @@ class Server:
         busy = "the server is too busy for this call. Try again shortly."
         self._queries = Lane(
             settings.max_calls,
-            settings.max_calls,
             f"this worker is at its limit of {settings.max_calls} calls at once. "
             "Try again shortly, or raise the limit with --max-calls.",
             sheds=True,
         )
-        # A fetch waits for nothing but a thread of its own lane, so servers that are full of queries,
+        # A fetch has a lane of its own and waits for no other call, so servers that are full of queries,
         # each waiting for another's records, cannot deadlock.
-        fetches = Lane(_SIDE_CALLS, _WAITING_FETCHES, busy)
-        admin, browsing = Lane(_SIDE_CALLS, _SIDE_CALLS, busy), Lane(_SIDE_CALLS, _SIDE_CALLS, busy)
+        fetches = Lane(_FETCHES, busy)
+        admin, browsing = Lane(_SIDE_CALLS, busy), Lane(_SIDE_CALLS, busy)
         self._lanes = (self._queries, fetches, admin)
 
         off = PermissionDeniedError(
