@@ -13,10 +13,12 @@ from howfar_model.options import ReadOptions, flag
 # Names are compared as lower-case words, so that FromNodeId, from_node_id and "From node ID" are one name.
 _WORD = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[^\W\d_][^\W\dA-Z_]*|\d+")
 _FILLER = "(?:node|vertex|id|name|index|idx|no|station|stop|city|airport|zone|point|place|page|user|code)*"
+_SOURCE = "(?:source|src|from|origin|orig|start)"
+_TARGET = "(?:target|tgt|trg|dst|dest|destination|to|end|sink)"
 _END_NAMES = [
     (re.compile(_FILLER + source + _FILLER), re.compile(_FILLER + target + _FILLER))
     for source, target in (
-        ("(?:source|src|from|origin|orig|start)", "(?:target|tgt|trg|dst|dest|destination|to|end|sink)"),
+        (_SOURCE, _TARGET),
         ("u", "v"),
         ("tail", "head"),
         ("init", "term"),
@@ -29,6 +31,14 @@ _WEIGHT = re.compile(
     r"(?:^| )(?:weights?|length|len|distance|dist|cost|duration|traveltime|impedance|latency|delay)(?: |$)"
     r"|^(?:(?:travel|drive|driving|walk|walking|trip|transit|free flow|edge|link) )?time(?! stamp| zone)\b"
     r"|^(?:w|wt|km|kilomet(?:er|re)s|met(?:er|re)s|miles|seconds|secs|minutes|mins|hours)$"
+)
+_ABOUT_A_WEIGHT = re.compile(r" (?:id|key|type|limit|units?)$|^max weight")
+_DIRECTION = re.compile(r"(?:is )?(?:one ?way|directed|bidirectional|two ?way)|direction")
+_QUANTITY = re.compile(
+    r"[+-]?[$€£¥]? ?[.,]?\d[\d.,]*(?:e[+-]?\d+)? ?"
+    r"(?:[$€£¥]|k?m|mi|ft|[mµun]?s|h|(?:mile|meter|metre|sec|second|min|minute|hr|hour|day)s?)?"
+    r"|(?:\d+ days?,? )?\d+(?::\d\d){1,2}(?:\.\d+)?",
+    re.IGNORECASE,
 )
 _ROW_LABEL = re.compile(
     r"|unnamed \d+|index level \d+|(?:(?:edge|link|arc|row|road|way|segment|osm|object|e|f|g) ?)?"
@@ -68,7 +78,29 @@ def named_ends(names: Sequence[str]) -> list[tuple[int, int]]:
 
 def names_a_weight(name: str) -> bool:
     """Whether this is a usual name for a weight."""
-    return bool(_WEIGHT.search(_words(name))) and not _words(name).endswith((" id", " key", " type"))
+    return bool(_WEIGHT.search(_words(name))) and not _ABOUT_A_WEIGHT.search(_words(name))
+
+
+def is_quantity(value: str) -> bool:
+    """Whether this may be meant as a weight: a number, but also 5 km, $5 or 0:05:00."""
+    return bool(_QUANTITY.fullmatch(value.strip()[:100]))
+
+
+def direction_column(names: Sequence[str]) -> str | None:
+    """The name of a column that says, row by row, which edges are one-way."""
+    return next((name for name in names if _DIRECTION.fullmatch(_words(name))), None)
+
+
+def _run_backwards(first: str, second: str) -> bool:
+    """Whether names that are not the usual ones still put the target first, as in to_town, from_town."""
+
+    def leaning(name: str) -> int:
+        return sum(
+            bool(re.fullmatch(_TARGET, word)) - bool(re.fullmatch(_SOURCE, word))
+            for word in _words(name).split()
+        )
+
+    return leaning(first) > leaning(second)
 
 
 def _labels_rows(name: str) -> bool:
@@ -194,6 +226,8 @@ def choose_columns(
         # In id, neighbour, value, the id is an end; in id, x, y it is not.
         if names and ends == rest and _words(names[0]) == "id" and 0 in set(free()) - set(rest):
             raise unclear
+        if names and source is target is None and _run_backwards(names[ends[0]], names[ends[1]]):
+            ends[:2] = ends[1], ends[0]
         source = ends.pop(0) if source is None else source
         target = ends.pop(0) if target is None else target
         # Names that say nothing leave the positions to speak, as in a table without a header.

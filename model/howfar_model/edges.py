@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from itertools import chain
 from numbers import Number
 from operator import itemgetter
@@ -12,7 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar_model.columns import attribute_words, choose_attribute, choose_columns, refuse_options
+from howfar_model.columns import (
+    attribute_words,
+    choose_attribute,
+    choose_columns,
+    is_quantity,
+    refuse_options,
+)
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.options import ReadOptions
 from howfar_model.queries import IdArray, as_ids
@@ -21,6 +29,8 @@ from howfar_model.weights import as_weights
 MAX_VERTICES = 2**31 - 2
 MAX_ISOLATED = 10_000_000
 """Vertices that a header or a matrix's shape may declare beyond two an edge."""
+_ARC_VIEW = re.compile("(?:Out|In)(?:Multi)?Edge(?:Data)?View")
+"""What networkx calls the `edges` of a directed graph."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +86,8 @@ def edge_list(graph: object, options: ReadOptions) -> EdgeList:
     if isinstance(graph, Iterable) and (
         isinstance(graph, Set) or not isinstance(graph, Mapping | str | bytes)
     ):
-        return _from_rows(list(graph), options)
+        listed = _from_rows(list(graph), options)
+        return replace(listed, directed=True) if _ARC_VIEW.fullmatch(type(graph).__name__) else listed
     raise InvalidInputError(
         f"cannot read a graph from {type(graph).__name__}. Give a file's path, a networkx graph, "
         "a scipy sparse "
@@ -94,12 +105,12 @@ def _objects(items: Iterable[Any]) -> NDArray[np.object_]:
 
 
 def _is_numeric(values: NDArray[Any]) -> bool:
-    if values.dtype.kind != "O":
+    if values.dtype.kind not in "OU":
         return values.dtype.kind in "iufm"
     first = next((value for value in values if value is not None and value == value), None)
     if isinstance(first, str):
-        return first.replace(".", "", 1).isdigit()
-    return isinstance(first, Number) and not isinstance(first, bool)
+        return is_quantity(first)
+    return isinstance(first, Number | timedelta) and not isinstance(first, bool)
 
 
 def _from_columns(

@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, TypedDict
 
+import numpy as np
+
 from howfar_model.errors import InvalidInputError
 from howfar_model.sizes import parse_size
 
@@ -113,6 +115,7 @@ class BuildKeywords(TypedDict, total=False):
 
 
 _OPPOSITES = {"no_paths": "paths", "undirected": "directed", "no_header": "header"}
+_SWITCHES = (*_OPPOSITES, *_OPPOSITES.values(), "unweighted", "compact")
 
 
 def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:
@@ -121,6 +124,12 @@ def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:
     if unknown := sorted(keywords.keys() - known.keys()):
         raise InvalidInputError(f"{unknown[0]!r} is no option of a build. These are: {', '.join(known)}.")
     given: dict[str, Any] = {name: value for name, value in keywords.items() if value is not None}
+    # By truth value, directed="no" would mean yes, and header=0 the opposite of what it means in pandas.
+    for name in _SWITCHES:
+        if name in given:
+            if not isinstance(given[name], bool | np.bool_):
+                raise InvalidInputError(f"{name} must be True or False, not {given[name]!r}.")
+            given[name] = bool(given[name])
     for negative, positive in _OPPOSITES.items():
         if given.pop(negative, False):
             if given.get(positive):

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
+
+READING_LOG = logging.getLogger("howfar.reading")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +28,11 @@ class Reading:
     parallel_edges: int = 0
     """Parallel edges that were dropped for a lighter or equal one."""
     warnings: tuple[str, ...] = ()
+
+    def log_warnings(self) -> None:
+        """Log each warning to `howfar.reading`. Unless logging is set up, that is standard error."""
+        for warning in self.warnings:
+            READING_LOG.warning("howfar: %s", warning)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections import namedtuple
+from datetime import timedelta
 
 import networkx as nx
 import numpy as np
@@ -12,8 +13,8 @@ import pytest
 from scipy import sparse
 
 from howfar_model.edges import EdgeList, edge_list
-from howfar_model.errors import LimitError
-from howfar_model.options import ReadOptions
+from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.options import ReadOptions, split_options
 from tests.graph.helpers import arcs_of, clean, ids_of, read, refusal
 
 ROWS = [(1, 2, 1.5), (2, 3, 2)]
@@ -160,3 +161,21 @@ def test_light_module_stays_light(module, absent):
     ).stdout.split()
     assert module in loaded
     assert not set(absent.split()) & set(loaded)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_edges_of_a_digraph_keep_their_direction(kind):
+    edges = kind([(1, 2, {"weight": 5})]).edges(data=True)
+    assert arcs_of(read(edges)) == {(1, 2): 5}
+    assert arcs_of(read(edges, directed=False)) == {(1, 2): 5, (2, 1): 5}
+
+
+@pytest.mark.parametrize("value", ["5 km", "1e3", timedelta(minutes=5)])
+def test_quantity_under_an_unknown_name_is_not_passed_over(value):
+    assert "'eta'" in refusal([(1, 2, {"eta": value})])
+
+
+@pytest.mark.parametrize("keywords", [{"directed": "no"}, {"header": 0}, {"no_paths": "false"}])
+def test_switch_must_be_a_bool(keywords):
+    with pytest.raises(InvalidInputError, match="True or False"):
+        split_options(keywords)

@@ -288,3 +288,79 @@ def test_empty_table_is_refused(table):
 )
 def test_bad_option_lists_the_good_ones(options, words):
     assert words in refusal("u,v,w / 1,2,3", **options)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ";u;v;length / 0;1;2,0;1,5 / 1;2;3,0;2,0",
+        "1,00;2,00;1,50 / 2,00;3,00;2,00",
+        '"from" "to" "weight" / "1" 1 2 1.5 / "2" 2 3 2',
+        '"a"\t"b"\t"c" / "4"\t1\t2\t1.5 / "9"\t2\t3\t2',
+        " u v length / 0 1 2.0 1.5 / 1 2 3.0 2.0",
+        "   u  v  length / 0  1  2     1.5 / 1  2  3     2.0",
+        "1,2,{'weight': 1.5, 'name': 'a b'} / 2,3,{'weight': 2}",
+        "from,to,length,weight_limit / 1,2,1.5,40 / 2,3,2,7",
+        "from,to,length,length_unit / 1,2,1.5,km / 2,3,2,km",
+    ],
+)
+def test_table_as_other_programs_write_it(table):
+    graph = read(table)
+    assert arcs_of(graph) == NUMBERED and graph.reading.warnings == ()
+
+
+def test_row_names_from_r_are_no_ends():
+    assert arcs_of(read('"a" "b" / "1" 5 6 / "2" 6 7')) == clean([(5, 6, 1), (6, 7, 1)])
+
+
+def test_header_that_lacks_a_name_is_not_taken_to_hide_row_numbers():
+    assert "line 2" in refusal("from to / 0 1 5 / 1 2 6")
+
+
+@pytest.mark.parametrize("header", ["to_town,from_town,km", "destination,depot,km", "shop,origin,km"])
+def test_unusual_names_still_tell_the_target_from_the_source(header):
+    assert arcs_of(read(f"{header} / 2,1,5", directed=True)) == {(1, 2): 5}
+
+
+@pytest.mark.parametrize("value", ["5 km", "$5", "00:05:00", "0 days 00:00:01", '"1,234.5"', "12ms"])
+def test_quantity_under_an_unknown_name_is_not_passed_over(value):
+    assert "--weight" in refusal(f"from,to,eta / a,b,{value}")
+
+
+def test_weight_restriction_is_not_taken_for_the_weight():
+    assert "unclear" in refusal("from,to,max_weight / a,b,40")
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "words"),
+    [
+        ("0,1,2 / 1,2,5.5 / 2,3,6.5", {}, "--header"),
+        ("0,1 / 5,6 / 6,7", {}, "--header"),
+        ("5 5 4 / 1 2 1 / 2 3 1 / 3 4 1 / 4 5 1", {}, "--header"),
+        ("1 2 1082040961 / 3 4 1082155839", {}, "timestamps"),
+        ("source,target,time / 1,2,1289241911728 / 2,3,1289241941533", {}, "timestamps"),
+        ("1,2.0,5 / 2,3.0,5", {"ids": "string"}, "'2' and '2.0' are two vertices"),
+        ("Source,Target,Type,Weight / a,b,Directed,2", {}, "'Type' was not used"),
+        ("u,v,length,oneway / a,b,2,True / b,c,3,False", {}, "read as two-way"),
+        ("u,v,length,oneway / a,b,2,True / b,c,3,False", {"directed": True}, "read as one-way"),
+    ],
+)
+def test_likely_misreading_gets_a_warning(table, options, words):
+    assert warned(read(table, **options), words)
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        ("0,1 / 0,2 / 1,2", {}),
+        ("0,1,2 / 1,2,5.5", {"header": False}),
+        ("1 2 1082040961 / 3 4 1082155839", {"weight": 3}),
+        ("1 2 1082040961 / 3 4 7", {}),
+        ("Source,Target,Type,Weight / a,b,Undirected,2", {}),
+        ("Source,Target,Type,Weight / a,b,Directed,2", {"directed": True}),
+        ("u,v,length,oneway / a,b,2,True / b,c,3,False", {"directed": False}),
+        ("u,v,length,oneway / a,b,2,True / b,c,3,False / c,b,3,False", {"directed": True}),
+    ],
+)
+def test_settled_reading_gets_no_warning(table, options):
+    assert read(table, **options).reading.warnings == ()

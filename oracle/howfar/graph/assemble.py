@@ -33,6 +33,8 @@ class NumberedEdges:
     """What the input declares. A plain table declares nothing."""
     called_directed: bool = False
     """Whether a comment in a plain table calls the graph directed."""
+    direction_column: str | None = None
+    """The name of a column in a plain table that says which edges are one-way."""
     warnings: tuple[str, ...] = ()
 
 
@@ -131,6 +133,12 @@ def _direction_warnings(
 ) -> tuple[str, ...]:
     if asked and edges.directed is False:
         return ("--directed changes nothing here: the input declares that every edge goes both ways.",)
+    if asked is not False and edges.direction_column is not None and one_way and not twins:
+        return (
+            f"The column {edges.direction_column!r:.40} was not used: every edge was read as "
+            f"{'one-way' if asked else 'two-way'}. For direction to count, list each two-way edge "
+            "from both its ends, and give --directed.",
+        )
     if asked is not None or edges.directed is not None or not one_way:
         return ()
     if edges.called_directed:

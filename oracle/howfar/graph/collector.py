@@ -11,6 +11,7 @@ from howfar.graph.arrow import matches, shown, take, to_numpy
 from howfar.graph.assemble import NumberedEdges
 from howfar.graph.ids import (
     PLAIN_INTEGER,
+    WHOLE_FLOAT,
     IdChunk,
     all_as_integers,
     as_integers,
@@ -72,6 +73,7 @@ class EdgeCollector:
         *,
         directed: bool | None = None,
         called_directed: bool = False,
+        direction_column: str | None = None,
         warnings: tuple[str, ...] = (),
     ) -> NumberedEdges:
         """The edges between vertex numbers, with what the reader learned about them."""
@@ -85,7 +87,9 @@ class EdgeCollector:
         if len(ids) > MAX_VERTICES:
             raise LimitError(f"{self._name} has {len(ids):,} vertices, and the limit is {MAX_VERTICES:,}.")
         if not isinstance(ids, np.ndarray):
-            self._warnings += _lookalikes(ids) + ([] if self._id_type else _stray_text(ids))
+            self._warnings += (
+                _lookalikes(ids) + _respelled_integers(ids) + ([] if self._id_type else _stray_text(ids))
+            )
         weights, self._weights = np.concatenate(self._weights) if self._weights else None, []
         pa.default_memory_pool().release_unused()
         return NumberedEdges(
@@ -97,6 +101,7 @@ class EdgeCollector:
             columns=columns,
             directed=directed,
             called_directed=called_directed,
+            direction_column=direction_column,
             warnings=(*warnings, *self._warnings),
         )
 
@@ -113,6 +118,21 @@ def _stray_text(ids: pa.LargeStringArray) -> list[str]:
         return []
     examples = ", ".join(shown(ids, at) for at in text[:3].tolist())
     return [f"All but {len(text):,} of the ids are integers, so all are kept as text. Check {examples}."]
+
+
+def _respelled_integers(ids: pa.LargeStringArray) -> list[str]:
+    """As text, the 12.0 that a data frame wrote in one column is not the 12 in the other."""
+    floats = take(ids, np.flatnonzero(matches(ids, WHOLE_FLOAT)))
+    if not len(floats):
+        return []
+    plain = pc.replace_substring_regex(floats, WHOLE_FLOAT, r"\1")
+    if not (has_twin := to_numpy(pc.is_in(plain, ids))).any():
+        return []
+    at = int(has_twin.argmax())
+    return [
+        f"The ids are text, so {shown(plain, at)} and {shown(floats, at)} are two vertices. "
+        "If they are one, spell them alike, or give --ids int."
+    ]
 
 
 def _lookalikes(ids: pa.LargeStringArray) -> list[str]:

@@ -22,8 +22,8 @@ IdChunk: TypeAlias = Integers | pa.StringArray
 
 PLAIN_INTEGER = r"^(?:0|-?[1-9][0-9]*)$"
 SPREADSHEET_ERROR = r"#(?:N/A\b|(?:DIV/0|VALUE|REF|NUM|NULL|SPILL|CALC)!|NAME\?)"
-_MAYBE_THOUSANDS = r"^[1-9][0-9]{0,2}\.000$"
-_WHOLE_FLOAT = r"^(?:0|-?[1-9][0-9]{0,15})\.0+$"
+_MAYBE_THOUSANDS = r"^[1-9][0-9]{0,2}[.,]000$"
+WHOLE_FLOAT = r"^(0|-?[1-9][0-9]{0,15})[.,]0+$"
 _SCIENTIFIC = r"^-?[0-9](?:\.[0-9]+)?[eE]\+[0-9]{2}$"
 
 
@@ -90,16 +90,17 @@ def _refuse_rounded(cells: pa.StringArray, place: Place) -> None:
 
 
 def as_integers(chunk: IdChunk) -> Integers | None:
-    """The ids as integers, if each is one, written plainly or as a data frame writes them (12.0, 1e+05)."""
+    """The ids as integers, if each is one, written plainly or as a data frame does: 12.0, 12,0, 1e+05."""
     if isinstance(chunk, np.ndarray):
         return chunk
-    pattern = f"{PLAIN_INTEGER}|{_WHOLE_FLOAT}|{_SCIENTIFIC}"
+    pattern = f"{PLAIN_INTEGER}|{WHOLE_FLOAT}|{_SCIENTIFIC}"
     if not (matches(chunk[:1], pattern).all() and matches(chunk, pattern).all()):
         return None
     plain = np.flatnonzero(matches(chunk, PLAIN_INTEGER))
     if len(plain) and matches(chunk, _MAYBE_THOUSANDS).any():
         return None
-    floats = to_numpy(chunk.cast(pa.float64())).copy()
+    pointed = pc.replace_substring(chunk, ",", ".") if holds(chunk, ",") else chunk
+    floats = to_numpy(pointed.cast(pa.float64())).copy()
     floats[plain] = 0
     exact = _plain_integers(take(chunk, plain))
     if exact is None or not ((floats == np.floor(floats)) & (np.abs(floats) < MAX_EXACT)).all():

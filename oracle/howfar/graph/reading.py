@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from howfar.graph.graph import Graph
 from howfar.graph.ids import IdChunk
 from howfar.graph.source import File, Source, is_file, open_source
 from howfar.graph.text.numbers import WeightParser
+from howfar_model.columns import direction_column
 from howfar_model.edges import EdgeList, edge_at, edge_list
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -26,6 +28,9 @@ from howfar_model.queries import IdArray, as_ids
 from howfar_model.weights import as_weights
 
 _READERS = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market, "graphml": read_graphml}
+_FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy")
+_UNIX_SECONDS = 6e8, 2.1e9
+"""From 1989 to 2036."""
 
 
 def read_graph(
@@ -38,13 +43,12 @@ def read_graph(
     if isinstance(source, Graph):
         return source
     if not is_file(source):
-        return assemble(
-            _number_edges(edge_list(source, options), options, name or "the graph"), options.directed
-        )
+        edges = _number_edges(edge_list(source, options), options, name or "the graph")
+        return assemble(_doubting_times(edges, options), options.directed)
     format = asked_format(options.format)
     with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
         edges = _read_file(opened, format, options)
-    graph = assemble(edges, options.directed)
+    graph = assemble(_doubting_times(edges, options), options.directed)
     if edges.format == "metis" and graph.directed and options.directed is None:
         raise InvalidInputError(
             f"{opened.name}: METIS lists each edge at both its ends with one weight, "
@@ -52,6 +56,22 @@ def read_graph(
             "neighbours here do not match. Correct the file, or read it with --directed or --undirected."
         )
     return graph
+
+
+def _doubting_times(edges: NumberedEdges, options: ReadOptions) -> NumberedEdges:
+    """In a temporal network, the third column or `time` says when an edge arose, not how long it is."""
+    weights = edges.weights
+    if weights is None or not len(weights) or options.weight is not None or edges.format in _FIXED_WEIGHTS:
+        return edges
+    for per_second in (1, 1e3):
+        low, high = (per_second * each for each in _UNIX_SECONDS)
+        if low <= weights[0] <= high and low <= weights.min() < weights.max() <= high:
+            doubt = (
+                f"All weights look like Unix timestamps, such as {weights[0]:.0f}. If they are, give "
+                "--unweighted. If they are not, name their column with --weight."
+            )
+            return replace(edges, warnings=(*edges.warnings, doubt))
+    return edges
 
 
 def _read_file(source: Source, format: str | None, options: ReadOptions) -> NumberedEdges:
@@ -76,7 +96,7 @@ def _read_parquet(source: Source, options: ReadOptions) -> NumberedEdges:
         weights = parquet_weights(weight[0], place, parser) if weight else None
         edges.add_edges(parquet_ids(sources, place), parquet_ids(targets, place), weights, place)
     parser.finish()
-    return edges.finish("parquet", chosen.words)
+    return edges.finish("parquet", chosen.words, direction_column=direction_column(table.names))
 
 
 def _chunk(ids: IdArray) -> IdChunk:

@@ -12,9 +12,15 @@ from howfar.graph.assemble import NumberedEdges
 from howfar.graph.collector import EdgeCollector
 from howfar.graph.source import naming
 from howfar.graph.text.lines import MAX_LINE_BYTES, Text
-from howfar.graph.text.numbers import WeightParser, is_number
+from howfar.graph.text.numbers import WeightParser
 from howfar.graph.text.rows import places
-from howfar_model.columns import attribute_words, choose_attribute, names_a_weight, refuse_options
+from howfar_model.columns import (
+    attribute_words,
+    choose_attribute,
+    is_quantity,
+    names_a_weight,
+    refuse_options,
+)
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 
@@ -154,7 +160,7 @@ def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
     names = list({**document.values, **document.defaults})
 
     def is_numeric(at: int) -> bool:
-        return is_number(
+        return is_quantity(
             next(iter(document.values[names[at]].values()), document.defaults.get(names[at], ""))
         )
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from howfar.graph.arrow import to_numpy
 from howfar.graph.ids import IdChunk
 from howfar.graph.source import Source, naming
-from howfar.graph.text.numbers import WeightParser, is_number
-from howfar_model.columns import Columns, choose_columns, refuse_options
+from howfar.graph.text.numbers import WeightParser
+from howfar_model.columns import Columns, choose_columns, is_quantity, refuse_options
 from howfar_model.errors import HowfarError, InvalidInputError
 from howfar_model.options import ReadOptions
 from howfar_model.weights import Place, as_weights, bad_weight
@@ -61,7 +61,7 @@ class ParquetTable:
             with self._damage_as_error():
                 batch = next(self._file.iter_batches(100, columns=[self.names[at]]), None)
                 values = [] if batch is None else batch.column(0).drop_null()[:1].to_pylist()
-                return bool(values) and is_number(str(values[0]))
+                return bool(values) and is_quantity(str(values[0]))
 
         unnamed = self.names == [str(at) for at in range(len(self.names))]
         with naming(self._source.name):

@@ -21,7 +21,14 @@ from howfar.graph.text.numbers import WeightParser, is_number
 from howfar.graph.text.plain import plain_columns
 from howfar.graph.text.rows import Rows
 from howfar.graph.text.separators import sample_table, sample_with_attributes
-from howfar_model.columns import Columns, attribute_words, choose_attribute, choose_columns, refuse_options
+from howfar_model.columns import (
+    Columns,
+    attribute_words,
+    choose_attribute,
+    choose_columns,
+    direction_column,
+    refuse_options,
+)
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 
@@ -37,7 +44,7 @@ _ATTRIBUTE = re.compile(r"[{ ]'([^']*)': (?:np\.\w+\()?([^,})]*)")
 
 def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
     """One edge a row."""
-    attributed = sample_with_attributes(text) if None in TABLE_SEPARATORS[format] else None
+    attributed = sample_with_attributes(text, TABLE_SEPARATORS[format])
     sample = attributed or sample_table(text, TABLE_SEPARATORS[format])
     layout = find_layout(text, sample, replace(options, header=False) if attributed else options)
     if not layout.rows:
@@ -83,12 +90,21 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         columns.words,
         directed=directed,
         called_directed=any(map(_CALLED_DIRECTED.search, layout.comments)),
+        direction_column=_direction_column(layout, options),
     )
     encoding = () if isinstance(numbered.ids, np.ndarray) else text.warnings
     return replace(
         numbered,
         warnings=(*encoding, *weights.warnings, *doubts.warnings(numbered, options), *numbered.warnings),
     )
+
+
+def _direction_column(layout: Layout, options: ReadOptions) -> str | None:
+    """Known by its name, or by its values, as Gephi's Type is, where one goes against the reading."""
+    against = "undirected" if options.directed else "directed"
+    names = layout.names or []
+    cells = (each for row in layout.rows for each in zip(names[2:], row.cells[2:], strict=False))
+    return direction_column(names) or next((name for name, cell in cells if cell.lower() == against), None)
 
 
 def _konect_conventions(text: Text, layout: Layout, options: ReadOptions) -> tuple[bool | None, ReadOptions]:
@@ -200,13 +216,23 @@ class _Doubts:
             )
         if has_text_ids and layout.names and (layout.header_is_guess or self._names_are_ids(edges, options)):
             found.append(f"{layout.names!s:.80} was taken for a header. If it is an edge, give --no-header.")
-        if layout.names is None and options.header is None and len(edges.tails) > 3:
-            ends = edges.tails[0], edges.heads[0]
-            mentions = np.count_nonzero(np.isin(edges.tails, ends)) + np.count_nonzero(
-                np.isin(edges.heads, ends)
-            )
-            is_words = edges.weights is None and mentions == 2 and not any(map(is_number, first))
-            is_counts = first[1:] == [str(len(edges.tails) - 1)] and edges.tails[0] >= len(edges.ids) - 2
-            if is_words or is_counts:
-                found.append(f"{first!s:.80} was taken for an edge. If it is a header, give --header.")
+        if layout.names is None and options.header is None and self._may_be_header(edges):
+            found.append(f"{first!s:.80} was taken for an edge. If it is a header, give --header.")
         return found
+
+    def _may_be_header(self, edges: NumberedEdges) -> bool:
+        """Whether the first row may be words, a data frame's column numbers, or the counts of the rest."""
+        first, others = self._layout.rows[0].cells, len(edges.tails) - 1
+
+        def is_mentioned(*vertices: int) -> bool:
+            return any((ends[1:] == each).any() for ends in (edges.tails, edges.heads) for each in vertices)
+
+        if others and self._layout.dialect.separator and first == [str(at) for at in range(len(first))]:
+            return len(first) > 2 or not is_mentioned(edges.tails[0])
+        if others < 3:
+            return False
+        if not any(map(is_number, first)):
+            return edges.weights is None and not is_mentioned(edges.tails[0], edges.heads[0])
+        # "N M", or "N N M" from a Matrix Market file that has lost its banner.
+        counts_edges = str(others) in first[1:2] or first[1:] == [first[0], str(others)]
+        return counts_edges and bool(edges.tails[0] >= len(edges.ids) - 2)

@@ -15,7 +15,7 @@ from howfar.graph.text.lines import Text
 from howfar.graph.text.numbers import is_number
 from howfar.graph.text.rows import MAX_COLUMNS, Dialect, Rows, ShortCut, places, read_rows
 from howfar.graph.text.separators import MAX_TITLE_ROWS, Row, Sample, most, usual_width
-from howfar_model.columns import named_ends, names_a_weight
+from howfar_model.columns import is_quantity, named_ends, names_a_weight
 from howfar_model.errors import LimitError
 from howfar_model.options import ReadOptions
 
@@ -44,8 +44,8 @@ class Layout:
     """Whether the header was known only by its words above numbers."""
 
     def is_numeric(self, column: int) -> bool:
-        """Whether the first rows have mostly numbers here."""
-        return most(is_number(cell) for cell in _column(self.rows, column) if not _NO_VALUE.fullmatch(cell))
+        """Whether the first rows have mostly numbers here, with or without a unit."""
+        return most(is_quantity(cell) for cell in _column(self.rows, column) if not _NO_VALUE.fullmatch(cell))
 
     @property
     def first_rows(self) -> str:
@@ -112,7 +112,12 @@ def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesCo
     def is_named(cells: Sequence[str]) -> bool:
         return bool(usual(cells) or asked & {cell.casefold() for cell in cells})
 
-    header = None if options.header is False else _named_header(text, rows, is_named, options)
+    if options.header is False:
+        header = None
+    elif _has_unnamed_labels(text, sample):
+        header, rows = 0, [Row(rows[0].line, ["", *rows[0].cells]), *rows[1:]]
+    else:
+        header = _named_header(text, rows, is_named, options)
     titles = _count_titles(rows, sample.dialect, options) if header is None else header
     names = None
     if header is None and options.header is not False and titles < len(rows):
@@ -140,6 +145,22 @@ def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesCo
         comments=[comment for line, comment in sample.comments if line < start],
         header_is_guess=bool(names and not options.header and not is_named(names)),
     )
+
+
+def _has_unnamed_labels(text: Text, sample: Sample) -> bool:
+    """Whether each row opens with its number, for which the header has no cell, as R and pandas write."""
+    if len(sample.rows) < 2:
+        return False
+    header, *body = sample.rows
+    labels = [row.cells[0] for row in body]
+    if usual_width(body) != len(header.cells) + 1 or len(header.cells) < 2 or len(set(labels)) < len(labels):
+        return False
+    lines = text.look_ahead().data.split(b"\n", body[0].line)
+    above, below = lines[header.line - 1], lines[body[0].line - 1]
+    from_r = above.startswith(b'"') and below.startswith(b'"') and all(map(str.isdigit, labels))
+    from_pandas = above.startswith(b" ") and below.startswith(b"0 ") and sample.dialect.separator is None
+    is_counted = labels == [str(at) for at in range(len(labels))]
+    return (from_r or (from_pandas and is_counted)) and not any(map(is_number, header.cells))
 
 
 def _refuse_hidden_rows(text: Text, sample: Sample) -> None:

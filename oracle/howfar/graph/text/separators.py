@@ -18,7 +18,6 @@ MAX_TITLE_ROWS = 20
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 100_000
 _BADLY_CUT = re.compile(r'^"|[,;|\t]"|[,;|]$')
-_WITH_ATTRIBUTES = re.compile(rb"^[^\s#%]\S*[ \t]\S+[ \t]\{(?:'.*)?\}[ \t]*$", re.MULTILINE)
 
 Separators = Sequence[str | None]
 ANY_SEPARATOR: Separators = ("\t", ";", "|", ",", None)
@@ -79,14 +78,15 @@ def first_lines(text: Text) -> Block:
     return Block(data[: len(data) - len(rest)], 1)
 
 
-def sample_with_attributes(text: Text) -> Sample | None:
+def sample_with_attributes(text: Text, separators: Separators) -> Sample | None:
     """The first rows, if they are like "a b {'weight': 2}"."""
     block = first_lines(text)
-    return (
-        split_sample(block, Dialect(max_cells=3, quotes=False))
-        if _WITH_ATTRIBUTES.search(block.data)
-        else None
-    )
+    for separator in reversed(separators):
+        gap = re.escape(separator) if separator else r" \t"
+        end = rf"[^{gap}\n{{]++[{gap}]"
+        if re.search(rf"(?m)^(?![\s#%]){end}{end}\{{(?:'.*)?\}}[ \t]*$".encode(), block.data):
+            return split_sample(block, Dialect(separator, max_cells=3, quotes=False))
+    return None
 
 
 def sample_table(text: Text, separators: Separators, *, ids_may_be_marked: bool = False) -> Sample:
