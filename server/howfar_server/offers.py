@@ -26,6 +26,8 @@ class Offer(NamedTuple):
     """Those whose checksums passed. The first answers the calls that name none."""
     fault: str = ""
     """Why there is no generation, if there is none."""
+    previous: str = ""
+    """The one before the first, if it is on offer. In a rolling update, the second is the one to come."""
 
 
 Offers = Mapping[str, Offer]

@@ -140,6 +140,18 @@ def test_a_store_takes_one_change_at_a_time_and_a_server_few_builds(server, work
     assert not store.exists()
 
 
+def test_no_number_of_watchers_keeps_a_cancellation_out(server, connection, store):
+    request = pb.WatchBuildRequest(oracle=store.name)
+    with stalled_upload(server, connection, store.name):
+        watches = []
+        with fails("RESOURCE_EXHAUSTED"):
+            for _ in range(1000):
+                watches.append(connection.builds.WatchBuild(request))
+                next(watches[-1])
+        connection.builds.CancelBuild(pb.CancelBuildRequest(oracle=store.name))
+        assert {list(watch)[-1].status.state for watch in watches[:-1]} == {pb.BUILD_STATE_CANCELLED}
+
+
 def test_a_build_from_outside_the_server_holds_the_store_and_can_be_cancelled(connection, store):
     reading = threading.Event()
 

@@ -186,8 +186,11 @@ def test_a_rolling_update_fails_no_call_and_mixes_no_generations(cluster):
         roll_out(2, members[:2])
         assert {weights[call().generation] for call in calls} == {1}
         assert cluster.connections[0].describe("rolling", generation=new).ownerless_shards == [5]
+        eventually(lambda: cluster.servers[0].events("generation_held_back", generation=new))
+        assert not cluster.connections[0].describe("rolling").previous_generation
         roll_out(2, members[2:])
         eventually(lambda: all(call().generation == new for call in calls))
+        assert weights[cluster.connections[0].describe("rolling").previous_generation] == 1
     assert all(reply.distances == (everyone * weights[reply.generation]).tolist() for reply in replies)
 
 
@@ -207,6 +210,13 @@ def test_an_owner_is_passed_over_while_it_is_silent_and_used_again_when_it_retur
     with frozen(cluster.servers[2].worker_pids()):
         assert {connection.query("line", 0, vertex[4]).distance for _ in range(12)} == {vertex[4]}
         eventually(lambda: cluster.servers[0].metric("howfar_ownerless_shards", oracle="line") == 1)
+        assert connection.describe("line").ownerless_shards == [5]
+        # Each round of asking waits for the silent one. Calls that waited with it would fill the worker.
+        with frozen([cluster.servers[0].pid]):
+            assert connection.describe("line").ownerless_shards == [5]
+            with fails("UNAVAILABLE", "no live server owns shard 5"):
+                connection.query("line", 0, vertex[5])
+    eventually(lambda: not any(each.describe("line").ownerless_shards for each in cluster.connections))
     assert connection.query("line", 0, vertex[5]).distance == vertex[5]
 
 

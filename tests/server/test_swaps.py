@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 from functools import partial
+from pathlib import Path
 
 import grpc
 import psutil
@@ -162,10 +163,15 @@ def test_the_last_good_generation_is_served_after_a_restart(tmp_path):
         damage(root / reason, build_line(root / reason, 2))
     flip(root / "hopeless", build_line(root / "hopeless", 1))
     build_line(root / "Badly Named", 1)
+    good["twice"] = build_line(root / "twice", 1)
+    bad = [publish_damaged(root / "twice", tmp_path / copy, flip) for copy in ("one", "two")]
+    (root / "twice/current.json").write_text(json.dumps({"current": bad[1], "previous": bad[0]}))
+    (root / "twice/generations/notes").mkdir()
     with running_server(root) as server, Connection(server) as connection:
-        assert connection.names() == sorted(DAMAGE)
-        for reason, generation in good.items():
-            assert connection.query(reason).generation == generation
+        assert connection.names() == sorted(good)
+        assert {name: connection.query(name).generation for name in good} == good
+        assert server.metric("howfar_store_damaged", oracle="twice") == 2
+        for reason in DAMAGE:
             assert server.metric("howfar_generation_rejected", oracle=reason, reason=reason) == 1
         with fails("DATA_LOSS", "does not match its checksum", DamagedStoreError):
             connection.query("hopeless")
@@ -174,7 +180,7 @@ def test_the_last_good_generation_is_served_after_a_restart(tmp_path):
             connection.builds.Delete(build_pb2.DeleteRequest(oracle="size"))
         with fails("PERMISSION_DENIED", "--allow-build"):
             connection.start_build("new", "1,2\n")
-    assert len(stores.list_stores(root)) == 6
+    assert len(stores.list_stores(root)) == 7
 
 
 def test_a_generation_is_taken_up_once_its_copy_is_complete(server, store, tmp_path):
@@ -185,6 +191,29 @@ def test_a_generation_is_taken_up_once_its_copy_is_complete(server, store, tmp_p
     eventually(lambda: server.metric("howfar_store_damaged", oracle=store.name))
     shutil.copy(tmp_path / "late", shard_file(store, late))
     await_generation(server, store, late)
+
+
+def test_a_file_that_is_replaced_by_a_sound_copy_is_mapped_afresh(server, workers, store):
+    """As rsync repairs it. The old file lives on for whoever has it open, and may be the damaged one."""
+    await_generation(server, store, generation := build_line(store, 1))
+    file = shard_file(store, generation)
+    shutil.copy(file, store / "copy").replace(file)
+
+    def mapped(pid):
+        lines = Path(f"/proc/{pid}/maps").read_text().splitlines()
+        return {int(line.split()[4]) for line in lines if str(file) in line}
+
+    eventually(lambda: all(mapped(pid) == {file.stat().st_ino} for pid in workers))
+    assert [each.query(store.name).distance for each in workers.values()] == [1, 1]
+
+
+def test_a_store_that_is_copied_without_its_previous_generation_is_not_damaged(server, store, tmp_path):
+    previous, current = build_line(tmp_path / "built", 1), build_line(tmp_path / "built", 2)
+    shutil.copytree(tmp_path / "built/generations" / current, store / "generations" / current)
+    shutil.copy(tmp_path / "built/current.json", store / "copy").replace(store / "current.json")
+    await_generation(server, store, current)
+    assert server.metric("howfar_store_damaged", oracle=store.name) == 0
+    assert not server.events("generation_rejected", generation=previous)
 
 
 def test_bytes_that_flip_in_a_served_generation_are_noticed(server, store):

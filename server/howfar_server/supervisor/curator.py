@@ -25,6 +25,11 @@ class Standing(NamedTuple):
     """The generation that answers the calls that name none."""
     finding: Finding
 
+    @property
+    def held_back(self) -> Info | None:
+        """The generation that would be served if its shards had owners."""
+        return next((info for info in self.finding.good[:1] if info != self.served), None)
+
 
 _UNKNOWN = Standing(None, Finding((), {}))
 
@@ -95,12 +100,17 @@ class Curator:
     def _serve(self, name: str, finding: Finding) -> Standing:
         before, served = self._standings.get(name, _UNKNOWN), self._choose(name, finding)
         generations = [info.generation for info in sorted(finding.good, key=lambda info: info != served)]
-        self._fleet.serve(name, Offer(tuple(generations), str(next(iter(finding.faults.values()), ""))))
+        previous = next((info.generation for info in finding.good[1:] if info != served), "")
+        fault = str(next(iter(finding.faults.values()), ""))
+        self._fleet.serve(name, Offer(tuple(generations), fault, previous))
         self._standings[name] = Standing(served, finding)
         self.reloads["rejected"] += len(finding.faults.keys() - before.finding.faults.keys())
         if served and served != before.served:
             self.reloads["served"] += 1
             logs.info("generation_served", oracle=name, generation=served.generation, method=served.method)
+        if (held_back := self._standings[name].held_back) and held_back != before.held_back:
+            shards = self.ownerless(name, held_back)
+            logs.warning("generation_held_back", oracle=name, generation=held_back.generation, shards=shards)
         return self._standings[name]
 
     def _watch(self, name: str) -> _Watched:

@@ -74,10 +74,10 @@ class Desk:
         """Serve a generation that has just become current. Peers on the same root need a moment to own it."""
         deadline = time.monotonic() + _OWNERS_SECONDS
         while True:
-            served, finding = self._curator.refresh(name)
-            if fault := finding.faults.get(info.generation):
+            standing = self._curator.refresh(name)
+            if fault := standing.finding.faults.get(info.generation):
                 raise fault
-            if not finding.good or served == finding.good[0] or time.monotonic() > deadline:
+            if not standing.held_back or time.monotonic() > deadline:
                 return
             time.sleep(0.1)
             self._discovery.refresh()

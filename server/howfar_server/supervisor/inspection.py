@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,6 +45,7 @@ class Inspector:
 
     def __init__(self, store: Path, shards: Collection[int] | None) -> None:
         self._store = store
+        self._folders = store / "generations"
         self._shards = shards
         self._pointer: _Pointer | str | None = None
         self._verdicts: dict[str, _Verdict] = {}
@@ -81,12 +84,25 @@ class Inspector:
             verdicts = {_POINTER: _Verdict(DamagedStoreError(pointer), self._fingerprint(_POINTER), math.inf)}
         else:
             verdicts = {generation: self._verdict(generation) for generation in pointer if generation}
-        for generation, earlier in self._verdicts.items():
-            if any(isinstance(verdict.outcome, Info) for verdict in verdicts.values()):
+        fallbacks = self._fallbacks(search=not isinstance(pointer, str))
+        while not any(isinstance(verdict.outcome, Info) for verdict in verdicts.values()):
+            if (generation := next(fallbacks, None)) is None:
                 break
-            if isinstance(earlier.outcome, Info) and generation not in verdicts:
+            if generation not in verdicts:
                 verdicts[generation] = self._verdict(generation)
         return verdicts
+
+    def _fallbacks(self, *, search: bool) -> Iterator[str]:
+        """What was good the last time, and then what is on disk, newest first, as after a restart.
+
+        Without a pointer there is no search: the newest may be one that was rolled back.
+        """
+        yield from (name for name, earlier in self._verdicts.items() if isinstance(earlier.outcome, Info))
+        found = []
+        for folder in self._folders.glob("*") if search else ():
+            with suppress(HowfarError):
+                found.append((stores.describe(self._store, folder.name).created, folder.name))
+        yield from (name for _, name in sorted(found, reverse=True))
 
     def _verdict(self, generation: str) -> _Verdict:
         if verdict := self._standing_verdict(generation):
@@ -110,11 +126,13 @@ class Inspector:
     def _read_pointer(self) -> _Pointer | str | None:
         """The pointer, or why it cannot be read, or None if there is no store."""
         try:
-            return stores.generations(self._store)
+            current, previous = stores.generations(self._store)
         except UnknownOracleError:
             return None
         except DamagedStoreError as error:
             return str(error)
+        # Whoever copies a store may leave the previous generation behind, and that is no damage.
+        return current, previous if previous and os.path.exists(self._folders / previous) else None
 
     def _fingerprint(self, generation: str) -> object:
         try:

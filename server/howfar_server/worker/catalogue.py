@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
+from howfar import stores
 from howfar.partial import PartialOracle
-from howfar_model.errors import DamagedStoreError, GenerationGoneError, UnknownOracleError
+from howfar_model.errors import DamagedStoreError, GenerationGoneError, HowfarError, UnknownOracleError
 from howfar_proto.transport import check_oracle_name
 from howfar_server.link import as_howfar_error
 from howfar_server.offers import Offer
@@ -32,6 +34,7 @@ class Catalogue:
         self._settings = settings
         self._fetcher = fetcher
         self._shelves: dict[str, Shelf] = {}
+        self._mapped_inodes = WeakKeyDictionary[PartialOracle, list[int] | None]()
 
     def find(self, name: str, generation: str = "") -> PartialOracle:
         """The generation that a call asks for, by default the one being served."""
@@ -50,9 +53,9 @@ class Catalogue:
         return oracles[offer.generations[0]]
 
     def previous(self, name: str) -> str:
-        """The other generation on offer, if there is one."""
-        offer, _ = self._shelves.get(name) or Shelf(None, {})
-        return offer.generations[1] if offer and len(offer.generations) > 1 else ""
+        """The generation before the one being served, if it is open."""
+        offer, oracles = self._shelves.get(name) or Shelf(None, {})
+        return offer.previous if offer and offer.previous in oracles else ""
 
     def served(self) -> Iterator[tuple[str, PartialOracle]]:
         """Each oracle's current generation, by name."""
@@ -70,13 +73,18 @@ class Catalogue:
         return list(shards) if own is None else [shard for shard in own if shard in shards]
 
     def prepare(self, name: str, generations: Iterable[str]) -> dict[str, str]:
-        """Open these generations for the calls that name them. Returns why, for each that failed."""
+        """Open these generations for the calls that name them. Returns why, for each that failed.
+
+        One whose files were replaced is opened again: it is the new files whose checksums have passed.
+        """
         offer, oracles = self._shelves.get(name) or Shelf(None, {})
         oracles, failures = oracles.copy(), {}
         for generation in generations:
-            if generation not in oracles:
+            inodes, oracle = self._inodes(name, generation), oracles.get(generation)
+            if oracle is None or inodes not in (None, self._mapped_inodes[oracle]):
                 try:
-                    oracles[generation] = self._open(name, generation)
+                    oracles[generation] = oracle = self._open(name, generation)
+                    self._mapped_inodes[oracle] = inodes
                 except Exception as error:
                     failures[generation] = str(as_howfar_error(error))
         self._shelves[name] = Shelf(offer, oracles)
@@ -87,17 +95,26 @@ class Catalogue:
         if offer is None:
             self._shelves.pop(name, None)
             return
-        failures, held = self.prepare(name, offer.generations), self._shelves[name].oracles
+        _, held = self._shelves.get(name) or Shelf(None, {})
+        failures = self.prepare(name, [each for each in offer.generations if each not in held])
+        held = self._shelves[name].oracles
         oracles = {generation: held[generation] for generation in offer.generations if generation in held}
-        self._shelves[name] = Shelf(
-            Offer(tuple(oracles), next(iter(failures.values()), offer.fault)), oracles
-        )
+        fault = next(iter(failures.values()), offer.fault)
+        self._shelves[name] = Shelf(Offer(tuple(oracles), fault, offer.previous), oracles)
 
     def _open(self, name: str, generation: str) -> PartialOracle:
         fetch = partial(self._fetcher.fetch, name, generation)
         return PartialOracle(
             self._settings.root / name, generation, shards=self._settings.own_shards, fetch=fetch
         )
+
+    def _inodes(self, name: str, generation: str) -> list[int] | None:
+        """Which files a generation has now, unless it is gone."""
+        try:
+            files = stores.generation_files(self._settings.root / name, generation, self._settings.own_shards)
+            return [file.stat().st_ino for file in files]
+        except (HowfarError, OSError):
+            return None
 
     def _unknown(self, name: str) -> UnknownOracleError:
         names = [each for each, _ in self.served()]

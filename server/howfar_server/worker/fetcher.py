@@ -32,20 +32,22 @@ class Fetcher:
         self._connections = connections
         self._rediscover = rediscover
         self._owners: Owners = {}
+        self._sought_in_vain: set[tuple[str, str, int]] = set()
+        """Shards that no call waits for again: while a peer is silent, each round of asking takes seconds,
+        and the waiting calls would fill the worker. The supervisor keeps asking, and tells of any change."""
         self._threads = ThreadPoolExecutor(_THREADS)
 
     def set_owners(self, owners: Owners) -> None:
-        self._owners = owners
+        self._owners, self._sought_in_vain = owners, set()
         self._connections.keep_only(
             {peer for shards in owners.values() for each in shards.values() for peer in each}
         )
 
     def ownerless(self, name: str, generation: str, shards: Iterable[int]) -> list[int]:
-        """Those of `shards` that no live peer owns, asking the peers again before it names any."""
-        missing = [shard for shard in shards if shard not in self._owners.get((name, generation), ())]
-        if missing:
-            self._rediscover()
-        return [shard for shard in missing if shard not in self._owners.get((name, generation), ())]
+        """Those of `shards` that no live peer owns, asking the peers again before it first names one."""
+        if missing := self._unowned(name, generation, shards):
+            self._seek(name, generation, missing)
+        return self._unowned(name, generation, missing)
 
     def fetch(self, name: str, generation: str, requests: Sequence[RecordRequest]) -> list[RecordReply]:
         """A failed owner is passed over. When a shard has none left, the peers are asked anew, once."""
@@ -62,7 +64,7 @@ class Fetcher:
             if orphans := sorted(shard for shard, peers in candidates.items() if not peers):
                 if rediscovered:
                     raise _no_owner(name, generation, orphans, failures)
-                self._rediscover()
+                self._seek(name, generation, orphans)
                 rediscovered, failures = True, {}
                 continue
             shares = _share_out(wanted, candidates)
@@ -72,6 +74,17 @@ class Fetcher:
                 else:
                     replies |= zip(shares[peer], outcome, strict=True)
         return [replies[entry] for entry in range(len(requests))]
+
+    def _unowned(self, name: str, generation: str, shards: Iterable[int]) -> list[int]:
+        owned = self._owners.get((name, generation), {})
+        return [shard for shard in shards if shard not in owned]
+
+    def _seek(self, name: str, generation: str, shards: list[int]) -> None:
+        """Have the peers asked anew, unless that has already found no owner for these shards."""
+        if not all((name, generation, shard) in self._sought_in_vain for shard in shards):
+            self._rediscover()
+            unowned = self._unowned(name, generation, shards)
+            self._sought_in_vain.update((name, generation, shard) for shard in unowned)
 
     def _ask_all(
         self, name: str, generation: str, shares: dict[Peer, dict[int, RecordRequest]], context: Context

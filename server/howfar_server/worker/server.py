@@ -69,8 +69,9 @@ class Server:
         # A fetch has a lane of its own and waits for no other call, so servers that are full of queries,
         # each waiting for another's records, cannot deadlock.
         fetches = Lane(_FETCHES, busy)
-        admin, browsing = Lane(_SIDE_CALLS, busy), Lane(_SIDE_CALLS, busy)
-        self._lanes = (self._queries, fetches, admin)
+        # Streams that stay open are kept apart from the short calls that must get through.
+        admin, watching, listing, browsing = (Lane(_SIDE_CALLS, busy) for _ in range(4))
+        self._lanes = (self._queries, fetches, admin, watching)
 
         off = PermissionDeniedError(
             "this server does not build or change oracles. Start it with --allow-build."
@@ -81,13 +82,14 @@ class Server:
         router = Router(charter.credentials, settings.root, self._backlog)
         router.add(_QUERY, QueryService(settings, self.catalogue, self.fetcher), self._queries, Rights.QUERY)
         router.add(
-            _SHARD, ShardService(self.catalogue), fetches, Rights.QUERY, own_lanes={"ListShards": browsing}
+            _SHARD, ShardService(self.catalogue), fetches, Rights.QUERY, own_lanes={"ListShards": listing}
         )
         router.add(_REFLECTION, browser, browsing, Rights.QUERY)
+        builds = BuildService(settings, supervisor)
         if settings.allow_build:
-            router.add(_BUILD, BuildService(settings, supervisor), admin, Rights.ADMIN)
+            router.add(_BUILD, builds, admin, Rights.ADMIN, own_lanes={"WatchBuild": watching})
         else:
-            router.add(_BUILD, BuildService(settings, supervisor), admin, Rights.NONE, closed=off)
+            router.add(_BUILD, builds, admin, Rights.NONE, closed=off)
 
         # The server's own threads are left for health checks.
         options = (
