@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from numbers import Integral
 from typing import NamedTuple
 
@@ -21,12 +22,14 @@ _END_NAMES = [
         (_SOURCE, _TARGET),
         ("u", "v"),
         ("tail", "head"),
+        ("row", "col(?:umn)?"),
         ("init", "term"),
         ("fnode", "tnode"),
         ("anode", "bnode"),
         ("(?:node|vertex|id|v|n)[1a]", "(?:node|vertex|id|v|n)[2b]"),
     )
 ]
+_TWIN_WORDS = [set(pair) for pair in ("01", "12", "ab", "ij", "xy")]
 _WEIGHT = re.compile(
     r"(?:^| )(?:weights?|length|len|distance|dist|cost|duration|traveltime|impedance|latency|delay)(?: |$)"
     r"|^(?:(?:travel|drive|driving|walk|walking|trip|transit|free flow|edge|link) )?time(?! stamp| zone)\b"
@@ -41,7 +44,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _ROW_LABEL = re.compile(
-    r"|unnamed \d+|index level \d+|(?:(?:edge|link|arc|row|road|way|segment|osm|object|e|f|g) ?)?"
+    r"|unnamed \d+|index level \d+|(?:(?:edge|link|arc|row|road|street|way|segment|pair|osm|object|e|f|g) ?)?"
     r"(?:id|key|index|idx|no|nr|num|number)|edge|link|arc|row"
 )
 _NO_WEIGHT = re.compile(
@@ -91,16 +94,23 @@ def direction_column(names: Sequence[str]) -> str | None:
     return next((name for name in names if _DIRECTION.fullmatch(_words(name))), None)
 
 
-def _run_backwards(first: str, second: str) -> bool:
-    """Whether names that are not the usual ones still put the target first, as in to_town, from_town."""
+def _leaning(name: str) -> int:
+    """Below 0 for a name such as from_town, and above 0 for one such as to_town."""
+    words = _words(name).split()
+    return sum(bool(re.fullmatch(_TARGET, word)) - bool(re.fullmatch(_SOURCE, word)) for word in words)
 
-    def leaning(name: str) -> int:
-        return sum(
-            bool(re.fullmatch(_TARGET, word)) - bool(re.fullmatch(_SOURCE, word))
-            for word in _words(name).split()
-        )
 
-    return leaning(first) > leaning(second)
+def are_twins(one: str, other: str) -> bool:
+    """Whether two names belong together, as junction_a and junction_b, or from_town and to_town."""
+    differing = set(_words(one).split()) ^ set(_words(other).split())
+    return differing in _TWIN_WORDS or sorted(map(_leaning, differing)) == [-1, 1]
+
+
+def _likely_ends(names: Sequence[str], columns: list[int]) -> list[int]:
+    """Of columns without usual names, the source and the target: twins, or else the first two."""
+    pairs = list(combinations(columns, 2))
+    pair = next((pair for pair in pairs if are_twins(names[pair[0]], names[pair[1]])), pairs[0])
+    return sorted(pair, key=lambda at: _leaning(names[at]))
 
 
 def _labels_rows(name: str) -> bool:
@@ -226,8 +236,9 @@ def choose_columns(
         # In id, neighbour, value, the id is an end; in id, x, y it is not.
         if names and ends == rest and _words(names[0]) == "id" and 0 in set(free()) - set(rest):
             raise unclear
-        if names and source is target is None and _run_backwards(names[ends[0]], names[ends[1]]):
-            ends[:2] = ends[1], ends[0]
+        if names and source is target is None:
+            source, target = _likely_ends(names, ends)
+            ends = [at for at in ends if at > max(source, target)]
         source = ends.pop(0) if source is None else source
         target = ends.pop(0) if target is None else target
         # Names that say nothing leave the positions to speak, as in a table without a header.

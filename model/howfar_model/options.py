@@ -7,8 +7,6 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any, TypedDict
 
-import numpy as np
-
 from howfar_model.errors import InvalidInputError
 from howfar_model.sizes import parse_size
 
@@ -127,7 +125,8 @@ def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:
     # By truth value, directed="no" would mean yes, and header=0 the opposite of what it means in pandas.
     for name in _SWITCHES:
         if name in given:
-            if not isinstance(given[name], bool | np.bool_):
+            # By name, since numpy has a bool too, and importing it would slow down `howfar --help`.
+            if type(given[name]).__name__ not in ("bool", "bool_"):
                 raise InvalidInputError(f"{name} must be True or False, not {given[name]!r}.")
             given[name] = bool(given[name])
     for negative, positive in _OPPOSITES.items():

@@ -300,6 +300,7 @@ def test_bad_option_lists_the_good_ones(options, words):
         " u v length / 0 1 2.0 1.5 / 1 2 3.0 2.0",
         "   u  v  length / 0  1  2     1.5 / 1  2  3     2.0",
         "1,2,{'weight': 1.5, 'name': 'a b'} / 2,3,{'weight': 2}",
+        "row,col,weight / 1,2,1.5 / 2,3,2",
         "from,to,length,weight_limit / 1,2,1.5,40 / 2,3,2,7",
         "from,to,length,length_unit / 1,2,1.5,km / 2,3,2,km",
     ],
@@ -307,6 +308,23 @@ def test_bad_option_lists_the_good_ones(options, words):
 def test_table_as_other_programs_write_it(table):
     graph = read(table)
     assert arcs_of(graph) == NUMBERED and graph.reading.warnings == ()
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["route_id,junction_a,junction_b", "year,from_town,to_town", "street_id,p,q", "#,a,b", "# edge_id,a,b"],
+)
+def test_first_of_three_columns_may_be_no_end(header):
+    assert arcs_of(read(f"{header} / 7,1,2 / 8,2,3")) == UNWEIGHTED
+
+
+def test_row_of_a_matrix_is_an_end_and_no_row_number():
+    assert "'data'" in refusal("row,col,data / 1,2,5")
+    assert arcs_of(read("row,col,data / 1,2,5", weight="data", directed=True)) == {(1, 2): 5}
+
+
+def test_count_of_edges_is_checked_after_a_comma():
+    assert "declares 5 edges" in refusal("# Nodes: 3, Edges: 5 / 1 2 / 2 3")
 
 
 def test_row_names_from_r_are_no_ends():
@@ -335,7 +353,8 @@ def test_weight_restriction_is_not_taken_for_the_weight():
     ("table", "options", "words"),
     [
         ("0,1,2 / 1,2,5.5 / 2,3,6.5", {}, "--header"),
-        ("0,1 / 5,6 / 6,7", {}, "--header"),
+        ("from,to,km,note / a,b,1,x / #c,b,1,", {}, "skipped as comments"),
+        ("from,to,km / a,b,1 / #,b,1", {}, "skipped as comments"),
         ("5 5 4 / 1 2 1 / 2 3 1 / 3 4 1 / 4 5 1", {}, "--header"),
         ("1 2 1082040961 / 3 4 1082155839", {}, "timestamps"),
         ("source,target,time / 1,2,1289241911728 / 2,3,1289241941533", {}, "timestamps"),
@@ -352,7 +371,7 @@ def test_likely_misreading_gets_a_warning(table, options, words):
 @pytest.mark.parametrize(
     ("table", "options"),
     [
-        ("0,1 / 0,2 / 1,2", {}),
+        ("0,1 / 1,2 / 2,3", {}),
         ("0,1,2 / 1,2,5.5", {"header": False}),
         ("1 2 1082040961 / 3 4 1082155839", {"weight": 3}),
         ("1 2 1082040961 / 3 4 7", {}),

@@ -33,7 +33,7 @@ from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 
 _FORMAT_NAMES = {"\t": "tsv", None: "whitespace"}
-_SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*[0-9]+\s+Edges:\s*([0-9]{1,18})\b")
+_SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*[0-9]+[\s,]+Edges:\s*([0-9]{1,18})\b")
 _KONECT_KIND = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 _KONECT_COUNTS = re.compile(r"%\s*([0-9]{1,18})\s+[0-9]+\s+[0-9]+$")
 _CALLED_DIRECTED = re.compile(
@@ -175,10 +175,9 @@ class _Doubts:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         separator = re.escape(layout.dialect.separator) if layout.dialect.separator else r" \t"
-        cell = f"[^{separator}]+"
-        self._marked_row = (
-            rf"^[#%][^\s#%][^{separator}]*(?:[{separator}]{cell}){{{min(layout.width - 1, 999)}}}$"
-        )
+        cell, alone = f"[{separator}][^{separator}]", "?" if layout.dialect.separator else ""
+        first = rf"[#%](?:[^\s#%{separator}][^{separator}]*){alone}"
+        self._marked_row = rf"^{first}{cell}+(?:{cell}*){{{min(layout.width - 2, 999)}}}$"
         self._marked = [
             each for each in layout.comments if not layout.names and re.match(self._marked_row, each)
         ]
@@ -223,16 +222,14 @@ class _Doubts:
     def _may_be_header(self, edges: NumberedEdges) -> bool:
         """Whether the first row may be words, a data frame's column numbers, or the counts of the rest."""
         first, others = self._layout.rows[0].cells, len(edges.tails) - 1
-
-        def is_mentioned(*vertices: int) -> bool:
-            return any((ends[1:] == each).any() for ends in (edges.tails, edges.heads) for each in vertices)
-
-        if others and self._layout.dialect.separator and first == [str(at) for at in range(len(first))]:
-            return len(first) > 2 or not is_mentioned(edges.tails[0])
+        if others and self._layout.dialect.separator and first[:3] == ["0", "1", "2"]:
+            return True
         if others < 3:
             return False
         if not any(map(is_number, first)):
-            return edges.weights is None and not is_mentioned(edges.tails[0], edges.heads[0])
+            ends = edges.tails[0], edges.heads[0]
+            recurs = any(np.isin(column[1:], ends).any() for column in (edges.tails, edges.heads))
+            return edges.weights is None and not recurs
         # "N M", or "N N M" from a Matrix Market file that has lost its banner.
         counts_edges = str(others) in first[1:2] or first[1:] == [first[0], str(others)]
         return counts_edges and bool(edges.tails[0] >= len(edges.ids) - 2)

@@ -15,7 +15,7 @@ from howfar.graph.text.lines import Text
 from howfar.graph.text.numbers import is_number
 from howfar.graph.text.rows import MAX_COLUMNS, Dialect, Rows, ShortCut, places, read_rows
 from howfar.graph.text.separators import MAX_TITLE_ROWS, Row, Sample, most, usual_width
-from howfar_model.columns import is_quantity, named_ends, names_a_weight
+from howfar_model.columns import are_twins, is_quantity, named_ends, names_a_weight
 from howfar_model.errors import LimitError
 from howfar_model.options import ReadOptions
 
@@ -227,7 +227,8 @@ def _commented_header(sample: Sample, body: list[Row], is_named: NamesColumns) -
     for comment in above[::-1][:3]:
         for cells in (re.split("[,;|\t]", comment.strip(" ")), comment.split()):
             names = [cell.strip().strip('"') for cell in cells]
-            if len(names) == usual_width(body) and is_named(names):
+            ends_in_twins = len(names) == 3 and are_twins(*names[1:]) and not any(map(is_number, names))
+            if len(names) == usual_width(body) and (is_named(names) or ends_in_twins):
                 return names
     return None
 
