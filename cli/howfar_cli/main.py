@@ -16,6 +16,7 @@ from howfar_cli.parsing import Verb, with_option_groups
 from howfar_cli.printing import note
 from howfar_cli.verbs import admin, build, demo, evaluate, loadtest, queries, serve
 from howfar_model.errors import HowfarError
+from howfar_model.results import READING_LOG
 
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": demo.demo,
@@ -118,6 +119,7 @@ def main() -> NoReturn:
     """Run the command that `sys.argv` holds, and exit."""
     # gRPC's core writes its own lines about faults that the command explains in one.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    READING_LOG.disabled = True  # The summary of a build has the same warnings.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _terminate)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -147,7 +147,12 @@ def oracles_in(root: str, access: Access) -> dict[str, Info]:
     from howfar import stores
 
     oracles = {}
-    for name in stores.list_stores(root):
+    names = stores.list_stores(root)
+    if not names:
+        with suppress(UnknownOracleError, DamagedStoreError):
+            stores.describe(root)
+            raise InvalidInputError(f"{root} is one oracle. List the folder above it, or use `howfar info`.")
+    for name in names:
         try:
             oracles[name] = stores.describe(Path(root, name))
         except UnknownOracleError:

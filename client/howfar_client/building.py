@@ -15,6 +15,7 @@ from howfar_client.uploads import Upload, as_sendable, upload_of
 from howfar_model.errors import HowfarError, OverloadedError, UnavailableError, UnknownBuildError
 from howfar_model.options import BuildKeywords, split_options
 from howfar_model.results import OnProgress, Progress
+from howfar_proto.messages import info_of
 from howfar_proto.status import error_of_failure
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2, query_pb2
@@ -46,6 +47,7 @@ async def run_build(
         raise
     if status.state != build_pb2.BUILD_STATE_SUCCEEDED:
         raise error_of_failure(status.failure)
+    info_of(status.info).reading.log_warnings()
     if len(caller.endpoints) > 1:
         await _await_everywhere(caller, name, status.info.generation)
 

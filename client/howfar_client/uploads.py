@@ -100,9 +100,15 @@ class Upload:
             done += len(chunk)
             self._progress(Progress(_STAGE, done, self._size - self._start))
 
-    def _read(self, file: BinaryIO) -> bytes:
+    def _read(self, file: BinaryIO | TextIOBase) -> bytes:
         try:
+            if isinstance(file, TextIOBase):
+                return file.read(_PIECE_BYTES // 4).encode(errors="surrogateescape")
             return file.read(_PIECE_BYTES)
+        except UnicodeError:
+            raise InvalidInputError(
+                f"{self._shown_as or 'the input'} cannot be read as text. Open it in binary mode."
+            ) from None
         except OSError as error:
             raise _unreadable(self._shown_as, error) from None
 
@@ -125,14 +131,15 @@ def as_sendable(graph: Any, read: ReadOptions) -> tuple[Any, ReadOptions]:
     """A file as it is, or a graph in memory as an EdgeList, with the options that are left to the server."""
     if isinstance(graph, str | os.PathLike) or hasattr(graph, "read"):
         return graph, read
-    return edge_list(graph, read), ReadOptions(directed=read.directed, ids=read.ids)
+    # The weights are chosen by now, but that the caller named them settles any doubt about them.
+    return edge_list(graph, read), ReadOptions(directed=read.directed, ids=read.ids, weight=read.weight)
 
 
 @contextmanager
 def upload_of(
     graph: Any, oracle: str, read: ReadOptions, options: BuildOptions, progress: OnProgress
 ) -> Iterator[Upload]:
-    """From an EdgeList, a path, "-" or a binary file."""
+    """From an EdgeList, a path, "-" or an open file."""
     first = BuildRequest(
         oracle=oracle, options=build_options_message(options), read=read_options_message(read)
     )
@@ -142,10 +149,6 @@ def upload_of(
     with ExitStack() as stack:
         if graph == "-":
             file, name = sys.stdin.buffer, "standard input"
-        elif isinstance(graph, TextIOBase):
-            raise InvalidInputError(
-                "the graph's file is open as text. Open it with mode 'rb', or give its path."
-            )
         elif hasattr(graph, "read"):
             file, name = graph, str(getattr(graph, "name", ""))
         else:

@@ -108,6 +108,10 @@ def test_list_goes_on_past_a_damaged_store(cli, root):
     assert [each["name"] for each in ran.json] == ["good"] and "bad" in ran.err
 
 
+def test_list_of_one_oracle_points_to_info(cli, place):
+    assert "howfar info" in cli("list", f"{place}/ring").failure
+
+
 def test_cancel_stops_a_build_on_a_path(cli):
     running = threading.Event()
 

@@ -69,7 +69,6 @@ def test_bad_file_is_refused_with_its_name_and_line(server, name, tmp_path):
     ("graph", "options", "words"),
     [
         ("no-such-file.csv", {}, "no-such-file.csv"),
-        (io.StringIO("a,b"), {}, "'rb'"),
         (TOWNS, {"k": 0}, "--k"),
         (TOWNS, {"threads": 2}, "threads"),
         (TOWNS, {"method": "magic"}, "thorup-zwick"),
@@ -146,3 +145,21 @@ def test_build_that_someone_else_cancels_says_so(server, name):
 
         with pytest.raises(BuildCancelledError):
             client.build(_slow_graph(), name, k=1, progress=cancel)
+
+
+def test_file_that_is_open_as_text_builds_as_it_does_locally(narrow, name):
+    rows = "".join(f"東京{u},東京{u + 1},2\n" for u in range(5000))
+    assert narrow.build(io.StringIO(rows), name, k=8).path("東京0", "東京3").length == 6
+    with pytest.raises(InvalidInputError, match="binary mode"):
+        narrow.build(io.TextIOWrapper(io.BytesIO(b"\xff,b"), "utf-8"), name)
+
+
+def test_doubt_about_the_input_is_logged(client, name, caplog):
+    client.build([(1, 2), (2, 1), (2, 3)], name, k=1)
+    assert "--directed" in caplog.text
+
+
+def test_naming_the_weight_settles_a_doubt_as_it_does_locally(client, name):
+    rows = [(1, 2, 1_082_040_961), (2, 3, 1_082_155_839)]
+    assert "timestamps" in client.build(rows, name, k=1).info.reading.warnings[0]
+    assert client.build(rows, name, k=1, weight=3).info.reading.warnings == ()

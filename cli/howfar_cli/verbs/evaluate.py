@@ -1,6 +1,6 @@
 """howfar evaluate"""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from howfar_cli.files import replacing
 from howfar_cli.options import Access, AsJson, GraphArgument, OracleArgument, Reading, option
@@ -11,9 +11,6 @@ from howfar_cli.summary import accuracy_table, rank_table
 from howfar_model.errors import HowfarError
 from howfar_model.options import split_options
 from howfar_model.results import Info
-
-if TYPE_CHECKING:
-    pass
 
 
 def evaluate(

@@ -24,7 +24,7 @@ from howfar_cli.places import locate
 from howfar_cli.printing import number, print_result
 from howfar_cli.progress import showing_progress
 from howfar_model.errors import InvalidInputError, UnknownVertexError
-from howfar_model.options import ReadOptions
+from howfar_model.options import ReadOptions, flag
 from howfar_model.results import Info
 
 if TYPE_CHECKING:
@@ -73,6 +73,14 @@ def _id_list(file: str, column: str | None, header: bool | None, info: Info) -> 
     return read_ids(file, ReadOptions(ids=info.id_type, source=column, header=header))
 
 
+def _refuse_without_file(needed: str, **options: object) -> None:
+    """Options that say how to read a file would be ignored without one."""
+    for name, value in options.items():
+        if value is not None:
+            given = "--no-header" if value is False else flag(name)
+            raise InvalidInputError(f"{given} says how to read {needed} FILE. Give that, or leave it out.")
+
+
 def _origin(info: Info, strategy: str | None) -> dict[str, Any]:
     """What answered, and its guarantee."""
     strategy = strategy or info.strategy
@@ -108,6 +116,8 @@ def query(
     """
     if v is None if pairs is None else u is not None:
         raise InvalidInputError("give either two vertices, U and V, or --pairs FILE.")
+    if pairs is None:
+        _refuse_without_file("--pairs", source=source, target=target, header=header)
     with _opened(oracle, access, asking) as opened:
         info = opened.info
 
@@ -199,6 +209,8 @@ def nearest(
 
     if bool(listed) == (candidates is not None):
         raise InvalidInputError("give the candidates either after U, or with --candidates FILE.")
+    if candidates is None:
+        _refuse_without_file("--candidates", column=column, header=header)
     with _opened(oracle, access, asking) as opened:
         info = opened.info
         if candidates is None:

@@ -100,7 +100,9 @@ def evaluate(
 
 def _require_same_graph(graph: Graph, ids: IdArray, oracle: Queryable) -> None:
     def shape(of: Graph | Info) -> str:
-        return f"{of.vertices:,} vertices and {of.edges:,} {'one-way arcs' if of.directed else 'edges'}"
+        vertices = "vertex" if of.vertices == 1 else "vertices"
+        edges = ("arc" if of.directed else "edge") + "s" * (of.edges != 1)
+        return f"{of.vertices:,} {vertices} and {of.edges:,} {edges}"
 
     if shape(graph) != shape(oracle.info):
         raise InvalidInputError(
