@@ -81,6 +81,7 @@ def build(
         scheduler=scheduler,
         progress=progress,
     )
+    info.reading.log_warnings()
     return open(store, generation=info.generation)
 
 

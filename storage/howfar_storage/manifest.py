@@ -70,6 +70,8 @@ def read_manifest(folder: Path) -> Manifest:
         files = {name: FileEntry(**entry) for name, entry in content["files"].items()}
         return Manifest(**{**content, "files": files})
     except OSError as error:
-        raise DamagedStoreError(f"{where}: cannot read {MANIFEST} ({error.strerror}).") from error
+        reason = "missing" if isinstance(error, FileNotFoundError) else "unreadable"
+        message = f"{where}: cannot read {MANIFEST} ({error.strerror}). Roll back or rebuild."
+        raise DamagedStoreError(message, reason=reason) from error
     except (KeyError, TypeError, ValueError) as error:
         raise DamagedStoreError(f"{where}: {MANIFEST} is damaged ({error}). Roll back or rebuild.") from error

@@ -42,7 +42,7 @@ def bytes_on_disk(store, info):
 def test_with_no_options_a_small_graph_is_exact_and_says_why(expander, tmp_path):
     info = howfar.build(expander, tmp_path).info
     assert (info.method, info.stretch) == ("exact", 1)
-    assert re.search("auto chose exact.*default budget of 67.1MB", info.notes[0])
+    assert re.search("auto chose exact.*default budget of 64MiB", info.notes[0])
 
 
 @pytest.mark.parametrize("expected", ["exact", 2, 3])

@@ -76,6 +76,15 @@ def test_a_build_that_cannot_fit_its_memory_says_what_it_needs(tmp_path):
         howfar.build(EDGES, tmp_path, k=2, memory="10MB")
 
 
+def test_a_build_takes_fewer_threads_to_fit_its_memory(tmp_path):
+    assert howfar.build(EDGES, tmp_path, k=2, memory="400MB", threads=64).distance(1, 3) == 12
+
+
+def test_what_the_reader_warns_of_is_logged(tmp_path, caplog):
+    howfar.build([(1, 2), (2, 1), (2, 3)], tmp_path)
+    assert "--directed" in caplog.text
+
+
 def test_clusters_that_spill_in_many_runs_give_the_same_oracle(tmp_path, monkeypatch):
     case = town(30)
     expected = case.build(tmp_path / "one", k=3).distances(*case.pairs)

@@ -55,9 +55,8 @@ def _budget(graph: Graph, options: BuildOptions) -> _Budget:
     if options.max_size:
         return _Budget(math.inf, f"--max-size {format_size(options.max_size)}")
     size = max(_BYTES_A_VERTEX * graph.vertices, _LEAST_BUDGET)
-    return _Budget(
-        math.inf if graph.directed else size, f"the default budget of {format_size(size)} for distances"
-    )
+    words = f"the default budget of {size / 2**20:,.0f}MiB for distances"
+    return _Budget(math.inf if graph.directed else size, words)
 
 
 def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
@@ -127,8 +126,8 @@ def _refusal(graph: Graph, options: BuildOptions, budget: _Budget, smallest: Mis
     if graph.directed:
         return f"exact, the only method for a directed graph, does not fit {budget.words}. It {cure}."
     if options.max_stretch is None:
-        return f"no oracle fits {budget.words}. The smallest, {smallest.name}, {cure}."
+        return f"no oracle fits {budget.words}. The smallest by estimate, {smallest.name}, {cure}."
     return (
         f"no oracle with a stretch of at most {options.max_stretch:g} fits {budget.words}. "
-        f"The smallest, {smallest.name}, {cure}, or raise --max-stretch."
+        f"The smallest by estimate, {smallest.name}, {cure}, or raise --max-stretch."
     )

@@ -57,7 +57,7 @@ def build_generation(
         workshop.progress("reading the graph")
         if not isinstance(graph, Graph):
             graph = _read(graph, reading, current)
-        manifest = _write_best(graph, options, workshop)
+        manifest = _write_best(graph, options, workshop.fitted_to(graph))
         workshop.progress("publishing")
         target.publish(draft, manifest)
     return info_of(manifest)

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -21,7 +21,13 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _INTERPRETER_BYTES = 300 * 2**20  # Python with numba, scipy and pyarrow loaded
+_WRITER_BYTES = 160 * 2**20
 _PLAINLY = 1.5  # an estimate this far over the budget is not worth trying
+
+
+def bytes_per_thread(vertices: int) -> int:
+    """The most that one task holds: a run of entries with a search's arrays, or a block in all its forms."""
+    return max(20 * 2**20 + 64 * vertices, min(_WRITER_BYTES, 2**12 * vertices))
 
 
 class OverBudget(Exception):
@@ -102,6 +108,14 @@ class Workshop:
         arcs = sum(array.nbytes for array in graph.forward) * (2 if graph.directed else 1)
         return self.memory_limit - _INTERPRETER_BYTES - arcs - graph.ids.nbytes - graph.component.nbytes
 
+    def fitted_to(self, graph: Graph) -> Workshop:
+        """With no more threads than half of the spare memory feeds."""
+        threads = min(
+            self.threads, max(self.spare_memory(graph) // (2 * bytes_per_thread(graph.vertices)), 1)
+        )
+        runner = Threads(threads) if isinstance(self.runner, Threads) else self.runner
+        return replace(self, threads=threads, runner=runner)
+
     def admit(self, what: str, graph: Graph, *, store: int = 0, memory: int = 0, spill: int = 0) -> None:
         """Refuse a build whose estimated bytes plainly pass the budget, the disk or the memory."""
         if self.max_size and store > _PLAINLY * self.max_size:
@@ -125,4 +139,4 @@ class Workshop:
         """For a method that cannot stream: say so before it starts. Returns the note for the summary."""
         self.admit(what, graph, memory=size)
         self.progress(f"{what} holds its whole index in memory, about {format_size(size)}")
-        return f"{what} holds its whole index in memory while it is built."
+        return f"{what[0].upper()}{what[1:]} holds its whole index in memory while it is built."

@@ -33,11 +33,6 @@ class Share(NamedTuple):
     parts: int
 
 
-def bytes_per_thread(vertices: int) -> int:
-    """The most that one task holds: a run before and after it is grouped, and a search's arrays."""
-    return 2 * ENTRY.itemsize * (_RUN_ENTRIES + vertices) + 24 * vertices
-
-
 def shares(hierarchy: Hierarchy, entries: float) -> list[Share]:
     """Tasks of about one run each, with the top level, whose clusters are the largest, first."""
     per_level = max(entries / hierarchy.levels, 1) / max(_RUN_ENTRIES, len(hierarchy.level))

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from howfar.building.ranges import distance_width
 from howfar.building.spill import Spill
-from howfar.building.workshop import Workshop
+from howfar.building.workshop import Workshop, bytes_per_thread
 from howfar.graph.graph import Arcs, Graph
 from howfar.methods.method import DEFAULT_K, Blueprint
-from howfar.methods.thorup_zwick.clusters import ClusterTask, bytes_per_thread, shares
+from howfar.methods.thorup_zwick.clusters import ClusterTask, shares
 from howfar.methods.thorup_zwick.levels import (
     Hierarchy,
     claim_nearest,
@@ -36,7 +36,6 @@ from howfar_model.options import BuildOptions
 
 _BIASED_DRAWS = 2
 _MOST_OVER_EXPECTED = 2
-_WRITER_BYTES = 160 * 2**20  # a block in all its forms, and a transaction's worth of them
 
 
 class Forecast(NamedTuple):
@@ -120,7 +119,7 @@ def grow_bunches(
     arcs = graph.forward if arcs is None else arcs
     component = graph.component if component is None else component
     what, vertices = f"an oracle with k = {levels}", graph.vertices
-    per_thread = max(bytes_per_thread(vertices), min(_WRITER_BYTES, 2**12 * vertices))
+    per_thread = bytes_per_thread(vertices)
     workshop.admit(what, graph, memory=(12 * levels + 32) * vertices + workshop.threads * per_thread)
     workshop.progress("choosing levels")
     bound = _MOST_OVER_EXPECTED * expected_entries(component_sizes(component), levels)
