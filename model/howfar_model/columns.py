@@ -220,7 +220,8 @@ def choose_columns(
     def free() -> list[int]:
         return [at for at in range(width) if at not in (source, target, weight)]
 
-    if names and (source is None or target is None):
+    # V1 and V2 are usual for the ends, but beside V3 they are R's way to say that the columns have no names.
+    if names and (source is None or target is None) and list(names) != ["V1", "V2", "V3"]:
         pairs = [pair for pair in named_ends(names) if weight not in pair]
         pairs = [pair for pair in pairs if {source, target} <= {None, *pair}]
         if len(pairs) > 1:

@@ -300,6 +300,7 @@ def test_bad_option_lists_the_good_ones(options, words):
         " u v length / 0 1 2.0 1.5 / 1 2 3.0 2.0",
         "   u  v  length / 0  1  2     1.5 / 1  2  3     2.0",
         "1,2,{'weight': 1.5, 'name': 'a b'} / 2,3,{'weight': 2}",
+        '"V1","V2","V3" / 1,2,1.5 / 2,3,2',
         "row,col,weight / 1,2,1.5 / 2,3,2",
         "from,to,length,weight_limit / 1,2,1.5,40 / 2,3,2,7",
         "from,to,length,length_unit / 1,2,1.5,km / 2,3,2,km",
@@ -316,6 +317,10 @@ def test_table_as_other_programs_write_it(table):
 )
 def test_first_of_three_columns_may_be_no_end(header):
     assert arcs_of(read(f"{header} / 7,1,2 / 8,2,3")) == UNWEIGHTED
+
+
+def test_braces_under_a_header_are_no_attributes():
+    assert arcs_of(read("from,to,tags / 1,2,{} / 2,3,{}")) == UNWEIGHTED
 
 
 def test_row_of_a_matrix_is_an_end_and_no_row_number():

@@ -85,7 +85,10 @@ def sample_with_attributes(text: Text, separators: Separators) -> Sample | None:
         gap = re.escape(separator) if separator else r" \t"
         end = rf"[^{gap}\n{{]++[{gap}]"
         if re.search(rf"(?m)^(?![\s#%]){end}{end}\{{(?:'.*)?\}}[ \t]*$".encode(), block.data):
-            return split_sample(block, Dialect(separator, max_cells=3, quotes=False))
+            sample = split_sample(block, Dialect(separator, max_cells=3, quotes=False))
+            # Under a header, braces are values like any other.
+            if separator is None or (sample.rows and sample.rows[0].cells[-1].endswith("}")):
+                return sample
     return None
 
 
