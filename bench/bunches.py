@@ -80,7 +80,7 @@ def _querying(setting: Setting) -> Section:
     floors = ", ".join(f"{floor_ns(oracles[4], lines):.0f} ns for {lines}" for lines in (2, 3, 6, 12))
     return Section(
         "Querying NY",
-        f"{PAIRS:,} random pairs through `distances` on a stored oracle, on one thread, best of 5. pandana "
+        f"{PAIRS:,} random pairs through `distances` on a stored oracle, on one thread. pandana "
         f"takes {peer / 1000:.1f} µs a pair on one thread. The floor is what it takes only to read one "
         "cache line from each of two random records of the same map, with prefetching and the addresses "
         f"known: no strategy can do less. More lines a record take {floors}. At k = 4 `linear` and `binary` "

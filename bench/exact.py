@@ -23,9 +23,10 @@ from bench.harness import (
     random_pairs,
 )
 from bench.isolated import isolated, timed_build
+from bench.peers import ROUNDS
 from howfar_model.results import Info
 
-PEER_PAIRS = 200_000
+PEER_PAIRS = 50_000
 HEADER = ["", "method", "build, s", "peak MB", "entries a vertex", "MB on disk", "ns a pair"]
 
 
@@ -66,6 +67,7 @@ def _roads(setting: Setting) -> Section:
             Target(f"{name}: entries a vertex", ours.info.entries / ours.info.vertices, at_most=100),
             Target(f"{name}: building, against pandana", peer.build_seconds / ours.seconds, 1, unit="×"),
             Target(f"{name}: pairs a second, against pandana", peer.pair_ns / ours.pair_ns, 200, unit="×"),
+            Target(f"{name}: the same, against the higher aim", peer.pair_ns / ours.pair_ns, 400, unit="×"),
         ]
     return Section(
         "Exact labels on roads",
@@ -96,7 +98,7 @@ def _measure_networkit(file: Path, cores: int) -> tuple[float, float]:
     labels.run()
     seconds = time.perf_counter() - start
     us, vs = np.random.default_rng(1).integers(graph.vertices, size=(2, PEER_PAIRS)).tolist()
-    return seconds, best_seconds(lambda: list(map(labels.query, us, vs))) / PEER_PAIRS * 1e9
+    return seconds, best_seconds(lambda: list(map(labels.query, us, vs)), ROUNDS) / PEER_PAIRS * 1e9
 
 
 def _social(setting: Setting) -> Section:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 import howfar
 from bench.harness import PAIRS, best_seconds
+from bench.peers import ROUNDS
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, load_u32, prefetch_bytes
 from howfar.records.column import Column, record_at
@@ -36,4 +37,4 @@ def floor_ns(oracle: howfar.Oracle, lines: int, column: str = "bunches") -> floa
     """Nanoseconds to read this many lines from each of two random records, whose addresses are known."""
     vertices = np.random.default_rng(0).integers(oracle.info.vertices, size=2 * PAIRS)
     starts = _record_starts(oracle._open_engine().view.column(column), vertices)
-    return best_seconds(lambda: _touch(starts, lines)) / PAIRS * 1e9
+    return best_seconds(lambda: _touch(starts, lines), ROUNDS) / PAIRS * 1e9

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.isolated import isolated
-from bench.peers import PandanaFigures, measure_pandana
+from bench.peers import ROUNDS, PandanaFigures, measure_pandana
 
 NY = "USA-road-d.NY.gr.gz"
 NY_TIME = "USA-road-t.NY.gr.gz"
@@ -109,4 +109,5 @@ def nanoseconds_a_pair(
     oracle: object, pairs: tuple[NDArray, NDArray], *, threads: int = 1, **options: object
 ) -> float:
     """Through the public `distances` call."""
-    return best_seconds(lambda: oracle.distances(*pairs, threads=threads, **options)) / len(pairs[0]) * 1e9
+    seconds = best_seconds(lambda: oracle.distances(*pairs, threads=threads, **options), ROUNDS)
+    return seconds / len(pairs[0]) * 1e9

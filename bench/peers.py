@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-_PAIRS = 20_000
-_PATHS = 5_000
+ROUNDS = 25
+"""Both sides get the best of this many rounds, of about a tenth of a second each."""
+_PAIRS = 2_000
 
 
 class PandanaFigures(NamedTuple):
@@ -40,16 +41,16 @@ def measure_pandana(file: Path, cores: int) -> PandanaFigures:
         start = time.perf_counter()
         network = pandana.Network(nowhere, nowhere, edges.u, edges.v, edges[["weight"]], twoway=True)
         build_seconds = time.perf_counter() - start
-    us, vs = np.random.default_rng(1).integers(graph.vertices, size=(2, _PAIRS))
+    us, vs = np.random.default_rng(1).integers(graph.vertices, size=(2, ROUNDS, _PAIRS))
 
-    def best_ns(query: object, count: int) -> float:
+    def best_ns(query: object) -> float:
         times = []
-        for _ in range(3):
+        for pairs in zip(us, vs, strict=True):
             start = time.perf_counter()
-            query(us[:count], vs[:count])
+            query(*pairs)
             times.append(time.perf_counter() - start)
-        return min(times) / count * 1e9
+        return min(times) / _PAIRS * 1e9
 
     with threadpool_limits(1, "openmp"):
-        pair_ns = best_ns(network.shortest_path_lengths, _PAIRS)
-        return PandanaFigures(build_seconds, pair_ns, best_ns(network.shortest_paths, _PATHS))
+        pair_ns = best_ns(network.shortest_path_lengths)
+        return PandanaFigures(build_seconds, pair_ns, best_ns(network.shortest_paths))

@@ -5,14 +5,15 @@ from __future__ import annotations
 import howfar
 from bench import quality
 from bench.harness import NY, Section, Setting, Target, best_seconds, random_pairs
+from bench.peers import ROUNDS
 
-SIDE, PATHS = 1000, 5000
+SIDE, PATHS = 1000, 2000
 
 
 def _measure(oracle: howfar.Oracle, truth: quality.Truth) -> tuple[float, float, float]:
     us, vs = random_pairs(oracle, PATHS)
     cell_ns = best_seconds(lambda: oracle.matrix(us[:SIDE], vs[:SIDE], threads=1)) / SIDE**2 * 1e9
-    path_ns = best_seconds(lambda: list(map(oracle.path, us.tolist(), vs.tolist())), 3) / PATHS * 1e9
+    path_ns = best_seconds(lambda: list(map(oracle.path, us.tolist(), vs.tolist())), ROUNDS) / PATHS * 1e9
     return cell_ns, path_ns, float((oracle.bounds(truth.us, truth.vs)[0] / truth.distances).mean())
 
 

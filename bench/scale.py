@@ -15,6 +15,7 @@ from distributed import LocalCluster
 from pyarrow import csv
 
 import howfar
+from bench.floor import floor_ns
 from bench.harness import NY, Section, Setting, Target, best_seconds, nanoseconds_a_pair, random_pairs
 from bench.isolated import timed_build
 from howfar.building.writing import default_shards
@@ -48,6 +49,7 @@ def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
         info, seconds, peak = timed_build(file, setting.work / label, k=4, memory="2GB")
         with howfar.open(setting.work / label) as oracle:
             per_pair.append(nanoseconds_a_pair(oracle, random_pairs(oracle), strategy="binary"))
+            floor = floor_ns(oracle, 1)
         shutil.rmtree(setting.work / label)
         per_entry.append(seconds / info.entries * 1e9)
         rows.append(
@@ -60,13 +62,16 @@ def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
                 peak / 1e9,
                 per_entry[-1],
                 per_pair[-1],
+                floor,
             ]
         )
     section = Section(
         "Ten times NY within 2 GB",
         "k = 4 with `--memory 2GB`, on all cores, in a fresh process. The generated graph is a grid with "
         "NY's mean degree and a net of faster roads. The peak is the resident set; spilled files pass "
-        "through the page cache.",
+        "through the page cache. "
+        "The floor is one cache line from each of two random records: it shows what the larger map costs in "
+        "misses of the last-level cache and the TLB.",
         [
             "graph",
             "vertices",
@@ -76,6 +81,7 @@ def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
             "peak, GB",
             "ns an entry",
             "`binary`, ns a pair",
+            "floor, ns",
         ],
         rows,
         [

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.kernels.jit import kernel
-from howfar.kernels.memory import address_of, copy_bytes
+from howfar.kernels.memory import address_of, copy_bytes, prefetch_bytes
 from howfar.records.column import SLACK, Column, record_at, vertex_home
 from howfar.records.view import View
 from howfar_model.errors import UnavailableError
 
 Vertices = NDArray[np.int32]
 NO_HUB = -1
+_AHEAD, _MOST_PREFETCHED = 3, 1024
 
 
 class RecordRequest(NamedTuple):
@@ -145,22 +146,28 @@ def _hash_records(records: Annotated[NDArray[np.int64], 2]) -> NDArray[np.int64]
 
 def export(view: View, columns: Sequence[str], vertices: Vertices) -> RecordReply:
     """The records of vertices that this view holds."""
-    copies = [_copy_records(view.column(column), vertices) for column in columns]
-    return RecordReply(
-        vertices, tuple(each[0] for each in copies), tuple(each[1].tobytes() for each in copies)
-    )
+    sizes, data = [], []
+    for column in map(view.column, columns):
+        sizes.append(_sizes_of(column, vertices))
+        # Filled in place before anyone else sees it, since protobuf takes nothing but bytes.
+        data.append(bytes(int(sizes[-1].sum(dtype=np.int64))))
+        _copy_records(column, vertices, address_of(np.frombuffer(data[-1], np.uint8)))
+    return RecordReply(vertices, tuple(sizes), tuple(data))
 
 
 @kernel
-def _copy_records(column: Column, vertices: Vertices) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
-    sizes, total = np.empty(len(vertices), np.uint32), 0
+def _sizes_of(column: Column, vertices: Vertices) -> NDArray[np.uint32]:
+    sizes = np.empty(len(vertices), np.uint32)
     for i in range(len(vertices)):
         sizes[i] = record_at(column, vertices[i]).size
-        total += sizes[i]
-    data = np.empty(total, np.uint8)
-    target = int(np.int64(data.ctypes.data))
+    return sizes
+
+
+@kernel
+def _copy_records(column: Column, vertices: Vertices, target: int) -> None:
     for i in range(len(vertices)):
+        coming = record_at(column, vertices[min(i + _AHEAD, len(vertices) - 1)])
+        prefetch_bytes(coming.address, min(coming.size, _MOST_PREFETCHED))
         record = record_at(column, vertices[i])
         copy_bytes(target, record.address, record.size)
         target += record.size
-    return sizes, data
