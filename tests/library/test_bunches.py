@@ -118,6 +118,14 @@ def test_levels_that_would_pass_the_size_bound_are_drawn_again(tmp_path):
     assert_within(oracle.matrix(range(600), range(600)), case.true, 3)
 
 
+def test_paths_over_a_towns_only_bridge_are_exact(tmp_path):
+    west = town(20)
+    east = [(u + 400, v + 400, weight) for u, v, weight in west.edges]
+    case = Case([*west.edges, *east, (399, 400, 1)], 800)
+    oracle = case.build(tmp_path, k=3)
+    assert np.array_equal(oracle.matrix(range(400), range(400, 800)), case.true[:400, 400:])
+
+
 def test_a_vertex_of_high_degree_has_paths_to_all_its_neighbours(tmp_path):
     oracle = howfar.build([(0, leaf, leaf) for leaf in range(1, 300)], tmp_path, k=1)
     assert [oracle.path(1, leaf).vertices for leaf in range(2, 300)] == [

@@ -23,7 +23,10 @@ TOOLS = ["grpcurl", "openssl", "curl", "kubectl", "promtool", "node"]
 # `make` uses this environment instead of installing one, and only plans `make test`, which is what runs this.
 BASH = f"""
 set -eo pipefail
-make() {{ command make -C {REPO} VENV={sys.prefix} -o {sys.prefix}/.base $([ $1 = demo ] || echo --dry-run) "$@"; }}
+make() {{
+  [ $1 = demo ] || set -- --dry-run "$@"
+  command make -C "{REPO}" VENV="{sys.prefix}" -o "{sys.prefix}/.base" "$@"
+}}
 while read -r block; do source "$block" </dev/null; echo ok >&$1; done
 """
 PYTHON = """

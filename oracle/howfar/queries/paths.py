@@ -57,23 +57,18 @@ def find_route(
 
     Without all the shards, `gathering` holds the records of u and v, and fetches the others as they are met.
     """
-    distance, hub = _best_hub(routes.labels, u, v)
-    if distance == ABSENT:
-        return None
-    up, down = _walk(routes.up, routes.down, u, v, hub, vertices)
-    while gathering and NOT_HELD in (up.state, down.state):
-        legs = zip(route_columns(gathering.view), (up, down), strict=True)
+    while True:
+        route, length, hub, ends, states = _route(routes, u, v, vertices)
+        if not gathering or NOT_HELD not in states:
+            break
+        legs = zip(route_columns(gathering.view), ends, states, strict=True)
         gathering.gather(
-            Need(columns, leg.vertices[-1:], hub) for columns, leg in legs if leg.state == NOT_HELD
+            Need(columns, np.array([end], np.int32), hub) for columns, end, state in legs if state == NOT_HELD
         )
         routes = bind_routes(gathering.view)
-        up, down = _walk(routes.up, routes.down, u, v, hub, vertices)
-    if up.state != ARRIVED or down.state != ARRIVED:
-        raise DamagedStoreError(
-            "the next hops do not lead to their hub. Check the store with `howfar verify`."
-        )
-    route, length = _join(up, down)
-    return route, min(length, distance)  # float sums in another order may differ in the last digit
+    if states != (ARRIVED, ARRIVED):
+        raise DamagedStoreError("the next hops do not lead to their hub. Run `howfar verify` on the store.")
+    return None if length == ABSENT else (route, length)
 
 
 def route_columns(view: View) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -84,11 +79,31 @@ def route_columns(view: View) -> tuple[tuple[str, ...], tuple[str, ...]]:
 def held_along(view: View, columns: tuple[str, ...], start: int, hub: int, vertices: int) -> Vertices:
     """The vertices from `start` towards a hub, for as long as this view holds their records."""
     trail = Trail(view.bunches(columns[0]), view.column(columns[1]))
-    leg, _ = _walk(trail, trail, start, start, hub, vertices)
+    return _held_along(trail, start, hub, vertices)
+
+
+@kernel
+def _held_along(trail: Trail, start: int, hub: int, longest: int) -> Vertices:
+    leg, _ = _walk(trail, trail, start, start, hub, longest)
     return leg.vertices[:-1] if leg.state == NOT_HELD else leg.vertices
 
 
 @kernel
+def _route(
+    routes: Routes, u: int, v: int, longest: int
+) -> tuple[Vertices, float, int, tuple[int, int], tuple[int, int]]:
+    """The route and its length, if both legs arrive. Also the hub, and where and how each leg ended."""
+    distance, hub = _best_hub(routes.labels, u, v)
+    if distance == ABSENT:
+        return np.empty(0, np.int32), ABSENT, hub, (u, v), (ARRIVED, ARRIVED)
+    up, down = _walk(routes.up, routes.down, u, v, hub, longest)
+    route, length = _join(up, down)
+    ends = up.vertices[-1], down.vertices[-1]
+    # Float sums in another order may differ in the last digit.
+    return route, min(length, distance), hub, ends, (up.state, down.state)
+
+
+@inlined
 def _best_hub(labels: Labels, u: int, v: int) -> tuple[float, int]:
     source, target = bunch_of(labels.sources, u), bunch_of(labels.targets, v)
     meeting = meet(source, target, labels.directed)
@@ -129,7 +144,7 @@ def _step(trail: Trail, vertex: int, hub: int) -> tuple[int, int, float]:
     return WALKING, neighbour, weight
 
 
-@kernel
+@inlined
 def _walk(up: Trail, down: Trail, u: int, v: int, hub: int, longest: int) -> tuple[Leg, Leg]:
     """The legs take turns, so that each waits for memory while the other works."""
     capacity, trails = _FIRST_CAPACITY, (up, down)
@@ -154,7 +169,7 @@ def _walk(up: Trail, down: Trail, u: int, v: int, hub: int, longest: int) -> tup
         capacity *= 4
 
 
-@kernel
+@inlined
 def _join(up: Leg, down: Leg) -> tuple[Vertices, float]:
     """Climb the first leg only until it meets the second, which leaves no loop, and descend that."""
     slots = 2

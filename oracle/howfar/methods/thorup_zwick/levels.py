@@ -2,7 +2,7 @@
 
 Every component has a hierarchy of its own, sized for itself: of its c vertices, A_i holds the c^(1 - i/k)
 that rank first. The stretch bound holds for any ranking, so it is drawn with a bias to high degrees, which
-lie on more shortest paths. Only the size bound needs a uniform draw.
+lie on more shortest paths, and a few crossroads go first. Only the size bound needs a uniform draw.
 """
 
 from __future__ import annotations
@@ -16,10 +16,12 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Arcs
 from howfar.kernels.heap import new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import kernel
+from howfar.methods.thorup_zwick.crossroads import crossroads
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
 
 OUTSIDE = -1
+_MOST_CROSSROADS = 8
 _SAMPLE = range(8, 65)  # how many bunches are counted to predict the size of all
 
 
@@ -60,9 +62,13 @@ def draw(
 ) -> Hierarchy:
     """A vertex whose component is negative is in no set, not even A_0, and gets no bunch."""
     weight = 1.0 if uniform else np.maximum(np.diff(arcs.first), 1.0) ** 2
-    order = np.argsort(rng.exponential(size=len(component)) / weight, kind="stable")
-    sizes = component_sizes(component)
-    rank = _ranks(order, component, len(sizes))
+    lots, sizes = rng.exponential(size=len(component)) / weight, component_sizes(component)
+    if not uniform and levels > 1:
+        # The places that the top level has beyond the paper's count, in the largest component.
+        spare = level_sizes(sizes, levels - 1, levels).max() - math.ceil(sizes.max() ** (1 / levels))
+        members = np.flatnonzero(component == sizes.argmax())
+        lots[crossroads(arcs, members, min(max(spare, 0), _MOST_CROSSROADS), rng)] = -1
+    rank = _ranks(np.argsort(lots, kind="stable"), component, len(sizes))
     level = np.where(component < 0, OUTSIDE, 0).astype(np.int8)
     for i in range(1, levels):
         level += (component >= 0) & (rank < level_sizes(sizes, i, levels)[component])
