@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import howfar
 from bench import quality
@@ -17,10 +19,10 @@ from bench.harness import (
     Setting,
     Target,
     best_seconds,
-    nanoseconds_a_pair,
     random_pairs,
 )
 from bench.isolated import timed_build
+from bench.peers import ROUNDS
 
 GOALS = {(4, "binary"): 600, (4, "linear"): 300, (4, "tightest"): 200, (32, "binary"): 200}
 BUILDS = 3
@@ -56,6 +58,13 @@ def _building(setting: Setting) -> Section:
     )
 
 
+def _one_and_two_threads(oracle: howfar.Oracle, pairs: tuple, strategy: str) -> list[float]:
+    """Nanoseconds a pair. The two take turns, so that a noisy spell falls on both."""
+    calls = [partial(oracle.distances, *pairs, strategy=strategy, threads=threads) for threads in (1, 2)]
+    rounds = [[timeit(call, number=1) for call in calls] for _ in range(ROUNDS)]
+    return [min(times) / PAIRS * 1e9 for times in zip(*rounds, strict=True)]
+
+
 def _querying(setting: Setting) -> Section:
     peer, rows, targets = setting.pandana().pair_ns, [], []
     oracles = {
@@ -65,9 +74,7 @@ def _querying(setting: Setting) -> Section:
     for k, oracle in oracles.items():
         pairs, floor = random_pairs(oracle), floor_ns(oracle, 1)
         for strategy in oracle.info.strategies:
-            one, two = (
-                nanoseconds_a_pair(oracle, pairs, threads=count, strategy=strategy) for count in (1, 2)
-            )
+            one, two = _one_and_two_threads(oracle, pairs, strategy)
             rows.append([k, f"`{strategy}`", one, peer / one, floor, one / floor, one / two])
             if goal := GOALS.get((k, strategy)):
                 targets.append(
