@@ -221,8 +221,8 @@ def _shared_memory(setting: Setting, version: Version) -> Section:
                 time.sleep(0.1)
             oracle = client.oracle(store.name)
             ids = oracle.sample_ids(info.vertices)[::4]  # several records share a page
-            for _ in range(64):
-                oracle.distances(ids, ids[::-1])
+            for part in np.array_split(ids, 16) * 64:  # a lone caller stays on a connection for 16 calls
+                oracle.distances(part, part[::-1])
         sizes = np.array([_memory(worker, store) for worker in workers])
     total, proportional, resident = sizes.sum(axis=0)
     return Section(
