@@ -16,7 +16,7 @@ from bench.isolated import isolated
 
 SIZES = (1_000_000, 3_000_000, 10_000_000)
 EDGES_A_VERTEX = 5
-REPEATS = 2
+REPEATS = 3
 
 
 class Cost(NamedTuple):
@@ -81,7 +81,7 @@ def run(setting: Setting) -> list[Section]:
             method=(
                 f"A CSV file of random edges with decimal weights, {EDGES_A_VERTEX} a vertex, in no order. "
                 "howfar checks every row, numbers the vertices, sorts the arcs, drops parallel ones "
-                "and finds the components; `pandas.read_csv` only parses. Each runs on one thread in a "
+                "and finds the components; `pandas.read_csv` only parses. Each may use two cores, in a "
                 "fresh process, after a tiny file has loaded its code. Times are the best of "
                 f"{REPEATS}, and memory is the peak above the idle process. Linear growth keeps the cost "
                 "of an edge level, but for cache misses."

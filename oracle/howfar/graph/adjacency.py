@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Arcs
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch
+from howfar.kernels.threads import in_slices
 
 _BUCKET_BITS = 14
 _AHEAD = 16
@@ -31,18 +33,26 @@ def _trimmed(arcs: Arcs) -> Arcs:
     return Arcs(arcs.first, arcs.head[: arcs.first[-1]], arcs.weight[: arcs.first[-1]])
 
 
+def _by_bucket(work: Callable[[int, int], None], vertices: int) -> None:
+    """Call `work` with the first tail of each bucket, and one past its last. More threads gain little."""
+    in_slices(lambda tails: work(tails.start, min(tails.stop, vertices)), vertices, 1 << _BUCKET_BITS, 2)
+
+
 def _by_tail(listed: _Listed, vertices: int) -> Arcs:
     """A stable sort into buckets of tails, then within each. In one step, every arc would miss the cache."""
     arcs = _empty_arcs(vertices, len(listed.tail))
     placed = _Listed(np.empty_like(arcs.head), arcs.head, arcs.weight)
     bounds = np.zeros((vertices >> _BUCKET_BITS) + 2, np.int64)
     _counting_sort(listed, 0, _BUCKET_BITS, placed, bounds)
-    for bucket, (start, end) in enumerate(pairwise(bounds.tolist())):
-        lowest = bucket << _BUCKET_BITS
+
+    def sort_bucket(lowest: int, stop: int) -> None:
+        start, end = bounds[lowest >> _BUCKET_BITS :][:2]
         into = _Listed._make(column[start:end] for column in placed)
-        first = np.zeros(min(1 << _BUCKET_BITS, vertices - lowest) + 1, np.int64)
+        first = np.zeros(stop - lowest + 1, np.int64)
         _counting_sort(_Listed._make(column.copy() for column in into), lowest, 0, into, first)
-        arcs.first[lowest : lowest + len(first)] = start + first
+        arcs.first[lowest + 1 : stop + 1] = start + first[1:]
+
+    _by_bucket(sort_bucket, vertices)
     return arcs
 
 
@@ -51,7 +61,7 @@ def sorted_arcs(
 ) -> Arcs:
     """The arcs by tail, then by head, without loops, and with only the lightest of parallel ones."""
     arcs = _by_tail(_Listed(tails, heads, weights), vertices)
-    _sort_rows(arcs)
+    _by_bucket(partial(_sort_rows, arcs), vertices)
     _keep_lightest(arcs)
     return _trimmed(arcs)
 
@@ -66,7 +76,7 @@ def reversed_arcs(arcs: Arcs) -> Arcs:
 def two_way_arcs(forward: Arcs, backward: Arcs) -> Arcs:
     """Every arc in both directions, with the lighter weight where both were given."""
     both = _empty_arcs(len(forward.first) - 1, 2 * len(forward.head))
-    _merge(forward, backward, both)
+    _by_bucket(partial(_merge, forward, backward, both), len(forward.first) - 1)
     _keep_lightest(both)
     return _trimmed(both)
 
@@ -93,10 +103,10 @@ def _counting_sort(arcs: _Listed, lowest: int, shift: int, into: _Listed, first:
 
 
 @kernel
-def _sort_rows(arcs: Arcs) -> None:
+def _sort_rows(arcs: Arcs, lowest: int, stop: int) -> None:
     """Shellsort by head: in place, and no more than an insertion sort on the short rows that most are."""
     first, head, weight = arcs
-    for tail in range(len(first) - 1):
+    for tail in range(lowest, stop):
         start, end = first[tail], first[tail + 1]
         gap = 1
         while 9 * gap < end - start:
@@ -128,9 +138,9 @@ def _keep_lightest(arcs: Arcs) -> None:
 
 
 @kernel
-def _merge(one: Arcs, other: Arcs, into: Arcs) -> None:
-    i = j = 0
-    for tail in range(1, len(into.first)):
+def _merge(one: Arcs, other: Arcs, into: Arcs, lowest: int, stop: int) -> None:
+    i, j = one.first[lowest], other.first[lowest]
+    for tail in range(lowest + 1, stop + 1):
         into.first[tail] = one.first[tail] + other.first[tail]
         while i + j < into.first[tail]:
             if j == other.first[tail] or (i < one.first[tail] and one.head[i] <= other.head[j]):

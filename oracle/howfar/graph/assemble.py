@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -69,12 +70,13 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
     weights = np.ones(rows) if edges.weights is None else edges.weights
     loops = int(np.count_nonzero(edges.tails == edges.heads))
     forward = sorted_arcs(edges.tails, edges.heads, weights, len(edges.ids))
-    backward = reversed_arcs(forward)
-    arcs = len(forward.head)
-    twins, equal_twins = count_twins(forward, backward)
+    with ThreadPoolExecutor(1) as pool:
+        labelling = pool.submit(components, forward)
+        backward = reversed_arcs(forward)
+        twins, equal_twins = count_twins(forward, backward)
+    arcs, component = len(forward.head), labelling.result()
     one_way = arcs - equal_twins
     parallel = rows - loops - arcs
-    component = components(forward)
 
     as_arcs = edges.directed is not False and bool(edges.directed if directed is None else directed)
     if not one_way:

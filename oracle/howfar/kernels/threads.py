@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from howfar_model.options import whole_number
 
 MAX_THREADS = 1024
+Item = TypeVar("Item")
 
 
 def thread_count(threads: int | None) -> int:
@@ -29,3 +31,13 @@ def in_slices(work: Callable[[slice], None], count: int, size: int, threads: int
     with ThreadPoolExecutor(min(threads, len(slices))) as pool:
         for _ in pool.map(work, slices):
             pass
+
+
+def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """The same items, none of them None. A thread makes the next while the caller works on one."""
+    with ThreadPoolExecutor(1) as pool:
+        item = next(items, None)
+        while item is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+            item = coming.result()

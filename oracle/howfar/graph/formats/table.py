@@ -21,6 +21,7 @@ from howfar.graph.text.numbers import WeightParser, is_number
 from howfar.graph.text.plain import plain_columns
 from howfar.graph.text.rows import Rows
 from howfar.graph.text.separators import sample_table, sample_with_attributes
+from howfar.kernels.threads import one_ahead
 from howfar_model.columns import (
     Columns,
     attribute_words,
@@ -67,7 +68,7 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         WeightParser(expect_commas=layout.dialect.separator == ";"),
     )
     doubts = _Doubts(layout)
-    for rows in layout.read(text, wanted, plain_columns):
+    for rows in one_ahead(layout.read(text, wanted, plain_columns)):
         doubts.notice(rows)
         cells = None if columns.weight is None else rows.columns[2]
         cells = attributes.weights(rows) if attributes else cells
