@@ -71,7 +71,7 @@ def _one_pair(local: howfar.Oracle, remote: RemoteOracle) -> Section:
         f"Each time is the median of {ROUNDS * CALLS_A_ROUND:,} calls.",
         ["call", "µs"],
         [[name, 1e6 * each] for name, each in seconds.items()],
-        [Target("a one-pair call against an empty RPC", ratio, at_most=1.3, unit="times")],
+        [Target("a one-pair call against an empty RPC", ratio, at_most=1.3, unit="×")],
     )
 
 
@@ -87,9 +87,7 @@ def _batches(local: howfar.Oracle, remote: RemoteOracle) -> Section:
         seconds = _median_seconds(calls, len(us))
         share = seconds["local"] / seconds["remote"]
         rows.append([f"`{strategy}`", *(BATCH / each / 1e6 for each in seconds.values()), share])
-        targets.append(
-            Target(f"`{strategy}` over gRPC against in process", share, at_least=0.5, unit="times")
-        )
+        targets.append(Target(f"`{strategy}` over gRPC against in process", share, at_least=0.5, unit="×"))
     return Section(
         f"Batches of {BATCH:,} pairs",
         "The same oracle, caller and worker, with one call at a time. In process, `distances` has one "

@@ -184,7 +184,7 @@ def _under_load(setting: Setting, subjects: list[_Subject]) -> Section:
             Target("swaps that took effect", len(swaps), at_least=SWAPS),
             Target("wrong answers", sum(sum(each.wrong) for each in subjects), at_most=0),
             Target("calls that failed after the client's retries", sum(load.errors.values()), at_most=0),
-            Target("p99 during swaps against the quiet p99", slowdown, at_most=3, unit="times"),
+            Target("p99 during swaps against the quiet p99", slowdown, at_most=3, unit="×"),
             Target(
                 "longest time from publishing to the first answer, checksums included",
                 max(answered - began for began, answered in swaps),
@@ -239,7 +239,7 @@ def _shared_memory(setting: Setting, version: Version) -> Section:
                 "growth of the workers' PSS against the store's size",
                 (total - before) / info.bytes,
                 at_most=1.25,
-                unit="times",
+                unit="×",
             ),
         ],
     )
