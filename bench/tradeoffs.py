@@ -55,11 +55,12 @@ def _plot_accuracy(points: list[Point], file: Path) -> Path:
         axes.plot(sizes, [each.p99_stretch for each in bunches], "o--", label="bunches, 99th percentile")
         axes.plot(sizes, [each.mean_stretch for each in bunches], "o-", label="bunches, mean")
         axes.plot(exact.bytes_a_vertex, 1, "*", markersize=12, label="exact")
-        for each in bunches:
-            axes.annotate(
-                each.oracle, (each.bytes_a_vertex, each.p99_stretch), (4, 4), textcoords="offset points"
-            )
-        axes.set(title=graph, xlabel="bytes a vertex", ylabel="stretch of tightest", xscale="log")
+        # A point that lies on the one before it would only blur that one's label.
+        for each, before in zip(bunches, [exact, *bunches], strict=False):
+            if each.p99_stretch != before.p99_stretch:
+                place = (each.bytes_a_vertex, each.p99_stretch)
+                axes.annotate(each.oracle, place, (4, 4), textcoords="offset points")
+        axes.set(title=graph, xlabel="bytes a vertex", ylabel="stretch of tightest")
         axes.margins(0.15)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(file, dpi=110)
