@@ -60,6 +60,13 @@ def test_integer_distances_are_exact_at_the_edge_of_each_stored_type(tmp_path, l
         assert oracle.distances([0, 0, 1], [2, 1, 2], strategy=strategy).tolist() == [longest, longest - 1, 1]
 
 
+def test_one_way_arcs_are_counted_apart_from_uneven_twins(tmp_path):
+    with pytest.raises(
+        howfar.InvalidInputError, match="1 one-way arc and 2 whose reverse has another weight"
+    ):
+        howfar.build([(1, 2, 5), (2, 1, 6), (2, 3, 1)], tmp_path, k=2, directed=True)
+
+
 def test_a_rebuild_keeps_the_shard_count_and_the_id_type(tmp_path):
     howfar.build(EDGES, tmp_path, k=2, shards=3, ids="string")
     info = howfar.build(EDGES, tmp_path, k=2).info

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from howfar.graph.graph import Graph
+from howfar.graph.graph import Graph, one_way_words
 from howfar.methods import AUTO, METHODS, method_named
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildOptions, flag
@@ -39,7 +39,8 @@ def check_options(options: BuildOptions) -> BuildOptions:
 
 def check_direction(name: str, graph: Graph) -> None:
     if graph.directed and not method_named(name).directed:
+        arcs = one_way_words(graph.one_way_arcs, graph.uneven_arcs)
         raise InvalidInputError(
-            f"the graph is directed, with {graph.one_way_arcs:,} one-way arcs, and {name} holds for "
+            f"the graph is directed, with {arcs}, and {name} holds for "
             "undirected graphs only. Use --method exact, or make every arc two-way with --undirected."
         )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from howfar.graph.adjacency import components, count_twins, reversed_arcs, sorted_arcs, two_way_arcs
-from howfar.graph.graph import Graph
+from howfar.graph.graph import Graph, one_way_words
 from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Reading
@@ -97,10 +97,11 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
         component=component,
         integral=integral,
         one_way_arcs=one_way if as_arcs else 0,
+        uneven_arcs=twins - equal_twins if as_arcs else 0,
         reading=Reading(
             format=edges.format,
             columns=edges.columns,
-            direction=_direction_words(edges.directed, directed, one_way),
+            direction=_direction_words(edges.directed, directed, one_way, twins - equal_twins),
             weights="none" if edges.weights is None else "integer" if integral else "float",
             components=int(component.max(initial=-1)) + 1,
             loops=loops,
@@ -116,7 +117,7 @@ def _all_whole(weights: NDArray[np.float64]) -> bool:
     return all(piece.max(initial=0) <= MAX_EXACT and (piece == np.floor(piece)).all() for piece in pieces)
 
 
-def _direction_words(declared: bool | None, asked: bool | None, one_way: int) -> str:
+def _direction_words(declared: bool | None, asked: bool | None, one_way: int, uneven: int) -> str:
     if declared is False:
         return "undirected, as the input declares"
     if not one_way:
@@ -124,9 +125,8 @@ def _direction_words(declared: bool | None, asked: bool | None, one_way: int) ->
     if asked is False:
         return "undirected, as --undirected asks"
     if asked or declared:
-        return (
-            f"directed, as {'--directed asks' if asked else 'the input declares'} (one-way arcs: {one_way:,})"
-        )
+        cause = "--directed asks" if asked else "the input declares"
+        return f"directed, as {cause} ({one_way_words(one_way, uneven)})"
     return "undirected, as a table is without --directed"
 
 

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
+def one_way_words(one_way: int, uneven: int) -> str:
+    """What makes a graph directed. A user would not call an arc one-way if it has a reverse at all."""
+    words = f"{one_way - uneven:,} one-way arc{'s' * (one_way - uneven != 1)}"
+    return f"{words} and {uneven:,} whose reverse has another weight" if uneven else words
+
+
 class Arcs(NamedTuple):
     """The arcs out of v are `first[v]:first[v + 1]`, sorted by head, without loops or repeats."""
 
@@ -37,6 +43,8 @@ class Graph:
     """Whether every weight is a whole number."""
     one_way_arcs: int
     """Arcs without a reverse twin of the same weight. The graph is directed if there is any."""
+    uneven_arcs: int = 0
+    """Those of them that do have a reverse, of another weight."""
     reading: Reading
 
     @property
