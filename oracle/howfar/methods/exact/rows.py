@@ -72,7 +72,7 @@ def search_top(outward: Arcs, rows: Rows, workshop: Workshop) -> Top:
     def by_waves(first: int) -> float:
         share, front = slice(first, first + WAVES), np.zeros(len(rows.cell), np.int64)
         roots = hubs[(first <= rows.cell[hubs]) & (rows.cell[hubs] < first + WAVES)]
-        front[roots] = np.int64(1) << (rows.cell[roots] - first)
+        front[roots] = 1 << (rows.cell[roots].astype(np.int64) - first)
         distance[share], hop[share] = np.inf, AT_HUB
         distance[rows.cell[roots], roots] = 0
         return spread_waves(outward, front, distance[share], hop[share])
