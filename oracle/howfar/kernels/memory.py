@@ -71,7 +71,6 @@ def _storer(stored: Any) -> Any:
 
 
 load_u8: Callable[[int], int] = _loader(I8)
-load_u16: Callable[[int], int] = _loader(I16)
 load_u32: Callable[[int], int] = _loader(I32)
 load_i64: Callable[[int], int] = _loader(I64)
 load_f32: Callable[[int], float] = _loader(F32)

@@ -21,10 +21,10 @@ from howfar.methods.method import DEFAULT_K, Blueprint
 from howfar.methods.thorup_zwick.clusters import ClusterTask, shares
 from howfar.methods.thorup_zwick.levels import (
     Hierarchy,
-    claim_nearest,
     component_sizes,
     draw,
     expected_entries,
+    nearest_sources,
     predict_keys,
 )
 from howfar.records.column import Packed, choose_block_bits
@@ -96,8 +96,7 @@ def forecasts(
 
 def _eccentricity(arcs: Arcs, hierarchy: Hierarchy) -> float:
     """How far the first top-level vertex of each component reaches: close to the longest stored distance."""
-    distance = np.full(len(hierarchy.level), np.inf)
-    claim_nearest(arcs, np.flatnonzero(hierarchy.rows.cell == 0), np.empty(len(distance), np.int32), distance)
+    _, distance = nearest_sources(arcs, np.flatnonzero(hierarchy.rows.cell == 0))
     return float(distance.max(where=distance < np.inf, initial=0))
 
 
