@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import signal
 import tempfile
 import time
 import urllib.request
@@ -23,6 +25,20 @@ def eventually(condition, seconds=60, pause=0.05):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(pause)
     return value
+
+
+def freeze(pid):
+    """Return once every thread has stopped. Until then, it may still answer a call or take a later signal."""
+
+    def has_stopped():
+        with contextlib.suppress(psutil.NoSuchProcess):  # a thread that has just ended
+            return all(
+                psutil.Process(each.id).status() == psutil.STATUS_STOPPED for each in process.threads()
+            )
+
+    process = psutil.Process(pid)
+    os.kill(pid, signal.SIGSTOP)
+    eventually(has_stopped, pause=0.001)
 
 
 class RunningServer(ChildServer):
@@ -57,8 +73,10 @@ class RunningServer(ChildServer):
     def worker_pids(self):
         return self._children("howfar_server.worker")
 
-    def builder_pids(self):
-        return self._children("howfar_server.builder")
+    def builder_pid(self):
+        """Of the one build that has just started. A new process shows its command only once it has run."""
+        (pid,) = eventually(lambda: self._children("howfar_server.builder"), pause=0.001)
+        return pid
 
     def _children(self, module):
         pids = []

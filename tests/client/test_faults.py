@@ -27,7 +27,7 @@ from howfar_client import (
 )
 from howfar_proto.v1 import query_pb2, query_pb2_grpc
 from tests.client.graphs import IDS, TRUE, edges, random_vertices
-from tests.servers import eventually, running_server
+from tests.servers import eventually, freeze, running_server
 
 
 @pytest.fixture
@@ -121,7 +121,7 @@ def test_no_call_fails_when_the_only_worker_is_killed(root):
         assert_array_equal(ring.matrix(IDS, IDS), TRUE)
         (worker,) = server.worker_pids()
 
-        os.kill(worker, signal.SIGSTOP)
+        freeze(worker)
         with (
             Client(server.address, timeout=0.2) as hasty,
             pytest.raises(DeadlineError, match=r"within 0\.2 s"),

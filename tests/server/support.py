@@ -20,7 +20,7 @@ from howfar_model.queries import as_ids
 from howfar_proto.arrays import put_ids
 from howfar_proto.status import error_of
 from howfar_proto.v1 import build_pb2, build_pb2_grpc, common_pb2, query_pb2, query_pb2_grpc, shard_pb2_grpc
-from tests.servers import eventually
+from tests.servers import eventually, freeze
 
 LINE = 40
 QUERY_TOKENS, ADMIN_TOKEN = ("reader-one", "reader-two"), "keeper-of-the-keys"
@@ -190,7 +190,7 @@ def open_stream(connection, oracle):
 @contextlib.contextmanager
 def frozen(pids):
     for pid in pids:
-        os.kill(pid, signal.SIGSTOP)
+        freeze(pid)
     try:
         yield
     finally:

@@ -19,7 +19,7 @@ from howfar_model.options import ReadOptions
 from howfar_proto.edges import edge_batches
 from howfar_proto.v1 import build_pb2 as pb
 from tests.server.support import Connection, build_line, fails, grid_text, is_running, line_text
-from tests.servers import eventually
+from tests.servers import eventually, freeze
 
 
 @contextmanager
@@ -169,37 +169,49 @@ def test_a_build_from_outside_the_server_holds_the_store_and_can_be_cancelled(co
         assert isinstance(build.exception(), BuildCancelledError)
 
 
+def frozen_build(server, connection, store, files):
+    """Start a build, and stop its process as soon as it has made such files. Returns its id and its pid."""
+    before = set(glob(f"{store}/{files}"))
+    build_id = connection.start_build(store.name, grid_text(100), k=2, shards=16)
+    pid = server.builder_pid()
+    eventually(lambda: set(glob(f"{store}/{files}")) - before, pause=0.001)
+    freeze(pid)
+    return build_id, pid
+
+
 def test_interrupted_builds_leave_the_old_generation_and_the_next_clears_their_litter(server, workers, store):
     one, other = workers.values()
-    old, graph = build_line(store, 1), grid_text(100)
-
-    def frozen_at(files):
-        """Start a build, and stop its process as soon as it has made such files."""
-        before = set(glob(f"{store}/{files}"))
-        build_id = one.start_build(store.name, graph, k=2, shards=16)
-        (pid,) = server.builder_pids()
-        eventually(lambda: set(glob(f"{store}/{files}")) - before, pause=0.001)
-        os.kill(pid, signal.SIGSTOP)
-        return build_id, pid
+    old = build_line(store, 1)
 
     def check_unchanged():
         assert stores.verify(store).generation == old == other.query(store.name).generation
 
     for files in ("drafts/*", "drafts/*/shard-*"):
-        build_id, pid = frozen_at(files)
+        build_id, pid = frozen_build(server, one, store, files)
         os.kill(pid, signal.SIGKILL)
         status = other.outcome(build_id)
         assert status.state == pb.BUILD_STATE_FAILED and "SIGKILL" in status.failure.message
         check_unchanged()
     assert list(store.glob("drafts/*/shard-*"))
 
-    build_id, pid = frozen_at("drafts/*")
-    cancelling = other.builds.CancelBuild.future(pb.CancelBuildRequest(build_id=build_id))
-    eventually(lambda: signal.SIGTERM in pending_signals(pid))
+    # CancelBuild sends this signal too, but gives a slow machine too little time to be sure of the clean-up.
+    build_id, pid = frozen_build(server, one, store, "drafts/*")
+    os.kill(pid, signal.SIGTERM)
     os.kill(pid, signal.SIGCONT)
-    assert cancelling.result().status.state == one.outcome(build_id).state == pb.BUILD_STATE_CANCELLED
-    assert not is_running(pid) and not list(store.glob("drafts/*/shard-*"))
+    assert other.outcome(build_id).state == pb.BUILD_STATE_CANCELLED
+    assert not is_running(pid) and not list(store.glob("drafts/*"))
     check_unchanged()
+
+
+def test_a_cancelled_build_is_asked_to_stop_and_killed_if_it_does_not(server, workers, store):
+    one, other = workers.values()
+    old = build_line(store, 1)
+    build_id, pid = frozen_build(server, one, store, "drafts/*")
+    cancelling = other.builds.CancelBuild.future(pb.CancelBuildRequest(build_id=build_id))
+    eventually(lambda: signal.SIGTERM in pending_signals(pid), pause=0.001)
+    assert cancelling.result().status.state == one.outcome(build_id).state == pb.BUILD_STATE_CANCELLED
+    assert not is_running(pid)
+    assert stores.verify(store).generation == old == other.query(store.name).generation
 
 
 def pending_signals(pid):
@@ -208,19 +220,10 @@ def pending_signals(pid):
     return {number for number in range(1, 32) if mask >> (number - 1) & 1}
 
 
-def test_a_build_that_does_not_heed_a_cancellation_is_killed(server, connection, store):
-    build_id = connection.start_build(store.name, line_text(1), k=1)
-    (pid,) = server.builder_pids()
-    os.kill(pid, signal.SIGSTOP)
-    status = connection.builds.CancelBuild(pb.CancelBuildRequest(build_id=build_id)).status
-    assert status.state == pb.BUILD_STATE_CANCELLED and not is_running(pid)
-
-
 def test_a_build_that_runs_out_of_disk_leaves_the_old_generation(server, connection, store):
     old = build_line(store, 1)
     build_id = connection.start_build(store.name, grid_text(40), k=1)
-    (pid,) = server.builder_pids()
-    psutil.Process(pid).rlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
+    psutil.Process(server.builder_pid()).rlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
     failure = connection.outcome(build_id).failure
     assert failure.reason == "LIMIT" and "disk" in failure.message and str(server.root) not in failure.message
     assert stores.verify(store).generation == old and not list(store.glob("drafts/*"))

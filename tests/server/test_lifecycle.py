@@ -23,7 +23,7 @@ def test_sigterm_turns_health_drains_and_exits(tmp_path):
     ):
         watch = connection.watch(connection.start_build("line", grid_text(100), k=2))
         next(watch)
-        children = server.worker_pids() + server.builder_pids()
+        children = [*server.worker_pids(), server.builder_pid()]
         with open_stream(connection, "line") as ask_again:
             os.kill(server.pid, signal.SIGTERM)
             eventually(lambda: connection.status() == "NOT_SERVING")
