@@ -128,6 +128,7 @@ class Caller:
         async def probe_and_attempt(connection: Connection, timeout: float) -> T:
             # A failure here is sure to have changed nothing, so a dead address costs no call.
             await self._send(connection, "Check", b"", timeout)
+            self._ever_answered = True
             try:
                 return await attempt(connection, timeout)
             except grpc.RpcError as failed:

@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import os
+import signal
 import threading
 import time
 
@@ -21,6 +23,7 @@ from howfar_client import (
     UnknownOracleError,
 )
 from tests.client.graphs import IDS, TOWNS, TRUE, edges
+from tests.servers import eventually, running_server
 
 
 def test_file_is_uploaded_in_pieces_under_the_servers_limit(narrow, name, tmp_path):
@@ -114,6 +117,25 @@ def test_upload_that_breaks_off_builds_nothing(client, name):
     with pytest.raises(UnknownBuildError):
         client.cancel(name)
     assert name not in client.list()
+
+
+def test_file_is_sent_again_from_its_start_when_the_worker_dies_in_the_upload(tmp_path):
+    (file := tmp_path / "chain.csv").write_text("".join(f"{u},{u + 1},2\n" for u in range(1000)) * 300)
+    with (
+        running_server(tmp_path / "root", allow_build=True) as server,
+        Client(server.address, timeout=120, retry_seconds=120) as client,
+    ):
+        doomed = server.worker_pids()
+
+        def kill_the_worker_once(progress):
+            if doomed and progress.done > progress.total / 4:
+                eventually(lambda: server.events("build_started"))
+                os.kill(doomed.pop(), signal.SIGKILL)
+                eventually(lambda: server.events("build_failed"))
+
+        oracle = client.build(file, "chain", k=1, progress=kill_the_worker_once)
+        assert (oracle.distance(0, 1000), oracle.info.reading.parallel_edges) == (2000, 299_000)
+        assert [len(server.events(f"build_{end}")) for end in ("started", "succeeded")] == [2, 1]
 
 
 def _slow_graph():
