@@ -171,6 +171,22 @@ tests:
           - exp_labels: {severity: critical, oracle: a}
             exp_annotations: {summary: "Shards of a without a live owner: 4. Pairs that need them fail."}
 
+  - name: a rolling update may hold a generation back, but not for long
+    interval: 1m
+    input_series:
+      - {series: 'howfar_generation_held_back{instance="s", oracle="a", generation="2"}', values: 1x40}
+      - {series: 'howfar_generation_held_back{instance="t", oracle="a", generation="2"}', values: 1x40}
+      - {series: 'howfar_generation_held_back{instance="s", oracle="b", generation="2"}', values: _x25 1x15}
+    alert_rule_test:
+      - eval_time: 35m
+        alertname: HowfarGenerationHeldBack
+        exp_alerts:
+          - exp_labels: {severity: warning, oracle: a}
+            exp_annotations:
+              summary: >-
+                a is answered from its previous generation.
+                generation_held_back in the log names the shards that the current one lacks.
+
   - name: a peer may be away for a restart
     interval: 1m
     input_series:

@@ -114,6 +114,16 @@ groups:
           summary: >-
             Shards of {{ $labels.oracle }} without a live owner: {{ $value }}. Pairs that need them fail.
 
+      # The servers all agree on the old generation and answer every call, so no other alert fires.
+      - alert: HowfarGenerationHeldBack
+        expr: max by (job, oracle) (howfar_generation_held_back)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.oracle }} is answered from its previous generation.
+            generation_held_back in the log names the shards that the current one lacks.
+
       - alert: HowfarPeerDown
         expr: howfar_peers{state="down"} > 0
         for: 30m

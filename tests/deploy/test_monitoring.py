@@ -77,6 +77,8 @@ def prometheus(tmp_path_factory):
     root, peers = folder / "root", free_addresses(2)
     build_line(root / "line", 1, shards=2)
     build_line(root / "orphan", 1, shards=3)
+    for shards in (2, 3):
+        build_line(root / "stalled", 1, shards=shards)
     build_line(root / "damaged", 1)
     for name in ("damaged", "ruined"):
         common, *_ = stores.generation_files(root / name, build_line(root / name, 2))
@@ -90,6 +92,7 @@ def prometheus(tmp_path_factory):
             for shard, address in enumerate(peers)
         ]
         eventually(lambda: not any(each.metric("howfar_ownerless_shards", oracle="line") for each in servers))
+        eventually(lambda: all(each.metric("howfar_generation_held_back") for each in servers))
         prometheus = start_prometheus(stack, folder / "prometheus", [each.metrics for each in servers])
         client = stack.enter_context(Client(peers[0]))
         line, ids = client.oracle("line"), range(stores.describe(root / "line").vertices)
@@ -129,12 +132,13 @@ def test_dashboard_variables_offer_the_servers_and_oracles(prometheus):
             metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
             offered[variable["name"]] = {labels[label] for labels, _ in prometheus.series(metric)}
     assert offered["instance"] == {labels["instance"] for labels, _ in prometheus.series("up")}
-    assert offered["oracle"] == {"built", "damaged", "line", "orphan", "ruined"}
+    assert offered["oracle"] == {"built", "damaged", "line", "orphan", "ruined", "stalled"}
 
 
 def test_dashboard_shows_what_happened(prometheus):
     panels = {"Workers A": [1, 1], "Rejected generations A": [4], "Shards without an owner A": [1]}
-    for panel, expected in {**panels, "Failing A": [0], "Peers A": [0, 4]}.items():
+    panels |= {"Generations held back A": [2], "Failing A": [0], "Peers A": [0, 4]}
+    for panel, expected in panels.items():
         assert sorted(value for _, value in prometheus.series(filled_in(QUERIES[panel]))) == expected, panel
 
 
@@ -154,6 +158,7 @@ def test_real_faults_raise_their_alerts_and_no_others(prometheus):
         return {alert for alert in alerts if alert[0] != "HowfarQueriesSlow"}  # that depends on the machine
 
     assert raised() == {
+        ("HowfarGenerationHeldBack", "stalled"),
         ("HowfarGenerationRejected", "damaged"),
         ("HowfarOracleNotServed", "ruined"),
         ("HowfarShardsWithoutOwner", "orphan"),

@@ -86,7 +86,9 @@ def cluster(tmp_path_factory, authority):
         with ThreadPoolExecutor() as pool:
             servers = list(pool.map(start, addresses, OWNED))
         tls = authority.client(authority)
-        yield Cluster(whole, servers, [stack.enter_context(Connection(each, tls, TOKEN)) for each in servers])
+        connections = [stack.enter_context(Connection(each, tls, TOKEN)) for each in servers]
+        eventually(lambda: all(each.metric("howfar_peers", state="up") == len(OWNED) for each in servers))
+        yield Cluster(whole, servers, connections)
 
 
 def random_ids(seed, count):
@@ -178,8 +180,11 @@ def test_a_rolling_update_fails_no_call_and_mixes_no_generations(cluster):
         return any(weights.get(each.generation) == weight for each in owned)
 
     members = list(zip(cluster.servers, OWNED, strict=True))
-    weights = {build_line(store, 1, shards=SHARDS): 1}
+    weights = {(old := build_line(store, 1, shards=SHARDS)): 1}
     roll_out(1, members)
+    # A server holds a generation a moment before it serves it, and learns of the other owners later still.
+    eventually(lambda: all(each.serves("rolling", old) for each in cluster.connections))
+    eventually(lambda: not any(each.describe("rolling").ownerless_shards for each in cluster.connections))
     calls = [partial(each.batch, "rolling", everyone, everyone * 0) for each in cluster.connections]
     with repeating(*calls) as replies:
         weights[new := build_line(store, 2)] = 2
@@ -187,10 +192,12 @@ def test_a_rolling_update_fails_no_call_and_mixes_no_generations(cluster):
         assert {weights[call().generation] for call in calls} == {1}
         assert cluster.connections[0].describe("rolling", generation=new).ownerless_shards == [5]
         eventually(lambda: cluster.servers[0].events("generation_held_back", generation=new))
+        assert cluster.servers[0].metric("howfar_generation_held_back", generation=new) == 1
         assert not cluster.connections[0].describe("rolling").previous_generation
         roll_out(2, members[2:])
         eventually(lambda: all(call().generation == new for call in calls))
         assert weights[cluster.connections[0].describe("rolling").previous_generation] == 1
+        eventually(lambda: not cluster.servers[0].samples("howfar_generation_held_back"))
     assert all(reply.distances == (everyone * weights[reply.generation]).tolist() for reply in replies)
 
 

@@ -101,12 +101,18 @@ class StateCollector(Collector):
         rejected = gauge(
             "generation_rejected", "A generation that is not served, and why.", "generation", "reason"
         )
+        held_back = gauge(
+            "generation_held_back", "The current generation, while its shards lack owners.", "generation"
+        )
         ownerless = gauge("ownerless_shards", "Shards that no live server owns.")
         which = gauge("ownerless_shard_info", "A shard that no live server owns.", "shard")
-        for name, (info, finding) in self._curator.standings().items():
+        for name, standing in self._curator.standings().items():
+            info, finding = standing
             damaged.add_metric([name], len(finding.faults))
             for generation, fault in finding.faults.items():
                 rejected.add_metric([name, generation, fault.reason], 1)
+            if standing.held_back:
+                held_back.add_metric([name, standing.held_back.generation], 1)
             if info:
                 serving.add_metric([name, info.generation, info.method], 1)
                 size.add_metric([name], info.bytes)
@@ -115,4 +121,4 @@ class StateCollector(Collector):
                 ownerless.add_metric([name], len(shards))
                 for shard in shards:
                     which.add_metric([name, str(shard)], 1)
-        return [serving, size, age, damaged, rejected, ownerless, which]
+        return [serving, size, age, damaged, rejected, held_back, ownerless, which]
