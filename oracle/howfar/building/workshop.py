@@ -20,14 +20,15 @@ from howfar_storage.store import Draft
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+WRITER_BYTES = 160 * 2**20
+"""The most that a shard's writer holds: a block in all its forms, and a transaction's worth of blocks."""
 _INTERPRETER_BYTES = 300 * 2**20  # Python with numba, scipy and pyarrow loaded
-_WRITER_BYTES = 160 * 2**20
 _PLAINLY = 1.5  # an estimate this far over the budget is not worth trying
 
 
 def bytes_per_thread(vertices: int) -> int:
     """The most that one task holds: a run of entries with a search's arrays, or a block in all its forms."""
-    return max(20 * 2**20 + 64 * vertices, min(_WRITER_BYTES, 2**12 * vertices))
+    return max(20 * 2**20 + 64 * vertices, min(WRITER_BYTES, 2**12 * vertices))
 
 
 class OverBudget(Exception):

@@ -14,7 +14,7 @@ from howfar.graph.graph import Arcs
 from howfar.kernels.heap import Heap, new_heap, pop, push
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.lists import Lists, empty_lists, extend, places
-from howfar.methods.exact.trees import as_int
+from howfar.methods.searches import as_int
 
 MAX_DEGREE = 48
 """A vertex with more neighbours is neither contracted nor searched through."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Arcs
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.threads import in_slices
-from howfar.methods.exact.trees import Tree, grow_tree
+from howfar.methods.searches import Tree, grow_tree
 
 _MOST_NODES = 2**22
 _MOST_ARCS_SCANNED = 2**27

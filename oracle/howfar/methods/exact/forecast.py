@@ -19,7 +19,7 @@ from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.jit import kernel
 from howfar.methods.exact.order import Order, candidate_orders
 from howfar.methods.exact.rows import choose_rows
-from howfar.methods.exact.trees import Tree, directions, grow_tree, has_equal_weights
+from howfar.methods.searches import Tree, directions, grow_tree, has_equal_weights
 from howfar.records.distances import width_for
 from howfar.records.packing import NO_CELL, Rows
 

@@ -18,7 +18,7 @@ from howfar.methods.exact.forecast import Forecast
 from howfar.methods.exact.pruning import Scratch, Search, Side, new_scratch, search_hubs
 from howfar.methods.exact.rows import Top, row_table, search_top
 from howfar.methods.exact.tables import Tables, add_entries, empty_tables, trimmed
-from howfar.methods.exact.trees import directions, has_equal_weights
+from howfar.methods.searches import directions, has_equal_weights
 from howfar.records.distances import width_for
 from howfar.records.packing import ENTRY, NO_CELL, Entries
 

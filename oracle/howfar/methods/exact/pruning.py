@@ -20,7 +20,7 @@ from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch_bytes
 from howfar.methods.exact.rows import RowTable
 from howfar.methods.exact.tables import Tables
-from howfar.methods.exact.trees import as_int, dequeue, enqueue
+from howfar.methods.searches import as_int, dequeue, enqueue
 from howfar.records.distances import scan_rows
 from howfar.records.hops import AT_HUB
 

@@ -14,8 +14,8 @@ from howfar.building.workshop import Threads, Workshop
 from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, address_of
-from howfar.methods.exact.trees import directions, grow_tree, has_equal_weights
 from howfar.methods.exact.waves import WAVES, spread_waves
+from howfar.methods.searches import directions, grow_tree, has_equal_weights
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
 from howfar.records.distances import store_distance

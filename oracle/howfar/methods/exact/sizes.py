@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from howfar.building.workshop import WRITER_BYTES
 from howfar.graph.graph import Graph
 from howfar.kernels.memory import LINE
 from howfar.methods.exact.tables import MEMBER
-from howfar.methods.exact.trees import directions
+from howfar.methods.searches import directions
 from howfar.records.indices import shape_for
 from howfar.records.packing import ENTRY, Rows, estimate_bytes, estimate_hop_bytes
 
 _LARGEST_BATCH = 0.2  # of all the keys
 _THREAD_BYTES_A_VERTEX = 72
-_WRITER_BYTES = 128 * 2**20  # a block in all its forms, and a transaction's worth of them
 
 
 def ordering_memory(graph: Graph) -> int:
@@ -39,5 +39,5 @@ class Sizes:
     def memory(self, keys: float, threads: int) -> int:
         rows = self._labels * self._shape.cells * (8 + 4 + self._shape.width)
         tables = 16 * self._labels + keys * (MEMBER.itemsize + _LARGEST_BATCH * ENTRY.itemsize)
-        writer = min(_WRITER_BYTES, 3 * ENTRY.itemsize * (self.cells + keys))
+        writer = min(WRITER_BYTES, 3 * ENTRY.itemsize * (self.cells + keys))
         return int(rows + tables + threads * max(_THREAD_BYTES_A_VERTEX * self._vertices, writer))

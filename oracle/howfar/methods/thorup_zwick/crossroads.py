@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
 from howfar.kernels.jit import kernel
-from howfar.methods.exact.trees import grow_tree, has_equal_weights
+from howfar.methods.searches import grow_tree, has_equal_weights
 
 _TREES = 8
 
