@@ -1,18 +1,21 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 
 import psutil
 import pytest
 
 from howfar import stores
+from howfar_client import Client
 from howfar_model.errors import InvalidInputError
 from howfar_proto.v1 import build_pb2
 from howfar_server.settings import Settings
 from howfar_server.supervisor.ports import reserved
 from howfar_server.supervisor.scratch import scratch_folder
 from tests.server.support import Connection, build_line, grid_text, is_running, open_stream, repeating
-from tests.servers import eventually, running_server
+from tests.servers import eventually, freeze, running_server
 
 
 def test_sigterm_turns_health_drains_and_exits(tmp_path):
@@ -68,6 +71,36 @@ def test_old_connections_are_renewed_without_a_failure_and_a_second_ctrl_c_cuts_
             eventually(lambda: server.events("stopping"))
             os.kill(server.pid, signal.SIGINT)
             eventually(lambda: not is_running(server.pid) and not is_running(worker.pid))
+
+
+IMPATIENT_SERVER = """
+import sys
+from howfar_server.settings import Settings
+from howfar_server.supervisor import fleet, serve
+
+def ready(addresses):
+    fleet._OBEY_SECONDS = 3
+    print(addresses.grpc, flush=True)
+
+serve(Settings(root=sys.argv[1], listen="127.0.0.1:0", metrics="off", workers=1, drain_seconds=0), ready)
+"""
+
+
+def test_a_worker_that_hangs_is_replaced(tmp_path):
+    build_line(tmp_path / "line", 1)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", IMPATIENT_SERVER, tmp_path], **pipes) as server:
+        try:
+            address = server.stdout.readline().strip()
+            (hung,) = psutil.Process(server.pid).children()
+            with Client(address, timeout=120, retry_seconds=120) as client:
+                client.list()
+                freeze(hung.pid)
+                assert client.oracle("line").distance(0, 7) == 7
+            assert not is_running(hung.pid)
+        finally:
+            server.terminate()
+        assert "worker_stuck" in server.communicate(timeout=60)[1]
 
 
 def test_a_port_that_another_server_has_is_an_error(server, tmp_path):
