@@ -100,7 +100,7 @@ class Settings:
             if (path := getattr(self, name)) is not None:
                 self._set(name, Path(path).absolute())
         if self.own_shards is not None:
-            self._set("own_shards", _shard_numbers(self.own_shards))
+            self._set("own_shards", shard_numbers(self.own_shards))
         self._set("peers", tuple(str(Address.parse(peer, "--peers")) for peer in _items(self.peers)))
         Address.parse(self.listen, "--listen")
         if self.metrics != OFF:
@@ -141,7 +141,8 @@ def _items(values: Any) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def _shard_numbers(values: Any) -> tuple[int, ...]:
+def shard_numbers(values: Any) -> tuple[int, ...]:
+    """What --own-shards names."""
     shards: set[int] = set()
     for item in _items(values) or [""]:
         match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)

@@ -100,6 +100,17 @@ def test_verify_finds_a_flipped_byte(cli, root):
     assert largest.name in cli("verify", "copy").failure
 
 
+def test_verify_checks_the_part_of_a_store_that_one_server_holds(cli):
+    cli("build", TOWNS, "part", "--k", 2, "--shards", 4)
+    files = sorted(Path("part").rglob("shard-*"))
+    files[1].unlink()
+    assert cli("verify", "part", "--own-shards", "0,2-9", "--json").json["checked_shards"] == [0, 2, 3]
+    assert "1 of 4 shards" in cli("verify", "part", "--own-shards", 3).text
+    for options in ([], ["--own-shards", "0-1"]):
+        assert f"{files[1].name} is missing" in cli("verify", "part", *options).failure
+    assert "--own-shards takes numbers" in cli("verify", "part", "--own-shards", "").failure
+
+
 def test_list_goes_on_past_a_damaged_store(cli, root):
     for name in ("bad", "good"):
         shutil.copytree(root / "ring", name)

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from howfar_cli.options import Access, AsJson, OracleArgument
 from howfar_cli.places import is_address, locate, oracles_in
@@ -41,7 +41,12 @@ def list_oracles(
 
 
 def verify(
-    store: Annotated[str, Argument(metavar="STORE", help="A store's path.")], *, json: AsJson = False
+    store: Annotated[str, Argument(metavar="STORE", help="A store's path.")],
+    *,
+    own_shards: Annotated[
+        str | None, Option(metavar="0,1,4-7", help="Check only what a server with these shards reads.")
+    ] = None,
+    json: AsJson = False,
 ) -> None:
     """Check a store's files against their checksums."""
     if is_address(store):
@@ -49,10 +54,19 @@ def verify(
             "verify takes a store's path. A server checks each generation before serving it."
         )
     from howfar import stores
+    from howfar_server.settings import shard_numbers
 
-    whole = stores.verify(store)
-    text = f"Generation {whole.generation} is whole: all {format_size(whole.bytes)} match their checksums."
-    print_result({"ok": True, "generation": whole.generation, "bytes": whole.bytes}, text, json)
+    shards = None if own_shards is None else shard_numbers(own_shards)
+    sound = stores.verify(store, shards=shards)
+    checked = [shard for shard in range(sound.shards) if shards is None or shard in shards]
+    text = (
+        f"Generation {sound.generation} is whole: all {format_size(sound.bytes)} match their checksums."
+        if len(checked) == sound.shards
+        else f"Generation {sound.generation}: the common part and {len(checked)} of {sound.shards} shards "
+        "match their checksums. The others were not checked."
+    )
+    result = {"ok": True, "generation": sound.generation, "bytes": sound.bytes, "checked_shards": checked}
+    print_result(result, text, json)
 
 
 def rollback(oracle: OracleArgument, *, access: Access, json: AsJson = False) -> None:
