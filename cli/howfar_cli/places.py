@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,17 @@ if TYPE_CHECKING:
     from howfar_client import Client, RemoteOracle
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading numba makes many lasting objects, and searching them for garbage slows a short command."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 @dataclass(frozen=True)
 class Stored:
     """A store on this machine."""
@@ -31,7 +43,10 @@ class Stored:
         """The current generation."""
         import howfar
 
-        with announcing_compiles(), howfar.open(self.path) as oracle:
+        with ExitStack() as stack:
+            with _collector_paused():
+                stack.enter_context(announcing_compiles())
+                oracle = stack.enter_context(howfar.open(self.path))
             yield oracle
 
     def build(self, graph: str, progress: OnProgress, **keywords: Any) -> Info:
