@@ -7,7 +7,7 @@ import pytest
 
 import howfar
 from howfar_cli.main import run
-from tests.client.conftest import dead_address, name  # noqa: F401 (fixtures)
+from tests.client.conftest import dead_address, every_call_is_sent, name  # noqa: F401 (fixtures)
 from tests.client.graphs import TOWNS, edges
 from tests.servers import running_server
 

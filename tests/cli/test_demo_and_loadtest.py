@@ -19,7 +19,7 @@ def test_demo_on_a_directed_graph_from_a_pipe(cli, monkeypatch):
 
 
 @pytest.fixture
-def loadtest(cli, server):
+def loadtest(cli, server, every_call_is_sent):
     return lambda name, *options, **keywords: cli(
         "loadtest", f"grpc://{server.address}/{name}", "--seconds", 0.3, *options, **keywords
     )

@@ -49,6 +49,12 @@ def name():
     return f"oracle-{uuid.uuid4().hex[:8]}"
 
 
+@pytest.fixture
+def every_call_is_sent(monkeypatch):
+    """An open loop makes all its calls, even if the machine stalls as it ends."""
+    monkeypatch.setattr("howfar_client.load._GRACE_SECONDS", 60)
+
+
 class Awaited:
     """An asyncio client or oracle that a test can call as it would the blocking one."""
 
