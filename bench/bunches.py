@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import subprocess
 import sys
-from functools import partial
+from itertools import product
 from pathlib import Path
-from timeit import timeit
 
 import howfar
 from bench import quality
-from bench.floor import floor_ns
+from bench.floor import touching
 from bench.harness import (
     EPINIONS,
     NY,
@@ -18,20 +17,22 @@ from bench.harness import (
     Section,
     Setting,
     Target,
-    best_seconds,
+    querying,
     random_pairs,
 )
 from bench.isolated import timed_build
-from bench.peers import ROUNDS
+from bench.peers import Peer
+from bench.timing import best_seconds, in_turns
 
 GOALS = {(4, "binary"): 600, (4, "linear"): 300, (4, "tightest"): 200, (32, "binary"): 200}
 BUILDS = 3
+MORE_LINES = (2, 3, 6, 12)
 
 
-def _building(setting: Setting) -> Section:
+def _building(setting: Setting, pandana: Peer) -> Section:
     builds = [timed_build(setting.graph(NY), setting.work / f"ny-{run}", k=4) for run in range(BUILDS)]
     seconds, peak = min(each.seconds for each in builds), max(each.peak_bytes for each in builds)
-    peer = setting.pandana().build_seconds
+    peer = pandana.build_seconds
     with howfar.build(setting.graph(NY), setting.work / "lean", k=4, no_paths=True) as lean:
         info = lean.info
     return Section(
@@ -58,23 +59,21 @@ def _building(setting: Setting) -> Section:
     )
 
 
-def _one_and_two_threads(oracle: howfar.Oracle, pairs: tuple, strategy: str) -> list[float]:
-    """Nanoseconds a pair. The two take turns, so that a noisy spell falls on both."""
-    calls = [partial(oracle.distances, *pairs, strategy=strategy, threads=threads) for threads in (1, 2)]
-    rounds = [[timeit(call, number=1) for call in calls] for _ in range(ROUNDS)]
-    return [min(times) / PAIRS * 1e9 for times in zip(*rounds, strict=True)]
-
-
-def _querying(setting: Setting) -> Section:
-    peer, rows, targets = setting.pandana().pair_ns, [], []
+def _querying(setting: Setting, pandana: Peer) -> Section:
     oracles = {
         4: howfar.open(setting.work / "ny-0"),
         32: howfar.build(setting.graph(NY), setting.work / "32", k=32),
     }
+    rounds = {"pandana": pandana.pairs, **{lines: touching(oracles[4], lines) for lines in MORE_LINES}}
     for k, oracle in oracles.items():
-        pairs, floor = random_pairs(oracle), floor_ns(oracle, 1)
+        pairs, rounds[k, "floor"] = random_pairs(oracle), touching(oracle, 1)
+        for strategy, threads in product(oracle.info.strategies, (1, 2)):
+            rounds[k, strategy, threads] = querying(oracle, pairs, strategy=strategy, threads=threads)
+    best = in_turns(rounds)
+    peer, rows, targets = best["pandana"], [], []
+    for k, oracle in oracles.items():
         for strategy in oracle.info.strategies:
-            one, two = _one_and_two_threads(oracle, pairs, strategy)
+            one, two, floor = best[k, strategy, 1], best[k, strategy, 2], best[k, "floor"]
             rows.append([k, f"`{strategy}`", one, peer / one, floor, one / floor, one / two])
             if goal := GOALS.get((k, strategy)):
                 targets.append(
@@ -84,7 +83,7 @@ def _querying(setting: Setting) -> Section:
                 targets.append(
                     Target(f"`{strategy}`, two threads against one", one / two, at_least=1.6, unit="×")
                 )
-    floors = ", ".join(f"{floor_ns(oracles[4], lines):.0f} ns for {lines}" for lines in (2, 3, 6, 12))
+    floors = ", ".join(f"{best[lines]:.0f} ns for {lines}" for lines in MORE_LINES)
     return Section(
         "Querying NY",
         f"{PAIRS:,} random pairs through `distances` on a stored oracle, on one thread. pandana "
@@ -136,4 +135,6 @@ def _starting(setting: Setting) -> Section:
 
 
 def run(setting: Setting) -> list[Section]:
-    return [part(setting) for part in (_building, _querying, _accuracy, _starting)]
+    with setting.pandana() as pandana:
+        sections = [_building(setting, pandana), _querying(setting, pandana)]
+    return [*sections, _accuracy(setting), _starting(setting)]

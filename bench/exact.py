@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import time
-from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 import howfar
 from bench.harness import (
@@ -18,15 +14,14 @@ from bench.harness import (
     Section,
     Setting,
     Target,
-    best_seconds,
-    nanoseconds_a_pair,
+    querying,
     random_pairs,
 )
-from bench.isolated import isolated, timed_build
-from bench.peers import ROUNDS
+from bench.isolated import timed_build
+from bench.peers import Peer
+from bench.timing import in_turns
 from howfar_model.results import Info
 
-PEER_PAIRS = 50_000
 HEADER = ["", "method", "build, s", "peak MB", "entries a vertex", "MB on disk", "ns a pair"]
 
 
@@ -35,6 +30,7 @@ class Figures(NamedTuple):
     seconds: float
     peak_bytes: int
     pair_ns: float
+    peer_pair_ns: float | None
 
     def row(self, label: str) -> list[object]:
         info = self.info
@@ -46,11 +42,13 @@ class Figures(NamedTuple):
         return Target(f"`auto` gives `{method}` on {graph} (1 is yes)", int(self.info.method == method), 1)
 
 
-def _measure(setting: Setting, graph: str, **options: object) -> Figures:
+def _measure(setting: Setting, graph: str, peer: Peer | None = None, **options: object) -> Figures:
     store = setting.work / f"{graph}-{options.get('method', 'auto')}"
     build = timed_build(setting.graph(graph), store, **options)
     with howfar.open(store) as oracle:
-        return Figures(*build, nanoseconds_a_pair(oracle, random_pairs(oracle)))
+        rounds = {"ours": querying(oracle, random_pairs(oracle))}
+        best = in_turns(rounds | ({"theirs": peer.pairs} if peer else {}))
+    return Figures(*build, best["ours"], best.get("theirs"))
 
 
 def _peer_row(label: str, method: str, seconds: float, pair_ns: float) -> list[object]:
@@ -60,14 +58,16 @@ def _peer_row(label: str, method: str, seconds: float, pair_ns: float) -> list[o
 def _roads(setting: Setting) -> Section:
     rows, targets = [], []
     for graph, name in ((NY, "NY, distance"), (NY_TIME, "NY, travel time")):
-        ours, peer = _measure(setting, graph), setting.pandana(graph)
-        rows += [ours.row(name), _peer_row(name, "pandana", peer.build_seconds, peer.pair_ns)]
+        with setting.pandana(graph) as peer:
+            ours = _measure(setting, graph, peer)
+        speed = ours.peer_pair_ns / ours.pair_ns
+        rows += [ours.row(name), _peer_row(name, "pandana", peer.build_seconds, ours.peer_pair_ns)]
         targets += [
             ours.chose("exact", name),
             Target(f"{name}: entries a vertex", ours.info.entries / ours.info.vertices, at_most=100),
             Target(f"{name}: building, against pandana", peer.build_seconds / ours.seconds, 1, unit="×"),
-            Target(f"{name}: pairs a second, against pandana", peer.pair_ns / ours.pair_ns, 200, unit="×"),
-            Target(f"{name}: the same, against the higher aim", peer.pair_ns / ours.pair_ns, 400, unit="×"),
+            Target(f"{name}: pairs a second, against pandana", speed, 200, unit="×"),
+            Target(f"{name}: the same, against the higher aim", speed, 400, unit="×"),
         ]
     return Section(
         "Exact labels on roads",
@@ -80,30 +80,10 @@ def _roads(setting: Setting) -> Section:
     )
 
 
-def _measure_networkit(file: Path, cores: int) -> tuple[float, float]:
-    """Seconds to build, and nanoseconds a pair."""
-    import networkit
-
-    from howfar.graph.reading import read_graph
-    from howfar_model.options import ReadOptions
-
-    graph = read_graph(file, ReadOptions())
-    tails = np.repeat(np.arange(graph.vertices), np.diff(graph.forward.first))
-    once = tails < graph.forward.head
-    theirs = networkit.Graph(graph.vertices)
-    theirs.addEdges((tails[once].astype(np.uint64), graph.forward.head[once].astype(np.uint64)))
-    networkit.setNumberOfThreads(cores)
-    start = time.perf_counter()
-    labels = networkit.distance.PrunedLandmarkLabeling(theirs)
-    labels.run()
-    seconds = time.perf_counter() - start
-    us, vs = np.random.default_rng(1).integers(graph.vertices, size=(2, PEER_PAIRS)).tolist()
-    return seconds, best_seconds(lambda: list(map(labels.query, us, vs)), ROUNDS) / PEER_PAIRS * 1e9
-
-
 def _social(setting: Setting) -> Section:
-    ours = _measure(setting, EPINIONS)
-    seconds, pair_ns = isolated(_measure_networkit, setting.graph(EPINIONS), setting.cores).result
+    with setting.networkit(EPINIONS) as peer:
+        ours = _measure(setting, EPINIONS, peer)
+    seconds, pair_ns = peer.build_seconds, ours.peer_pair_ns
     return Section(
         "Exact labels on a social graph",
         "As on roads, with Epinions read as undirected. NetworKit's pruned labels start from its graph in "

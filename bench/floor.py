@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import howfar
-from bench.harness import PAIRS, best_seconds
-from bench.peers import ROUNDS
+from bench.harness import PAIRS
+from bench.timing import Round, timed
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, load_u32, prefetch_bytes
 from howfar.records.column import Column, record_at
@@ -33,8 +33,8 @@ def _touch(starts: NDArray[np.int64], lines: int) -> int:
     return total
 
 
-def floor_ns(oracle: howfar.Oracle, lines: int, column: str = "bunches") -> float:
+def touching(oracle: howfar.Oracle, lines: int, column: str = "bunches") -> Round:
     """Nanoseconds to read this many lines from each of two random records, whose addresses are known."""
     vertices = np.random.default_rng(0).integers(oracle.info.vertices, size=2 * PAIRS)
     starts = _record_starts(oracle._open_engine().view.column(column), vertices)
-    return best_seconds(lambda: _touch(starts, lines), ROUNDS) / PAIRS * 1e9
+    return timed(lambda: _touch(starts, lines), PAIRS)

@@ -1,19 +1,18 @@
-"""What every benchmark shares: the graphs, timing, the peer, and the shape of a result."""
+"""What every benchmark shares: the graphs, the pairs, the peers, and the shape of a result."""
 
 from __future__ import annotations
 
 import os
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bench.isolated import isolated
-from bench.peers import ROUNDS, PandanaFigures, measure_pandana
+from bench import peers
+from bench.timing import Round, in_turns, timed
 
 NY = "USA-road-d.NY.gr.gz"
 NY_TIME = "USA-road-t.NY.gr.gz"
@@ -77,25 +76,11 @@ class Setting:
             raise MissingGraph(f"{name} is not in {self.data}. Download it from {SOURCES[name]}.")
         return self.data / name
 
-    def pandana(self, name: str = NY) -> PandanaFigures:
-        """The peer's figures on a road graph, measured once a run."""
-        return _pandana(self.graph(name), self.cores)
+    def pandana(self, name: str = NY) -> AbstractContextManager[peers.Peer]:
+        return peers.running(peers.pandana, self.graph(name), self.cores)
 
-
-@cache
-def _pandana(graph: Path, cores: int) -> PandanaFigures:
-    return isolated(measure_pandana, graph, cores, quiet=True).result
-
-
-def best_seconds(call: Callable[[], object], repeats: int = 5) -> float:
-    """The fastest of several calls, after one that warms the kernels and the pages."""
-    call()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    def networkit(self, name: str) -> AbstractContextManager[peers.Peer]:
+        return peers.running(peers.networkit, self.graph(name), self.cores)
 
 
 def random_pairs(oracle: object, count: int = PAIRS, seed: int = 1) -> tuple[NDArray, NDArray]:
@@ -105,9 +90,11 @@ def random_pairs(oracle: object, count: int = PAIRS, seed: int = 1) -> tuple[NDA
     return us, vs
 
 
-def nanoseconds_a_pair(
-    oracle: object, pairs: tuple[NDArray, NDArray], *, threads: int = 1, **options: object
-) -> float:
-    """Through the public `distances` call."""
-    seconds = best_seconds(lambda: oracle.distances(*pairs, threads=threads, **options), ROUNDS)
-    return seconds / len(pairs[0]) * 1e9
+def querying(oracle: object, pairs: tuple[NDArray, NDArray], *, threads: int = 1, **options: object) -> Round:
+    """Nanoseconds a pair, through the public `distances` call."""
+    return timed(lambda: oracle.distances(*pairs, threads=threads, **options), len(pairs[0]))
+
+
+def nanoseconds_a_pair(oracle: object, pairs: tuple[NDArray, NDArray], **options: object) -> float:
+    """For a figure that no goal compares with another."""
+    return in_turns({"alone": querying(oracle, pairs, **options)})["alone"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import os
 import resource
 import sys
 import time
@@ -20,15 +19,12 @@ class Outcome(NamedTuple):
     peak_bytes: int
 
 
-def isolated(function: Callable[..., Any], *arguments: Any, quiet: bool = False, **keywords: Any) -> Outcome:
-    """`quiet` drops what the call prints."""
+def isolated(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Outcome:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_call, function, arguments, keywords, quiet).result()
+        return pool.submit(_call, function, arguments, keywords).result()
 
 
-def _call(function: Callable[..., Any], arguments: tuple, keywords: dict, quiet: bool) -> Outcome:
-    if quiet:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+def _call(function: Callable[..., Any], arguments: tuple, keywords: dict) -> Outcome:
     start = time.perf_counter()
     result = function(*arguments, **keywords)
     return Outcome(result, time.perf_counter() - start, _peak_bytes())

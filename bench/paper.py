@@ -16,8 +16,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import howfar
-from bench.harness import NY, Section, Setting, Target, nanoseconds_a_pair, random_pairs
+from bench.harness import NY, Section, Setting, Target, nanoseconds_a_pair, querying, random_pairs
 from bench.isolated import timed_build
+from bench.timing import in_turns
 from howfar.evaluation import Evaluation, evaluate, plot
 from howfar.graph.assemble import graph_from_arrays
 from howfar.graph.graph import Graph
@@ -115,16 +116,15 @@ def draw_work(file: Path, along: str, values: Sequence[float], lines: dict[str, 
 
 
 def beside_pandana(setting: Setting, roads: Graph) -> Section:
-    peer, store = setting.pandana(), setting.work / "ny"
+    store = setting.work / "ny"
     build = timed_build(setting.graph(NY), store, k=8, epsilon=0.5)
-    with howfar.open(store) as oracle:
+    with setting.pandana() as peer, howfar.open(store) as oracle:
         pairs = random_pairs(oracle)
-        nanoseconds = {
-            name: nanoseconds_a_pair(oracle, pairs, strategy=name) for name in oracle.info.strategies
-        }
+        rounds = {name: querying(oracle, pairs, strategy=name) for name in oracle.info.strategies}
+        nanoseconds = in_turns({**rounds, "pandana": peer.pairs})
         evaluation = checked(roads, oracle, sources=32)
     plot(evaluation, setting.plots / "stretch-by-rank.png")
-    speed = {name: peer.pair_ns / each for name, each in nanoseconds.items()}
+    speed = {name: nanoseconds["pandana"] / each for name, each in nanoseconds.items()}
     return Section(
         "Every strategy on one store",
         "New York, `wulff-nilsen` at k = 8 and ε = 0.5, built from the file on all cores in "

@@ -1,56 +1,99 @@
-"""pandana's contraction hierarchy: what a Python user would pick for road distances."""
+"""What a Python user would pick instead: pandana on roads, and NetworKit on social graphs."""
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-ROUNDS = 25
-"""Both sides get the best of this many rounds, of about a tenth of a second each."""
-_PAIRS = 2_000
+from bench.timing import Round, timed
+
+_PANDANA_PAIRS, _NETWORKIT_PAIRS = 2_000, 50_000  # about a tenth of a second each
 
 
-class PandanaFigures(NamedTuple):
+class Peer(NamedTuple):
     build_seconds: float
-    """On all cores, from a table in memory."""
-    pair_ns: float
-    """On one thread."""
-    path_ns: float
-    """On one thread."""
+    """On all cores, from a graph in memory."""
+    pairs: Round
+    """Nanoseconds a pair, on one thread."""
+    paths: Round | None = None
 
 
-def measure_pandana(file: Path, cores: int) -> PandanaFigures:
-    import pandana
-    import pandas as pd
-    from threadpoolctl import threadpool_limits
-
+def _edges(file: Path) -> tuple[int, NDArray, NDArray, NDArray]:
+    """The count of vertices, and the two ends and the weight of each edge."""
     from howfar.graph.reading import read_graph
     from howfar_model.options import ReadOptions
 
     graph = read_graph(file, ReadOptions())
     tails = np.repeat(np.arange(graph.vertices), np.diff(graph.forward.first))
     once = tails < graph.forward.head
-    edges = pd.DataFrame(
-        {"u": tails[once], "v": graph.forward.head[once], "weight": graph.forward.weight[once]}
+    return graph.vertices, tails[once], graph.forward.head[once], graph.forward.weight[once]
+
+
+def pandana(file: Path, cores: int) -> Peer:
+    """A contraction hierarchy."""
+    import pandas as pd
+    from pandana import Network
+    from threadpoolctl import threadpool_limits
+
+    vertices, us, vs, weights = _edges(file)
+    edges, nowhere = pd.DataFrame({"u": us, "v": vs, "weight": weights}), pd.Series(np.zeros(vertices))
+    threadpool_limits(cores, "openmp")
+    start = time.perf_counter()
+    network = Network(nowhere, nowhere, edges.u, edges.v, edges[["weight"]], twoway=True)
+    seconds = time.perf_counter() - start
+    threadpool_limits(1, "openmp")
+    pairs = np.random.default_rng(1).integers(vertices, size=(2, _PANDANA_PAIRS))
+    return Peer(
+        seconds,
+        timed(lambda: network.shortest_path_lengths(*pairs), _PANDANA_PAIRS),
+        timed(lambda: network.shortest_paths(*pairs), _PANDANA_PAIRS),
     )
-    nowhere = pd.Series(np.zeros(graph.vertices))
-    with threadpool_limits(cores, "openmp"):
-        start = time.perf_counter()
-        network = pandana.Network(nowhere, nowhere, edges.u, edges.v, edges[["weight"]], twoway=True)
-        build_seconds = time.perf_counter() - start
-    us, vs = np.random.default_rng(1).integers(graph.vertices, size=(2, ROUNDS, _PAIRS))
 
-    def best_ns(query: object) -> float:
-        times = []
-        for pairs in zip(us, vs, strict=True):
-            start = time.perf_counter()
-            query(*pairs)
-            times.append(time.perf_counter() - start)
-        return min(times) / _PAIRS * 1e9
 
-    with threadpool_limits(1, "openmp"):
-        pair_ns = best_ns(network.shortest_path_lengths)
-        return PandanaFigures(build_seconds, pair_ns, best_ns(network.shortest_paths))
+def networkit(file: Path, cores: int) -> Peer:
+    """Pruned landmark labels."""
+    import networkit
+
+    vertices, us, vs, _ = _edges(file)
+    graph = networkit.Graph(vertices)
+    graph.addEdges((us.astype(np.uint64), vs.astype(np.uint64)))
+    networkit.setNumberOfThreads(cores)
+    start = time.perf_counter()
+    labels = networkit.distance.PrunedLandmarkLabeling(graph)
+    labels.run()
+    seconds = time.perf_counter() - start
+    pairs = np.random.default_rng(1).integers(vertices, size=(2, _NETWORKIT_PAIRS)).tolist()
+    return Peer(seconds, timed(lambda: list(map(labels.query, *pairs)), _NETWORKIT_PAIRS))
+
+
+_resident: list[Peer] = []
+
+
+def _settle(build: Callable[[Path, int], Peer], file: Path, cores: int) -> float:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # pandana reports its progress
+    _resident.append(build(file, cores))
+    return _resident[0].build_seconds
+
+
+def _run(name: str) -> float:
+    return getattr(_resident[0], name)()
+
+
+@contextmanager
+def running(build: Callable[[Path, int], Peer], file: Path, cores: int) -> Iterator[Peer]:
+    """A peer that is built now, and waits in a process of its own for its turns. It times itself there."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        yield Peer(
+            process.submit(_settle, build, file, cores).result(),
+            lambda: process.submit(_run, "pairs").result(),
+            lambda: process.submit(_run, "paths").result(),
+        )

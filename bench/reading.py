@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +14,10 @@ import pyarrow as pa
 from pyarrow import csv
 
 from bench.harness import Section, Setting, Target
-from bench.isolated import isolated
+from bench.isolated import Outcome, isolated
 
 SIZES = (1_000_000, 3_000_000, 10_000_000)
+WARM_UP = 1000
 EDGES_A_VERTEX = 5
 REPEATS = 3
 
@@ -55,22 +58,20 @@ def _timed(read, warm_up: Path, file: Path, edges: int) -> Cost:
     return Cost(time.perf_counter() - start, before)
 
 
-def _cost(read, warm_up: Path, file: Path, edges: int) -> Cost:
-    runs = [isolated(_timed, read, warm_up, file, edges) for _ in range(REPEATS)]
+def _cost(runs: list[Outcome]) -> Cost:
     return Cost(
         min(run.result.seconds for run in runs), max(run.peak_bytes - run.result.peak_bytes for run in runs)
     )
 
 
 def run(setting: Setting) -> list[Section]:
-    warm_up, file = setting.work / "warm-up.csv", setting.work / "edges.csv"
-    _write_edges(warm_up, 1000)
-    ours, theirs = {}, {}
-    for edges in SIZES:
+    files = {edges: setting.work / f"{edges}.csv" for edges in (WARM_UP, *SIZES)}
+    for edges, file in files.items():
         _write_edges(file, edges)
-        ours[edges] = _cost(_rows_by_howfar, warm_up, file, edges)
-        theirs[edges] = _cost(_rows_by_pandas, warm_up, file, edges)
-    file.unlink()
+    readers, runs = (_rows_by_howfar, _rows_by_pandas), defaultdict(list)
+    for _, edges, read in product(range(REPEATS), SIZES, readers):
+        runs[read, edges].append(isolated(_timed, read, files[WARM_UP], files[edges], edges))
+    ours, theirs = ({edges: _cost(runs[read, edges]) for edges in SIZES} for read in readers)
     small, large = SIZES[0], SIZES[-1]
     growth = Cost(
         *(big / little * small / large for big, little in zip(ours[large], ours[small], strict=True))

@@ -15,9 +15,10 @@ from distributed import LocalCluster
 from pyarrow import csv
 
 import howfar
-from bench.floor import floor_ns
-from bench.harness import NY, Section, Setting, Target, best_seconds, nanoseconds_a_pair, random_pairs
-from bench.isolated import timed_build
+from bench.floor import touching
+from bench.harness import NY, Section, Setting, Target, querying, random_pairs
+from bench.isolated import Outcome, timed_build
+from bench.timing import Round, best_seconds, in_turns, timed
 from howfar.building.writing import default_shards
 from howfar.partial import PartialOracle
 from howfar.records.packing import ENTRY
@@ -44,13 +45,23 @@ def write_roads(file: Path) -> None:
 
 def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
     write_roads(setting.work / "roads.csv")
-    rows, per_entry, per_pair = [], [], []
-    for label, file in (("NY", setting.graph(NY)), ("generated", setting.work / "roads.csv")):
-        info, seconds, peak = timed_build(file, setting.work / label, k=4, memory="2GB")
-        with howfar.open(setting.work / label) as oracle:
-            per_pair.append(nanoseconds_a_pair(oracle, random_pairs(oracle), strategy="binary"))
-            floor = floor_ns(oracle, 1)
-        shutil.rmtree(setting.work / label)
+
+    def build(file: Path, store: str) -> Outcome:
+        return timed_build(file, setting.work / store, k=4, memory="2GB")
+
+    before = build(setting.graph(NY), "NY")
+    large = build(setting.work / "roads.csv", "generated")
+    small = min(before, build(setting.graph(NY), "NY again"), key=lambda each: each.seconds)
+    builds, rounds = {"NY": small, "generated": large}, {}
+    with ExitStack() as stack:
+        for label in builds:
+            oracle = stack.enter_context(howfar.open(setting.work / label))
+            rounds[label] = querying(oracle, random_pairs(oracle), strategy="binary")
+            rounds[label, "floor"] = touching(oracle, 1)
+        best = in_turns(rounds)
+    shutil.rmtree(setting.work / "generated")
+    rows, per_entry = [], []
+    for label, (info, seconds, peak) in builds.items():
         per_entry.append(seconds / info.entries * 1e9)
         rows.append(
             [
@@ -61,13 +72,14 @@ def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
                 seconds,
                 peak / 1e9,
                 per_entry[-1],
-                per_pair[-1],
-                floor,
+                best[label],
+                best[label, "floor"],
             ]
         )
     section = Section(
         "Ten times NY within 2 GB",
-        "k = 4 with `--memory 2GB`, on all cores, in a fresh process. The generated graph is a grid with "
+        "k = 4 with `--memory 2GB`, on all cores, in a fresh process. NY gets the better of a build before "
+        "and one after. The generated graph is a grid with "
         "NY's mean degree and a net of faster roads. The peak is the resident set; spilled files pass "
         "through the page cache. "
         "The floor is one cache line from each of two random records: it shows what the larger map costs in "
@@ -87,26 +99,24 @@ def _streaming(setting: Setting) -> tuple[Section, howfar.Info, float]:
         [
             Target("peak memory", peak / 1e9, at_most=2, unit="GB"),
             Target("build time an entry against NY's", per_entry[1] / per_entry[0], at_most=2, unit="×"),
-            Target("`binary` time a pair against NY's", per_pair[1] / per_pair[0], at_most=2, unit="×"),
+            Target("`binary` time a pair against NY's", best["generated"] / best["NY"], at_most=2, unit="×"),
         ],
     )
     return section, info, per_entry[1]
 
 
 def _dask(setting: Setting) -> Section:
-    def seconds(**options: object) -> float:
-        return best_seconds(
-            lambda: howfar.build(setting.graph(NY), setting.work / "ny", k=4, **options).close(), 2
-        )
+    def building(**options: object) -> Round:
+        return timed(lambda: howfar.build(setting.graph(NY), setting.work / "ny", k=4, **options).close())
 
-    local = seconds(threads=2)
     quiet = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **quiet) as cluster:
-        remote = seconds(scheduler=cluster.scheduler_address)
+        rounds = {"local": building(threads=2), "remote": building(scheduler=cluster.scheduler_address)}
+        local, remote = in_turns(rounds, turns=4, in_a_row=1).values()
     return Section(
         "Building on Dask",
         "NY at k = 4, rebuilt in a running process. The scheduler and two worker processes share the same "
@@ -123,15 +133,15 @@ def _free_addresses(count: int) -> list[str]:
         return [f"127.0.0.1:{each.getsockname()[1]}" for each in listeners]
 
 
-def _served_seconds(setting: Setting, batch: tuple, expected: np.ndarray, *servers: dict) -> float:
-    with ExitStack() as stack:
-        log = stack.enter_context((setting.work / "servers.log").open("ab"))
-        for each in servers:
-            settings = Settings(root=setting.work / "root", metrics=OFF, workers=1, drain_seconds=0, **each)
-            server = stack.enter_context(ChildServer(settings, log=log))
-        oracle = stack.enter_context(Client(server.address)).oracle("ny")
-        assert np.array_equal(oracle.distances(*batch), expected)
-        return best_seconds(lambda: oracle.distances(*batch), 10)
+def _served(stack: ExitStack, setting: Setting, batch: tuple, expected: np.ndarray, *servers: dict) -> Round:
+    """Seconds for the batch, from the last of these servers."""
+    log = stack.enter_context((setting.work / "servers.log").open("ab"))
+    for each in servers:
+        settings = Settings(root=setting.work / "root", metrics=OFF, workers=1, drain_seconds=0, **each)
+        server = stack.enter_context(ChildServer(settings, log=log))
+    oracle = stack.enter_context(Client(server.address)).oracle("ny")
+    assert np.array_equal(oracle.distances(*batch), expected)
+    return timed(lambda: oracle.distances(*batch))
 
 
 def _sharded(setting: Setting) -> Section:
@@ -150,12 +160,16 @@ def _sharded(setting: Setting) -> Section:
     third = PartialOracle(store, shards=[2], fetch=fetch)
     without_rpc = best_seconds(lambda: third.distances(*batch, threads=1))
     addresses, expected = _free_addresses(3), whole.distances(*batch)
-    one = _served_seconds(setting, batch, expected, {"listen": addresses[0]})
     thirds = (
         {"listen": each, "own_shards": str(i), "peers": ",".join(addresses)}
         for i, each in enumerate(addresses)
     )
-    three = _served_seconds(setting, batch, expected, *thirds)
+    with ExitStack() as stack:
+        rounds = {
+            "three": _served(stack, setting, batch, expected, *thirds),
+            "one": _served(stack, setting, batch, expected, {"listen": "127.0.0.1:0"}),
+        }
+        three, one = in_turns(rounds).values()
     return Section(
         "Three servers, each with a third of the shards",
         f"NY at k = 4, batches of {BATCH:,} random pairs from one caller, one worker a server, all on the "

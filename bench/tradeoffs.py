@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import howfar
 from bench import quality
-from bench.harness import EPINIONS, NY, Section, Setting, best_seconds, nanoseconds_a_pair, random_pairs
+from bench.harness import EPINIONS, NY, Section, Setting, nanoseconds_a_pair, querying, random_pairs
+from bench.timing import best_seconds, in_turns
 
 GRAPHS = {"NY": (NY, (3, 4, 6, 8, 16)), "Epinions": (EPINIONS, (2, 3, 4, 6, 8))}
 
@@ -80,15 +81,21 @@ def _plot_speed(speeds: dict[str, float], file: Path) -> Path:
     return file
 
 
+def _beside_pandana(setting: Setting, labels: tuple[str, ...]) -> dict[str, float]:
+    oracles = {f"howfar, {label}": howfar.open(setting.work / f"NY {label}") for label in labels}
+    rounds = {name: querying(oracle, random_pairs(oracle)) for name, oracle in oracles.items()}
+    with setting.pandana() as peer:
+        return in_turns({**rounds, "pandana": peer.pairs})
+
+
 def run(setting: Setting) -> list[Section]:
     points = []
     for graph, (_, ks) in GRAPHS.items():
         points.append(_point(setting, graph, "exact", method="exact"))
         points += [_point(setting, graph, f"k = {k}", k=k) for k in ks]
-    roads, peer = {each.oracle: each for each in points if each.graph == "NY"}, setting.pandana()
+    roads = {each.oracle: each for each in points if each.graph == "NY"}
     search_ns = quality.truth_of(setting.graph(NY)).search_seconds * 1e9
-    speeds = {f"howfar, {name}": roads[name].ns_a_pair for name in ("exact", "k = 4", "k = 16")}
-    speeds |= {"pandana": peer.pair_ns, "scipy, one Dijkstra": search_ns}
+    speeds = {**_beside_pandana(setting, ("exact", "k = 4", "k = 16")), "scipy, one Dijkstra": search_ns}
     header = [
         "graph",
         "oracle",
