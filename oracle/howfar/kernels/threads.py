@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -22,15 +23,30 @@ def thread_count(threads: int | None) -> int:
 
 def in_slices(work: Callable[[slice], None], count: int, size: int, threads: int) -> None:
     """Call `work` on each slice of range(count). Of several errors, the earliest slice's is raised."""
-    slices = [slice(start, start + size) for start in range(0, count, size)]
-    if threads == 1 or len(slices) < 2:
-        for each in slices:
-            work(each)
+    starts, helpers = iter(range(0, count, size)), min(threads, -(-count // size)) - 1
+    if helpers < 1:
+        for start in starts:
+            work(slice(start, start + size))
         return
-    # A pool of its own costs a fraction of one slice, and leaves no thread behind to trouble a fork.
-    with ThreadPoolExecutor(min(threads, len(slices))) as pool:
-        for _ in pool.map(work, slices):
-            pass
+    errors: dict[int, Exception] = {}
+
+    def take_slices() -> None:
+        try:
+            for start in starts:
+                work(slice(start, start + size))
+        except Exception as error:
+            errors[start] = error
+        finally:
+            deque(starts, maxlen=0)  # after an error or Ctrl-C, no thread begins another
+
+    # A pool of its own costs a fraction of one slice, and leaves no thread behind to trouble a fork. The
+    # caller works too: to wake it after every slice would take a tenth of the time.
+    with ThreadPoolExecutor(helpers) as pool:
+        for _ in range(helpers):
+            pool.submit(take_slices)
+        take_slices()
+    if errors:
+        raise errors[min(errors)]
 
 
 def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
