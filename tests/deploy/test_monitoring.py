@@ -105,8 +105,11 @@ def prometheus(tmp_path_factory):
 
         with repeating(load):
             client.build([(0, 1, 5)], "built", k=1)
+            # Until the peers have heard of each other's new shards, an alert about those is pending.
+            eventually(lambda: len(prometheus.series('howfar_ownerless_shards{oracle="built"} == 0')) == 2)
             prometheus.await_scrapes()
             prometheus.await_scrapes()
+            eventually(lambda: not prometheus.series('ALERTS{oracle="built"}'))
         prometheus.moment = time.time()
         yield prometheus
 
