@@ -63,7 +63,6 @@ def test_the_wheel_works_with_the_lowest_version_of_every_dependency(wheel, tmp_
         "--quiet",
         *lowest,
         "pytest",
-        "hypothesis",
         "networkx",
         "pandas",
         "psutil",
