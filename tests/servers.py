@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import signal
+import socket
 import tempfile
 import time
 import urllib.request
@@ -25,6 +26,12 @@ def eventually(condition, seconds=60, pause=0.05):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(pause)
     return value
+
+
+def free_addresses(count):
+    with contextlib.ExitStack() as held:
+        sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"127.0.0.1:{each.getsockname()[1]}" for each in sockets]
 
 
 def freeze(pid):

@@ -6,7 +6,6 @@ import os
 import re
 import shlex
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -46,12 +45,6 @@ def image_environment():
 
 def image_command():
     return [*json.loads(*instructions("ENTRYPOINT")), *json.loads(*instructions("CMD"))]
-
-
-def free_addresses(count):
-    with contextlib.ExitStack() as held:
-        sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"127.0.0.1:{each.getsockname()[1]}" for each in sockets]
 
 
 def container_environment(root, kernels, scratch, **others):

@@ -23,14 +23,13 @@ from tests.deploy.support import (
     address_of,
     check,
     container_environment,
-    free_addresses,
     image_command,
     image_environment,
     started,
     tool,
 )
 from tests.server.support import Authority, Connection
-from tests.servers import eventually
+from tests.servers import eventually, free_addresses
 
 PROBES = ("startupProbe", "readinessProbe", "livenessProbe")
 VARIANTS = [(layout, tls) for layout in ("replicated", "sharded") for tls in (False, True)]

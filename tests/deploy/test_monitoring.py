@@ -15,9 +15,9 @@ import yaml
 from howfar import stores
 from howfar_client import Client
 from howfar_model.errors import UnknownVertexError
-from tests.deploy.support import DEPLOY, check, free_addresses, image_environment, read_yaml, started, tool
+from tests.deploy.support import DEPLOY, check, image_environment, read_yaml, started, tool
 from tests.server.support import build_line, repeating
-from tests.servers import eventually, running_server
+from tests.servers import eventually, free_addresses, running_server
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/howfar.json").read_text())
 QUERIES = {

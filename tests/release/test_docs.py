@@ -5,13 +5,14 @@ import re
 import select
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
+
+from tests.servers import free_addresses
 
 REPO = Path(__file__).parents[2]
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").glob("*.md"))]
@@ -45,11 +46,6 @@ def blocks_of(page):
         for marked, kind, code in BLOCK.findall(page.read_text())
         if not marked and kind != "text"
     ]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def start(stack, kind, folder):
@@ -92,8 +88,8 @@ def test_the_examples_run(page, tmp_path):
             pytest.skip(f"needs {tool}")
     for folder in ("examples", "deploy", "proto"):
         shutil.copytree(REPO / folder, tmp_path / folder, ignore=shutil.ignore_patterns("node_modules"))
-    ports = {"50051": str(free_port()), "9464": str(free_port())}
-    moved = f"127.0.0.1:{ports['50051']}", f"127.0.0.1:{ports['9464']}"
+    moved = free_addresses(2)
+    ports = {"50051": moved[0].split(":")[1], "9464": moved[1].split(":")[1]}
     with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
         patch.setenv("HOWFAR_LISTEN", moved[0]), patch.setenv("HOWFAR_METRICS", moved[1])
         runners = {kind: start(stack, kind, tmp_path) for kind in {kind for kind, _ in blocks}}

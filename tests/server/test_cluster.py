@@ -22,7 +22,6 @@ from howfar_proto.v1 import shard_pb2
 from howfar_server.credentials import load_credentials
 from howfar_server.settings import Settings
 from howfar_server.supervisor.discovery import Discovery
-from howfar_server.supervisor.ports import reserved
 from tests.server.support import (
     LINE,
     Authority,
@@ -35,7 +34,7 @@ from tests.server.support import (
     open_stream,
     repeating,
 )
-from tests.servers import eventually, running_server
+from tests.servers import eventually, free_addresses, running_server
 
 SHARDS, SIDE, TOKEN = 6, 16, "peer-token"
 OWNED = [(0, 1), (2, 3, 4), (4, 5)]  # only shard 4 has two owners
@@ -69,8 +68,7 @@ def cluster(tmp_path_factory, authority):
     howfar.build(one_way, whole / "directed", method="exact", directed=True, shards=SHARDS, threads=1).close()
     build_line(whole / "line", 1, shards=SHARDS)
     (folder / "tokens").write_text(TOKEN)
-    with ExitStack() as ports:
-        addresses = [str(ports.enter_context(reserved("127.0.0.1:0"))[0]) for _ in OWNED]
+    addresses = free_addresses(len(OWNED))
     access = {"tls_cert": authority.cert, "tls_key": authority.key, "tls_client_ca": authority.ca}
     access |= {"query_token_file": folder / "tokens"}
 
