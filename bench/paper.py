@@ -20,10 +20,10 @@ from bench.harness import NY, Section, Setting, Target, nanoseconds_a_pair, quer
 from bench.isolated import timed_build
 from bench.timing import in_turns
 from howfar.evaluation import Evaluation, evaluate, plot
-from howfar.graph.assemble import graph_from_arrays
 from howfar.graph.graph import Graph
-from howfar.graph.reading import read_graph
 from howfar.methods.wulff_nilsen.refine import STEP_LIMIT
+from howfar.reading.assemble import graph_from_arrays
+from howfar.reading.graphs import read_graph
 from howfar_model.options import ReadOptions
 
 SEARCHES = ("linear", "binary", "constant")

@@ -29,7 +29,7 @@ class Peer(NamedTuple):
 
 def _edges(file: Path) -> tuple[int, NDArray, NDArray, NDArray]:
     """The count of vertices, and the two ends and the weight of each edge."""
-    from howfar.graph.reading import read_graph
+    from howfar.reading.graphs import read_graph
     from howfar_model.options import ReadOptions
 
     graph = read_graph(file, ReadOptions())

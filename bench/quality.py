@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import howfar
-from howfar.graph.reading import read_graph
+from howfar.reading.graphs import read_graph
 from howfar_model.options import ReadOptions
 
 SOURCES, TARGETS = 200, 5_000

@@ -36,7 +36,7 @@ def _write_edges(file: Path, edges: int) -> None:
 
 
 def _rows_by_howfar(file: Path) -> int:
-    from howfar.graph.reading import read_graph
+    from howfar.reading.graphs import read_graph
     from howfar_model.options import ReadOptions
 
     graph = read_graph(file, ReadOptions())

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from howfar import evaluation
 from howfar.graph.graph import Graph
-from howfar.graph.reading import read_graph
+from howfar.reading.graphs import read_graph
 from howfar_cli.printing import note, print_result, table
 from howfar_cli.progress import showing_progress
 from howfar_cli.summary import accuracy_table, print_warnings, summary

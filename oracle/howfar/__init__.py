@@ -69,7 +69,7 @@ def build(
     edges. The keywords are the flags of `howfar build`. If the build fails, the store stays as it was.
     """
     from howfar.building.pipeline import build_generation
-    from howfar.graph.reading import read_graph
+    from howfar.reading.graphs import read_graph
     from howfar_model.options import split_options
 
     info = build_generation(
@@ -87,8 +87,8 @@ def build(
 
 def open(store: str | _os.PathLike[str], *, generation: str | None = None) -> Oracle:
     """Map a store's current generation, or the one named. It stays the same whatever is built later."""
+    from howfar.engine import Engine
     from howfar.oracle import Oracle
-    from howfar.queries.engine import Engine
 
     return Oracle(Engine(store, generation))
 

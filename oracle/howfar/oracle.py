@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from howfar.engine import SLICE, Engine
 from howfar.kernels.threads import in_slices, thread_count
-from howfar.queries.engine import SLICE, Engine
 from howfar.queries.ids import UNKNOWN
 from howfar.queries.strategy import Distances
 from howfar.records.remote import Vertices

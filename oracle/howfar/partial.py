@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Collection
 
+from howfar.engine import Engine
 from howfar.oracle import Oracle
-from howfar.queries.engine import Engine
 from howfar.records.remote import Fetch, RecordReply, RecordRequest
 
 

@@ -42,7 +42,7 @@ class Builder:
 
     def build(self, settings: Settings, store: Path, upload: Upload) -> Info:
         from howfar.building.pipeline import build_generation
-        from howfar.graph.reading import read_graph
+        from howfar.reading.graphs import read_graph
 
         def read(options: ReadOptions) -> Graph:
             self._supervisor.holds_store()

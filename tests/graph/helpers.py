@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from howfar.graph.reading import read_graph
+from howfar.reading.graphs import read_graph
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from howfar.graph.assemble import graph_from_arrays
+from howfar.reading.assemble import graph_from_arrays
 from howfar_model.errors import InvalidInputError
 from tests.graph.helpers import arcs_of, as_matrix, clean, read, warned
 

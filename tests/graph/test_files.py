@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from howfar.graph.reading import read_graph
-from howfar.graph.source import CHUNK_BYTES
+from howfar.reading.graphs import read_graph
+from howfar.reading.source import CHUNK_BYTES
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.options import ReadOptions
 from tests.graph.helpers import arcs_of, clean, ids_of, read, refusal, warned

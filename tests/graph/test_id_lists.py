@@ -5,7 +5,7 @@ import gzip
 import pandas as pd
 import pytest
 
-from howfar.graph.idlists import read_ids, read_pairs
+from howfar.reading.idlists import read_ids, read_pairs
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 from tests.graph.helpers import as_file

@@ -152,7 +152,7 @@ def test_edge_list_that_a_client_made_reads_under_the_same_options():
 
 @pytest.mark.parametrize(
     ("module", "absent"),
-    [("howfar_model.edges", "pandas networkx scipy pyarrow"), ("howfar.graph.idlists", "numba pandas")],
+    [("howfar_model.edges", "pandas networkx scipy pyarrow"), ("howfar.reading.idlists", "numba pandas")],
 )
 def test_light_module_stays_light(module, absent):
     code = f"import sys, {module}; print(*sys.modules)"

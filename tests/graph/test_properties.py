@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from howfar.graph.idlists import read_ids, read_pairs
+from howfar.reading.idlists import read_ids, read_pairs
 from howfar_model.errors import HowfarError
 from howfar_model.options import ReadOptions
 from tests.graph.helpers import arcs_of, clean, ids_of, read

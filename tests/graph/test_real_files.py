@@ -3,7 +3,7 @@
 import networkx as nx
 import pytest
 
-from howfar.graph.reading import read_graph
+from howfar.reading.graphs import read_graph
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 from tests.graph.helpers import arcs_of, clean, warned

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import howfar
-from howfar.graph.reading import read_graph
 from howfar.kernels.jit import kernel
 from howfar.methods.thorup_zwick.plan import forecasts
+from howfar.reading.graphs import read_graph
 from howfar.records.bunch import IN_ROW, bunch_distance, bunch_of
 from howfar.records.packing import NO_CELL
 from howfar_model.options import ReadOptions

@@ -64,7 +64,7 @@ def test_a_worker_killed_halfway_changes_nothing(tmp_path, cluster, stage):
 
 
 def test_an_unreachable_scheduler_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("howfar.building.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("howfar.workshop.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as unlistening:
         unlistening.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unlistening.getsockname()[1]}"

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from howfar.graph.assemble import graph_from_arrays
+from howfar.reading.assemble import graph_from_arrays
 
 WEIGHTS = {
     "unit": lambda rng, count: np.ones(count),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import howfar
-from howfar.graph.assemble import graph_from_arrays
+from howfar.reading.assemble import graph_from_arrays
 from tests.library.cases import one_shard_of
 from tests.paper.graphs import WEIGHTS, all_pairs, assert_within, awkward_graph, dense_graph, true_distances
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import howfar
-from howfar.graph.assemble import graph_from_arrays
 from howfar.methods.mendel_naor.trees import Tree
 from howfar.methods.thorup_zwick.levels import Hierarchy, draw
+from howfar.reading.assemble import graph_from_arrays
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
 from howfar.records.remote import RecordRequest

@@ -6,8 +6,8 @@ import pytest
 
 import howfar
 from howfar.evaluation import check_plot, evaluate, plot
-from howfar.graph.assemble import graph_from_arrays
-from howfar.graph.reading import read_graph
+from howfar.reading.assemble import graph_from_arrays
+from howfar.reading.graphs import read_graph
 from howfar_model.options import ReadOptions
 from tests.paper.graphs import all_pairs, awkward_graph, true_distances
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import howfar
-from howfar.graph.assemble import graph_from_arrays
 from howfar.methods.spanner.baswana_sen import spanner_arcs
 from howfar.methods.spanner.design import Design, cheapest_design
+from howfar.reading.assemble import graph_from_arrays
 from tests.library.cases import one_shard_of
 from tests.paper.graphs import WEIGHTS, all_pairs, assert_within, awkward_graph, dense_graph, true_distances
 

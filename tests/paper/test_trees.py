@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from howfar.graph.assemble import graph_from_arrays
 from howfar.methods.mendel_naor import trees
 from howfar.methods.mendel_naor.partition import carve
 from howfar.methods.mendel_naor.trees import grow_trees
+from howfar.reading.assemble import graph_from_arrays
 from tests.paper.graphs import WEIGHTS, assert_within, awkward_graph, grid, true_distances
 
 

@@ -29,7 +29,7 @@ def evaluate(
     The exit status is not 0 if any answer breaks its bound.
     """
     from howfar import evaluation
-    from howfar.graph.reading import read_graph
+    from howfar.reading.graphs import read_graph
 
     if plot is not None:
         evaluation.check_plot(plot)

@@ -75,7 +75,7 @@ def _calls(oracle: "RemoteOracle", load: Load) -> "Callable[[int], object]":
         ids = oracle.sample_ids(_SAMPLED_IDS)
         us, vs = np.random.default_rng(0).choice(ids, (2, _RANDOM_PAIRS))
     else:
-        from howfar.graph.idlists import read_pairs
+        from howfar.reading.idlists import read_pairs
 
         us, vs = read_pairs(load.pairs, ReadOptions(ids=oracle.info.id_type))
         if not len(us):

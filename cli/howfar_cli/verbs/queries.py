@@ -68,7 +68,7 @@ def _vertex(text: str, info: Info) -> int | str:
 
 
 def _id_list(file: str, column: str | None, header: bool | None, info: Info) -> "IdArray":
-    from howfar.graph.idlists import read_ids
+    from howfar.reading.idlists import read_ids
 
     return read_ids(file, ReadOptions(ids=info.id_type, source=column, header=header))
 
@@ -137,7 +137,7 @@ def query(
             text = " ".join(map(number, found.values()))
             print_result({**_origin(info, asking.strategy), **ends, **found}, text, json)
             return
-        from howfar.graph.idlists import read_pairs
+        from howfar.reading.idlists import read_pairs
 
         us, vs = read_pairs(pairs, ReadOptions(ids=info.id_type, source=source, target=target, header=header))
         with _naming_unknown(source=us, target=vs):

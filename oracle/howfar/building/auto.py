@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from howfar.building.budget import SHARD_OVERHEAD, Misfit, round_up, what_would_do
-from howfar.building.workshop import OverBudget, Workshop
 from howfar.building.writing import default_shards, write_generation
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
@@ -19,6 +18,7 @@ from howfar.methods.exact.plan import plan as plan_labels
 from howfar.methods.method import DEFAULT_K, Blueprint
 from howfar.methods.thorup_zwick.plan import forecasts
 from howfar.methods.thorup_zwick.plan import plan as plan_bunches
+from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
 from howfar_model.sizes import format_size

@@ -6,10 +6,10 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from howfar.building.workshop import OverBudget, Workshop
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
+from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
 from howfar_model.sizes import format_size

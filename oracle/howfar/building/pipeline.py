@@ -10,13 +10,13 @@ from dataclasses import replace
 
 from howfar.building.budget import write_named
 from howfar.building.choice import check_direction, check_options
-from howfar.building.ranges import check_overflow
-from howfar.building.workshop import Runner, Threads, Workshop
 from howfar.description import info_of
 from howfar.graph.graph import Graph
 from howfar.kernels.threads import thread_count
 from howfar.methods import AUTO
 from howfar.stores import describe
+from howfar.workshop.ranges import check_overflow
+from howfar.workshop.workshop import Runner, Threads, Workshop
 from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError, UnknownOracleError
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info, OnProgress
@@ -97,7 +97,7 @@ def _read(read: Callable[[ReadOptions], Graph], reading: ReadOptions, current: I
 def _runner(scheduler: str | None, threads: int, draft: Draft) -> AbstractContextManager[Runner]:
     if scheduler is None:
         return nullcontext(Threads(threads))
-    from howfar.building.cluster import connect
+    from howfar.workshop.cluster import connect
 
     return connect(scheduler, draft.scratch)
 

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 
-from howfar.building.workshop import OverBudget, Workshop
 from howfar.graph.graph import Graph
 from howfar.methods.method import Blueprint
 from howfar.queries.ids import pack_ids
 from howfar.records.column import Packed, block_bytes
+from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.errors import BuildCancelledError
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.blocks import Block, write_blocks

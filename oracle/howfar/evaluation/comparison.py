@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from howfar.evaluation.pairs import RANDOM, Sample, draw_pairs
 from howfar.evaluation.results import Accuracy, Evaluation, StrategyResult, Violation
 from howfar.graph.graph import Graph
-from howfar.graph.reading import read_graph
+from howfar.reading.graphs import read_graph
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownVertexError
 from howfar_model.options import ReadOptions, whole_number
 from howfar_model.queries import IdArray, Ids

@@ -1,1 +1,1 @@
-"""Graphs, their vertex ids, and a reader for each format."""
+"""Graphs, and searches in them."""

@@ -13,6 +13,10 @@ from howfar_model.results import Reading
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from howfar.graph.geometry import Coordinates, Streets
+
+NO_VERTEX = -1
+
 
 def one_way_words(one_way: int, uneven: int) -> str:
     """What makes a graph directed. A user would not call an arc one-way if it has a reverse at all."""
@@ -26,6 +30,17 @@ class Arcs(NamedTuple):
     first: NDArray[np.int64]
     head: NDArray[np.int32]
     weight: NDArray[np.float64]
+
+
+class Second(NamedTuple):
+    """A second weight for each arc, in the order of `Graph.forward` and of `Graph.backward`.
+
+    It is summed along the shortest route: of several, along the one on which its sum is least.
+    """
+
+    forward: NDArray[np.float64]
+    backward: NDArray[np.float64]
+    integral: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +61,10 @@ class Graph:
     uneven_arcs: int = 0
     """Those of them that do have a reverse, of another weight."""
     reading: Reading
+    second: Second | None = None
+    measures: tuple[str, ...] = ()
+    """The names of the weight and of the second weight, where there is a second."""
+    geometry: Coordinates | Streets | None = None
 
     @property
     def directed(self) -> bool:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from howfar.building.workshop import Workshop
     from howfar.graph.graph import Graph
     from howfar.queries.strategy import Strategy
     from howfar.records.column import Packed
+    from howfar.workshop.workshop import Workshop
     from howfar_model.options import BuildOptions
 
 DEFAULT_K = 4

@@ -9,11 +9,12 @@ A choice is one byte, or four where there are more than 255 edges.
 
 from __future__ import annotations
 
+from howfar.graph.graph import NO_VERTEX
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import load_f64, load_u32
 
 EDGE = 12
-AT_HUB = -1
+AT_HUB = NO_VERTEX
 
 
 @inlined

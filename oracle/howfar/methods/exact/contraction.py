@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import Heap, new_heap, pop, push
+from howfar.graph.heap import Heap, new_heap, pop, push
+from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.lists import Lists, empty_lists, extend, places
-from howfar.methods.searches import as_int
 
 MAX_DEGREE = 48
 """A vertex with more neighbours is neither contracted nor searched through."""

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
+from howfar.graph.searches import Tree, grow_tree
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.threads import in_slices
-from howfar.methods.searches import Tree, grow_tree
 
 _MOST_NODES = 2**22
 _MOST_ARCS_SCANNED = 2**27

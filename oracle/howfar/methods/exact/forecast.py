@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.workshop import Threads
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.searches import Tree, directions, grow_tree, has_equal_weights
 from howfar.kernels.jit import kernel
 from howfar.methods.exact.order import Order, candidate_orders
 from howfar.methods.exact.rows import choose_rows
-from howfar.methods.searches import Tree, directions, grow_tree, has_equal_weights
 from howfar.records.distances import width_for
 from howfar.records.packing import NO_CELL, Rows
+from howfar.workshop.workshop import Threads
 
 _FIRST_SAMPLE, _FULL_SAMPLE = 7, 64
 _STANDARD_ERRORS = 3

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.workshop import Threads, Workshop
+from howfar.graph.searches import directions, has_equal_weights
 from howfar.methods.exact.forecast import Forecast
 from howfar.methods.exact.pruning import Scratch, Search, Side, new_scratch, search_hubs
 from howfar.methods.exact.rows import Top, row_table, search_top
 from howfar.methods.exact.tables import Tables, add_entries, empty_tables, trimmed
-from howfar.methods.searches import directions, has_equal_weights
 from howfar.records.distances import width_for
 from howfar.records.packing import ENTRY, NO_CELL, Entries
+from howfar.workshop.workshop import Threads, Workshop
 
 _BATCH_GROWTH = 1.5
 """Larger batches prune later, and smaller ones move the tables more often."""

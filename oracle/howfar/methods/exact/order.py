@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from howfar.graph.adjacency import two_way_arcs
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.searches import grow_tree
 from howfar.methods.exact.contraction import MAX_DEGREE, contract
 from howfar.methods.exact.cover import cover_order
-from howfar.methods.searches import grow_tree
 
 _LARGEST_CORE = 1536
 _VERTICES_A_CORE_VERTEX = 8

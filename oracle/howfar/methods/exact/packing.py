@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Graph
+from howfar.graph.searches import directions
 from howfar.kernels.jit import kernel
 from howfar.methods.exact.labels import Labels
 from howfar.methods.exact.rows import Top, row_hubs
 from howfar.methods.exact.tables import Tables
-from howfar.methods.searches import directions
 from howfar.records.bunch import Shape
 from howfar.records.column import Packed
 from howfar.records.packing import ENTRY, Packer, Rows

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-from howfar.building.ranges import distance_width
-from howfar.building.workshop import OverBudget, Workshop
 from howfar.graph.graph import Graph
 from howfar.methods.exact.forecast import foresee
 from howfar.methods.exact.labels import grow_labels
@@ -15,6 +13,8 @@ from howfar.methods.method import Blueprint
 from howfar.records.column import choose_block_bits
 from howfar.records.indices import shape_for
 from howfar.records.packing import ENTRY
+from howfar.workshop.ranges import distance_width
+from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.options import BuildOptions
 
 _WHAT = "the exact method"

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import Heap
+from howfar.graph.heap import Heap
+from howfar.graph.searches import as_int, dequeue, enqueue
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch_bytes
 from howfar.methods.exact.rows import RowTable
 from howfar.methods.exact.tables import Tables
-from howfar.methods.searches import as_int, dequeue, enqueue
 from howfar.records.distances import scan_rows
 from howfar.records.hops import AT_HUB
 

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.workshop import Threads, Workshop
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.searches import directions, grow_tree, has_equal_weights
 from howfar.kernels.jit import kernel
 from howfar.kernels.memory import LINE, address_of
 from howfar.methods.exact.waves import WAVES, spread_waves
-from howfar.methods.searches import directions, grow_tree, has_equal_weights
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
 from howfar.records.distances import store_distance
 from howfar.records.hops import AT_HUB
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Rows
+from howfar.workshop.workshop import Threads, Workshop
 
 _LINES = range(2, 5)
 """The cache lines that a record's header and row may fill."""

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from howfar.building.workshop import WRITER_BYTES
 from howfar.graph.graph import Graph
+from howfar.graph.searches import directions
 from howfar.kernels.memory import LINE
 from howfar.methods.exact.tables import MEMBER
-from howfar.methods.searches import directions
 from howfar.records.indices import shape_for
 from howfar.records.packing import ENTRY, Rows, estimate_bytes, estimate_hop_bytes
+from howfar.workshop.workshop import WRITER_BYTES
 
 _LARGEST_BATCH = 0.2  # of all the keys
 _THREAD_BYTES_A_VERTEX = 72

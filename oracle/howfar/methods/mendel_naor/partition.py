@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import new_heap, pop, push
+from howfar.graph.heap import new_heap, pop, push
 from howfar.kernels.jit import kernel
 
 _NO_MEMBER, _WAITING = -2, -1

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.workshop import Workshop
 from howfar.graph.graph import Graph
 from howfar.methods.mendel_naor.codes import ESTIMATES, TREES, code_size, encode
 from howfar.methods.mendel_naor.trees import ALPHA, grow_trees
 from howfar.methods.method import DEFAULT_K, Blueprint
 from howfar.records.column import Packed, choose_block_bits
+from howfar.workshop.workshop import Workshop
 from howfar_model.options import BuildOptions
 
 _WHAT = "the coarse oracle"

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.ranges import distance_width
 from howfar.graph.graph import Arcs, Graph
 from howfar.methods.mendel_naor.partition import carve, expose
 from howfar.methods.thorup_zwick.levels import nearest_sources
+from howfar.workshop.ranges import distance_width
 from howfar_model.errors import InvalidInputError
 
 ALPHA = 128

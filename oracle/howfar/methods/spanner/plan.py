@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.ranges import distance_width
-from howfar.building.workshop import Workshop
 from howfar.graph.adjacency import components, reversed_arcs, two_way_arcs
 from howfar.graph.graph import Arcs, Graph
 from howfar.kernels.jit import kernel
@@ -21,6 +19,8 @@ from howfar.methods.thorup_zwick.levels import OUTSIDE, nearest_sources
 from howfar.methods.thorup_zwick.plan import GrownBunches, grow_bunches
 from howfar.records.column import Packed
 from howfar.records.view import BUNCHES
+from howfar.workshop.ranges import distance_width
+from howfar.workshop.workshop import Workshop
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildOptions
 

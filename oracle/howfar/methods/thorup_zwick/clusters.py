@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.spill import Run, write_run
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import new_heap, pop, prefetch_arcs, push
+from howfar.graph.heap import new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import kernel
 from howfar.methods.thorup_zwick.levels import OUTSIDE, Hierarchy
 from howfar.records.hops import AT_HUB
 from howfar.records.packing import ENTRY
+from howfar.workshop.spill import Run, write_run
 
 _RUN_ENTRIES = 2**19
 

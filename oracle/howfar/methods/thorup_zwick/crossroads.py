@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
+from howfar.graph.searches import grow_tree, has_equal_weights
 from howfar.kernels.jit import kernel
-from howfar.methods.searches import grow_tree, has_equal_weights
 
 _TREES = 8
 

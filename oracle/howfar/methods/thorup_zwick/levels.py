@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.kernels.heap import new_heap, pop, prefetch_arcs, push
+from howfar.graph.heap import new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import kernel
 from howfar.methods.thorup_zwick.crossroads import crossroads
 from howfar.records.keys import vertex_keys

@@ -13,9 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.ranges import distance_width
-from howfar.building.spill import Spill
-from howfar.building.workshop import Workshop, bytes_per_thread
 from howfar.graph.graph import Arcs, Graph
 from howfar.methods.method import DEFAULT_K, Blueprint
 from howfar.methods.thorup_zwick.clusters import ClusterTask, shares
@@ -32,6 +29,9 @@ from howfar.records.distances import width_for
 from howfar.records.indices import shape_for
 from howfar.records.packing import ENTRY, Packer, estimate_bytes, estimate_hop_bytes
 from howfar.records.view import BUNCHES, HOPS
+from howfar.workshop.ranges import distance_width
+from howfar.workshop.spill import Spill
+from howfar.workshop.workshop import Workshop, bytes_per_thread
 from howfar_model.options import BuildOptions
 
 _BIASED_DRAWS = 2

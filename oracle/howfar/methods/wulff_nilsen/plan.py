@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.workshop import Workshop
 from howfar.graph.graph import Graph
 from howfar.methods import thorup_zwick
 from howfar.methods.mendel_naor.codes import ESTIMATES
@@ -23,6 +22,7 @@ from howfar.methods.wulff_nilsen.pointers import POINTERS, estimate_pointer_byte
 from howfar.methods.wulff_nilsen.refine import COMB, ESTIMATE_TEETH, FEWEST_LEVELS, STEP_LIMIT
 from howfar.records.column import Packed
 from howfar.records.view import BUNCHES
+from howfar.workshop.workshop import Workshop
 from howfar_model.options import BuildOptions
 
 DEFAULT_EPSILON = 0.5

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.kernels.heap import Heap, new_heap, pop, push
+from howfar.graph.heap import Heap, new_heap, pop, push
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of, load_u8, load_u32, store_u8, store_u32
 from howfar.records.bunch import Bunch, Shape, bunch_at, pivot_at, slot_distance

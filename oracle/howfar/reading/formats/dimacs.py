@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from howfar.graph.arrow import matches, offsets_and_bytes, shown
-from howfar.graph.assemble import NumberedEdges
-from howfar.graph.collector import EdgeCollector
-from howfar.graph.formats.declared import add_declared_vertices, counts, header_line, wrong_count
-from howfar.graph.text.lines import Text
-from howfar.graph.text.numbers import WeightParser, vertex_numbers
-from howfar.graph.text.rows import Dialect, read_rows
+from howfar.reading.arrow import matches, offsets_and_bytes, shown
+from howfar.reading.assemble import NumberedEdges
+from howfar.reading.collector import EdgeCollector
+from howfar.reading.formats.declared import add_declared_vertices, counts, header_line, wrong_count
+from howfar.reading.text.lines import Text
+from howfar.reading.text.numbers import WeightParser, vertex_numbers
+from howfar.reading.text.rows import Dialect, read_rows
 from howfar_model.columns import refuse_options
 from howfar_model.edges import check_declared_size
 from howfar_model.options import ReadOptions

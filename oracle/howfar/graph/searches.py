@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Arcs, Graph
-from howfar.kernels.heap import Heap, new_heap, pop, prefetch_arcs, push
+from howfar.graph.graph import NO_VERTEX, Arcs, Graph
+from howfar.graph.heap import Heap, new_heap, pop, prefetch_arcs, push
 from howfar.kernels.jit import inlined, kernel
-from howfar.records.hops import AT_HUB
 
 as_int = cast(Callable[[Any], int], np.int64)
 """numba compiles a helper anew for each kind of integer that it is given, a literal 0 included."""
@@ -22,7 +21,7 @@ class Tree(NamedTuple):
     """The vertices reached, nearest first."""
     distance: NDArray[np.float64]
     parent: NDArray[np.int32]
-    """AT_HUB for a root, and for a vertex that was not reached."""
+    """NO_VERTEX for a root, and for a vertex that was not reached."""
 
 
 def directions(graph: Graph) -> list[Arcs]:
@@ -60,7 +59,7 @@ def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree
     settled, parent = np.empty(vertices, np.int32), np.empty(vertices, np.int32)
     distance = np.empty(vertices, np.float64)
     for vertex in range(vertices):
-        distance[vertex], parent[vertex] = np.inf, AT_HUB
+        distance[vertex], parent[vertex] = np.inf, NO_VERTEX
     queue = new_heap(len(head) + len(roots))
     taken = size = count = as_int(0)
     for root in roots:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from howfar.graph.source import CHUNK_BYTES, Source
+from howfar.reading.source import CHUNK_BYTES, Source
 from howfar_model.errors import InvalidInputError, LimitError
 
 MAX_LINE_BYTES = 16 << 20

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import strings
-from howfar.graph.ids import IdChunk
 from howfar.kernels.jit import kernel
+from howfar.reading.arrow import strings
+from howfar.reading.ids import IdChunk
 
 _SOURCE, _TARGET, _WEIGHT, _UNUSED = range(4)
 _NEWLINE, _SPACE, _ZERO, _NINE, _LAST_ASCII = b"\n 09~"

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import to_numpy
-from howfar.graph.ids import IdChunk
-from howfar.graph.source import Source, naming
-from howfar.graph.text.numbers import WeightParser
+from howfar.reading.arrow import to_numpy
+from howfar.reading.ids import IdChunk
+from howfar.reading.source import Source, naming
+from howfar.reading.text.numbers import WeightParser
 from howfar_model.columns import Columns, choose_columns, is_quantity, refuse_options
 from howfar_model.errors import HowfarError, InvalidInputError
 from howfar_model.options import ReadOptions

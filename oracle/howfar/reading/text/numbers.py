@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import holds, matches, shown, to_numpy
+from howfar.reading.arrow import holds, matches, shown, to_numpy
 from howfar_model.errors import InvalidInputError
 from howfar_model.weights import MAX_EXACT, Place, as_weights, bad_weight, too_large
 

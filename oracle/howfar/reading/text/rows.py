@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from howfar.graph.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
-from howfar.graph.ids import SPREADSHEET_ERROR, IdChunk
-from howfar.graph.text.lines import MAX_LINE_BYTES, Block, Text
+from howfar.reading.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
+from howfar.reading.ids import SPREADSHEET_ERROR, IdChunk
+from howfar.reading.text.lines import MAX_LINE_BYTES, Block, Text
 from howfar_model.weights import Place
 
 MAX_COLUMNS = 10_000

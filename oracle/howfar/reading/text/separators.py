@@ -9,9 +9,9 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from howfar.graph.text.lines import Block, Text
-from howfar.graph.text.numbers import is_number
-from howfar.graph.text.rows import Dialect, split_cells
+from howfar.reading.text.lines import Block, Text
+from howfar.reading.text.numbers import is_number
+from howfar.reading.text.rows import Dialect, split_cells
 from howfar_model.columns import named_ends
 
 MAX_TITLE_ROWS = 20

@@ -9,19 +9,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from howfar.graph.arrow import from_python, matches, to_numpy
-from howfar.graph.assemble import NumberedEdges
-from howfar.graph.collector import EdgeCollector, no_edges
-from howfar.graph.formats.declared import wrong_count
-from howfar.graph.formats.detection import TABLE_SEPARATORS
-from howfar.graph.source import naming
-from howfar.graph.text.layout import Layout, find_layout
-from howfar.graph.text.lines import Text
-from howfar.graph.text.numbers import WeightParser, is_number
-from howfar.graph.text.plain import plain_columns
-from howfar.graph.text.rows import Rows
-from howfar.graph.text.separators import sample_table, sample_with_attributes
 from howfar.kernels.threads import one_ahead
+from howfar.reading.arrow import from_python, matches, to_numpy
+from howfar.reading.assemble import NumberedEdges
+from howfar.reading.collector import EdgeCollector, no_edges
+from howfar.reading.formats.declared import wrong_count
+from howfar.reading.formats.detection import TABLE_SEPARATORS
+from howfar.reading.source import naming
+from howfar.reading.text.layout import Layout, find_layout
+from howfar.reading.text.lines import Text
+from howfar.reading.text.numbers import WeightParser, is_number
+from howfar.reading.text.plain import plain_columns
+from howfar.reading.text.rows import Rows
+from howfar.reading.text.separators import sample_table, sample_with_attributes
 from howfar_model.columns import (
     Columns,
     attribute_words,

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from howfar.graph.arrow import take
-from howfar.graph.assemble import NumberedEdges
-from howfar.graph.collector import EdgeCollector
-from howfar.graph.formats.declared import add_declared_vertices, counts, header_line, wrong_count
-from howfar.graph.text.lines import Text
-from howfar.graph.text.numbers import WeightParser, vertex_numbers
-from howfar.graph.text.rows import Cells, Dialect, places, split_cells
+from howfar.reading.arrow import take
+from howfar.reading.assemble import NumberedEdges
+from howfar.reading.collector import EdgeCollector
+from howfar.reading.formats.declared import add_declared_vertices, counts, header_line, wrong_count
+from howfar.reading.text.lines import Text
+from howfar.reading.text.numbers import WeightParser, vertex_numbers
+from howfar.reading.text.rows import Cells, Dialect, places, split_cells
 from howfar_model.columns import refuse_options
 from howfar_model.edges import check_declared_size
 from howfar_model.errors import InvalidInputError

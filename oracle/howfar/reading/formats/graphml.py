@@ -7,13 +7,13 @@ from collections.abc import Callable
 from functools import cache
 from xml.parsers import expat
 
-from howfar.graph.arrow import from_python
-from howfar.graph.assemble import NumberedEdges
-from howfar.graph.collector import EdgeCollector
-from howfar.graph.source import naming
-from howfar.graph.text.lines import MAX_LINE_BYTES, Text
-from howfar.graph.text.numbers import WeightParser
-from howfar.graph.text.rows import places
+from howfar.reading.arrow import from_python
+from howfar.reading.assemble import NumberedEdges
+from howfar.reading.collector import EdgeCollector
+from howfar.reading.source import naming
+from howfar.reading.text.lines import MAX_LINE_BYTES, Text
+from howfar.reading.text.numbers import WeightParser
+from howfar.reading.text.rows import places
 from howfar_model.columns import (
     attribute_words,
     choose_attribute,

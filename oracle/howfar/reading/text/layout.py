@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import from_python, take, to_numpy
-from howfar.graph.text.lines import Text
-from howfar.graph.text.numbers import is_number
-from howfar.graph.text.rows import MAX_COLUMNS, Dialect, Rows, ShortCut, places, read_rows
-from howfar.graph.text.separators import MAX_TITLE_ROWS, Row, Sample, most, usual_width
+from howfar.reading.arrow import from_python, take, to_numpy
+from howfar.reading.text.lines import Text
+from howfar.reading.text.numbers import is_number
+from howfar.reading.text.rows import MAX_COLUMNS, Dialect, Rows, ShortCut, places, read_rows
+from howfar.reading.text.separators import MAX_TITLE_ROWS, Row, Sample, most, usual_width
 from howfar_model.columns import are_twins, is_quantity, named_ends, names_a_weight
 from howfar_model.errors import LimitError
 from howfar_model.options import ReadOptions

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from howfar.building.resources import machine_memory
 from howfar.graph.graph import Graph
+from howfar.workshop.resources import machine_memory
 from howfar_model.errors import BuildCancelledError, LimitError
 from howfar_model.results import OnProgress, Progress
 from howfar_model.sizes import format_size

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import re
 
-from howfar.graph.formats import FORMATS
-from howfar.graph.source import Source
-from howfar.graph.text.lines import Text
-from howfar.graph.text.separators import ANY_SEPARATOR, Separators
+from howfar.reading.formats import FORMATS
+from howfar.reading.source import Source
+from howfar.reading.text.lines import Text
+from howfar.reading.text.separators import ANY_SEPARATOR, Separators
 from howfar_model.errors import InvalidInputError
 
 TABLE_SEPARATORS: dict[str, Separators] = {

@@ -7,19 +7,19 @@ from typing import cast
 
 import numpy as np
 
-from howfar.graph.arrow import from_python
-from howfar.graph.assemble import NumberedEdges, assemble
-from howfar.graph.collector import EdgeCollector
-from howfar.graph.formats.detection import asked_format, detect_format, is_parquet, open_text
-from howfar.graph.formats.dimacs import read_dimacs
-from howfar.graph.formats.graphml import read_graphml
-from howfar.graph.formats.matrix_market import read_matrix_market
-from howfar.graph.formats.metis import looks_like_metis, read_metis
-from howfar.graph.formats.table import read_table
 from howfar.graph.graph import Graph
-from howfar.graph.ids import IdChunk
-from howfar.graph.source import File, Source, is_file, open_source
-from howfar.graph.text.numbers import WeightParser
+from howfar.reading.arrow import from_python
+from howfar.reading.assemble import NumberedEdges, assemble
+from howfar.reading.collector import EdgeCollector
+from howfar.reading.formats.detection import asked_format, detect_format, is_parquet, open_text
+from howfar.reading.formats.dimacs import read_dimacs
+from howfar.reading.formats.graphml import read_graphml
+from howfar.reading.formats.matrix_market import read_matrix_market
+from howfar.reading.formats.metis import looks_like_metis, read_metis
+from howfar.reading.formats.table import read_table
+from howfar.reading.ids import IdChunk
+from howfar.reading.source import File, Source, is_file, open_source
+from howfar.reading.text.numbers import WeightParser
 from howfar_model.columns import direction_column
 from howfar_model.edges import EdgeList, edge_at, edge_list
 from howfar_model.errors import InvalidInputError
@@ -87,7 +87,7 @@ def _read_file(source: Source, format: str | None, options: ReadOptions) -> Numb
 
 def _read_parquet(source: Source, options: ReadOptions) -> NumberedEdges:
     # Imported here because loading Parquet's libraries would slow down every other format.
-    from howfar.graph.formats.parquet import ParquetTable, parquet_ids, parquet_weights
+    from howfar.reading.formats.parquet import ParquetTable, parquet_ids, parquet_weights
 
     table = ParquetTable(source, options)
     chosen = table.columns(options)

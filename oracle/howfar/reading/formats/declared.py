@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from howfar.graph.collector import EdgeCollector
-from howfar.graph.text.lines import Text
+from howfar.reading.collector import EdgeCollector
+from howfar.reading.text.lines import Text
 from howfar_model.edges import check_declared_size
 from howfar_model.errors import InvalidInputError
 

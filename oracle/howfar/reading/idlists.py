@@ -10,18 +10,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from howfar.graph.arrow import holds
-from howfar.graph.formats.detection import (
+from howfar.reading.arrow import holds
+from howfar.reading.formats.detection import (
     TABLE_SEPARATORS,
     asked_format,
     detect_format,
     is_parquet,
     open_text,
 )
-from howfar.graph.ids import IdChunk, all_as_integers, as_text, id_chunk
-from howfar.graph.source import File, Source, naming, open_source
-from howfar.graph.text.layout import NamesColumns, find_layout
-from howfar.graph.text.separators import ANY_SEPARATOR, Separators, sample_table
+from howfar.reading.ids import IdChunk, all_as_integers, as_text, id_chunk
+from howfar.reading.source import File, Source, naming, open_source
+from howfar.reading.text.layout import NamesColumns, find_layout
+from howfar.reading.text.separators import ANY_SEPARATOR, Separators, sample_table
 from howfar_model.columns import choose_columns, find_column, named_ends, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -107,7 +107,7 @@ def _read(
 
 
 def _parquet_batches(source: Source, options: ReadOptions, choose: Choose) -> Batches:
-    from howfar.graph.formats.parquet import ParquetTable, parquet_ids
+    from howfar.reading.formats.parquet import ParquetTable, parquet_ids
 
     table = ParquetTable(source, options)
     with naming(source.name):

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import matches, shown, take, to_numpy
-from howfar.graph.assemble import NumberedEdges
-from howfar.graph.ids import (
+from howfar.reading.arrow import matches, shown, take, to_numpy
+from howfar.reading.assemble import NumberedEdges
+from howfar.reading.ids import (
     PLAIN_INTEGER,
     WHOLE_FLOAT,
     IdChunk,

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.graph.arrow import holds, lengths, matches, offsets_and_bytes, shown, take, to_arrow, to_numpy
+from howfar.reading.arrow import holds, lengths, matches, offsets_and_bytes, shown, take, to_arrow, to_numpy
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.weights import MAX_EXACT, Place
 

@@ -1,0 +1,65 @@
+"""Where a graph lies on the Earth: at its vertices, or along the streets that its vertices stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+EARTH_RADIUS = 6_371_008.8
+"""The mean, in metres."""
+DEGREE = 10**7
+"""Coordinates of streets are whole numbers of this part of a degree, as OpenStreetMap keeps them."""
+STREET_UNITS = 100
+"""On streets, weights are whole hundredths: of a second, and of a metre. So every sum is exact."""
+CLOSED = -1
+
+
+class Coordinates(NamedTuple):
+    """Degrees of WGS 84 for each vertex, or NaN where they are not known."""
+
+    lon: NDArray[np.float64]
+    lat: NDArray[np.float64]
+
+
+class Stretches(NamedTuple):
+    """Pieces of street between two junctions, each of one speed throughout.
+
+    Stretch s has two *courses*: 2s runs along its shape, and 2s + 1 against it. A vertex of the graph is a
+    traveller at the end of a course, before the turn. An arc is a turn and then the whole of the next course.
+    Several vertices may share a course, if the turns that are allowed depend on how the traveller came.
+    """
+
+    shape_first: NDArray[np.int64]
+    """The shape of s, with both its junctions, is `shape_first[s]:shape_first[s + 1]` of `shape`."""
+    shape: Annotated[NDArray[np.int32], 2]
+    """Rows of longitude and latitude."""
+    length: NDArray[np.int32]
+    """Of each stretch."""
+    junction: NDArray[np.int32]
+    """The junction that each course starts at. It ends at that of `course ^ 1`."""
+    cost: NDArray[np.int32]
+    """The weight of each course without any turn, or CLOSED."""
+    start: NDArray[np.int32]
+    """For each course, the vertex of a trip that begins on it, or CLOSED."""
+    course: NDArray[np.int32]
+    """Of each vertex."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Streets:
+    stretches: Stretches
+    junction_ids: NDArray[np.int64]
+    """Ascending. These are the ids that users ask by."""
+    shape_ids: NDArray[np.int64]
+    """The map's id for each row of `shape`."""
+    stoppable: NDArray[np.bool_]
+    """Whether a point may be placed on each stretch. A ferry's is one where it may not."""
+    name: NDArray[np.int32]
+    """Of each stretch: a position in `names`."""
+    names: list[str]
+    about: Mapping[str, Any]
+    """JSON values for `info`: `profile`, `credit`, and `date`, which is None if the map does not say."""

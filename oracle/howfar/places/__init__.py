@@ -1,0 +1,1 @@
+"""From longitudes and latitudes to the vertices that they stand for."""

@@ -1,0 +1,1 @@
+"""Files and objects as graphs: one reader a format."""
