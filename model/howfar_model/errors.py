@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 
 class HowfarError(Exception):
     """The base of every error that howfar raises on purpose."""
@@ -14,16 +16,30 @@ class InvalidInputError(HowfarError, ValueError):
 class UnknownVertexError(HowfarError, KeyError):
     """A query names a vertex that the graph lacks.
 
-    `vertex` is the id, and `position` its place in the list that held it, from 0.
+    `vertex` is the id, and `position` its place in the list that held it, from 0. `detail` ends the message.
     """
 
-    def __init__(self, vertex: int | str, position: int = 0) -> None:
+    def __init__(self, vertex: int | str, position: int = 0, detail: str = "") -> None:
         super().__init__(vertex, position)
         self.vertex = vertex
         self.position = position
+        self.detail = detail
 
     def __str__(self) -> str:
-        return f"vertex {self.vertex!r} (at position {self.position}) is not in the graph."
+        return (
+            f"vertex {self.vertex!r} (at position {self.position}) is not in the graph. {self.detail}".strip()
+        )
+
+    def at(self, position: int) -> Self:
+        """The same error for another position, as when a list was answered in parts."""
+        return type(self)(self.vertex, position, self.detail)
+
+
+class UnplacedPointError(UnknownVertexError):
+    """A point lies too far from the graph. `vertex` is the point as a geo URI."""
+
+    def __str__(self) -> str:
+        return f"the point {self.vertex} (at position {self.position}) cannot be placed. {self.detail}"
 
 
 class UnknownOracleError(HowfarError):
