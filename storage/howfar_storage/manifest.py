@@ -10,7 +10,8 @@ from typing import Any
 
 from howfar_model.errors import DamagedStoreError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest that this release reads."""
 MANIFEST = "manifest.json"
 COMMON = "common.lmdb"
 
@@ -27,6 +28,8 @@ class FileEntry:
 
 @dataclass(frozen=True, kw_only=True)
 class Manifest:
+    format_version: int = 1
+    """The oldest format that holds this generation, so that older releases read all that they can."""
     generation: str
     shards: int
     blocks: int
@@ -37,7 +40,7 @@ class Manifest:
     """What the library has to say: method, parameters, guarantee and graph."""
 
     def to_text(self) -> str:
-        content = {"format_version": FORMAT_VERSION, **asdict(self)}
+        content = asdict(self)
         return json.dumps({**content, "sha256": _digest(content)}, indent=1) + "\n"
 
     @property
@@ -66,7 +69,6 @@ def read_manifest(folder: Path) -> Manifest:
             raise ValueError("its checksum does not match")
         if content["generation"] != folder.name:
             raise ValueError(f"it describes generation {content['generation']}")
-        del content["format_version"]
         files = {name: FileEntry(**entry) for name, entry in content["files"].items()}
         return Manifest(**{**content, "files": files})
     except OSError as error:

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass
 
 from howfar.graph.graph import Graph
 from howfar.methods.method import Blueprint
+from howfar.places.packing import pack_places
 from howfar.queries.ids import pack_ids
 from howfar.records.column import Packed, block_bytes
 from howfar.workshop.workshop import OverBudget, Workshop
@@ -69,10 +70,14 @@ def write_generation(
     shards = options.shards or default_shards(blueprint.estimated_bytes, workshop.memory)
     task = _ShardTask(blueprint.pack, draft, graph.vertices, blueprint.block_bits, shards)
     written = workshop.map("writing shards", task, range(shards))
-    common = {**pack_ids(graph), **blueprint.common}
+    geometry, places = pack_places(graph)
+    common = {**pack_ids(graph), **geometry, **blueprint.common}
     arrays = ((0, {name: array}) for name, array in common.items())
     files = {COMMON: write_blocks(draft.folder / COMMON, arrays, draft.scratch)}
+    since_format_2 = {"compact": blueprint.compact, "measures": list(graph.measures), "places": places}
+    since_format_2 = {name: value for name, value in since_format_2.items() if value}
     manifest = Manifest(
+        format_version=2 if since_format_2 else 1,
         generation=draft.generation,
         shards=shards,
         blocks=task.blocks,
@@ -98,6 +103,7 @@ def write_generation(
             "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
             "reading": asdict(graph.reading),
             "notes": list(blueprint.notes),
+            **since_format_2,
         },
     )
     if options.max_size and (size := manifest.total_bytes) > options.max_size:

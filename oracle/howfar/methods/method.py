@@ -39,6 +39,8 @@ class Blueprint:
     common: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """Flat arrays that every server gets."""
     notes: tuple[str, ...] = ()
+    compact: bool = False
+    """Whether its records are the compact labels of records/compact.py."""
 
 
 @dataclass(frozen=True, kw_only=True)
