@@ -68,6 +68,11 @@ class Generation:
                 addresses[directory.numbers] = directory.addresses
         return addresses
 
+    def common_columns(self) -> dict[str, NDArray[np.int64]]:
+        """The address of each block of the columns that lie, whole, in the common file."""
+        columns = self._common.columns
+        return {name: columns[name].addresses for name in columns.keys() - self.manifest.arrays.keys()}
+
     def array(self, name: str) -> NDArray[Any]:
         """A common array, read in place. It keeps its file mapped."""
         directory = self._common.columns[name]

@@ -26,6 +26,13 @@ def load_distance(address: int, width: int) -> float:
 
 
 @inlined
+def load_cell(address: int, width: int) -> float:
+    """A distance in a row, or inf at a hole."""
+    distance = load_distance(address, width)
+    return math.inf if width != FLOAT_WIDTH and distance == (1 << 8 * width) - 1 else distance
+
+
+@inlined
 def store_distance(address: int, width: int, distance: float) -> None:
     whole = int(distance) if distance < math.inf else -1
     if width == FLOAT_WIDTH:

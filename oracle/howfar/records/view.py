@@ -12,15 +12,22 @@ from numpy.typing import NDArray
 from howfar.kernels.memory import address_of
 from howfar.records.bunch import Bunches, Shape
 from howfar.records.column import Column
+from howfar.records.compact import Labelling
+from howfar.records.seconds import Seconds
 from howfar_storage.generation import Generation
 
-BUNCHES, HOPS = "bunches", "hops"
+BUNCHES, HOPS, SECONDS, COMPACT = "bunches", "hops", "seconds", "compact"
 NOTHING_FETCHED = np.array([[-1, 0, 0]], np.int64)
 
 
 def backward(column: str) -> str:
     """On a directed graph, the column that is read for the target of a pair."""
     return f"backward_{column}"
+
+
+def in_core(column: str) -> str:
+    """In a compact store, a column of the core's full labels. It lies in the common file."""
+    return f"core_{column}"
 
 
 class View:
@@ -31,9 +38,12 @@ class View:
         self.parameters: Mapping[str, Any] = description["parameters"]
         self.directed: bool = description["directed"]
         self.integral: bool = description["integral"]
+        self.compact: bool = description.get("compact", False)
+        self.has_second = SECONDS in description["columns"]
         self.block_bits: int = description["block_bits"]
         self._generation = generation
         self._blocks = {column: generation.block_addresses(column) for column in description["columns"]}
+        self._core_blocks = generation.common_columns()
         self._fetched: Mapping[str, NDArray[np.int64]] = {}
         self._buffers: object = None
 
@@ -42,11 +52,33 @@ class View:
 
     def column(self, name: str) -> Column:
         table = self._fetched.get(name, NOTHING_FETCHED)
-        return Column(address_of(self._blocks[name]), self.block_bits, address_of(table), len(table) - 1)
+        if name in self._blocks:
+            blocks, bits = self._blocks[name], self.block_bits
+        else:
+            blocks, bits = self._core_blocks[name], self.parameters["core_block_bits"]
+        return Column(address_of(blocks), bits, address_of(table), len(table) - 1)
 
     def bunches(self, name: str = BUNCHES) -> Bunches:
         """A column of bunches, whose shape is the parameter of the same name."""
         return Bunches(self.column(name), Shape(**self.parameters[name]))
+
+    def labelling(self, targets: bool = False) -> Labelling:
+        """The labels of the sources, or of the targets, whichever kind the store has."""
+        own = self.label_columns(targets, seconds=True)
+        full = (self._on_side(name, targets) for name in (BUNCHES, SECONDS))
+        core, core_seconds = map(in_core, full) if self.compact else full
+        seconds = Seconds(
+            self.column(core_seconds if self.has_second else core), self.parameters.get("second_width", 0)
+        )
+        return Labelling(self.compact, self.column(own[0]), self.column(own[-1]), self.bunches(core), seconds)
+
+    def label_columns(self, targets: bool = False, seconds: bool = False) -> tuple[str, ...]:
+        """What has to be fetched of a vertex to read its label, with or without its second sums."""
+        names = (COMPACT if self.compact else BUNCHES, *[SECONDS] * (seconds and self.has_second))
+        return tuple(self._on_side(name, targets) for name in names)
+
+    def _on_side(self, column: str, targets: bool) -> str:
+        return self.for_target(column) if targets else column
 
     def for_target(self, column: str) -> str:
         return backward(column) if self.directed else column
