@@ -21,10 +21,10 @@ class Outcome(NamedTuple):
 
 def isolated(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Outcome:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_call, function, arguments, keywords).result()
+        return pool.submit(measured, function, arguments, keywords).result()
 
 
-def _call(function: Callable[..., Any], arguments: tuple, keywords: dict) -> Outcome:
+def measured(function: Callable[..., Any], arguments: tuple, keywords: dict) -> Outcome:
     start = time.perf_counter()
     result = function(*arguments, **keywords)
     return Outcome(result, time.perf_counter() - start, _peak_bytes())
