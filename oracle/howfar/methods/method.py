@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from howfar.graph.graph import Graph
     from howfar.queries.strategy import Strategy
     from howfar.records.column import Packed
+    from howfar.records.view import View
     from howfar.workshop.workshop import Workshop
     from howfar_model.options import BuildOptions
 
@@ -52,7 +53,14 @@ class Method:
     stretch: Callable[[BuildOptions], float]
     """What its default strategy will guarantee. It refuses options that it cannot build with."""
     strategies: Mapping[str, Strategy]
+    compact_strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    """Those for its stores of compact labels."""
     directed: bool = False
     """Whether it takes directed graphs."""
     true_distances: bool = False
     """Whether the column "bunches" holds distances in the whole graph, so that gaps are lower bounds."""
+    second_measure: bool = False
+    """Whether it keeps a second sum along each route."""
+
+    def strategies_for(self, view: View) -> Mapping[str, Strategy]:
+        return self.compact_strategies if view.compact else self.strategies

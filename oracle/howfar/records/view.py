@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.ties import ties_for
 from howfar.kernels.memory import address_of
 from howfar.records.bunch import Bunches, Shape
 from howfar.records.column import Column
@@ -40,6 +41,7 @@ class View:
         self.integral: bool = description["integral"]
         self.compact: bool = description.get("compact", False)
         self.has_second = SECONDS in description["columns"]
+        self.ties = ties_for(self.integral, self.parameters.get("second_integral", True))
         self.block_bits: int = description["block_bits"]
         self._generation = generation
         self._blocks = {column: generation.block_addresses(column) for column in description["columns"]}
