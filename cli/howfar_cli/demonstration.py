@@ -17,8 +17,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from howfar import evaluation
+from howfar.building.inputs import read_input
 from howfar.graph.graph import Graph
-from howfar.reading.graphs import read_graph
 from howfar_cli.printing import note, print_result, table
 from howfar_cli.progress import showing_progress
 from howfar_cli.summary import accuracy_table, print_warnings, summary
@@ -43,7 +43,7 @@ def demonstrate(file: str | None, reading: dict[str, Any], json: bool) -> None:
         source = _write_road_map(folder / "roads.csv") if file is None else _rereadable(file, folder)
         progress = stack.enter_context(showing_progress())
         # Read here first: the true distances need it, and a bad file then fails before any server starts.
-        graph = read_graph(source, split_options(reading)[0])  # type: ignore[arg-type]
+        graph = read_input(source, split_options(reading)[0])  # type: ignore[arg-type]
         # With a token of its own, the demo does not depend on those in the user's environment.
         token_file = folder / "token"
         token_file.write_text(secrets.token_hex())

@@ -35,11 +35,18 @@ class Reading:
     source: SourceColumn = None
     target: TargetColumn = None
     weight: Annotated[str | None, option("COL", "The column of weights.")] = None
+    also: Annotated[str | None, option("COL", "A second column to sum along the shortest routes.")] = None
     unweighted: Annotated[bool, Option("--unweighted", help="Give every edge weight 1.")] = False
     directed: Annotated[bool, Option("--directed", help="Each edge runs one way only.")] = False
     undirected: Annotated[bool, Option("--undirected", help="Each edge runs both ways.")] = False
     ids: Annotated[Literal["int", "string"] | None, Option(help="The type of the vertex ids.")] = None
     header: Header = None
+    coordinates: Annotated[
+        str | None, option("FILE", "Where the vertices lie: a table of nodes, DIMACS .co or TNTP.")
+    ] = None
+    profile: Annotated[
+        str | None, option("P", "Who travels on a map: car (the default), bike, foot, or a profile's file.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """The same choices, as keywords of a build."""

@@ -52,6 +52,7 @@ _NO_WEIGHT = re.compile(
     r"|date|year|oneway|reversed|lanes|maxspeed|speed|ref|color|colour|lat|lon|lng|latitude|longitude)(?: |$)"
 )
 _LISTED = 20
+_NEGATED = {"header": "--no-header", "directed": "--undirected"}
 
 
 class Columns(NamedTuple):
@@ -124,8 +125,8 @@ def _listed(names: Sequence[str]) -> str:
 def refuse_options(options: ReadOptions, kind: str, *names: str) -> None:
     """Refuse those of the named options that were given, since input of this kind would ignore them."""
     for name in names:
-        if (value := getattr(options, name)) is not None:
-            given = "--no-header" if name == "header" and not value else flag(name)
+        if (value := getattr(options, name)) is not None and not (name == "unweighted" and not value):
+            given = _NEGATED[name] if name in _NEGATED and not value else flag(name)
             raise InvalidInputError(f"{given} does not apply to {kind}. Leave it out.")
 
 

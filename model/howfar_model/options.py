@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any, TypedDict
+from typing import IO, Any, TypedDict
 
 from howfar_model.errors import InvalidInputError
 from howfar_model.sizes import parse_size
@@ -14,6 +15,8 @@ MAX_K = 64
 MIN_EPSILON = 0.01
 MAX_SHARDS = 1024
 MAX_COARSE_FACTOR = 64
+PROFILES = ("car", "bike", "foot")
+"""Those that come with howfar, the default first."""
 
 
 def flag(name: str) -> str:
@@ -50,6 +53,12 @@ class ReadOptions:
     directed: bool | None = None
     ids: str | None = None
     header: bool | None = None
+    also: str | int | None = None
+    """A column to sum along the shortest routes, as a second measure."""
+    coordinates: object = None
+    """Where the vertices lie: a file, or a table in memory."""
+    profile: str | os.PathLike[str] | IO[bytes] | None = None
+    """Who travels on a map: one of PROFILES, or a file."""
 
     def __post_init__(self) -> None:
         if self.unweighted and self.weight is not None:
@@ -110,6 +119,9 @@ class BuildKeywords(TypedDict, total=False):
     ids: str | None
     header: bool | None
     no_header: bool
+    also: str | int | None
+    coordinates: object
+    profile: str | os.PathLike[str] | IO[bytes] | None
 
 
 _OPPOSITES = {"no_paths": "paths", "undirected": "directed", "no_header": "header"}

@@ -68,12 +68,12 @@ def build(
     `graph` is a file's path, a networkx graph, a scipy sparse matrix, a pandas or Arrow table, or a list of
     edges. The keywords are the flags of `howfar build`. If the build fails, the store stays as it was.
     """
+    from howfar.building.inputs import read_input
     from howfar.building.pipeline import build_generation
-    from howfar.reading.graphs import read_graph
     from howfar_model.options import split_options
 
     info = build_generation(
-        lambda reading: read_graph(graph, reading),
+        lambda reading: read_input(graph, reading),
         store,
         *split_options(options),
         threads=threads,

@@ -12,7 +12,7 @@ from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info
 from howfar_proto.v1 import build_pb2, common_pb2
 
-_COLUMNS = ("source", "target", "weight")
+_COLUMNS = ("source", "target", "weight", "also")
 
 
 def _fields(message: Message) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def build_options_of(message: build_pb2.BuildOptions) -> BuildOptions:
 
 
 def read_options_message(options: ReadOptions) -> build_pb2.ReadOptions:
-    fields = asdict(options)
+    fields = {name: value for name, value in vars(options).items() if name not in ("coordinates", "profile")}
     for name in _COLUMNS:
         if (column := fields[name]) is not None:
             fields[name] = {"name" if isinstance(column, str) else "position": column}

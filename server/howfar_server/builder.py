@@ -41,15 +41,15 @@ class Builder:
         compile_builds()
 
     def build(self, settings: Settings, store: Path, upload: Upload) -> Info:
+        from howfar.building.inputs import read_input
         from howfar.building.pipeline import build_generation
-        from howfar.reading.graphs import read_graph
 
         def read(options: ReadOptions) -> Graph:
             self._supervisor.holds_store()
             with upload.path.open("rb") as spool:
                 source = edge_list_of(spooled_batches(spool)) if upload.is_edges else spool
                 name = None if upload.is_edges else upload.file_name
-                graph = read_graph(source, options, name=name, max_unpacked_bytes=settings.max_unpacked)
+                graph = read_input(source, options, name=name, max_unpacked_bytes=settings.max_unpacked)
             upload.path.unlink()
             return graph
 

@@ -98,3 +98,16 @@ def test_large_graph_with_a_hub_is_sorted(vertices):
     rows[::3, 0] = vertices - 1
     graph = graph_from_arrays(*rows.T, vertices=vertices)
     assert list(arcs_of(graph).items()) == sorted(clean(rows.tolist()).items())
+
+
+def test_of_equally_light_parallel_edges_the_least_second_weight_counts():
+    graph = graph_from_arrays([0, 0, 1, 1], [1, 1, 0, 2], [2, 3, 2, 1], vertices=3, second=[9, 1, 7, 0.5])
+    assert graph.second.forward.tolist() == [7, 7, 0.5, 0.5]
+    assert not graph.directed
+    assert not graph.second.integral
+
+
+def test_second_weights_that_differ_by_direction_make_the_graph_directed():
+    graph = graph_from_arrays([0, 1], [1, 0], [2, 2], vertices=2, directed=True, second=[9, 7])
+    assert graph.directed
+    assert (graph.second.forward.tolist(), graph.second.backward.tolist()) == ([9, 7], [7, 9])

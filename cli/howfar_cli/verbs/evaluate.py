@@ -29,14 +29,14 @@ def evaluate(
     The exit status is not 0 if any answer breaks its bound.
     """
     from howfar import evaluation
-    from howfar.reading.graphs import read_graph
+    from howfar.building.inputs import read_input
 
     if plot is not None:
         evaluation.check_plot(plot)
     with locate(oracle, access) as place, place.open() as opened, showing_progress() as progress:
         options, _ = split_options(_read_as_built(reading, opened.info))
         result = evaluation.evaluate(
-            read_graph(graph, options), opened, sources=sources, seed=seed, progress=progress
+            read_input(graph, options), opened, sources=sources, seed=seed, progress=progress
         )
     report = [
         f"On random pairs:\n{accuracy_table(result)}",

@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.building.inputs import read_input
 from howfar.evaluation.pairs import RANDOM, Sample, draw_pairs
 from howfar.evaluation.results import Accuracy, Evaluation, StrategyResult, Violation
 from howfar.graph.graph import Graph
-from howfar.reading.graphs import read_graph
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownVertexError
 from howfar_model.options import ReadOptions, whole_number
 from howfar_model.queries import IdArray, Ids
@@ -65,7 +65,7 @@ def evaluate(
     """
     info = oracle.info
     unweighted = info.reading.weights == "none"
-    graph = read_graph(graph, ReadOptions(directed=info.directed, ids=info.id_type, unweighted=unweighted))
+    graph = read_input(graph, ReadOptions(directed=info.directed, ids=info.id_type, unweighted=unweighted))
     sources = min(whole_number(sources, "--sources", 1, 2**31 - 1), graph.vertices)
     rng = np.random.default_rng(whole_number(seed, "--seed", 0, 2**63 - 1))
     names = list(strategies or info.strategies)

@@ -18,6 +18,8 @@ _BUCKET_BITS = 14
 _AHEAD = 16
 """How many arcs early a random access is prefetched."""
 
+Weights = NDArray[np.float64]
+
 
 class _Listed(NamedTuple):
     tail: NDArray[np.int32]
@@ -68,9 +70,12 @@ def sorted_arcs(
 
 def reversed_arcs(arcs: Arcs) -> Arcs:
     """Every arc turned round. The rows come out sorted, whether or not they went in so."""
-    vertices = len(arcs.first) - 1
-    tails = np.repeat(np.arange(vertices, dtype=np.int32), np.diff(arcs.first))
-    return _by_tail(_Listed(arcs.head, tails, arcs.weight), vertices)
+    return _by_tail(_Listed(arcs.head, tails_of(arcs), arcs.weight), len(arcs.first) - 1)
+
+
+def tails_of(arcs: Arcs) -> NDArray[np.int32]:
+    """Where each arc starts."""
+    return np.repeat(np.arange(len(arcs.first) - 1, dtype=np.int32), np.diff(arcs.first))
 
 
 def two_way_arcs(forward: Arcs, backward: Arcs) -> Arcs:
@@ -79,6 +84,15 @@ def two_way_arcs(forward: Arcs, backward: Arcs) -> Arcs:
     _by_bucket(partial(_merge, forward, backward, both), len(forward.first) - 1)
     _keep_lightest(both)
     return _trimmed(both)
+
+
+def least_seconds(
+    arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32], weights: Weights, seconds: Weights
+) -> Weights:
+    """For each arc, the least second weight among the listed edges that it stands for, or inf if none."""
+    least = np.full(len(arcs.head), np.inf)
+    _lower_seconds(arcs, _Listed(tails, heads, weights), seconds, least)
+    return least
 
 
 def components(arcs: Arcs) -> NDArray[np.int32]:
@@ -149,6 +163,18 @@ def _merge(one: Arcs, other: Arcs, into: Arcs, lowest: int, stop: int) -> None:
             else:
                 into.head[i + j], into.weight[i + j] = other.head[j], other.weight[j]
                 j += 1
+
+
+@kernel
+def _lower_seconds(arcs: Arcs, listed: _Listed, seconds: Weights, least: Weights) -> None:
+    for edge in range(len(seconds)):
+        arc, end = arcs.first[listed.tail[edge]], arcs.first[listed.tail[edge] + 1]
+        above = end
+        while arc < above:
+            middle = (arc + above) // 2
+            arc, above = (middle + 1, above) if arcs.head[middle] < listed.head[edge] else (arc, middle)
+        if arc < end and arcs.head[arc] == listed.head[edge] and arcs.weight[arc] == listed.weight[edge]:
+            least[arc] = min(least[arc], seconds[edge])
 
 
 @kernel

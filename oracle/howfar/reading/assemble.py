@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from howfar.graph.adjacency import components, count_twins, reversed_arcs, sorted_arcs, two_way_arcs
-from howfar.graph.graph import Graph, one_way_words
+from howfar.graph.adjacency import (
+    components,
+    count_twins,
+    least_seconds,
+    reversed_arcs,
+    sorted_arcs,
+    tails_of,
+    two_way_arcs,
+)
+from howfar.graph.graph import Arcs, Graph, Second, one_way_words
 from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Reading
@@ -28,6 +36,9 @@ class NumberedEdges:
     tails: NDArray[np.int32]
     heads: NDArray[np.int32]
     weights: NDArray[np.float64] | None
+    second: NDArray[np.float64] | None = None
+    """Of parallel edges the lightest counts, and of equally light ones that with the least second weight."""
+    measures: tuple[str, ...] = ()
     format: str
     columns: str = ""
     directed: bool | None = None
@@ -46,18 +57,22 @@ def graph_from_arrays(
     *,
     vertices: int,
     directed: bool = False,
+    second: ArrayLike | None = None,
+    measures: tuple[str, str] = ("weight", "second"),
 ) -> Graph:
     """A graph on the vertices 0 to `vertices` - 1, which are also its ids."""
     ends = np.array([tails, heads], np.int32)
     if ends.size and not 0 <= ends.min() <= ends.max() < vertices:
         raise InvalidInputError(f"the ends of an edge must lie between 0 and {vertices - 1}.")
-    if weights is not None and np.shape(weights) != ends[0].shape:
+    if any(each is not None and np.shape(each) != ends[0].shape for each in (weights, second)):
         raise InvalidInputError("there must be one weight an edge.")
     edges = NumberedEdges(
         ids=np.arange(vertices, dtype=np.int64),
         tails=ends[0],
         heads=ends[1],
         weights=None if weights is None else as_weights(np.asarray(weights), edge_at),
+        second=None if second is None else as_weights(np.asarray(second), edge_at),
+        measures=() if second is None else measures,
         format="arrays",
         directed=directed,
     )
@@ -75,6 +90,18 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
         backward = reversed_arcs(forward)
         twins, equal_twins = count_twins(forward, backward)
     arcs, component = len(forward.head), labelling.result()
+
+    def second_of(arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> NDArray[np.float64]:
+        assert edges.second is not None
+        return least_seconds(arcs, tails, heads, weights, edges.second)
+
+    if edges.second is not None:
+        out, back = (
+            second_of(forward, edges.tails, edges.heads),
+            second_of(backward, edges.heads, edges.tails),
+        )
+        of_twin = least_seconds(forward, tails_of(backward), backward.head, backward.weight, back)
+        equal_twins = int(np.count_nonzero(out == of_twin))
     one_way = arcs - equal_twins
     parallel = rows - loops - arcs
 
@@ -89,6 +116,13 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
     elif not as_arcs:
         parallel += (twins - equal_twins if edges.directed else twins) // 2
 
+    second = None
+    if edges.second is not None:
+        if backward is forward:
+            both = second_of(forward, edges.tails, edges.heads), second_of(forward, edges.heads, edges.tails)
+            out = back = np.minimum(*both)
+        second = Second(out, back, _all_whole(out))
+
     integral = edges.weights is None or _all_whole(forward.weight)
     return Graph(
         ids=edges.ids,
@@ -98,6 +132,8 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
         integral=integral,
         one_way_arcs=one_way if as_arcs else 0,
         uneven_arcs=twins - equal_twins if as_arcs else 0,
+        second=second,
+        measures=edges.measures,
         reading=Reading(
             format=edges.format,
             columns=edges.columns,

@@ -20,7 +20,7 @@ from howfar.reading.formats.table import read_table
 from howfar.reading.ids import IdChunk
 from howfar.reading.source import File, Source, is_file, open_source
 from howfar.reading.text.numbers import WeightParser
-from howfar_model.columns import direction_column
+from howfar_model.columns import direction_column, refuse_options
 from howfar_model.edges import EdgeList, edge_at, edge_list
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -42,7 +42,8 @@ def read_graph(
     """
     if isinstance(source, Graph):
         return source
-    if not is_file(source):
+    refuse_options(options, "a graph that is not an OpenStreetMap file", "profile")
+    if not (isinstance(source, Source) or is_file(source)):
         edges = _number_edges(edge_list(source, options), options, name or "the graph")
         return assemble(_doubting_times(edges, options), options.directed)
     format = asked_format(options.format)

@@ -171,8 +171,11 @@ def is_file(source: object) -> bool:
 
 
 @contextmanager
-def open_source(file: File, name: str | None = None, limit: int | None = None) -> Iterator[Source]:
-    """Open and unpack. "-" is standard input, and a file object is left open."""
+def open_source(file: File | Source, name: str | None = None, limit: int | None = None) -> Iterator[Source]:
+    """Open and unpack. "-" is standard input, and what is open already is left open."""
+    if isinstance(file, Source):
+        yield file
+        return
     with ExitStack() as closing:
         if file == "-":
             stream, name = getattr(sys.stdin, "buffer", sys.stdin), name or "standard input"

@@ -207,6 +207,7 @@ class ReadOptions(_message.Message):
     DIRECTED_FIELD_NUMBER: _builtins.int
     IDS_FIELD_NUMBER: _builtins.int
     HEADER_FIELD_NUMBER: _builtins.int
+    ALSO_FIELD_NUMBER: _builtins.int
     format: _builtins.str
     """The file's format, such as "csv" or "dimacs"."""
     unweighted: _builtins.bool
@@ -229,6 +230,10 @@ class ReadOptions(_message.Message):
     def weight(self) -> Global___Column:
         """The column of weights."""
 
+    @_builtins.property
+    def also(self) -> Global___Column:
+        """A column to sum along the shortest routes, as a second measure."""
+
     def __init__(
         self,
         *,
@@ -240,10 +245,11 @@ class ReadOptions(_message.Message):
         directed: _builtins.bool | None = ...,
         ids: _builtins.str | None = ...,
         header: _builtins.bool | None = ...,
+        also: Global___Column | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "source", b"source", "target", b"target", "unweighted", b"unweighted", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "source", b"source", "target", b"target", "unweighted", b"unweighted", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
