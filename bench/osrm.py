@@ -1,0 +1,130 @@
+"""OSRM, the peer on maps: installing it, preparing a map, and asking its server on loopback."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar_model.points import Points
+
+RELEASE = "osrm-bindings==26.10.*"
+_SCRIPTS = {"car": "car.lua", "bike": "bicycle.lua", "foot": "foot.lua"}
+_ONLY_FOR_PREPARING = (".ebg", ".enw", ".cnbg", ".cnbg_to_ebg", ".restrictions", ".turn_penalties_index")
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def installed() -> Path:
+    """OSRM's programs and profiles, in HOWFAR_OSRM or else in bench/work. The first call installs them.
+
+    The wheel asks for Python 3.12, but its programs need no Python.
+    """
+    folder = Path(os.environ.get("HOWFAR_OSRM") or Path(__file__).with_name("work") / "osrm")
+    if not (folder / "osrm" / "bin").is_dir():
+        wheel_only = ["--no-deps", "--only-binary", ":all:", "--python-version", "3.12"]
+        pip = [sys.executable, "-m", "pip", "install", "--quiet", *wheel_only, "--target", folder, RELEASE]
+        subprocess.run(pip, check=True)
+    # Its car has three more hierarchies, to avoid tolls, motorways and ferries, which would count against it.
+    car = folder / "osrm" / "share" / "profiles" / _SCRIPTS["car"]
+    stock = car.read_text()
+    if (plain := re.sub(r"(excludable = Sequence \{)(\s*Set \{.*?\},?)+", r"\1", stock)) != stock:
+        car.write_text(plain)
+    return folder / "osrm"
+
+
+@dataclass(frozen=True)
+class Prepared:
+    base: Path
+    """What the names of the files start with."""
+    seconds: float
+    """To extract and contract."""
+
+    @property
+    def bytes(self) -> int:
+        """Of the files that the server reads."""
+        return sum(file.stat().st_size for file in self.base.parent.glob(f"{self.base.name}.*"))
+
+
+def prepare(map: Path, profile: str, folder: Path, threads: int | None = None) -> Prepared:
+    """Extract and contract a map in a folder of its own, on all cores unless told."""
+    osrm = installed()
+    folder.mkdir(parents=True, exist_ok=True)
+    copy, base = (
+        Path(shutil.copyfile(map, folder / f"map.osm{map.suffix.replace('.osm', '')}")),
+        folder / "map.osrm",
+    )
+    common = ["--verbosity", "ERROR", *(["--threads", str(threads)] if threads else [])]
+    script = osrm / "share" / "profiles" / _SCRIPTS[profile]
+    start = time.perf_counter()
+    for step in (["osrm-extract", "--profile", script, copy], ["osrm-contract", base]):
+        subprocess.run([osrm / "bin" / step[0], *common, *step[1:]], check=True, stdout=subprocess.DEVNULL)
+    seconds = time.perf_counter() - start
+    for suffix in _ONLY_FOR_PREPARING:
+        Path(f"{base}{suffix}").unlink(missing_ok=True)
+    return Prepared(base, seconds)
+
+
+@dataclass(frozen=True)
+class Server:
+    address: str
+    pid: int
+
+    def get(self, path: str) -> bytes:
+        with _DIRECT.open(f"http://{self.address}{path}", timeout=600) as reply:
+            return reply.read()
+
+    def ask(self, service: str, points: Points, **options: str) -> Any:
+        return json.loads(self.get(url(service, points, **options)))
+
+    def table(self, points: Points) -> tuple[NDArray, NDArray]:
+        """Seconds and metres, which are `inf` where there is no route."""
+        reply = self.ask("table", points, annotations="duration,distance")
+        durations, distances = (np.array(reply[name], float) for name in ("durations", "distances"))
+        return np.where(np.isnan(durations), np.inf, durations), np.where(
+            np.isnan(durations), np.inf, distances
+        )
+
+
+def url(service: str, points: Points, format: str = "json", **options: str) -> str:
+    """The path and query of a request."""
+    coordinates = ";".join(f"{lon:.6f},{lat:.6f}" for lon, lat in zip(points.lon, points.lat, strict=True))
+    query = "&".join(f"{name}={value}" for name, value in options.items())
+    return f"/{service}/v1/any/{coordinates}.{format}{'?' if query else ''}{query}"
+
+
+@contextmanager
+def serving(base: Path, threads: int = 1) -> Iterator[Server]:
+    """osrm-routed on the files that `prepare` made. Without --ip it would listen on every address."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    command = [installed() / "bin" / "osrm-routed", "--ip", "127.0.0.1", "--port", port, "--threads", threads]
+    command += ["--max-table-size", 5000, "--verbosity", "ERROR", base]
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as process:
+        try:
+            while not _listens(port):
+                if process.poll() is not None:
+                    raise RuntimeError(f"osrm-routed ended with status {process.returncode}")
+                time.sleep(0.05)
+            yield Server(f"127.0.0.1:{port}", process.pid)
+        finally:
+            process.kill()
+
+
+def _listens(port: int) -> bool:
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False

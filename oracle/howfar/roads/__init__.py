@@ -1,0 +1,32 @@
+"""OpenStreetMap files as graphs: all that knows about roads, profiles and turns."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from howfar.graph.graph import Graph
+from howfar.reading.source import Source
+from howfar.roads import rules
+from howfar.roads.extract import read_extract
+from howfar.roads.files import copy_map
+from howfar.roads.graphs import road_graph
+from howfar.roads.profile import load_profile
+from howfar.roads.restrictions import relation_types
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import ReadOptions
+
+
+def read_map(source: Source, options: ReadOptions) -> Graph:
+    """The roads of an .osm.pbf file or of OpenStreetMap's XML, as `options.profile` travels them."""
+    if options.ids == "string":
+        raise InvalidInputError(f"{source.name} is a map, whose ids are numbers. Leave out --ids string.")
+    profile = load_profile(options.profile)
+    with tempfile.TemporaryDirectory(prefix="howfar-map-") as folder:
+        extract = read_extract(
+            copy_map(source, Path(folder)),
+            rules.road_tags(profile),
+            rules.obstacle_keys(profile),
+            relation_types(profile.turns.restrictions),
+        )
+    return road_graph(extract, profile, source.name)

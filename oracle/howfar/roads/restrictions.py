@@ -1,0 +1,166 @@
+"""Forbidden turns: from relations to sequences of courses, and a graph in which no route has one of them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.roads.extract import Relation
+from howfar.roads.network import Network
+from howfar.roads.tags import Tags
+from howfar.roads.turns import Moves
+
+Route = tuple[int, ...]
+"""Courses, one after another."""
+
+_RULE = re.compile("(no|only)_(left_turn|right_turn|straight_on|u_turn|entry|exit)")
+_ANGLES = {"left_turn": -90, "right_turn": 90, "straight_on": 0, "u_turn": 180}
+
+
+def relation_types(vehicles: Sequence[str]) -> list[str]:
+    """The values of `type`, and also the keys, that speak to these vehicles: the most specific first."""
+    return [*(f"restriction:{vehicle}" for vehicle in vehicles), "restriction"]
+
+
+def via_nodes(relations: Sequence[Relation]) -> list[int]:
+    return [id for each in relations for kind, id, role in each.members if (kind, role) == ("n", "via")]
+
+
+def obey(
+    moves: Moves,
+    network: Network,
+    way_ids: NDArray[np.int64],
+    relations: Sequence[Relation],
+    vehicles: Sequence[str],
+) -> tuple[Moves, Counter[str]]:
+    """The possible turns without the forbidden ones, and counts of the restrictions that were left out."""
+    roads = _Roads(moves, network, way_ids)
+    banned: set[Route] = set()
+    left_out: Counter[str] = Counter()
+    for tags, members in relations:
+        if {name.strip() for name in tags.get("except", "").split(";")} & set(vehicles):
+            continue
+        if (rule := _rule(tags, vehicles)) is None:
+            keys = (f"{key}:conditional" for key in relation_types(vehicles))
+            left_out["turn restrictions that hold only at times"] += any(key in tags for key in keys)
+        elif not (routes := roads.routes(members, rule[2])):
+            left_out["turn restrictions whose roads are missing, closed or apart"] += 1
+        else:
+            banned.update(routes if rule[1] == "no" else roads.departures(routes))
+    return _avoiding(moves, roads, banned), left_out
+
+
+def _rule(tags: Tags, vehicles: Sequence[str]) -> re.Match[str] | None:
+    return _RULE.fullmatch(next((tags[key] for key in relation_types(vehicles) if key in tags), ""))
+
+
+class _Roads:
+    """The network, looked up one way or one course at a time."""
+
+    def __init__(self, moves: Moves, network: Network, way_ids: NDArray[np.int64]) -> None:
+        self._network = network
+        self._head = moves.head
+        self.first = np.searchsorted(moves.tail, np.arange(len(moves.course) + 1))
+        self._by_way = np.argsort(network.rank)
+        self._way_ids = way_ids[network.way[self._by_way]]
+
+    def after(self, course: int) -> list[int]:
+        turns: list[int] = self._head[self.first[course] : self.first[course + 1]].tolist()
+        return turns
+
+    def routes(self, members: Sequence[tuple[str, int, str]], turn: str) -> list[Route]:
+        """The routes that a relation speaks of."""
+
+        def ids(kind: str, role: str) -> list[int]:
+            return [member[1] for member in members if member[::2] == (kind, role)]
+
+        nodes, ways = ids("n", "via"), ids("w", "via")
+        if len(nodes) + bool(ways) != 1:
+            return []
+        routes: list[Route] = []
+        for source, target in product(ids("w", "from"), ids("w", "to")):
+            entries = [
+                course for course in self._courses(source) if not nodes or self._end(course) == nodes[0]
+            ]
+            found = [
+                (*route, last)
+                for entry in entries
+                if (route := self._through(entry, ways))
+                for last in self._courses(target)
+                if self._end(last ^ 1) == self._end(route[-1])
+            ]
+            routes += self._likeliest(found, turn)
+        return [route for route in routes if all(b in self.after(a) for a, b in pairwise(route))]
+
+    def departures(self, routes: Sequence[Route]) -> Iterator[Route]:
+        """Every way to begin one of these routes and then leave them all."""
+        begun = {route[:count] for route in routes for count in range(1, len(route) + 1)}
+        for prefix in begun - set(routes):
+            yield from {(*prefix, course) for course in self.after(prefix[-1])} - begun
+
+    def _end(self, course: int) -> int:
+        return int(self._network.junction_ids[self._network.junction[course ^ 1]])
+
+    def _along(self, way: int) -> list[int]:
+        rows = slice(self._way_ids.searchsorted(way), self._way_ids.searchsorted(way, "right"))
+        return [2 * stretch for stretch in self._by_way[rows].tolist()]
+
+    def _courses(self, way: int) -> list[int]:
+        return [course + against for course in self._along(way) for against in (0, 1)]
+
+    def _through(self, entry: int, ways: Sequence[int]) -> Route | None:
+        """From a course through all these ways from end to end. Maps do not always list them in order."""
+        route, left = [entry], [self._along(way) for way in dict.fromkeys(ways)]
+        while left:
+            onward = (
+                (along, courses)
+                for along in left
+                for courses in (along, [course ^ 1 for course in reversed(along)])
+                if courses and self._end(courses[0] ^ 1) == self._end(route[-1])
+            )
+            if (step := next(onward, None)) is None:
+                return None
+            left.remove(step[0])
+            route += step[1]
+        return tuple(route)
+
+    def _likeliest(self, routes: list[Route], turn: str) -> list[Route]:
+        """A way should end at the turn. If it runs on, or is a loop, the turn's name tells what is meant."""
+        if len(routes) < 2 or turn not in _ANGLES:
+            return routes
+        angles = [self._network.angle(route[0], route[-1]) - _ANGLES[turn] for route in routes]
+        errors = [abs((angle + 180) % 360 - 180) for angle in angles]
+        return [route for route, error in zip(routes, errors, strict=True) if error < min(errors) + 45]
+
+
+def _avoiding(moves: Moves, roads: _Roads, banned: set[Route]) -> Moves:
+    """Aho and Corasick's automaton: a state is the longest end of the trip so far that begins a banned route.
+
+    So bans may overlap as they like. A state of one course has that course's number.
+    """
+    courses = len(moves.course)
+    begun = sorted({route[:count] for route in banned for count in range(1, len(route))})
+    longer = [route for route in begun if len(route) > 1]
+    states = {route: courses + number for number, route in enumerate(longer)}
+    arcs = []
+    kept = np.ones(len(moves.tail), bool)
+    for route in begun:
+        if len(route) == 1:
+            kept[roads.first[route[0]] : roads.first[route[0] + 1]] = False
+        for course in roads.after(route[-1]):
+            endings = [(*route[start:], course) for start in range(len(route))]
+            if banned.isdisjoint(endings):
+                head = next((states[ending] for ending in endings if ending in states), course)
+                arcs.append((states.get(route, route[0]), head))
+    tail, head = np.array(arcs, np.int64).reshape(-1, 2).T
+    return Moves(
+        np.concatenate([moves.course, np.array([route[-1] for route in longer], np.int64)]),
+        moves.start,
+        np.concatenate([moves.tail[kept], tail]),
+        np.concatenate([moves.head[kept], head]),
+    )

@@ -1,0 +1,61 @@
+"""The turns at every junction, and the time that each takes."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.roads.network import Network, spans
+from howfar.roads.profile import Turning
+
+_SPREAD = 14.0
+"""The width of the S-curve, in degrees: so far past its middle, a turn takes 73% of the longest time."""
+
+
+class Moves(NamedTuple):
+    """A graph of turns. A state is a course, and what the rules need to remember of the way there."""
+
+    course: NDArray[np.int64]
+    """Of each state."""
+    start: NDArray[np.int64]
+    """For each course, the state of a trip that begins on it."""
+    tail: NDArray[np.int64]
+    head: NDArray[np.int64]
+
+    def keeping(self, kept: NDArray[np.bool_]) -> Moves:
+        return self._replace(tail=self.tail[kept], head=self.head[kept])
+
+
+def possible_turns(network: Network, is_open: NDArray[np.bool_], blocked: NDArray[np.bool_]) -> Moves:
+    """From each open course to each that starts at its end, sorted. At a blocked junction, only back."""
+    courses = np.flatnonzero(is_open)
+    leaving = courses[np.argsort(network.junction[courses], kind="stable")]
+    counts = np.bincount(network.junction[courses], minlength=len(blocked))
+    at = network.junction[courses ^ 1]
+    tail = np.repeat(courses, counts[at])
+    head = leaving[spans((np.cumsum(counts) - counts)[at], counts[at])]
+    every = np.arange(len(is_open))
+    return Moves(every, every, tail, head).keeping((head == tail ^ 1) | ~blocked[network.junction[head]])
+
+
+def without_idle_turning(moves: Moves, network: Network, ends_only: NDArray[np.bool_]) -> Moves:
+    """Nobody turns round where a road merely goes on, only because the map starts a new way there."""
+    before, after = moves.course[moves.tail], moves.course[moves.head]
+    back = after == before ^ 1
+    goes_on = np.zeros(len(moves.course), bool)
+    goes_on[moves.tail[~back & (ends_only[after] <= ends_only[before])]] = True
+    return moves.keeping(~(back & goes_on[moves.tail] & (network.degree[network.junction[after]] == 2)))
+
+
+def turn_seconds(
+    network: Network, turning: Turning, delay: NDArray[np.float64], before: NDArray[Any], after: NDArray[Any]
+) -> NDArray[np.float64]:
+    """Between these courses. `delay` is that of the signal or gate at the end of each course."""
+    angle = network.angle(before, after)
+    across = angle < 0 if turning.traffic == "right" else angle > 0
+    half = np.where(across, turning.half_across_traffic, turning.half_with_traffic)
+    steering = turning.seconds / (1 + np.exp((half - np.abs(angle)) / _SPREAD))
+    is_fork = network.degree[network.junction[after]] > 2
+    return np.where(after == before ^ 1, turning.seconds + turning.round, steering * is_fork + delay[before])
