@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -63,13 +62,19 @@ class Section:
     """Files in `Setting.plots`."""
 
 
+def _cores() -> int:
+    from howfar.kernels.threads import thread_count  # which the release has too
+
+    return thread_count(None)
+
+
 @dataclass(frozen=True)
 class Setting:
     data: Path
     work: Path
     """An empty folder for stores, removed afterwards."""
     plots: Path
-    cores: int = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores: int = field(default_factory=_cores)
 
     def graph(self, name: str) -> Path:
         if not (self.data / name).is_file():

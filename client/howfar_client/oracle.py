@@ -207,4 +207,4 @@ def _text(vertex: Id) -> bytes:
 def _as_given(error: UnknownVertexError, *vertices: Id) -> UnknownVertexError:
     """A single id travels as text, but an error names it as the caller did."""
     given = (vertex for vertex in map(_plain, vertices) if str(vertex) == str(error.vertex))
-    return UnknownVertexError(next(given, error.vertex), error.position)
+    return type(error)(next(given, error.vertex), error.position, error.detail)

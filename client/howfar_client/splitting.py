@@ -67,7 +67,7 @@ def counting_from(start: int) -> Iterator[None]:
     try:
         yield
     except UnknownVertexError as error:
-        raise UnknownVertexError(error.vertex, start + error.position) from None
+        raise error.at(start + error.position) from None
 
 
 @dataclass

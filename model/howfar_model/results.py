@@ -71,6 +71,18 @@ class Info:
     """Bytes by column and by common array."""
     notes: tuple[str, ...] = ()
     """What was chosen and why."""
+    compact: bool = False
+    """Whether the labels are of the compact kind."""
+    measures: tuple[str, ...] = ()
+    """The names of the two sums, if there is a second. Routes are shortest by the first."""
+    coordinates: bool = False
+    """Whether it takes Points."""
+    profile: str | None = None
+    """For a map: how its roads are travelled, such as "car"."""
+    credit: str | None = None
+    """For a map: whom its data must be credited to."""
+    map_date: str | None = None
+    """For a map: when its data was current."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""
@@ -80,7 +92,8 @@ class Info:
     def from_dict(cls, fields: Mapping[str, Any]) -> Info:
         """The inverse of `to_dict`."""
         reading = Reading(**{**fields["reading"], "warnings": tuple(fields["reading"]["warnings"])})
-        return cls(**{**fields, "reading": reading, "notes": tuple(fields["notes"])})
+        lists = {name: tuple(fields.get(name, ())) for name in ("notes", "measures")}
+        return cls(**{**fields, "reading": reading, **lists})
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from google.protobuf.message import DecodeError
 from google.rpc import error_details_pb2, status_pb2
 
 from howfar_model import errors
-from howfar_model.errors import HowfarError, UnknownVertexError
+from howfar_model.errors import HowfarError, UnknownVertexError, UnplacedPointError
 from howfar_proto.v1 import build_pb2
 
 DOMAIN = "howfar"
 _DETAILS_KEY = "grpc-status-details-bin"
 _NEVER_RETRY = ("grpc-retry-pushback-ms", "-1")
 # A status travels in a header, and clients start to refuse headers at 8 KiB.
-_MAX_TEXT_BYTES = 1200
+_MAX_TEXT_BYTES, _MAX_DETAIL_BYTES = 1200, 400
 
 
 class Kind(NamedTuple):
@@ -71,6 +71,10 @@ def status_of(error: HowfarError) -> Status:
         info.metadata["vertex"] = _shortened(str(error.vertex))
         info.metadata["id_type"] = "string" if isinstance(error.vertex, str) else "int"
         info.metadata["position"] = str(error.position)
+        if error.detail:
+            info.metadata["detail"] = _shortened(error.detail, _MAX_DETAIL_BYTES)
+        if isinstance(error, UnplacedPointError):
+            info.metadata["id_type"] = "point"  # not a reason of its own, which older clients would not know
     status = status_pb2.Status(code=kind.code.value[0], message=message)
     status.details.add().Pack(info)
     details = (_DETAILS_KEY, status.SerializeToString())
@@ -85,9 +89,12 @@ def error_of(failed: grpc.RpcError) -> HowfarError:
     if info is None:
         return _BY_CODE.get(failed.code(), errors.UnavailableError)(message)
     if info.reason == "UNKNOWN_VERTEX":
-        vertex = info.metadata["vertex"]
-        is_int = info.metadata["id_type"] == "int"
-        return UnknownVertexError(int(vertex) if is_int else vertex, int(info.metadata["position"]))
+        vertex, id_type = info.metadata["vertex"], info.metadata["id_type"]
+        return (UnplacedPointError if id_type == "point" else UnknownVertexError)(
+            int(vertex) if id_type == "int" else vertex,
+            int(info.metadata["position"]),
+            info.metadata.get("detail", ""),
+        )
     return _BY_REASON.get(info.reason, HowfarError)(message)
 
 
@@ -124,9 +131,9 @@ def _encodable(text: str) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-def _shortened(text: str) -> str:
+def _shortened(text: str, most: int = _MAX_TEXT_BYTES) -> str:
     """Both ends of a long text: the cause comes first and the cure last."""
-    encoded, half = _encodable(text), _MAX_TEXT_BYTES // 2
-    if len(encoded) > _MAX_TEXT_BYTES:
+    encoded, half = _encodable(text), most // 2
+    if len(encoded) > most:
         encoded = encoded[:half] + b" ... " + encoded[-half:]
     return encoded.decode(errors="ignore")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from howfar_model.errors import InvalidInputError
+from howfar_model.machine import usable_cores
 from howfar_model.options import MAX_SHARDS, flag, whole_number
 from howfar_model.sizes import parse_size
 
@@ -87,7 +87,7 @@ class Settings:
     max_calls: int = _option(64, "N", "Calls that each worker handles at once. More are turned away.")
 
     def __post_init__(self) -> None:
-        self._set("workers", min(_cores(), 8) if self.workers is None else self.workers)
+        self._set("workers", min(usable_cores(), 8) if self.workers is None else self.workers)
         for name in ("workers", "threads", "max_batch", "max_matrix", "max_builds", "max_calls"):
             if (count := getattr(self, name)) is not None:
                 most = 2**63 - 1 if name == "max_matrix" else 2**31 - 1
@@ -130,10 +130,6 @@ class Settings:
 
 
 _FILES = ("tls_cert", "tls_key", "tls_client_ca", "tls_peer_ca", "query_token_file", "admin_token_file")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _items(values: Any) -> list[str]:

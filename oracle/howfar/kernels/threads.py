@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from howfar_model.machine import usable_cores
 from howfar_model.options import whole_number
 
 MAX_THREADS = 1024
@@ -16,9 +16,7 @@ Item = TypeVar("Item")
 
 def thread_count(threads: int | None) -> int:
     """`threads`, checked, or else the cores that this process may use."""
-    if threads is not None:
-        return whole_number(threads, "threads", 1, MAX_THREADS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores() if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
 
 
 def in_slices(work: Callable[[slice], None], count: int, size: int, threads: int) -> None:

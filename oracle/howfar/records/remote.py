@@ -14,6 +14,9 @@ from howfar.kernels.memory import address_of, copy_bytes, prefetch_bytes
 from howfar.records.column import SLACK, Column, record_at, vertex_home
 from howfar.records.view import View
 from howfar_model.errors import UnavailableError
+from howfar_model.shards import held_shards
+from howfar_storage.generation import first_block
+from howfar_storage.manifest import Manifest
 
 Vertices = NDArray[np.int32]
 NO_HUB = -1
@@ -55,6 +58,13 @@ class Placement(NamedTuple):
     shard_of_block: NDArray[np.int32]
     held: Collection[int]
     fetch: Fetch | None
+
+    @classmethod
+    def of(cls, manifest: Manifest, shards: Collection[int] | None, fetch: Fetch | None) -> Placement:
+        count = manifest.shards
+        starts = [first_block(shard, count, manifest.blocks) for shard in range(count + 1)]
+        shard_of_block = np.repeat(np.arange(count, dtype=np.int32), np.diff(starts))
+        return cls(shard_of_block, frozenset(held_shards(count, shards)), fetch)
 
 
 class Gathering:

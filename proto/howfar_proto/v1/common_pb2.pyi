@@ -75,6 +75,12 @@ class Info(_message.Message):
     READING_FIELD_NUMBER: _builtins.int
     PARTS_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    COMPACT_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
+    COORDINATES_FIELD_NUMBER: _builtins.int
+    PROFILE_FIELD_NUMBER: _builtins.int
+    CREDIT_FIELD_NUMBER: _builtins.int
+    MAP_DATE_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     """How the oracle was built, such as "exact" or "thorup-zwick"."""
     k: _builtins.int
@@ -109,6 +115,16 @@ class Info(_message.Message):
     """The seed of the build's random choices."""
     created: _builtins.str
     """When the build ended, in ISO 8601 and UTC."""
+    compact: _builtins.bool
+    """Whether the labels are of the compact kind."""
+    coordinates: _builtins.bool
+    """Whether the oracle takes points as well as ids."""
+    profile: _builtins.str
+    """For a map: how its roads are travelled, such as "car"."""
+    credit: _builtins.str
+    """For a map: whom its data must be credited to."""
+    map_date: _builtins.str
+    """For a map: when its data was current."""
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Strategy]:
         """The strategies on offer."""
@@ -124,6 +140,10 @@ class Info(_message.Message):
     @_builtins.property
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the build chose, and why."""
+
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of the two sums, if there is a second. Routes are shortest by the first."""
 
     def __init__(
         self,
@@ -149,23 +169,41 @@ class Info(_message.Message):
         reading: Global___Reading | None = ...,
         parts: _abc.Iterable[Global___Part] | None = ...,
         notes: _abc.Iterable[_builtins.str] | None = ...,
+        compact: _builtins.bool = ...,
+        measures: _abc.Iterable[_builtins.str] | None = ...,
+        coordinates: _builtins.bool = ...,
+        profile: _builtins.str | None = ...,
+        credit: _builtins.str | None = ...,
+        map_date: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "reading", b"reading"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_date", b"map_date", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "bytes", b"bytes", "created", b"created", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_profile", b"_profile", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__credit: _TypeAlias = _typing.Literal["credit"]  # noqa: Y015
+    _WhichOneofArgType__credit: _TypeAlias = _typing.Literal["_credit", b"_credit"]  # noqa: Y015
     _WhichOneofReturnType__epsilon: _TypeAlias = _typing.Literal["epsilon"]  # noqa: Y015
     _WhichOneofArgType__epsilon: _TypeAlias = _typing.Literal["_epsilon", b"_epsilon"]  # noqa: Y015
     _WhichOneofReturnType__k: _TypeAlias = _typing.Literal["k"]  # noqa: Y015
     _WhichOneofArgType__k: _TypeAlias = _typing.Literal["_k", b"_k"]  # noqa: Y015
     _WhichOneofReturnType__levels: _TypeAlias = _typing.Literal["levels"]  # noqa: Y015
     _WhichOneofArgType__levels: _TypeAlias = _typing.Literal["_levels", b"_levels"]  # noqa: Y015
+    _WhichOneofReturnType__map_date: _TypeAlias = _typing.Literal["map_date"]  # noqa: Y015
+    _WhichOneofArgType__map_date: _TypeAlias = _typing.Literal["_map_date", b"_map_date"]  # noqa: Y015
+    _WhichOneofReturnType__profile: _TypeAlias = _typing.Literal["profile"]  # noqa: Y015
+    _WhichOneofArgType__profile: _TypeAlias = _typing.Literal["_profile", b"_profile"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__credit) -> _WhichOneofReturnType__credit | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__epsilon) -> _WhichOneofReturnType__epsilon | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__k) -> _WhichOneofReturnType__k | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__levels) -> _WhichOneofReturnType__levels | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__map_date) -> _WhichOneofReturnType__map_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__profile) -> _WhichOneofReturnType__profile | None: ...
 
 Global___Info: _TypeAlias = Info  # noqa: Y015
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from howfar import stores
 from howfar_model.errors import HowfarError
 from howfar_model.results import Info
+from howfar_model.shards import held_shards
 from howfar_proto.transport import NAME_PATTERN, is_oracle_name
 from howfar_server import logs
 from howfar_server.offers import Offer, Owners
@@ -88,9 +89,8 @@ class Curator:
 
     def ownerless(self, name: str, info: Info) -> list[int]:
         """The shards of a generation that neither this server nor a live peer owns."""
-        if self._settings.own_shards is None:
-            return []
-        owned = {*self._settings.own_shards, *self._owners.get((name, info.generation), ())}
+        own = held_shards(info.shards, self._settings.own_shards)
+        owned = {*own, *self._owners.get((name, info.generation), ())}
         return [shard for shard in range(info.shards) if shard not in owned]
 
     def _choose(self, name: str, finding: Finding) -> Info | None:

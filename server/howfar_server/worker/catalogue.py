@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 from howfar import stores
 from howfar.partial import PartialOracle
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, HowfarError, UnknownOracleError
+from howfar_model.shards import held_shards
 from howfar_proto.transport import check_oracle_name
 from howfar_server.link import as_howfar_error
 from howfar_server.offers import Offer
@@ -69,8 +70,7 @@ class Catalogue:
             yield from ((name, oracle) for oracle in shelf.oracles.values())
 
     def own_shards(self, oracle: PartialOracle) -> list[int]:
-        shards, own = range(oracle.info.shards), self._settings.own_shards
-        return list(shards) if own is None else [shard for shard in own if shard in shards]
+        return held_shards(oracle.info.shards, self._settings.own_shards)
 
     def prepare(self, name: str, generations: Iterable[str]) -> dict[str, str]:
         """Open these generations for the calls that name them. Returns why, for each that failed.

@@ -205,7 +205,7 @@ def _answer_part(
         else:
             upper = oracle.distances(us, vs, strategy=strategy, missing=missing, threads=1)
     except UnknownVertexError as error:
-        raise UnknownVertexError(error.vertex, part.start + error.position) from None
+        raise error.at(part.start + error.position) from None
     put_array(response, "distances", upper)
 
 
