@@ -39,7 +39,10 @@ class Reading:
     unweighted: Annotated[bool, Option("--unweighted", help="Give every edge weight 1.")] = False
     directed: Annotated[bool, Option("--directed", help="Each edge runs one way only.")] = False
     undirected: Annotated[bool, Option("--undirected", help="Each edge runs both ways.")] = False
-    ids: Annotated[Literal["int", "string"] | None, Option(help="The type of the vertex ids.")] = None
+    ids: Annotated[
+        Literal["int", "string", "name"] | None,
+        Option(help="The type of the vertex ids, or name to take the nodes' names."),
+    ] = None
     header: Header = None
     coordinates: Annotated[
         str | None, option("FILE", "Where the vertices lie: a table of nodes, DIMACS .co or TNTP.")

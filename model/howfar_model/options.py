@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import IO, Any, TypedDict
@@ -48,7 +49,8 @@ class ReadOptions:
     format: str | None = None
     source: str | int | None = None
     target: str | int | None = None
-    weight: str | int | None = None
+    weight: str | int | Callable[..., object] | None = None
+    """For a networkx or rustworkx graph, also a function as that library takes it."""
     unweighted: bool = False
     directed: bool | None = None
     ids: str | None = None
@@ -59,12 +61,14 @@ class ReadOptions:
     """Where the vertices lie: a file, or a table in memory."""
     profile: str | os.PathLike[str] | IO[bytes] | None = None
     """Who travels on a map: one of PROFILES, or a file."""
+    threads: int = 2
+    """At most. Reading gains little from more than two."""
 
     def __post_init__(self) -> None:
         if self.unweighted and self.weight is not None:
             raise InvalidInputError("--weight and --unweighted contradict each other. Give one of them.")
-        if self.ids not in (None, "int", "string"):
-            raise InvalidInputError(f"--ids must be int or string, not {self.ids!r}.")
+        if self.ids not in (None, "int", "string", "name"):
+            raise InvalidInputError(f"--ids must be int, string or name, not {self.ids!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +116,7 @@ class BuildKeywords(TypedDict, total=False):
     format: str | None
     source: str | int | None
     target: str | int | None
-    weight: str | int | None
+    weight: str | int | Callable[..., object] | None
     unweighted: bool
     directed: bool | None
     undirected: bool

@@ -28,6 +28,8 @@ class Reading:
     parallel_edges: int = 0
     """Parallel edges that were dropped for a lighter or equal one."""
     warnings: tuple[str, ...] = ()
+    left_out: dict[str, int] = field(default_factory=dict, hash=False)
+    """What else the input had and the graph has not, in words, with how many."""
 
     def log_warnings(self) -> None:
         """Log each warning to `howfar.reading`. Unless logging is set up, that is standard error."""

@@ -13,6 +13,8 @@ from howfar_model.results import Info
 from howfar_proto.v1 import build_pb2, common_pb2
 
 _COLUMNS = ("source", "target", "weight", "also")
+_NOT_READ_OPTIONS = ("coordinates", "profile", "threads")
+"""The first two travel as pieces of an upload, and a server has threads of its own."""
 
 
 def _fields(message: Message) -> dict[str, Any]:
@@ -37,7 +39,9 @@ def info_of(message: common_pb2.Info) -> Info:
     fields = _fields(message)
     fields["strategies"] = {strategy.name: strategy.stretch for strategy in message.strategies}
     fields["parts"] = {part.name: part.bytes for part in message.parts}
-    fields["reading"] = _fields(message.reading)
+    fields["reading"] = _fields(message.reading) | {
+        "left_out": dict(sorted(message.reading.left_out.items()))
+    }
     return Info.from_dict(fields)
 
 
@@ -54,7 +58,7 @@ def build_options_of(message: build_pb2.BuildOptions) -> BuildOptions:
 
 
 def read_options_message(options: ReadOptions) -> build_pb2.ReadOptions:
-    fields = {name: value for name, value in vars(options).items() if name not in ("coordinates", "profile")}
+    fields = {name: value for name, value in vars(options).items() if name not in _NOT_READ_OPTIONS}
     for name in _COLUMNS:
         if (column := fields[name]) is not None:
             fields[name] = {"name" if isinstance(column, str) else "position": column}

@@ -56,7 +56,7 @@ def build_generation(
             options = replace(options, shards=current.shards)
         workshop.progress("reading the graph")
         if not isinstance(graph, Graph):
-            graph = _read(graph, reading, current)
+            graph = _read(graph, replace(reading, threads=threads), current)
         manifest = _write_best(graph, options, workshop.fitted_to(graph))
         workshop.progress("publishing")
         target.publish(draft, manifest)

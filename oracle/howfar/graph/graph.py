@@ -65,6 +65,12 @@ class Graph:
     measures: tuple[str, ...] = ()
     """The names of the weight and of the second weight, where there is a second."""
     geometry: Coordinates | Streets | None = None
+    zones: int = 0
+    """A route may start or end at the ids 1 to `zones`, but not pass through them.
+
+    So each is two vertices: routes leave from z, which no arc enters, and arrive at -z, which none leaves. An
+    arc of weight 0 runs from z to -z. So the first `zones` vertices are arrivals, which users never see.
+    """
 
     @property
     def directed(self) -> bool:
