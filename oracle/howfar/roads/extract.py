@@ -19,9 +19,10 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from howfar.graph.geometry import DEGREE
-from howfar.roads.files import MapFile, damaged
+from howfar.roads.files import MapFile, check_coordinates, damaged
 from howfar.roads.tags import TagLists, Tags, parse_tags
 from howfar_model.errors import InvalidInputError
+from howfar_model.points import check_degrees
 
 NOWHERE = np.iinfo(np.int32).max
 """The coordinates of a node that the file does not hold."""
@@ -68,10 +69,9 @@ def read_extract(
 ) -> Extract:
     """The ways with one of these tags, the nodes with one of these keys, and relations of these types."""
     filters = osmium.filter
-    wanted = (
-        filters.TagFilter(*way_tags).enable_for(osmium.osm.WAY),
-        filters.TagFilter(*(("type", type) for type in relation_types)).enable_for(osmium.osm.RELATION),
-    )
+    wanted = filters.TagFilter(*way_tags), filters.TagFilter(*(("type", type) for type in relation_types))
+    wanted[0].enable_for(osmium.osm.WAY)
+    wanted[1].enable_for(osmium.osm.RELATION)
     with _plain_errors(file):
         date = _date(file)
         locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
@@ -106,6 +106,8 @@ def _plain_errors(file: MapFile) -> Iterator[None]:
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         if "Write failed" in str(error):
             raise OSError(f"cannot write to {file.path.parent}: {error}") from None
+        if isinstance(error, osmium.InvalidLocationError):
+            check_coordinates(file)
         raise damaged(file.name, f"{error!s:.200}") from None
 
 
@@ -206,11 +208,5 @@ def _locate_new_nodes(file: MapFile, ways: Ways) -> None:
 
 
 def _check_positions(file: MapFile, ways: Ways) -> None:
-    beyond = (ways.position != NOWHERE) & (np.abs(ways.position) > [180 * DEGREE, 90 * DEGREE])
-    if beyond.any():
-        row = np.argmax(beyond.any(axis=1))
-        lon, lat = ways.position[row] / DEGREE
-        raise InvalidInputError(
-            f"{file.name}, node {ways.node[row]}: longitude {lon:g} and latitude {lat:g} are not on the "
-            "Earth. They must be degrees, from -180 to 180 and from -90 to 90."
-        )
+    lon, lat = np.where(ways.position == NOWHERE, 0, ways.position / DEGREE).T
+    check_degrees(lon, lat, lambda row: f"{file.name}, node {ways.node[row]}")

@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from howfar.reading.source import Source
 from howfar_model.errors import InvalidInputError
+from howfar_model.points import check_degrees
 
 _PBF = re.compile(rb"(?s)\0\0..\n\tOSMHeader")
 _XML = re.compile(rb"(?s)(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<osm[\s>/]")
@@ -17,6 +20,9 @@ _OVERPASS_DATE = re.compile(rb"""<meta [^>]*osm_base=["']([-\d:TZ]+)""")
 _OVERPASS_FAILURE = re.compile(rb"<remark>\s*(runtime error[^<]*)")
 _DELETION = re.compile(rb"""action=["']delete["']|visible=["']false["']""")
 _OBJECT = re.compile(rb"""<(node|way|relation)\s(?:[^>]*?\s)?id=["'](-?\d+)""")
+_ODD_COORDINATE = re.compile(
+    rb"""\s(?:lat=["'](?!-?[0-8]?\d(?:\.\d+)?["'])|lon=["'](?!-?(?:1[0-7]|\d)?\d(?:\.\d+)?["']))"""
+)
 _BLOB_SIZE, _UNPACKED_SIZE = 3, 2
 """Field numbers, in the header of a block of PBF and in its blob."""
 
@@ -55,6 +61,25 @@ def copy_map(source: Source, folder: Path) -> MapFile:
                 raise damaged(source.name, f"it ends in {failure[1].decode(errors='replace').strip()!r:.200}")
             date = _OVERPASS_DATE.search(source.head)
             return MapFile(path, source.name, date[1].decode() if date else None, _deleted(content))
+
+
+def check_coordinates(file: MapFile) -> None:
+    """Refuse the first node in XML whose coordinates are no degrees. osmium does not say which it is."""
+    with file.path.open("rb") as opened, mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as xml:
+        for odd in _ODD_COORDINATE.finditer(xml):
+            start = xml.rfind(b"<", 0, odd.start())
+            element = xml[start : xml.find(b">", odd.start())].decode(errors="replace")
+            given = {key: value for key, _, value in re.findall(r"""(\w+)\s*=\s*(["'])(.*?)\2""", element)}
+            line = xml[:start].count(b"\n") + 1
+            place = f"{file.name}, line {line:,}, node {given.get('id') or given.get('ref')}"
+            try:
+                lon, lat = (np.array([float(given.get(key) or "nan")]) for key in ("lon", "lat"))
+            except ValueError:
+                raise InvalidInputError(
+                    f"{place}: lon={given.get('lon')!r:.40} and lat={given.get('lat')!r:.40} must both be "
+                    "numbers of degrees, with a decimal point."
+                ) from None
+            check_degrees(lon, lat, lambda _: place)  # noqa: B023
 
 
 def _deleted(xml: mmap.mmap) -> dict[str, list[int]]:

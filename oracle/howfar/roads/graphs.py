@@ -53,7 +53,7 @@ def road_graph(extract: Extract, profile: Profile, name: str) -> Graph:
     ways, vehicles = extract.ways, profile.turns.restrictions
     relations = extract.restrictions if vehicles else []
     passages, obstacles = _passages(ways, profile), _obstacles(extract.nodes, profile)
-    usable = passages.speed.any(axis=1)
+    usable = passages.speed.max(axis=1) > 0
     network = cut_ways(ways, usable, np.append(obstacles.ids, np.array(via_nodes(relations), np.int64)))
     if not len(network.way):
         raise _no_road(name, profile, usable)
@@ -65,7 +65,7 @@ def road_graph(extract: Extract, profile: Profile, name: str) -> Graph:
     ends_only = (passages.ends_only[network.way] | gated.reshape(-1, 2).any(axis=1, keepdims=True)).ravel()
     moves = possible_turns(network, is_open, obstacles.right == Right.CLOSED)
     moves, unused_restrictions = obey(moves, network, ways.ids, relations, vehicles)
-    moves = without_idle_turning(moves, network, ends_only)
+    moves = without_idle_turning(moves, is_open, ends_only)
     moves = _renumbered(in_phases(moves, ends_only & is_open), is_open)
 
     length = _units(network.metres, network, ways, name)
@@ -100,14 +100,12 @@ def road_graph(extract: Extract, profile: Profile, name: str) -> Graph:
         names=names,
         about={"profile": profile.name, "credit": CREDIT, "date": extract.date},
     )
-    left_out = _left_out(ways, usable, network) + unused_restrictions
     reading = replace(
         graph.reading,
         format="osm",
         direction="directed, as roads and turns are",
-        columns="; ".join(
-            [f"profile {profile.name}", *(f"left out {n:,} {words}" for words, n in left_out.items())]
-        ),
+        columns=f"the profile {profile.name}",
+        left_out=dict(_left_out(ways, usable, network) + unused_restrictions),
     )
     return replace(graph, reading=reading, geometry=streets)
 

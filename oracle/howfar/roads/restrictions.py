@@ -155,8 +155,8 @@ def _avoiding(moves: Moves, roads: _Roads, banned: set[Route]) -> Moves:
         for course in roads.after(route[-1]):
             endings = [(*route[start:], course) for start in range(len(route))]
             if banned.isdisjoint(endings):
-                head = next((states[ending] for ending in endings if ending in states), course)
-                arcs.append((states.get(route, route[0]), head))
+                state = next((states[ending] for ending in endings if ending in states), course)
+                arcs.append((states.get(route, route[0]), state))
     tail, head = np.array(arcs, np.int64).reshape(-1, 2).T
     return Moves(
         np.concatenate([moves.course, np.array([route[-1] for route in longer], np.int64)]),

@@ -40,13 +40,13 @@ def possible_turns(network: Network, is_open: NDArray[np.bool_], blocked: NDArra
     return Moves(every, every, tail, head).keeping((head == tail ^ 1) | ~blocked[network.junction[head]])
 
 
-def without_idle_turning(moves: Moves, network: Network, ends_only: NDArray[np.bool_]) -> Moves:
-    """Nobody turns round where a road merely goes on, only because the map starts a new way there."""
+def without_idle_turning(moves: Moves, is_open: NDArray[np.bool_], ends_only: NDArray[np.bool_]) -> Moves:
+    """Nobody turns round who may go on along a two-way road that is as public as the last."""
     before, after = moves.course[moves.tail], moves.course[moves.head]
     back = after == before ^ 1
     goes_on = np.zeros(len(moves.course), bool)
-    goes_on[moves.tail[~back & (ends_only[after] <= ends_only[before])]] = True
-    return moves.keeping(~(back & goes_on[moves.tail] & (network.degree[network.junction[after]] == 2)))
+    goes_on[moves.tail[~back & is_open[after ^ 1] & (ends_only[after] <= ends_only[before])]] = True
+    return moves.keeping(~(back & goes_on[moves.tail]))
 
 
 def turn_seconds(
