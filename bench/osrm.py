@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import re
@@ -76,6 +77,15 @@ def prepare(map: Path, profile: str, folder: Path, threads: int | None = None) -
     for suffix in _ONLY_FOR_PREPARING:
         Path(f"{base}{suffix}").unlink(missing_ok=True)
     return Prepared(base, seconds)
+
+
+def kept(map: Path, profile: str) -> Path:
+    """The base of a prepared map, kept beside the programs: preparing one for walkers takes minutes."""
+    digest = hashlib.sha256(map.read_bytes()).hexdigest()[:12]
+    folder = installed().with_name("maps") / f"{map.name.partition('.')[0]}-{profile}-{digest}"
+    if not folder.is_dir():
+        prepare(map, profile, folder.with_suffix(".unfinished")).base.parent.rename(folder)
+    return folder / "map.osrm"
 
 
 @dataclass(frozen=True)
