@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -41,8 +41,17 @@ class Points:
         """Whether it goes where one id does, rather than a list of them."""
         self.lon: Degrees = lons.reshape(-1)
         self.lat: Degrees = lats.reshape(-1)
-        self.within = float(within)
+        self.within: float = float(within)
         check_degrees(self.lon, self.lat, lambda position: f"the point at position {position}")
+
+    @classmethod
+    def joined(cls, parts: Sequence[object]) -> Points:
+        """One list of the points of several."""
+        points = [part for part in parts if isinstance(part, Points)]
+        if len(points) < len(parts) or len({part.within for part in points}) != 1:
+            raise InvalidInputError("one list holds either ids, or points that all have the same `within`.")
+        lon, lat = np.concatenate([(part.lon, part.lat) for part in points], axis=1)
+        return cls(lon=lon, lat=lat, within=points[0].within)
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -97,7 +106,7 @@ def _fault(lon: float, lat: float) -> str:
 def _degrees(values: Any, name: str) -> Degrees:
     """A copy that cannot change, since it is checked only once."""
     try:
-        given = np.ma.asarray(values)
+        given: Any = np.ma.asarray(values)
         if given.dtype.kind not in "fiuOUT":
             raise TypeError(f"not {given.dtype}")
         degrees: Degrees = np.array(given.astype(np.float64).filled(np.nan))

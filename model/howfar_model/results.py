@@ -5,7 +5,11 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
 
 READING_LOG = logging.getLogger("howfar.reading")
 
@@ -103,7 +107,13 @@ class Path:
     """A route without loops, whose edges sum to `length`."""
 
     vertices: list[int] | list[str]
+    """On a map, the junctions that it passes."""
     length: float
+    """By the measure that routes are shortest by, which on a map is the duration."""
+    coordinates: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
+    """Its line, as rows of longitude and latitude, if the oracle has coordinates."""
+    measures: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
+    """The sum of each of `info.measures` along it."""
 
 
 class Progress(NamedTuple):

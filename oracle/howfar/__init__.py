@@ -14,6 +14,7 @@ import typing as _typing
 from howfar_model.errors import (
     BuildCancelledError,
     DamagedStoreError,
+    GenerationGoneError,
     HowfarError,
     InvalidInputError,
     LimitError,
@@ -22,30 +23,36 @@ from howfar_model.errors import (
     UnknownBuildError,
     UnknownOracleError,
     UnknownVertexError,
+    UnplacedPointError,
 )
 from howfar_model.results import Info, Path, Progress, Reading
 
 if _typing.TYPE_CHECKING:
     from howfar.oracle import Oracle
     from howfar_model.options import BuildKeywords
+    from howfar_model.points import Points, Snapped
     from howfar_model.results import OnProgress
 
 __all__ = [
     "BuildCancelledError",
     "DamagedStoreError",
+    "GenerationGoneError",
     "HowfarError",
     "Info",
     "InvalidInputError",
     "LimitError",
     "Oracle",
     "Path",
+    "Points",
     "Progress",
     "Reading",
+    "Snapped",
     "StoreBusyError",
     "UnavailableError",
     "UnknownBuildError",
     "UnknownOracleError",
     "UnknownVertexError",
+    "UnplacedPointError",
     "build",
     "open",
 ]
@@ -98,4 +105,8 @@ def __getattr__(name: str) -> object:
         from howfar.oracle import Oracle
 
         return Oracle
+    if name in ("Points", "Snapped"):
+        from howfar_model import points
+
+        return getattr(points, name)
     raise AttributeError(f"module 'howfar' has no attribute {name!r}")

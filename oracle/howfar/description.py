@@ -12,8 +12,6 @@ _STORED = (
     "levels",
     "directed",
     "id_type",
-    "vertices",
-    "edges",
     "entries",
     "seed",
     "created",
@@ -25,6 +23,8 @@ _STORED = (
 def info_of(manifest: Manifest) -> Info:
     oracle = manifest.oracle
     strategies = {name: float(stretch) for name, stretch in oracle["strategies"]}
+    places = oracle.get("places", {})
+    zones = oracle.get("zones", 0)  # each has a hidden vertex, and an arc to it
     default = next(iter(strategies))
     return Info.from_dict(
         {name: oracle[name] for name in _STORED}
@@ -34,6 +34,14 @@ def info_of(manifest: Manifest) -> Info:
             "stretch": strategies[default],
             "paths": "hops" in oracle["columns"],
             "parts": oracle["columns"] | oracle["common"],
+            "vertices": places.get("junctions", oracle["vertices"] - zones),
+            "edges": places.get("stretches", oracle["edges"] - zones),
+            "compact": oracle.get("compact", False),
+            "measures": oracle.get("measures", ()),
+            "coordinates": bool(places),
+            "profile": places.get("profile"),
+            "credit": places.get("credit"),
+            "map_date": places.get("date"),
             "shards": manifest.shards,
             "bytes": manifest.total_bytes,
             "generation": manifest.generation,

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Collection, Iterator
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.description import info_of
+from howfar.kernels.brief import entry_point
+from howfar.kernels.memory import address_of
 from howfar.kernels.threads import in_slices
 from howfar.kernels.vectors import ROUNDING
 from howfar.methods import method_named
-from howfar.queries.ids import open_ids
+from howfar.places.atlas import Atlas, StreetAtlas, open_atlas
+from howfar.queries.ids import UNKNOWN, IdTable, IntIds, Ints, open_ids
 from howfar.queries.paths import bind_routes, find_route, held_along, route_columns
+from howfar.queries.spread import Sides, spread
 from howfar.queries.strategy import Distances, FillRows, Strategy
 from howfar.queries.tightest import WIDEST_GAP
+from howfar.queries.zones import ZonedIds
+from howfar.records.compact import Labelling
 from howfar.records.remote import (
     NO_HUB,
     Fetch,
@@ -31,11 +38,15 @@ from howfar.records.remote import (
 )
 from howfar.records.view import HOPS, View
 from howfar_model.errors import InvalidInputError, UnavailableError
-from howfar_storage.generation import Generation, first_block
+from howfar_storage.generation import Generation
 from howfar_storage.store import Store
 
 SLICE = 2**15
 """Pairs that one thread takes at a time."""
+_INTEGERS = frozenset({int, np.int64, np.int32})
+_PLAIN = frozenset({int, str, np.str_})
+_ZERO = np.zeros(1, np.int64)
+_SPREAD_SHARE = 1 / 3  # of the core, for which a spread pays up front
 _TILE_COLUMNS = 2**9  # the records of this many targets stay in the cache from row to row
 
 
@@ -63,26 +74,32 @@ class Engine:
         generation = Generation(Store(store).folder(name_of_generation), shards)
         manifest = generation.manifest
         self.info = info_of(manifest)
+        self.store = os.path.realpath(store)
+        self.vertices: int = manifest.oracle["vertices"]
+        """Those that have records. On a map, `info.vertices` counts junctions instead."""
         self.view = View(generation)
-        self.ids = open_ids(self.view, self.info.id_type)
+        self.atlas: Atlas | None = open_atlas(self.view, manifest.oracle.get("places"))
+        self.streets = self.atlas if isinstance(self.atlas, StreetAtlas) else None
+        self.zones: int = manifest.oracle.get("zones", 0)
+        ids = open_ids(self.view, self.info.id_type)
+        self.ids: IdTable = ZonedIds(ids, self.zones) if self.zones else ids
         self._method = method_named(self.info.method)
+        self.has_labels = self._method.true_distances
+        """Whether `tightest` is the least sum over the hubs that two vertices share."""
         self._bound = {
             name: Bound(strategy, self.view, strategy.bind(self.view))
-            for name, strategy in self._method.strategies.items()
+            for name, strategy in self._method.strategies_for(self.view).items()
             if name in self.info.strategies
         }
-        self._entry_points: dict[str, Callable[..., None]] = {}
         self._gap = None
         if self._method.true_distances and self.info.stretch > 1:
             self._gap = Bound(WIDEST_GAP, self.view, WIDEST_GAP.bind(self.view))
         self._routes = bind_routes(self.view) if self.view.has_column(HOPS) else None
-        held = {shard for shard in range(manifest.shards) if shards is None or shard in shards}
-        starts = [
-            first_block(shard, manifest.shards, manifest.blocks) for shard in range(manifest.shards + 1)
-        ]
-        shard_of_block = np.repeat(np.arange(manifest.shards, dtype=np.int32), np.diff(starts))
-        self._placement = Placement(shard_of_block, held, fetch)
-        self.whole = len(held) == manifest.shards
+        self.placement = Placement.of(manifest, shards, fetch)
+        self.whole = len(self.placement.held) == manifest.shards
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("an engine holds addresses of this process. Pickle its Oracle instead.")
 
     def strategy_named(self, name: str | None) -> str:
         if name is None:
@@ -98,20 +115,64 @@ class Engine:
         """A strategy on the records that are held here."""
         return self._bound[name]
 
-    def distance(self, name: str, u: int, v: int) -> float:
-        """Typing the index takes numba longer than answering, so for single pairs it is done once."""
-        us, vs, out = np.array([u], np.int32), np.array([v], np.int32), np.empty(1)
-        (bound,) = self._gathered([self._bound[name]], us, vs)
-        arguments = (bound.index, self.view.directed, us, vs, out)
-        if name not in self._entry_points:
-            signature = tuple(map(numba.typeof, arguments))
-            self._entry_points[name] = bound.strategy.answer_pairs.compile(signature)  # type: ignore[attr-defined]
-        self._entry_points[name](*arguments)
-        return out.item()
+    def numbers(self) -> Vertices:
+        """Of all the ids."""
+        return np.arange(self.zones, self.zones + self.info.vertices, dtype=np.int32)
+
+    def short_way(self, name: str) -> Callable[[Any, Any], float]:
+        """A function from two ids to their distance. It gives NaN for whatever it leaves to the long way."""
+        if not self.whole or self.streets or self.zones:
+            return lambda _u, _v: math.nan
+        bound, directed, ids = self._bound[name], self.view.directed, self.ids
+        numbers, has_ints = Ints(address_of(_ZERO), self.vertices, 0, 0), isinstance(ids, IntIds)
+        table = ids.table if isinstance(ids, IntIds) else numbers
+        answer = entry_point(bound.strategy.answer_ids, bound.index, directed, table, 0, 0)
+
+        def distance(u: Any, v: Any) -> float:
+            try:
+                if has_ints and type(u) in _INTEGERS and type(v) in _INTEGERS:
+                    return answer(bound.index, directed, table, u, v)
+            except OverflowError:
+                return math.nan
+            if type(u) in _PLAIN and type(v) in _PLAIN:
+                return answer(bound.index, directed, numbers, ids.find_one(u), ids.find_one(v))
+            return math.nan
+
+        return distance
+
+    def labellings(
+        self, sources: Vertices, targets: Vertices, seconds: bool
+    ) -> tuple[View, Labelling, Labelling]:
+        """The labels of these sources and targets, and the view that has to be held while they are read."""
+        if self.whole:
+            return self.view, *self._labellings[seconds]
+        gathering = Gathering(self.view, self.placement)
+        columns = (self.view.label_columns(targets, seconds) for targets in (False, True))
+        gathering.gather(map(Need, columns, (sources, targets)))
+        return gathering.view, *_bind_labellings(gathering.view, seconds)
+
+    @cached_property
+    def _labellings(self) -> list[tuple[Labelling, Labelling]]:
+        return [_bind_labellings(self.view, seconds) for seconds in (False, True)]
 
     def distances(self, name: str, us: Vertices, vs: Vertices, threads: int) -> Distances:
         (bound,) = self._gathered([self._bound[name]], us, vs)
         return _run(bound, us, vs, threads)
+
+    def spreads(self, many: int) -> bool:
+        """Whether `spread` is the quicker way from one vertex to so many."""
+        return self.view.compact and many > _SPREAD_SHARE * self.view.parameters["core_vertices"]
+
+    def spread(self, one: Vertices, many: Vertices, reverse: bool) -> Distances:
+        """The distances from the one to the many, or in `reverse` from them to it."""
+        view, *labellings = self.labellings(*((many, one) if reverse else (one, many)), seconds=False)
+        if one[0] == UNKNOWN:
+            return np.full(len(many), np.nan)
+        sides = Sides(
+            labellings[reverse], labellings[not reverse], view.directed, view.parameters["core_vertices"]
+        )
+        spread(sides, int(one[0]), many, out := np.empty(len(many)))
+        return out
 
     def bounds(self, name: str, us: Vertices, vs: Vertices, threads: int) -> tuple[Distances, Distances]:
         bound, *gaps = self._gathered([self._bound[name], *filter(None, [self._gap])], us, vs)
@@ -158,25 +219,34 @@ class Engine:
                 "Build with --method exact, thorup-zwick or wulff-nilsen."
             )
 
+    def routes(self, us: Vertices, vs: Vertices) -> tuple[NDArray[np.int64], Vertices, Distances]:
+        found = [
+            self.route(u, v) if min(u, v) >= 0 else None
+            for u, v in zip(us.tolist(), vs.tolist(), strict=True)
+        ]
+        lists = [each[0] if each else np.empty(0, np.int32) for each in found]
+        lengths = np.array([each[1] if each else math.inf for each in found])
+        return np.cumsum([0, *map(len, lists)]), np.concatenate([np.empty(0, np.int32), *lists]), lengths
+
     def route(self, u: int, v: int) -> tuple[Vertices, float] | None:
         assert self._routes is not None
         if u == v:
             return np.array([u], np.int32), 0.0
         if self.whole:
-            return find_route(self._routes, u, v, self.info.vertices)
-        gathering = Gathering(self.view, self._placement)
+            return find_route(self._routes, u, v, self.vertices)
+        gathering = Gathering(self.view, self.placement)
         gathering.gather(map(Need, route_columns(self.view), np.array([[u], [v]], np.int32)))
-        return find_route(bind_routes(gathering.view), u, v, self.info.vertices, gathering)
+        return find_route(bind_routes(gathering.view), u, v, self.vertices, gathering)
 
     def export(self, request: RecordRequest) -> RecordReply:
         """The owner's side of a fetch. Kernels trust their arguments, so all of it is checked here."""
         vertices = np.array(request.vertices, np.int32)
         if not all(map(self.view.has_column, request.columns)):
             raise InvalidInputError(f"this oracle does not have the columns {request.columns}.")
-        if len(vertices) and not 0 <= vertices.min() <= vertices.max() < self.info.vertices:
-            raise InvalidInputError(f"records are numbered from 0 to {self.info.vertices - 1}.")
-        for shard in np.unique(self._placement.shard_of_block[vertices >> self.view.block_bits]).tolist():
-            if shard not in self._placement.held:
+        if len(vertices) and not 0 <= vertices.min() <= vertices.max() < self.vertices:
+            raise InvalidInputError(f"records are numbered from 0 to {self.vertices - 1}.")
+        for shard in np.unique(self.placement.shard_of_block[vertices >> self.view.block_bits]).tolist():
+            if shard not in self.placement.held:
                 raise UnavailableError(f"shard {shard} is not held here.")
         if request.toward != NO_HUB and len(vertices):
             if request.columns not in route_columns(self.view) or len(vertices) > 2 or request.toward < 0:
@@ -184,7 +254,7 @@ class Engine:
                     "a request along a path names one or two ends, their bunches and hops."
                 )
             legs = [
-                held_along(self.view, request.columns, start, request.toward, self.info.vertices)
+                held_along(self.view, request.columns, start, request.toward, self.vertices)
                 for start in vertices.tolist()
             ]
             vertices = np.unique(np.concatenate(legs))
@@ -194,13 +264,22 @@ class Engine:
         """These strategies, on a view that has the records of all these sources and targets."""
         if self.whole:
             return wanted
-        gathering = Gathering(self.view, self._placement)
+        gathering = Gathering(self.view, self.placement)
         columns = tuple(dict.fromkeys(column for each in wanted for column in each.strategy.columns))
         gathering.gather([Need(columns, us), Need(tuple(map(self.view.for_target, columns)), vs)])
         if further := wanted[0].strategy.further:
             ends = np.concatenate((us, vs))
             gathering.gather([further(gathering.view, ends[ends >= 0])])
         return [Bound(each.strategy, gathering.view, each.strategy.bind(gathering.view)) for each in wanted]
+
+
+def _bind_labellings(view: View, seconds: bool) -> tuple[Labelling, Labelling]:
+    """Without `seconds` they read no second sums, as if the store had none."""
+    sources, targets = (
+        each if seconds else each._replace(core_seconds=each.core_seconds._replace(width=0))
+        for each in (view.labelling(), view.labelling(targets=True))
+    )
+    return sources, targets
 
 
 def _run(bound: Bound, us: Vertices, vs: Vertices, threads: int) -> Distances:

@@ -1,52 +1,64 @@
-"""The oracle that users query, by their own vertex ids."""
+"""The oracle that users query, by their own vertex ids or by points."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self, TypedDict, Unpack, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from howfar.engine import SLICE, Engine
-from howfar.kernels.threads import in_slices, thread_count
-from howfar.queries.ids import UNKNOWN
+from howfar.asking.inquiry import Inquiry, Nearest
+from howfar.engine import Engine
 from howfar.queries.strategy import Distances
-from howfar.records.remote import Vertices
-from howfar_model.errors import InvalidInputError, UnknownVertexError
+from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError
 from howfar_model.options import whole_number
+from howfar_model.points import Snapped
 from howfar_model.queries import (
-    Id,
     IdArray,
-    Ids,
+    Measure,
+    Measures,
     Missing,
+    Place,
+    Places,
+    Side,
     allows_missing,
-    as_id,
-    as_ids,
-    as_pairs,
-    check_nearest,
+    as_place,
+    as_places,
+    as_sides,
+    by_measure,
     matrix_too_large,
+    measure_names,
 )
 from howfar_model.results import Info, Path
 
 
+class _Options(TypedDict, total=False):
+    strategy: str | None
+    missing: Missing
+    threads: int | None
+
+
 class Oracle:
-    """One generation of a store, from `howfar.open` or `howfar.build`. Threads may share it.
+    """One generation of a store, from `howfar.open` or `howfar.build`. Threads may share it, and it pickles.
 
     Every answer satisfies `true <= answer <= stretch * true`, and is `inf` where there is no route.
-    The query methods share these options:
+    `Points` go wherever ids do, if `info.coordinates`. The query methods share these options:
 
     - `strategy`: one of `info.strategies`, which also gives its stretch.
-    - `missing="nan"`: answer NaN for an id that the graph lacks, instead of raising UnknownVertexError.
+    - `missing="nan"`: answer NaN for an unknown or empty id, or a point out of reach, instead of raising.
+    - `measure`: one of `info.measures`. Where a list of them is taken, it gives a tuple of answers.
     - `threads`: for large batches. The default is every core.
     """
 
     def __init__(self, engine: Engine) -> None:
         self._engine: Engine | None = engine
+        self._short_ways: dict[str | None, Callable[[Any, Any], float]] = {}
         self.info: Info = engine.info
 
     def close(self) -> None:
         """Unmap the store, as soon as the calls in flight have ended."""
-        self._engine = None
+        self._engine, self._short_ways = None, {}
 
     def __enter__(self) -> Self:
         return self
@@ -58,103 +70,139 @@ class Oracle:
         info = self.info
         return f"<howfar.Oracle {info.method}, {info.vertices:,} vertices, stretch {info.stretch:g}>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopen, (self._open_engine().store, self.info.generation)
+
+    def __copy__(self) -> Self:
+        """A copy shares the mapped store, and closes by itself."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _short_ways={})
+        return twin
+
+    def __deepcopy__(self, _memo: object) -> Self:
+        return self.__copy__()
+
+    def __contains__(self, u: Place) -> bool:
+        try:
+            place = as_place(u, lenient=True)
+        except InvalidInputError:
+            return False
+        return bool(Inquiry(self._open_engine(), threads=1).contains(place)[0])
+
+    @overload
+    def distance(
+        self, u: Place, v: Place, *, measure: str | None = None, **options: Unpack[_Options]
+    ) -> float: ...
+    @overload
+    def distance(
+        self, u: Place, v: Place, *, measure: Measures, **options: Unpack[_Options]
+    ) -> tuple[float, ...]: ...
     def distance(
         self,
-        u: Id,
-        v: Id,
+        u: Place,
+        v: Place,
         *,
         strategy: str | None = None,
         missing: Missing = "raise",
         threads: int | None = None,
-    ) -> float:
-        """How far it is from u to v."""
-        engine = self._open_engine()
-        name, lenient = engine.strategy_named(strategy), allows_missing(missing)
-        if threads is not None:
-            thread_count(threads)
-        return engine.distance(name, _find_one(engine, u, lenient), _find_one(engine, v, lenient))
+        measure: Measure = None,
+    ) -> Any:
+        """How far it is from u to v, as a float."""
+        if threads is None and measure is None and (missing == "raise" or missing == "nan"):
+            try:
+                short_way = self._short_ways[strategy]
+            except (KeyError, TypeError):
+                short_way = self._new_short_way(strategy)
+            if (distance := short_way(u, v)) >= 0:
+                return distance
+        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure))
+        return by_measure(
+            measure, inquiry.distances(as_place(u, lenient), as_place(v, lenient))[:, 0].tolist()
+        )
 
+    @overload
+    def distances(
+        self, us: Side, vs: Side, *, measure: str | None = None, **options: Unpack[_Options]
+    ) -> Distances: ...
+    @overload
+    def distances(
+        self, us: Side, vs: Side, *, measure: Measures, **options: Unpack[_Options]
+    ) -> tuple[Distances, ...]: ...
     def distances(
         self,
-        us: Ids,
-        vs: Ids,
+        us: Side,
+        vs: Side,
         *,
         strategy: str | None = None,
         missing: Missing = "raise",
         threads: int | None = None,
-    ) -> Distances:
-        """How far it is from each of `us` to the one of `vs` in the same place."""
-        engine = self._open_engine()
-        name, lenient = engine.strategy_named(strategy), allows_missing(missing)
-        sources, targets = as_pairs(us, vs)
-        if not engine.whole:
-            return engine.distances(
-                name, *_find_pairs(engine, sources, targets, lenient), thread_count(threads)
-            )
-        bound, out = engine.local(name), np.empty(len(sources))
-
-        def answer(part: slice) -> None:
-            bound.answer(*_find_pairs(engine, sources[part], targets[part], lenient, part.start), out[part])
-
-        in_slices(answer, len(out), SLICE, thread_count(threads))
-        return out
+        measure: Measure = None,
+    ) -> Any:
+        """How far it is from each of `us` to the one of `vs` in the same place. Either may be single."""
+        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure))
+        return by_measure(measure, inquiry.distances(*as_sides(us, vs, lenient)))
 
     def bounds(
         self,
-        us: Ids,
-        vs: Ids,
+        us: Side,
+        vs: Side,
         *,
         strategy: str | None = None,
         missing: Missing = "raise",
         threads: int | None = None,
+        measure: str | None = None,
     ) -> tuple[Distances, Distances]:
         """(lower, upper) for each pair: the true distance lies between. `upper` is the answer."""
-        engine = self._open_engine()
-        name = engine.strategy_named(strategy)
-        pairs = _find_pairs(engine, *as_pairs(us, vs), allows_missing(missing))
-        return engine.bounds(name, *pairs, thread_count(threads))
+        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure, several=False))
+        return inquiry.bounds(*as_sides(us, vs, lenient))
 
+    @overload
+    def matrix(
+        self, us: Places, vs: Places, *, measure: str | None = None, **options: Unpack[_Options]
+    ) -> Distances: ...
+    @overload
+    def matrix(
+        self, us: Places, vs: Places, *, measure: Measures, **options: Unpack[_Options]
+    ) -> tuple[Distances, ...]: ...
     def matrix(
         self,
-        us: Ids,
-        vs: Ids,
+        us: Places,
+        vs: Places,
         *,
         strategy: str | None = None,
         missing: Missing = "raise",
         threads: int | None = None,
-    ) -> Distances:
-        """The distance from each of `us`, by row, to each of `vs`, by column."""
-        sources, targets = as_ids(us), as_ids(vs)
-        cells = len(sources) * len(targets)
-        blocks = self.matrix_blocks(
-            sources, targets, cells=max(cells, 1), strategy=strategy, missing=missing, threads=threads
-        )
+        measure: Measure = None,
+    ) -> Any:
+        """An array of the distance from each of `us`, by row, to each of `vs`, by column."""
+        inquiry, lenient = self._inquiry(strategy, missing, threads, names := measure_names(measure))
+        sources, targets = as_places(us, lenient), as_places(vs, lenient)
+        blocks = inquiry.matrix_blocks(sources, targets, max(len(sources) * len(targets), 1))
         try:
-            return next(blocks, np.empty((0, len(targets))))
+            return by_measure(measure, next(blocks, np.empty((len(names) or 1, 0, len(targets)))))
         except MemoryError:
             raise matrix_too_large(len(sources), len(targets)) from None
 
     def matrix_blocks(
         self,
-        us: Ids,
-        vs: Ids,
+        us: Places,
+        vs: Places,
         *,
         cells: int = 2**18,
         strategy: str | None = None,
         missing: Missing = "raise",
         threads: int | None = None,
-    ) -> Iterator[Distances]:
+        measure: Measure = None,
+    ) -> Iterator[Any]:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. Each is made on demand."""
-        engine = self._open_engine()
-        name, lenient = engine.strategy_named(strategy), allows_missing(missing)
-        sources, targets = _find(engine, as_ids(us), lenient), _find(engine, as_ids(vs), lenient)
-        rows = whole_number(cells, "cells", 1, 2**63) // len(targets) if len(targets) else len(sources)
-        return engine.matrix_blocks(name, sources, targets, max(rows, 1), thread_count(threads))
+        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure))
+        blocks = inquiry.matrix_blocks(as_places(us, lenient), as_places(vs, lenient), cells)
+        return (by_measure(measure, block) for block in blocks)
 
     def nearest(
         self,
-        u: Id,
-        candidates: Ids,
+        u: Place,
+        candidates: Places | None = None,
         count: int | None = None,
         within: float | None = None,
         reverse: bool = False,
@@ -162,43 +210,93 @@ class Oracle:
         strategy: str | None = None,
         missing: Missing = "raise",
         threads: int | None = None,
+        measure: str | None = None,
     ) -> tuple[IdArray, Distances]:
         """(ids, distances) of the closest `count` candidates that are `within` a distance, nearest first.
 
-        Ties go to the lower id. A candidate is listed once, and not at all if it is unreachable.
+        Without candidates, all vertices are. Points are named by their positions. Ties go to the lower id.
+        A candidate is listed once, and not at all if it is unreachable.
         `reverse` measures from the candidates to u, which differs only on a directed graph.
         """
-        engine = self._open_engine()
-        name, lenient = engine.strategy_named(strategy), allows_missing(missing)
-        check_nearest(count, within)
-        origin = _find_one(engine, u, lenient)
-        others = np.sort(_find(engine, as_ids(candidates), lenient))
-        others = others[np.diff(others, prepend=UNKNOWN) > 0]
-        origins = np.full_like(others, origin)
-        us, vs = (others, origins) if reverse else (origins, others)
-        distances = engine.distances(name, us, vs, thread_count(threads))
-        reach = np.inf if within is None else within
-        if count is not None and 0 < count < len(others):
-            reach = min(reach, np.partition(distances, count - 1)[count - 1])
-        (kept,) = np.nonzero(np.isfinite(distances) & (distances <= reach))
-        kept = kept[np.argsort(distances[kept], kind="stable")[:count]]
-        return engine.ids.ids_of(others[kept]), distances[kept]
+        origin = as_place(u, allows_missing(missing))
+        _, ids, distances = self.nearest_each(
+            origin,
+            candidates,
+            count,
+            within,
+            reverse,
+            strategy=strategy,
+            missing=missing,
+            threads=threads,
+            measure=measure,
+        )
+        return ids, distances
 
-    def path(self, u: Id, v: Id, *, missing: Missing = "raise") -> Path | None:
+    def nearest_each(
+        self,
+        us: Places,
+        candidates: Places | None,
+        count: int | None = 1,
+        within: float | None = None,
+        reverse: bool = False,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        threads: int | None = None,
+        measure: str | None = None,
+    ) -> Nearest:
+        """What `nearest` gives for each of `us`, end to end: (positions in `us`, ids, distances)."""
+        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure, several=False))
+        others = None if candidates is None else as_places(candidates, lenient)
+        parts = inquiry.nearest(as_places(us, lenient), others, count, within, reverse)
+        positions, ids, distances = map(np.concatenate, zip(*parts, strict=True))
+        return positions, ids, distances
+
+    def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
+        inquiry, lenient = self._inquiry(None, missing, 1)
+        return inquiry.paths(as_place(u, lenient), as_place(v, lenient)).paths(self.info.measures)[0]
+
+    def paths(
+        self, us: Side, vs: Side, *, missing: Missing = "raise", threads: int | None = None
+    ) -> list[Path | None]:
+        """The `path` of each pair. Either side may be just one."""
+        inquiry, lenient = self._inquiry(None, missing, threads)
+        return inquiry.paths(*as_sides(us, vs, lenient)).paths(self.info.measures)
+
+    def snap(self, points: Places, *, missing: Missing = "raise", threads: int | None = None) -> Snapped:
+        """Where each point is placed, and how many metres that is from it. For ids, where they are."""
+        inquiry, lenient = self._inquiry(None, missing, threads)
+        return inquiry.snap(as_places(points, lenient))
+
+    def ids(self) -> IdArray:
+        """Every id, in ascending order."""
         engine = self._open_engine()
-        engine.check_paths()
-        lenient = allows_missing(missing)
-        source, target = _find_one(engine, u, lenient), _find_one(engine, v, lenient)
-        route = None if UNKNOWN in (source, target) else engine.route(source, target)
-        return route and Path(engine.ids.ids_of(route[0]).tolist(), route[1])
+        return engine.ids.ids_of(engine.numbers())
+
+    def contains(self, ids: Places) -> NDArray[np.bool_]:
+        """Whether each id is in the graph, or each point can be placed on it."""
+        return Inquiry(self._open_engine()).contains(as_places(ids, lenient=True))
 
     def sample_ids(self, count: int, *, seed: int = 0) -> IdArray:
         """The ids of `count` distinct random vertices, or of all if there are fewer."""
         engine = self._open_engine()
         size = min(whole_number(count, "count", 0, 2**63), self.info.vertices)
-        vertices = np.random.default_rng(seed).choice(self.info.vertices, size, replace=False)
-        return engine.ids.ids_of(vertices.astype(np.int32))
+        positions = np.random.default_rng(seed).choice(self.info.vertices, size, replace=False)
+        return engine.ids.ids_of((engine.zones + positions).astype(np.int32))
+
+    def _inquiry(
+        self, strategy: str | None, missing: Missing, threads: int | None, measures: Sequence[str] = ()
+    ) -> tuple[Inquiry, bool]:
+        engine, lenient = self._open_engine(), allows_missing(missing)
+        return Inquiry(
+            engine, strategy=strategy, lenient=lenient, threads=threads, measures=measures
+        ), lenient
+
+    def _new_short_way(self, strategy: str | None) -> Callable[[Any, Any], float]:
+        short_ways, engine = self._short_ways, self._open_engine()  # in this order, none outlives a `close`
+        short_ways[strategy] = short_way = engine.short_way(engine.strategy_named(strategy))
+        return short_way
 
     def _open_engine(self) -> Engine:
         if (engine := self._engine) is None:
@@ -206,32 +304,13 @@ class Oracle:
         return engine
 
 
-def _find_one(engine: Engine, vertex_id: Id, lenient: bool) -> int:
-    vertex = engine.ids.find_one(plain := as_id(vertex_id))
-    if vertex == UNKNOWN and not lenient:
-        raise UnknownVertexError(plain)
-    return vertex
-
-
-def _unknown(ids: IdArray, position: int, reported: int) -> UnknownVertexError:
-    return UnknownVertexError(ids[position : position + 1].tolist()[0], reported)
-
-
-def _find(engine: Engine, ids: IdArray, lenient: bool) -> Vertices:
-    vertices, unknown = engine.ids.find(ids)
-    if unknown != UNKNOWN and not lenient:
-        raise _unknown(ids, unknown, unknown)
-    return vertices
-
-
-def _find_pairs(
-    engine: Engine, sources: IdArray, targets: IdArray, lenient: bool, start: int = 0
-) -> tuple[Vertices, Vertices]:
-    """The error is for the first pair that has an unknown id."""
-    (us, in_sources), (vs, in_targets) = engine.ids.find(sources), engine.ids.find(targets)
-    if not lenient:
-        if in_targets != UNKNOWN and (in_sources == UNKNOWN or in_targets < in_sources):
-            raise _unknown(targets, in_targets, start + in_targets)
-        if in_sources != UNKNOWN:
-            raise _unknown(sources, in_sources, start + in_sources)
-    return us, vs
+def _reopen(store: str, generation: str) -> Oracle:
+    try:
+        return Oracle(Engine(store, generation))
+    except DamagedStoreError as error:
+        if error.reason != "missing":
+            raise
+        raise GenerationGoneError(
+            f"this oracle travelled as generation {generation} of {store}, which is gone, or is not "
+            "seen from here. A store keeps only its last two generations. Use howfar.open again."
+        ) from error

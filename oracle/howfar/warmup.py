@@ -14,18 +14,34 @@ from numpy.typing import NDArray
 import howfar
 from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
-from howfar.queries import buckets, ids, paths, tightest
+from howfar.places import snapping, streets, tracing
+from howfar.queries import buckets, ids, inverted, merged, paths, spread, tightest
 from howfar.records import remote
 
 
 def compile_queries() -> None:
     """Load, or compile, every kernel that a query on any store can need. Their annotations give the types."""
-    strategies = [each for name in METHODS for each in method_named(name).strategies.values()]
+    methods = [method_named(name) for name in METHODS]
+    strategies = [each for method in methods for each in method.strategies.values()]
+    strategies += [each for method in methods for each in method.compact_strategies.values()]
     for strategy in (*strategies, tightest.WIDEST_GAP):
         index, *_ = _parameter_types(strategy.answer)
-        _compile(strategy.answer_pairs, [index, *_parameter_types(strategy.answer_pairs)[1:]])
+        for loop in (strategy.answer_pairs, strategy.answer_ids):
+            _compile(loop, [index, *_parameter_types(loop)[1:]])
     further = [sys.modules[each.further.__module__] for each in strategies if each.further]
-    for module in (buckets, ids, paths, remote, *further):
+    for module in (
+        buckets,
+        ids,
+        inverted,
+        merged,
+        paths,
+        remote,
+        snapping,
+        spread,
+        streets,
+        tracing,
+        *further,
+    ):
         for function in vars(module).values():
             if isinstance(getattr(function, "_cache", None), KernelCache):
                 _compile(function, _parameter_types(function))
@@ -54,7 +70,8 @@ def _compile(function: Any, hints: list[Any]) -> None:
 def _example(hint: Any, dimensions: int = 1) -> Any:
     """A value of an annotated type: a number, an array, or a named tuple of those."""
     if get_origin(hint) is Annotated:
-        return _example(*get_args(hint))
+        inner, detail = get_args(hint)
+        return np.empty(0, detail) if isinstance(detail, np.dtype) else _example(inner, detail)
     if get_origin(hint) is np.ndarray:
         return np.empty((0,) * dimensions, get_args(get_args(hint)[1])[0])
     if get_origin(hint) is NDArray:  # from numpy 2.5, an alias that is no longer expanded

@@ -3,6 +3,8 @@
 import itertools
 import math
 import pickle
+import uuid
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -86,7 +88,7 @@ def test_the_error_names_the_first_unknown_id_and_its_place(tmp_path):
     ("call", "cause"),
     [
         (lambda oracle: oracle.distances([1, 2], [1]), "as many sources as targets"),
-        (lambda oracle: oracle.distances("12", "12"), "a list of vertex ids"),
+        (lambda oracle: oracle.matrix("12", "12"), "a list of vertex ids"),
         (lambda oracle: oracle.distances(np.ones((2, 2), int), [1, 2]), "flat list"),
         (lambda oracle: oracle.distance(1.5, 1), "1.5"),
         (lambda oracle: oracle.distance(None, 1), "None"),
@@ -103,3 +105,50 @@ def test_the_error_names_the_first_unknown_id_and_its_place(tmp_path):
 def test_a_bad_query_names_its_cause(tmp_path, call, cause):
     with pytest.raises(howfar.InvalidInputError, match=cause):
         call(chain([1, 2, 3], tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("typed", "twin"),
+    [
+        ("MCDONALD", "McDonald"),
+        ("mcdonald.", "McDonald"),
+        ("acme inc", "Acme Inc."),
+        ("Zu\u0308rich", "Zürich"),
+        ("málaga", "Ma\u0301laga"),
+        ("STRASSE", "strasse"),
+        ("Acme", None),
+        ("McDonalds", None),
+        ("", None),
+        ("\U0010ffff", None),
+    ],
+)
+def test_unknown_id_names_its_near_twin(tmp_path, typed, twin):
+    ids = ["McDonald", "Mcdonalz", "Acme Inc.", "Acme Inc & Co", "Zürich", "Ma\u0301laga", "strasse", "mc"]
+    oracle = howfar.build([(each, "hub") for each in ids], tmp_path)
+    for ask in (lambda: oracle.distance("hub", typed), lambda: oracle.matrix(["hub", typed], ["hub"])):
+        with pytest.raises(howfar.UnknownVertexError) as caught:
+            ask()
+        assert caught.value.vertex == typed
+        assert f"Did you mean {twin!r}" in str(caught.value) if twin else "mean" not in str(caught.value)
+
+
+@pytest.mark.parametrize("ids", [(1, 2), ("a", "b")])
+def test_empty_id_gives_nan_only_when_asked(tmp_path, ids):
+    pandas = pytest.importorskip("pandas")
+    oracle, (u, v) = howfar.build([(*ids, 4)], tmp_path), ids
+    columns = [[u, None], [u, math.nan], pandas.Series([u, None]), pandas.array([u, None])]
+    for column in (*columns, np.ma.array([u, u], mask=[False, True])):
+        np.testing.assert_array_equal(oracle.distances(column, [v, v], missing="nan"), [4, np.nan])
+        np.testing.assert_array_equal(oracle.matrix([v], column, missing="nan"), [[4, np.nan]])
+        assert oracle.nearest(v, column, missing="nan")[0].tolist() == [u]
+        with pytest.raises(howfar.InvalidInputError, match="at position 1"):
+            oracle.distances(column, [v, v])
+    assert (
+        math.isnan(oracle.distance(None, v, missing="nan"))
+        and oracle.path(u, math.nan, missing="nan") is None
+    )
+
+
+def test_ids_from_a_database_are_asked_as_they_are(tmp_path):
+    oracle = howfar.build([(str(key := uuid.UUID(int=7)), "12", 4)], tmp_path)
+    assert oracle.distance(key, Decimal("12.000")) == oracle.distances([key], [Decimal(12)])[0] == 4

@@ -2,13 +2,104 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.geometry import CLOSED, Coordinates, Streets
 from howfar.graph.graph import Graph
+from howfar.kernels.memory import address_of
+from howfar.places.atlas import (
+    COORDINATES,
+    ISLANDS,
+    LINKS,
+    MAIN,
+    NAME,
+    NAME_OFFSETS,
+    NAME_TEXT,
+    SHAPE_IDS,
+    STRETCHES,
+)
+from howfar.places.islands import joined_to_main
+from howfar.places.sphere import Nodes
+from howfar.places.streets import Links
+from howfar.places.tree import build_tree
+from howfar.queries.ids import pack_texts
+
+Arrays = dict[str, NDArray[Any]]
 
 
-def pack_places(graph: Graph) -> tuple[dict[str, NDArray[Any]], dict[str, Any] | None]:
+def pack_places(graph: Graph) -> tuple[Arrays, dict[str, Any] | None]:
     """The arrays, and what the manifest says of them."""
+    if isinstance(graph.geometry, Coordinates):
+        return _pack_coordinates(graph, graph.geometry), {"streets": False}
+    if isinstance(streets := graph.geometry, Streets):
+        counts = {"junctions": len(streets.junction_ids), "stretches": len(streets.stretches.length)}
+        return _pack_streets(graph, streets), {"streets": True, **counts, **streets.about}
     return {}, None
+
+
+def _named(prefix: str, arrays: NamedTuple) -> Arrays:
+    return {f"{prefix}_{name}": np.ravel(array) for name, array in arrays._asdict().items()}
+
+
+def _pack_trees(rows: NDArray[Any], usable: NDArray[np.bool_], main: NDArray[np.bool_], span: int) -> Arrays:
+    nodes = Nodes(address_of(rows), rows.dtype == np.int32)
+    arrays: Arrays = {}
+    for prefix, chosen in ((MAIN, main), (ISLANDS, ~main)):
+        arrays |= _named(prefix, build_tree(nodes, np.flatnonzero(usable & chosen).astype(np.int32), span))
+    return arrays
+
+
+def _pack_coordinates(graph: Graph, coordinates: Coordinates) -> Arrays:
+    rows = np.stack(coordinates, axis=1, dtype=np.float64)
+    main = np.logical_and(*joined_to_main(graph, np.ones(graph.vertices)))
+    return {COORDINATES: rows.ravel(), **_pack_trees(rows, ~np.isnan(rows.sum(axis=1)), main, span=0)}
+
+
+def _pack_streets(graph: Graph, streets: Streets) -> Arrays:
+    stretches = streets.stretches
+    nodes = np.diff(stretches.shape_first)
+    is_open = (stretches.cost != CLOSED).reshape(-1, 2).any(axis=1)
+    starts_segment = np.repeat(streets.stoppable & is_open, nodes)
+    starts_segment[stretches.shape_first[1:] - 1] = False
+    main = np.repeat(_main_stretches(graph, streets), nodes)
+    return {
+        **_named(STRETCHES, stretches),
+        **_named(LINKS, _links(graph, streets)),
+        **_pack_trees(np.ascontiguousarray(stretches.shape), starts_segment, main, span=1),
+        **dict(zip((NAME_TEXT, NAME_OFFSETS), pack_texts(streets.names), strict=True)),
+        NAME: streets.name,
+        SHAPE_IDS: streets.shape_ids,
+    }
+
+
+def _main_stretches(graph: Graph, streets: Streets) -> NDArray[np.bool_]:
+    """Those that can be left for the main network, and entered from it, be it by different vertices."""
+    start, stretch = streets.stretches.start, streets.stretches.course >> 1
+    to_main, from_main = joined_to_main(graph, 1 / np.bincount(stretch)[stretch])
+    left = (to_main[start] & (start != CLOSED)).reshape(-1, 2).any(axis=1)
+    main: NDArray[np.bool_] = left & (np.bincount(stretch, from_main, len(left)) > 0)
+    return main
+
+
+def _grouped(keys: NDArray[np.int32], groups: int) -> tuple[NDArray[np.uint32], NDArray[np.int32]]:
+    """Where each key's positions start, and the positions by key."""
+    first = np.concatenate(([0], np.cumsum(np.bincount(keys, minlength=groups))))
+    return first.astype(np.uint32), np.argsort(keys, kind="stable").astype(np.int32)
+
+
+def _links(graph: Graph, streets: Streets) -> Links:
+    stretches, junctions = streets.stretches, len(streets.junction_ids)
+    first, head, weight = graph.forward
+    entered = stretches.course[head]
+    turn_first, arcs = _grouped(entered, len(stretches.cost))
+    tails = np.repeat(np.arange(graph.vertices, dtype=np.int32), np.diff(first))
+    return Links(
+        *_grouped(stretches.junction, junctions),
+        *_grouped(stretches.junction[stretches.course ^ 1], junctions),
+        turn_first,
+        tails[arcs],
+        (weight - stretches.cost[entered])[arcs].astype(np.int32),
+    )

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.geometry import Streets
+from howfar.kernels.brief import entry_point, keeping_gil
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of, load_i64, load_u8, load_u32, prefetch
 from howfar.records.remote import Vertices
 from howfar.records.view import View
 from howfar_model.queries import IdArray
+from howfar_model.twins import twin_form
 
 if TYPE_CHECKING:
     from howfar.graph.graph import Graph
@@ -22,6 +28,7 @@ UNKNOWN = -1
 IDS, ID_TEXT, ID_OFFSETS, ID_SLOTS = "ids", "id_text", "id_offsets", "id_slots"
 _FREE = 2**32 - 1
 _AHEAD = 16
+_MOST_SPELLINGS = 16
 _PLAIN_INT = re.compile("0|-?[1-9][0-9]{0,18}")
 _MINUS, _ZERO = b"-0"
 
@@ -31,33 +38,37 @@ class IdTable(Protocol):
         """The number of each id, or UNKNOWN, and the position of the first unknown one, or UNKNOWN."""
 
     def find_one(self, vertex_id: int | str) -> int:
-        """The same for one id, by bisection, which costs less than making arrays for a kernel."""
+        """The same for one id, without making arrays."""
+
+    def twin_of(self, vertex_id: int | str) -> int | str | None:
+        """An id of the graph that a person would take for this one."""
 
     def ids_of(self, vertices: Vertices) -> IdArray: ...
 
 
 def open_ids(view: View, id_type: str) -> IdTable:
-    return _IntIds(view) if id_type == "int" else _StringIds(view)
+    return IntIds(view) if id_type == "int" else _StringIds(view)
 
 
 def pack_ids(graph: Graph) -> dict[str, NDArray[Any]]:
     """The common arrays that `open_ids` reads."""
-    slots = np.full(1 << (2 * graph.vertices - 1).bit_length(), _FREE, np.uint32)
-    if isinstance(graph.ids, np.ndarray):
-        ids = np.ascontiguousarray(graph.ids)
+    named = graph.geometry.junction_ids if isinstance(graph.geometry, Streets) else graph.ids
+    slots = np.full(1 << (2 * len(named) - 1).bit_length(), _FREE, np.uint32)
+    if isinstance(named, np.ndarray):
+        ids = np.ascontiguousarray(named)
         if int(ids[-1]) - int(ids[0]) == len(ids) - 1:
             return {IDS: ids, ID_SLOTS: slots[:1]}
-        _insert_ints(_Ints(address_of(ids), len(ids), address_of(slots), len(slots) - 1), slots)
+        _insert_ints(Ints(address_of(ids), len(ids), address_of(slots), len(slots) - 1), slots)
         return {IDS: ids, ID_SLOTS: slots}
-    _, offset_buffer, text_buffer = graph.ids.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int64)[graph.ids.offset :][: graph.vertices + 1]
+    _, offset_buffer, text_buffer = named.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int64)[named.offset :][: graph.vertices + 1]
     text = np.frombuffer(text_buffer or b"", np.uint8)[offsets[0] : offsets[-1]]
     offsets = offsets - offsets[0]
     _insert_strings(_Texts(address_of(text), address_of(offsets), graph.vertices), slots)
     return {ID_TEXT: text, ID_OFFSETS: offsets, ID_SLOTS: slots}
 
 
-class _Ints(NamedTuple):
+class Ints(NamedTuple):
     """Sorted ids, and a hash table of their numbers. Consecutive ids need none: their mask is 0."""
 
     ids: int
@@ -74,31 +85,49 @@ class _Texts(NamedTuple):
     size: int
 
 
-def _encode(ids: IdArray) -> tuple[_Texts, object]:
-    """Ids as text, and the buffers that the caller must hold meanwhile."""
-    strings = ids.tolist() if ids.dtype == object else list(map(str, ids.tolist()))
+class _Strings(NamedTuple):
+    """Sorted ids, and a hash table of their numbers."""
+
+    known: _Texts
+    slots: int
+    mask: int
+
+
+def pack_texts(strings: Sequence[str]) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    """UTF-8 end to end, and an offset for each string and one more."""
     joined = "".join(strings)
     text = np.frombuffer(joined.encode(errors="surrogatepass"), np.uint8)
     offsets = np.zeros(len(strings) + 1, np.int64)
     np.cumsum(np.fromiter(map(len, strings), np.int64, len(strings)), out=offsets[1:])
     if len(text) != len(joined):
         offsets = np.append(np.flatnonzero(text & 0xC0 != 0x80), len(text))[offsets]
-    return _Texts(address_of(text), address_of(offsets), len(strings)), (text, offsets)
+    return text, offsets
 
 
-class _IntIds:
+def unpack_texts(text: NDArray[np.uint8], offsets: NDArray[np.int64], which: Vertices) -> NDArray[np.object_]:
+    pieces = map(text.data.__getitem__, map(slice, offsets[which].tolist(), offsets[which + 1].tolist()))
+    return np.fromiter(map(bytes.decode, map(bytes, pieces)), object, len(which))
+
+
+def _encode(ids: IdArray) -> tuple[_Texts, object]:
+    """Ids as text, and the buffers that the caller must hold meanwhile."""
+    text, offsets = pack_texts(ids.tolist() if ids.dtype == object else list(map(str, ids.tolist())))
+    return _Texts(address_of(text), address_of(offsets), len(ids)), (text, offsets)
+
+
+class IntIds:
     def __init__(self, view: View) -> None:
         self._ids, self._slots = view.common(IDS), view.common(ID_SLOTS)
-        self._table = _Ints(
+        self.table = Ints(
             address_of(self._ids), len(self._ids), address_of(self._slots), len(self._slots) - 1
         )
 
     def find(self, ids: IdArray) -> tuple[Vertices, int]:
         vertices = np.empty(len(ids), np.int32)
         if ids.dtype != object:
-            return vertices, _find_ints(self._table, address_of(ids), vertices)
+            return vertices, _find_ints(self.table, address_of(ids), vertices)
         texts, _buffers = _encode(ids)
-        return vertices, _find_ints_in_text(self._table, texts, vertices)
+        return vertices, _find_ints_in_text(self.table, texts, vertices)
 
     def find_one(self, vertex_id: int | str) -> int:
         if isinstance(vertex_id, str):
@@ -106,8 +135,12 @@ class _IntIds:
                 return UNKNOWN
             vertex_id = int(vertex_id)
         ids = self._ids.data
-        vertex = bisect_left(ids, vertex_id) if self._table.mask else vertex_id - ids[0]
+        vertex = bisect_left(ids, vertex_id) if self.table.mask else vertex_id - ids[0]
         return vertex if 0 <= vertex < len(ids) and ids[vertex] == vertex_id else UNKNOWN
+
+    def twin_of(self, vertex_id: int | str) -> int | None:
+        vertex = self.find_one(twin_form(str(vertex_id)))
+        return None if vertex == UNKNOWN else int(self._ids[vertex])
 
     def ids_of(self, vertices: Vertices) -> IdArray:
         ids: NDArray[np.int64] = self._ids[vertices]
@@ -119,32 +152,50 @@ class _StringIds:
         self._text, self._offsets, self._slots = (
             view.common(name) for name in (ID_TEXT, ID_OFFSETS, ID_SLOTS)
         )
-        self._known = _Texts(address_of(self._text), address_of(self._offsets), len(self._offsets) - 1)
+        known = _Texts(address_of(self._text), address_of(self._offsets), len(self._offsets) - 1)
+        self._table = _Strings(known, address_of(self._slots), len(self._slots) - 1)
+
+    @cached_property
+    def _find_encoded(self) -> Callable[[bytes], int]:
+        return partial(entry_point(_find_encoded, self._table, b""), self._table)
 
     def find(self, ids: IdArray) -> tuple[Vertices, int]:
         vertices = np.empty(len(ids), np.int32)
         texts, _buffers = _encode(ids)
-        return vertices, _find_strings(
-            self._known, address_of(self._slots), len(self._slots) - 1, texts, vertices
-        )
+        return vertices, _find_strings(self._table, texts, vertices)
 
     def find_one(self, vertex_id: int | str) -> int:
-        sought, text, offsets = (
-            str(vertex_id).encode(errors="surrogatepass"),
-            self._text.data,
-            self._offsets.data,
-        )
-
-        def id_of(vertex: int) -> bytes:
-            return text[offsets[vertex] : offsets[vertex + 1]].tobytes()
-
-        vertex = bisect_left(range(self._known.size - 1), sought, key=id_of)
-        return vertex if id_of(vertex) == sought else UNKNOWN
+        return self._find_encoded(str(vertex_id).encode(errors="surrogatepass"))
 
     def ids_of(self, vertices: Vertices) -> IdArray:
-        starts, stops = self._offsets[vertices].tolist(), self._offsets[vertices + 1].tolist()
-        pieces = map(self._text.data.__getitem__, map(slice, starts, stops))
-        return np.fromiter(map(bytes.decode, map(bytes, pieces)), object, len(vertices))
+        return unpack_texts(self._text, self._offsets, vertices)
+
+    def twin_of(self, vertex_id: int | str) -> str | None:
+        """The ids are sorted, so it follows, letter by letter, only spellings that some id begins with."""
+        sought, every = twin_form(typed := str(vertex_id)), range(self._table.known.size)
+        for form in dict.fromkeys((typed.rstrip("."), sought, unicodedata.normalize("NFD", sought))):
+            starts = [""]
+            for letter in form:
+                spellings = dict.fromkeys((letter, letter.lower(), letter.upper(), letter.casefold()))
+                firsts = {
+                    longer: self._id_at(min(bisect_left(every, longer, key=self._id_at), every[-1]))
+                    for longer in (start + each for start in starts for each in spellings)
+                }
+                if twin := next((first for first in firsts.values() if twin_form(first) == sought), None):
+                    return twin
+                starts = [start for start, first in firsts.items() if first.startswith(start)][
+                    :_MOST_SPELLINGS
+                ]
+                if not starts:
+                    break
+            for start in starts:
+                if self.find_one(start + ".") != UNKNOWN and twin_form(start) == sought:
+                    return start + "."
+        return None
+
+    def _id_at(self, vertex: int) -> str:
+        offsets = self._offsets.data
+        return self._text.data[offsets[vertex] : offsets[vertex + 1]].tobytes().decode()
 
 
 @inlined
@@ -155,7 +206,7 @@ def _scramble(value: int) -> int:
 
 
 @inlined
-def _int_home(table: _Ints, value: int) -> int:
+def _int_home(table: Ints, value: int) -> int:
     """Ids that are dense enough are their own hash, and never collide."""
     first, last = load_i64(table.ids), load_i64(table.ids + 8 * (table.size - 1))
     dense = np.uint64(last) - np.uint64(first) <= np.uint64(table.mask)
@@ -163,7 +214,7 @@ def _int_home(table: _Ints, value: int) -> int:
 
 
 @inlined
-def _find_int(table: _Ints, value: int) -> int:
+def find_int(table: Ints, value: int) -> int:
     if table.mask == 0:
         vertex = np.uint64(value) - np.uint64(load_i64(table.ids))
         return np.int64(vertex) if vertex < np.uint64(table.size) else UNKNOWN  # type: ignore[return-value]
@@ -191,13 +242,13 @@ def _first_unknown(vertices: Vertices) -> int:
 
 
 @kernel
-def _insert_ints(table: _Ints, slots: NDArray[np.uint32]) -> None:
+def _insert_ints(table: Ints, slots: NDArray[np.uint32]) -> None:
     for vertex in range(table.size):
         _insert(slots, _int_home(table, load_i64(table.ids + 8 * vertex)), vertex)
 
 
 @kernel
-def _find_ints(table: _Ints, ids: int, vertices: Vertices) -> int:
+def _find_ints(table: Ints, ids: int, vertices: Vertices) -> int:
     lowest = 0
     for i in range(len(vertices)):
         if table.mask and i + 2 * _AHEAD < len(vertices):
@@ -205,7 +256,7 @@ def _find_ints(table: _Ints, ids: int, vertices: Vertices) -> int:
             prefetch(
                 table.ids + 8 * load_u32(table.slots + 4 * _int_home(table, load_i64(ids + 8 * (i + _AHEAD))))
             )
-        vertices[i] = _find_int(table, load_i64(ids + 8 * i))
+        vertices[i] = find_int(table, load_i64(ids + 8 * i))
         lowest = min(lowest, vertices[i])
     return _first_unknown(vertices) if lowest == UNKNOWN else UNKNOWN
 
@@ -233,18 +284,18 @@ def _parse_int(address: int, size: int) -> tuple[bool, int]:
 
 
 @kernel
-def _find_ints_in_text(table: _Ints, texts: _Texts, vertices: Vertices) -> int:
+def _find_ints_in_text(table: Ints, texts: _Texts, vertices: Vertices) -> int:
     for i in range(texts.size):
         address, size = _span(texts, i)
         is_int, value = _parse_int(address, size)
-        vertices[i] = _find_int(table, value) if is_int else UNKNOWN
+        vertices[i] = find_int(table, value) if is_int else UNKNOWN
     return _first_unknown(vertices)
 
 
 @inlined
-def _text_home(texts: _Texts, i: int, mask: int) -> int:
+def _text_home(span: tuple[int, int], mask: int) -> int:
     """FNV-1a."""
-    address, size = _span(texts, i)
+    address, size = span
     state = np.uint64(0xCBF29CE484222325)
     for place in range(size):
         state = (state ^ np.uint64(load_u8(address + place))) * np.uint64(0x100000001B3)
@@ -252,8 +303,8 @@ def _text_home(texts: _Texts, i: int, mask: int) -> int:
 
 
 @inlined
-def _same_text(known: _Texts, vertex: int, texts: _Texts, i: int) -> bool:
-    (first, size), (second, other_size) = _span(known, vertex), _span(texts, i)
+def _same_text(span: tuple[int, int], other: tuple[int, int]) -> bool:
+    (first, size), (second, other_size) = span, other
     place = 0
     while place < min(size, other_size) and load_u8(first + place) == load_u8(second + place):
         place += 1
@@ -263,16 +314,27 @@ def _same_text(known: _Texts, vertex: int, texts: _Texts, i: int) -> bool:
 @kernel
 def _insert_strings(known: _Texts, slots: NDArray[np.uint32]) -> None:
     for vertex in range(known.size):
-        _insert(slots, _text_home(known, vertex, len(slots) - 1), vertex)
+        _insert(slots, _text_home(_span(known, vertex), len(slots) - 1), vertex)
+
+
+@inlined
+def _find_string(table: _Strings, span: tuple[int, int]) -> int:
+    slot = _text_home(span, table.mask)
+    while True:
+        found = load_u32(table.slots + 4 * slot)
+        if found == _FREE or _same_text(_span(table.known, found), span):
+            return UNKNOWN if found == _FREE else found
+        slot = (slot + 1) & table.mask
 
 
 @kernel
-def _find_strings(known: _Texts, slots: int, mask: int, texts: _Texts, vertices: Vertices) -> int:
+def _find_strings(table: _Strings, texts: _Texts, vertices: Vertices) -> int:
     for i in range(texts.size):
-        slot = _text_home(texts, i, mask)
-        found = load_u32(slots + 4 * slot)
-        while found != _FREE and not _same_text(known, found, texts, i):
-            slot = (slot + 1) & mask
-            found = load_u32(slots + 4 * slot)
-        vertices[i] = UNKNOWN if found == _FREE else found
+        vertices[i] = _find_string(table, _span(texts, i))
     return _first_unknown(vertices)
+
+
+@keeping_gil
+@kernel
+def _find_encoded(table: _Strings, text: bytes) -> int:
+    return _find_string(table, (int(np.int64(np.frombuffer(text, np.uint8).ctypes.data)), len(text)))

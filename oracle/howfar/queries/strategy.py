@@ -11,7 +11,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.kernels.brief import keeping_gil
 from howfar.kernels.jit import inlined, kernel
+from howfar.queries.ids import Ints, find_int
 from howfar.records.remote import Need, Vertices
 from howfar.records.view import View
 
@@ -76,6 +78,21 @@ class Strategy:
                     out[i - _LEAD] = math.nan if u < 0 else 0.0 if u == v else answer(index, u, v).distance
 
         return kernel(answer_pairs, answer, prefetch)
+
+    @cached_property
+    def answer_ids(self) -> Callable[[Any, bool, Ints, int, int], float]:
+        """answer_ids(index, directed, ids, u, v): one pair of integer ids, or NaN if one is unknown."""
+        answer, prefetch = self.answer, self.prefetch
+
+        def answer_ids(index: Any, directed: bool, ids: Ints, source: int, target: int) -> float:
+            u, v = find_int(ids, source), find_int(ids, target)
+            if u < 0 or v < 0 or u == v:
+                return 0.0 if u >= 0 and v >= 0 else math.nan
+            u, v = (u, v) if directed or u < v else (v, u)
+            prefetch(index, u, v, HEADS)
+            return answer(index, u, v).distance
+
+        return keeping_gil(kernel(answer_ids, answer, prefetch))
 
     @cached_property
     def count_work(self) -> Callable[[Any, bool, Vertices, Vertices, NDArray[np.int64]], None]:

@@ -1,0 +1,62 @@
+"""Paths, many at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from howfar.asking.locating import Locator, Spots
+from howfar.asking.rulers import ByLabels, side_by_side
+from howfar.engine import Engine
+from howfar.places.atlas import StreetAtlas
+from howfar.places.snapping import Snaps
+from howfar.places.tracing import TripEnds
+from howfar.queries.ids import UNKNOWN
+from howfar.queries.zones import arrivals, departures
+from howfar_model.paths import PathArrays
+from howfar_model.queries import PlaceArray
+
+
+def find_paths(locator: Locator, sources: PlaceArray, targets: PlaceArray) -> PathArrays:
+    engine = locator.engine
+    engine.check_paths()
+    us, vs = side_by_side(*locator.pairs(sources, targets))
+    if engine.streets:
+        snaps = (_stretched(locator.snaps(side), len(us)) for side in (sources, targets))
+        return _on_streets(engine, engine.streets, us, vs, *snaps)
+    first, vertices, lengths = engine.routes(us, np.where(us == vs, vs, arrivals(vs, engine.zones)))
+    seconds = ByLabels(engine, [1], locator.threads).pairs(us, vs)[0] if engine.view.has_second else None
+    vertices = departures(vertices, engine.zones)
+    line = engine.atlas.coordinates(vertices) if engine.atlas else None
+    return PathArrays(lengths, seconds, first, engine.ids.ids_of(vertices), first, line)
+
+
+def _stretched(snaps: Snaps, count: int) -> Snaps:
+    return Snaps._make(np.resize(each, count) for each in snaps)
+
+
+def _on_streets(
+    engine: Engine, atlas: StreetAtlas, us: Spots, vs: Spots, start: Snaps, end: Snaps
+) -> PathArrays:
+    """The labels say by which ways a trip leaves and arrives, and the route between those is the graph's."""
+    labels, out, into = ByLabels(engine, [0, 1], 1), atlas.ways(us, False), atlas.ways(vs, True)
+    met = labels.meetings(out.ends, into.ends)
+    found = np.isfinite(met.distance)
+    way_out, way_in = met.way_out[found], met.way_in[found]
+    first, vertices, _ = engine.routes(
+        *(np.maximum(via, UNKNOWN).astype(np.int32) for via in (out.ends.via[way_out], into.ends.via[way_in]))
+    )
+    traces = atlas.trace(
+        first,
+        vertices,
+        TripEnds(us[found].astype(np.int64), start.part(found), out.course[way_out]),
+        TripEnds(vs[found].astype(np.int64), end.part(found), into.course[way_in]),
+    )
+    before = np.concatenate(([0], np.cumsum(found)))  # a pair without a route gets an empty span
+    return PathArrays(
+        met.distance / labels.unit,
+        met.second / labels.unit,
+        traces.junction_first[before],
+        engine.ids.ids_of(traces.junctions),
+        traces.line_first[before],
+        traces.line,
+    )

@@ -1,0 +1,154 @@
+"""The geometry of an open store: where its ids are, and which of them a point stands for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.geometry import DEGREE, Stretches
+from howfar.kernels.memory import address_of
+from howfar.kernels.threads import in_slices
+from howfar.places.snapping import Index, Snaps, snap_points
+from howfar.places.sphere import Nodes
+from howfar.places.streets import ALONG, Links, Spots, Ways, spots_at, ways_of
+from howfar.places.tracing import Line, Traces, TripEnds, trace
+from howfar.places.tree import FANOUT, NO_ITEM, Tree
+from howfar.queries.ids import UNKNOWN, unpack_texts
+from howfar.records.remote import Vertices
+from howfar.records.view import View
+from howfar_model.errors import UnplacedPointError
+from howfar_model.points import Points
+
+COORDINATES, SHAPE_IDS, NAME = "coordinates", "shape_ids", "street_name"
+NAME_TEXT, NAME_OFFSETS = "name_text", "name_offsets"
+MAIN, ISLANDS, STRETCHES, LINKS = "main", "islands", "stretch", "link"
+"""Each starts the names of the arrays of one named tuple."""
+
+_SLICE = 2**13
+_Arrays = TypeVar("_Arrays", Tree, Stretches, Links)
+
+
+def open_atlas(view: View, description: Mapping[str, Any] | None) -> Atlas | None:
+    if description is None:
+        return None
+    return StreetAtlas(view) if description["streets"] else Atlas(view, view.common(COORDINATES), span=0)
+
+
+class Atlas:
+    """Coordinates at the vertices. A point stands for the nearest."""
+
+    def __init__(self, view: View, nodes: NDArray[Any], span: int) -> None:
+        self._rows = nodes.reshape(-1, 2)
+        main, islands = (
+            Tree(items, boxes.reshape(-1, 6, FANOUT))
+            for items, boxes in (_mapped(view, prefix, Tree) for prefix in (MAIN, ISLANDS))
+        )
+        self._index = Index(Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands)
+
+    def snap(self, points: Points, threads: int = 1, each: int = 1) -> Snaps:
+        """With `each` above 1, that many for every point: its own spot, and the next nearest."""
+        snaps = Snaps.empty(each * len(points))
+        lon, lat = points.lon.copy(), points.lat.copy()  # read-only arrays would need a kernel of their own
+
+        def snap(part: slice) -> None:
+            out = snaps.part(slice(each * part.start, each * part.stop))
+            snap_points(self._index, lon[part], lat[part], points.within, each, out)
+
+        in_slices(snap, len(points), _SLICE, threads)
+        return snaps
+
+    def spots_of(self, snaps: Snaps) -> NDArray[np.integer]:
+        return snaps.item.astype(np.int32)
+
+    def snaps_of(self, numbers: Vertices) -> Snaps:
+        """Where the ids with these numbers are. They are not moved."""
+        snaps, known = Snaps.empty(len(numbers)), numbers != UNKNOWN
+        snaps.lon[known], snaps.lat[known] = self.coordinates(numbers[known]).T
+        snaps.metres[~np.isnan(snaps.lon)] = 0
+        return snaps
+
+    def coordinates(self, numbers: Vertices) -> Line:
+        return self._rows[numbers]
+
+    def unplaced(self, points: Points, position: int) -> UnplacedPointError:
+        """The error for a point that found no spot."""
+        lon, lat = points.lon[position], points.lat[position]
+        anywhere = self.snap(Points(lon=lon, lat=lat, within=math.inf))
+        if anywhere.item[0] == NO_ITEM:
+            return UnplacedPointError(points.uri(position), position, "The graph has no spot for a point.")
+        spot = "road" if self._index.span else "vertex"
+        away, limit = _length(anywhere.metres[0]), _length(points.within)
+        detail = f"The nearest {spot} is {away} away, and the limit is {limit}."
+        swapped = (
+            self.snap(Points(lon=lat, lat=lon, within=math.inf)).metres[0] if abs(lon) <= 90 else math.inf
+        )
+        if swapped <= max(points.within, anywhere.metres[0] / 100):
+            cure = f"Longitude and latitude look swapped: the other way round, it is {_length(swapped)} away."
+        else:
+            cure = "Check the point, or raise `within`."
+        return UnplacedPointError(points.uri(position), position, f"{detail} {cure}")
+
+
+class StreetAtlas(Atlas):
+    """A map. Its ids are junctions, and a point stands for the nearest spot on a street."""
+
+    def __init__(self, view: View) -> None:
+        stretches = _mapped(view, STRETCHES, Stretches)
+        super().__init__(view, stretches.shape, span=1)
+        self._view = view
+        self._stretches = stretches._replace(shape=self._rows)
+        self._links = _mapped(view, LINKS, Links)
+
+    def spots_of(self, snaps: Snaps) -> Spots:
+        return spots_at(self._stretches, self._index.nodes, snaps.item, snaps.share)
+
+    def coordinates(self, numbers: Vertices) -> Line:
+        course = self._links.leaving[self._links.leaving_first[numbers]]
+        rows = self._stretches.shape_first[(course >> 1) + (course & 1)] - (course & 1)
+        line: Line = self._rows[rows] / DEGREE
+        return line
+
+    def ways(self, spots: NDArray[np.integer], arriving: bool) -> Ways:
+        return ways_of(self._stretches, self._links, np.ascontiguousarray(spots, np.int64), arriving)
+
+    def trace(self, first: NDArray[np.int64], routes: Vertices, out: TripEnds, into: TripEnds) -> Traces:
+        return trace(self._stretches, self._index.nodes, first, routes, out, into)
+
+    def junctions_around(self, spots: NDArray[np.integer], vertices: Vertices) -> Vertices:
+        """Those among the spots, and at both ends of the stretches of the other spots and of the vertices."""
+        along, number = np.divmod(spots[spots != UNKNOWN].astype(np.int64), 2**ALONG)
+        stretches = np.concatenate((number[along > 0], self._stretches.course[vertices] >> 1))
+        ends = self._stretches.junction.reshape(-1, 2)[stretches]
+        return np.union1d(ends, number[along == 0]).astype(np.int32)
+
+    def street_names(self, snaps: Snaps) -> list[str]:
+        """For points that were placed."""
+        stretch = np.searchsorted(self._stretches.shape_first, snaps.item, "right") - 1
+        text, offsets, name = map(self._view.common, (NAME_TEXT, NAME_OFFSETS, NAME))
+        names: list[str] = unpack_texts(text, offsets, name[stretch]).tolist()
+        return names
+
+    def segment_ids(self, snaps: Snaps) -> NDArray[np.int64]:
+        """For points that were placed: rows of the map's ids of the two nodes that each lies between."""
+        ids: NDArray[np.int64] = self._view.common(SHAPE_IDS)[snaps.item[:, None] + (0, 1)]
+        return ids
+
+
+def _length(metres: float) -> str:
+    return f"{metres / 1000:,.1f} km" if metres >= 10_000 else f"{metres:,.{int(metres < 10)}f} m"
+
+
+def _mapped(view: View, prefix: str, arrays: type[_Arrays]) -> _Arrays:
+    return arrays(*(np.asarray(_ForKernels(view.common(f"{prefix}_{name}"))) for name in arrays._fields))
+
+
+class _ForKernels:
+    """A mapped array that passes for writable, so that numba does not compile each kernel a second time."""
+
+    def __init__(self, array: NDArray[Any]) -> None:
+        self._array = array
+        self.__array_interface__ = {**array.__array_interface__, "data": (address_of(array), False)}

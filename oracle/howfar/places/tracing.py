@@ -1,0 +1,96 @@
+"""From routes in a graph of turns to the junctions that they pass, and their lines on the map."""
+
+from __future__ import annotations
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.geometry import Stretches
+from howfar.graph.searches import as_int
+from howfar.kernels.jit import inlined, kernel
+from howfar.places.snapping import Snaps
+from howfar.places.sphere import Nodes, node_at
+from howfar.places.streets import NO_COURSE, Spots, is_junction
+from howfar.records.remote import Vertices
+
+Line = Annotated[NDArray[np.float64], 2]
+
+
+class TripEnds(NamedTuple):
+    """One end of each trip."""
+
+    spots: Spots
+    snaps: Snaps
+    course: NDArray[np.int32]
+    """That on which the trip leaves, or arrives."""
+
+
+class Traces(NamedTuple):
+    junction_first: NDArray[np.int64]
+    junctions: Vertices
+    line_first: NDArray[np.int64]
+    line: Line
+
+
+@inlined
+def _draw(line: Line, start: int, drawn: int, lon: float, lat: float) -> int:
+    """Add a point to `line[start:drawn]`, unless it repeats the last."""
+    if drawn > start and line[drawn - 1, 0] == lon and line[drawn - 1, 1] == lat:
+        return drawn
+    line[drawn, 0], line[drawn, 1] = lon, lat
+    return drawn + 1
+
+
+@inlined
+def _shape_size(stretches: Stretches, course: int) -> int:
+    return int(stretches.shape_first[(course >> 1) + 1] - stretches.shape_first[course >> 1])
+
+
+@kernel
+def trace(
+    stretches: Stretches,
+    nodes: Nodes,
+    first: NDArray[np.int64],
+    routes: Vertices,
+    out: TripEnds,
+    into: TripEnds,
+) -> Traces:
+    """The route of trip i is `routes[first[i]:first[i + 1]]`. It is empty if the trip meets no vertex."""
+    trips, room = len(first) - 1, 0
+    for vertex in routes:
+        room += _shape_size(stretches, as_int(stretches.course[vertex]))
+    for course in into.course:
+        room += 2 + (0 if course == NO_COURSE else _shape_size(stretches, as_int(course)))
+    junction_first, line_first = np.zeros(trips + 1, np.int64), np.zeros(trips + 1, np.int64)
+    junctions, line = np.empty(len(routes) + trips, np.int32), np.empty((room, 2))
+    passed = drawn = as_int(0)
+    for trip in range(trips):
+        start, route = drawn, routes[first[trip] : first[trip + 1]]
+        from_junction = is_junction(out.spots[trip])
+        if from_junction:
+            junctions[passed] = out.spots[trip]
+            passed += 1
+        else:
+            drawn = _draw(line, start, drawn, out.snaps.lon[trip], out.snaps.lat[trip])
+        for leg in range(len(route) + (into.course[trip] != NO_COURSE)):
+            course = stretches.course[route[leg]] if leg < len(route) else into.course[trip]
+            against = course & 1
+            low, high = stretches.shape_first[course >> 1], stretches.shape_first[(course >> 1) + 1]
+            if leg == 0 and not from_junction:
+                cut = out.snaps.item[trip] + 1
+                low, high = (low, cut) if against else (cut, high)
+            if leg == len(route):
+                cut = into.snaps.item[trip] + 1
+                low, high = (cut, high) if against else (low, cut)
+            else:
+                junctions[passed] = stretches.junction[course ^ 1]
+                passed += 1
+            for step in range(high - low):
+                lon, lat = node_at(nodes, high - 1 - step if against else low + step)
+                drawn = _draw(line, start, drawn, lon, lat)
+        if drawn == start or not is_junction(into.spots[trip]):
+            drawn = _draw(line, start, drawn, into.snaps.lon[trip], into.snaps.lat[trip])
+        junction_first[trip + 1], line_first[trip + 1] = passed, drawn
+    return Traces(junction_first, junctions[:passed], line_first, line[:drawn])

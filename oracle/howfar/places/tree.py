@@ -1,0 +1,176 @@
+"""The spatial index: a packed tree of boxes in space, over segments in the order of a Hilbert curve.
+
+An *item* is a row of the nodes. It stands for that node alone, or for the segment from it to the next row.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.searches import as_int
+from howfar.kernels.jit import inlined, kernel
+from howfar.places.sphere import (
+    Frame,
+    Nodes,
+    closest_between,
+    dot,
+    frame_at,
+    from_centre,
+    node_at,
+    seen_from,
+)
+
+FANOUT = 8
+NO_ITEM = -1
+_MOST_PENDING = 11 * FANOUT  # eleven levels hold 2^33 items
+_FLOAT32_SLACK = 2**-22
+_CURVE_BITS = 26
+
+
+class Tree(NamedTuple):
+    """A heap: the children of box b are the boxes from `FANOUT * (b + 1)`, and the first FANOUT are roots.
+
+    The last `leaves` boxes have FANOUT items each instead, in the order of `items`.
+    """
+
+    items: NDArray[np.int32]
+    boxes: Annotated[NDArray[np.float32], 3]
+    """By group of siblings; the three lows and then the three highs; and sibling."""
+
+
+class Hit(NamedTuple):
+    """Hits are ordered as tuples are, so no two tie."""
+
+    square: float
+    """Of the straight distance, through the unit sphere."""
+    item: int
+
+
+class Pending(NamedTuple):
+    """The stack of a search."""
+
+    box: NDArray[np.int64]
+    square: NDArray[np.float64]
+
+
+def build_tree(nodes: Nodes, items: NDArray[np.int32], span: int) -> Tree:
+    """`span` is 1 if items are segments, else 0."""
+    items = items[np.argsort(_curve_positions(nodes, items), kind="stable")]
+    leaves = -(-len(items) // FANOUT)
+    # Every group but the first hangs from a box, and all other boxes are leaves.
+    groups = max(-(-(leaves - 1) // (FANOUT - 1)), 1)
+    boxes = np.empty((groups, 6, FANOUT), np.float32)
+    boxes[:, :3], boxes[:, 3:] = np.inf, -np.inf
+    _fit_boxes(tree := Tree(items, boxes), nodes, span)
+    return tree
+
+
+@kernel
+def _curve_positions(nodes: Nodes, items: NDArray[np.int32]) -> NDArray[np.int64]:
+    positions, last = np.empty(len(items), np.int64), 2**_CURVE_BITS - 1
+    for i in range(len(items)):
+        lon, lat = node_at(nodes, as_int(items[i]))
+        x, y, position = int((lon + 180) / 360 * last), int((lat + 90) / 360 * last), 0
+        for bit in range(_CURVE_BITS - 1, -1, -1):
+            east, north = x >> bit & 1, y >> bit & 1
+            position = position << 2 | (3 * east) ^ north
+            if not north:
+                x, y = y ^ last * east, x ^ last * east
+        positions[i] = position
+    return positions
+
+
+@inlined
+def _first_item(tree: Tree, leaf: int) -> int:
+    """Leaves lie on two levels. From left to right, those of the lower level come first."""
+    groups, lowest = len(tree.boxes), 0
+    while FANOUT * (lowest + 1) < FANOUT * groups:
+        lowest = FANOUT * (lowest + 1)
+    leaves = (FANOUT - 1) * groups + 1
+    return FANOUT * (leaf - lowest + (leaves if leaf < lowest else 0))
+
+
+@kernel
+def _fit_boxes(tree: Tree, nodes: Nodes, span: int) -> None:
+    boxes = tree.boxes
+    for box in range(FANOUT * len(boxes) - 1, -1, -1):
+        group, sibling = divmod(box, FANOUT)
+        bounds = boxes[group, :, sibling]
+        if box + 1 < len(boxes):
+            for axis in range(3):
+                for child in range(FANOUT):
+                    bounds[axis] = min(bounds[axis], boxes[box + 1, axis, child])
+                    bounds[3 + axis] = max(bounds[3 + axis], boxes[box + 1, 3 + axis, child])
+            continue
+        start = _first_item(tree, box)
+        for item in tree.items[start : start + FANOUT]:
+            for row in range(item, item + span + 1):
+                lon, lat = node_at(nodes, row)
+                for axis, value in enumerate(from_centre(frame_at(lon, lat))):
+                    bounds[axis] = min(bounds[axis], value - _FLOAT32_SLACK)
+                    bounds[3 + axis] = max(bounds[3 + axis], value + _FLOAT32_SLACK)
+
+
+@inlined
+def new_pending() -> Pending:
+    return Pending(np.empty(_MOST_PENDING, np.int64), np.empty(_MOST_PENDING + FANOUT, np.float64))
+
+
+@inlined
+def _outside(low: float, high: float, value: float) -> float:
+    below, above = low - value, value - high
+    gap = below if below > above else above
+    return gap * gap if gap > 0 else 0.0
+
+
+@inlined
+def nearest_item(
+    tree: Tree, nodes: Nodes, span: int, frame: Frame, after: Hit, best: Hit, pending: Pending
+) -> Hit:
+    """The least hit between `after` and `best`, or `best` if there is none."""
+    boxes, centre, squares = tree.boxes, from_centre(frame), pending.square[_MOST_PENDING:]
+    pending.box[0], pending.square[0], size = -1, 0.0, 1
+    while size:
+        size -= 1
+        box = pending.box[size]
+        if pending.square[size] > best.square:
+            continue
+        if box + 1 >= len(boxes):
+            start = _first_item(tree, box)
+            for place in range(start, min(start + FANOUT, len(tree.items))):
+                item = as_int(tree.items[place])
+                closest = seen_from(frame, nodes, item)
+                if span:
+                    closest, _ = closest_between(closest, seen_from(frame, nodes, item + 1))
+                hit = Hit(dot(closest, closest), item)
+                if _before(hit, best) and _before(after, hit):
+                    best = hit
+            continue
+        group, bottom = np.uint64(box + 1), size
+        for child in range(FANOUT):
+            squares[child] = (
+                _outside(boxes[group, 0, child], boxes[group, 3, child], centre.x)
+                + _outside(boxes[group, 1, child], boxes[group, 4, child], centre.y)
+                + _outside(boxes[group, 2, child], boxes[group, 5, child], centre.z)
+            )
+        for child in range(FANOUT):
+            square, place = squares[child], size
+            if square <= best.square and square < math.inf:
+                while place > bottom and pending.square[place - 1] < square:  # the nearest ends up on top
+                    pending.box[place], pending.square[place] = (
+                        pending.box[place - 1],
+                        pending.square[place - 1],
+                    )
+                    place -= 1
+                pending.box[place], pending.square[place] = FANOUT * (box + 1) + child, square
+                size += 1
+    return best
+
+
+@inlined
+def _before(a: Hit, b: Hit) -> bool:
+    return a.square < b.square or (a.square == b.square and a.item < b.item)
