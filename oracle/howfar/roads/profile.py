@@ -138,7 +138,7 @@ def _read(profile: File) -> tuple[str, str]:
     try:
         if len(content) < CHUNK_BYTES:
             text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-            return source.name, re.sub("\r\n?", "\n", text)
+            return source.name, re.sub("\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
         cause = "it is far too long"
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
