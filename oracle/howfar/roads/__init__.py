@@ -13,7 +13,7 @@ from howfar.roads.files import copy_map
 from howfar.roads.graphs import road_graph
 from howfar.roads.profile import load_profile
 from howfar.roads.restrictions import relation_types
-from howfar_model.errors import InvalidInputError
+from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.options import ReadOptions
 
 
@@ -22,11 +22,17 @@ def read_map(source: Source, options: ReadOptions) -> Graph:
     if options.ids == "string":
         raise InvalidInputError(f"{source.name} is a map, whose ids are numbers. Leave out --ids string.")
     profile = load_profile(options.profile)
-    with tempfile.TemporaryDirectory(prefix="howfar-map-") as folder:
-        extract = read_extract(
-            copy_map(source, Path(folder)),
-            rules.road_tags(profile),
-            rules.obstacle_keys(profile),
-            relation_types(profile.turns.restrictions),
-        )
+    wanted = (
+        rules.road_tags(profile),
+        rules.obstacle_keys(profile),
+        relation_types(profile.turns.restrictions),
+    )
+    try:
+        with tempfile.TemporaryDirectory(prefix="howfar-map-") as folder:
+            extract = read_extract(copy_map(source, Path(folder)), *wanted)
+    except OSError as error:
+        raise LimitError(
+            f"cannot unpack {source.name} in the temporary folder: {error.strerror or error}. "
+            "Make room there, or name another in TMPDIR."
+        ) from None
     return road_graph(extract, profile, source.name)

@@ -6,9 +6,12 @@ of text (OPL), and pyarrow takes the lines apart.
 
 from __future__ import annotations
 
+import ctypes
+import os
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,7 +108,7 @@ def _plain_errors(file: MapFile) -> Iterator[None]:
         raise
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         if "Write failed" in str(error):
-            raise OSError(f"cannot write to {file.path.parent}: {error}") from None
+            raise OSError(str(error)) from None
         if isinstance(error, osmium.InvalidLocationError):
             check_coordinates(file)
         raise damaged(file.name, f"{error!s:.200}") from None
@@ -124,11 +127,7 @@ def _date(file: MapFile) -> str | None:
 def _lines(file: MapFile, entities: Any, *handlers: Any) -> Iterator[pa.RecordBatch]:
     """The objects that pass the handlers. Each field starts with a letter that says what it is."""
     path = file.path.with_name("objects.opl")
-    output = osmium.io.File(str(path), "opl,add_metadata=false,locations_on_ways=true")
-    with (
-        osmium.io.Reader(file.path, entities) as reader,
-        osmium.SimpleWriter(output, overwrite=True) as writer,
-    ):
+    with osmium.io.Reader(file.path, entities) as reader, _opl_writer(path) as writer:
         osmium.apply(reader, *handlers, writer)
     if path.stat().st_size:
         fields = _NODE_FIELDS if entities == osmium.osm.NODE else _WAY_FIELDS
@@ -139,6 +138,23 @@ def _lines(file: MapFile, entities: Any, *handlers: Any) -> Iterator[pa.RecordBa
             csv.ConvertOptions(column_types=_schema(fields)),
         ) as batches:
             yield from batches
+
+
+@contextmanager
+def _opl_writer(path: Path) -> Iterator[osmium.SimpleWriter]:
+    output = osmium.io.File(str(path), "opl,add_metadata=false,locations_on_ways=true")
+    writer = osmium.SimpleWriter(output, overwrite=True)
+    try:
+        yield writer
+        writer.close()
+    except BaseException:
+        try:
+            writer.close()
+        except Exception:
+            # Freeing a writer that has failed would abort the process, so it is kept for good.
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(writer))
+            os.truncate(path, 0)
+        raise
 
 
 def _schema(fields: Iterable[str]) -> pa.Schema:
