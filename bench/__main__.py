@@ -18,6 +18,7 @@ from howfar.warmup import compile_builds, compile_queries
 TOPICS = {
     "bunches": "Bunches",
     "exact": "Exact labels and auto",
+    "roads": "Maps",
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
     "paper": "The paper's claims",

@@ -17,6 +17,8 @@ NY = "USA-road-d.NY.gr.gz"
 NY_TIME = "USA-road-t.NY.gr.gz"
 EPINIONS = "soc-Epinions1.txt.gz"
 GNUTELLA = "p2p-Gnutella31.txt"
+MILAN = "roads/milan.osm.pbf"
+RHINE_NECKAR = "roads/rhine-neckar.osm.pbf"
 PAIRS = 1_000_000
 
 SOURCES = {
@@ -24,6 +26,8 @@ SOURCES = {
     NY_TIME: "https://www.diag.uniroma1.it/challenge9/download.shtml",
     EPINIONS: "https://snap.stanford.edu/data/soc-Epinions1.html",
     GNUTELLA: "https://snap.stanford.edu/data/p2p-Gnutella31.html (unpack it)",
+    MILAN: "https://github.com/opentripplanner/OpenTripPlanner (milan_italy_small.osm.pbf)",
+    RHINE_NECKAR: "https://github.com/graphhopper/graphhopper (reader-gtfs/files/rnv.osm.pbf)",
 }
 
 
