@@ -19,7 +19,7 @@ from howfar.kernels.vectors import ROUNDING
 from howfar.methods import method_named
 from howfar.places.atlas import Atlas, StreetAtlas, open_atlas
 from howfar.queries.ids import UNKNOWN, IdTable, IntIds, Ints, open_ids
-from howfar.queries.paths import bind_routes, find_route, held_along, route_columns
+from howfar.queries.paths import Routes, bind_router, find_routes, held_along, route_columns
 from howfar.queries.spread import Sides, spread
 from howfar.queries.strategy import Distances, FillRows, Strategy
 from howfar.queries.tightest import WIDEST_GAP
@@ -94,7 +94,7 @@ class Engine:
         self._gap = None
         if self._method.true_distances and self.info.stretch > 1:
             self._gap = Bound(WIDEST_GAP, self.view, WIDEST_GAP.bind(self.view))
-        self._routes = bind_routes(self.view) if self.view.has_column(HOPS) else None
+        self._router = bind_router(self.view) if self.view.has_column(HOPS) else None
         self.placement = Placement.of(manifest, shards, fetch)
         self.whole = len(self.placement.held) == manifest.shards
 
@@ -209,7 +209,7 @@ class Engine:
             yield block_for(us[start : start + rows])
 
     def check_paths(self) -> None:
-        if self._routes is None:
+        if self._router is None:
             if "paths" in self._method.options:
                 raise InvalidInputError(
                     "this oracle was built with --no-paths. Build it again without, for paths."
@@ -219,24 +219,9 @@ class Engine:
                 "Build with --method exact, thorup-zwick or wulff-nilsen."
             )
 
-    def routes(self, us: Vertices, vs: Vertices) -> tuple[NDArray[np.int64], Vertices, Distances]:
-        found = [
-            self.route(u, v) if min(u, v) >= 0 else None
-            for u, v in zip(us.tolist(), vs.tolist(), strict=True)
-        ]
-        lists = [each[0] if each else np.empty(0, np.int32) for each in found]
-        lengths = np.array([each[1] if each else math.inf for each in found])
-        return np.cumsum([0, *map(len, lists)]), np.concatenate([np.empty(0, np.int32), *lists]), lengths
-
-    def route(self, u: int, v: int) -> tuple[Vertices, float] | None:
-        assert self._routes is not None
-        if u == v:
-            return np.array([u], np.int32), 0.0
-        if self.whole:
-            return find_route(self._routes, u, v, self.vertices)
-        gathering = Gathering(self.view, self.placement)
-        gathering.gather(map(Need, route_columns(self.view), np.array([[u], [v]], np.int32)))
-        return find_route(bind_routes(gathering.view), u, v, self.vertices, gathering)
+    def routes(self, us: Vertices, vs: Vertices) -> Routes:
+        gathering = None if self.whole else Gathering(self.view, self._placement)
+        return find_routes(self.view, us, vs, gathering, self._router)
 
     def export(self, request: RecordRequest) -> RecordReply:
         """The owner's side of a fetch. Kernels trust their arguments, so all of it is checked here."""

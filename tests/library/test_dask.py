@@ -50,7 +50,7 @@ def test_a_worker_killed_halfway_changes_nothing(tmp_path, cluster, stage):
     cluster.wait_for_workers(2)
 
     def kill_one(progress):
-        if progress.stage == stage and progress.done == 2:
+        if progress.stage == stage and progress.done >= 2 and not killed:
             killed.append(next(iter(cluster.workers.values())).pid)
             os.kill(killed[0], signal.SIGKILL)
 

@@ -1,4 +1,4 @@
-"""`auto`: exact labels if they fit the budget, else bunches with the smallest k that does.
+"""`auto`: full labels if they fit the budget, else compact ones, else bunches with the smallest k that does.
 
 Every size that it goes by is counted, or predicted from a seeded sample, so the choice repeats.
 """
@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 from howfar.building.budget import SHARD_OVERHEAD, Misfit, round_up, what_would_do
 from howfar.building.writing import default_shards, write_generation
+from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
-from howfar.methods.exact.plan import plan as plan_labels
+from howfar.methods.exact.plan import Planner
 from howfar.methods.method import DEFAULT_K, Blueprint
 from howfar.methods.thorup_zwick.plan import forecasts
 from howfar.methods.thorup_zwick.plan import plan as plan_bunches
@@ -37,16 +38,27 @@ class _Budget(NamedTuple):
 
 
 def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
-    budget = _budget(graph, options)
+    budget, labels = _budget(graph, options), Planner(graph, options, workshop)
     misfits: list[Misfit] = []
+
+    def attempt(candidate: BuildOptions) -> Manifest:
+        if candidate.k is None:
+            blueprint = _plan_labels(graph, candidate, labels, budget)
+        else:
+            labels.forget()
+            blueprint = _plan_bunches(graph, candidate, workshop, budget)
+        notes = (_reason(graph, candidate, budget, misfits), *blueprint.notes)
+        return _write(replace(blueprint, notes=notes), graph, candidate, workshop, budget)
+
     for candidate in _candidates(graph, options):
         try:
-            return _write(graph, candidate, workshop, budget, misfits)
+            return attempt(candidate)
         except OverBudget as over:
             misfits.append(Misfit(candidate, over.needed, over.measured))
-        sizes = [misfit.needed for misfit in misfits[1:]]
+        sizes = [misfit.needed for misfit in misfits if misfit.options.k]
         if sizes and sizes.index(min(sizes)) < len(sizes) - _LARGER_IN_A_ROW:
             break
+    labels.forget()
     smallest = min(misfits, key=lambda misfit: misfit.needed)
     raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, workshop)))
 
@@ -55,14 +67,20 @@ def _budget(graph: Graph, options: BuildOptions) -> _Budget:
     if options.max_size:
         return _Budget(math.inf, f"--max-size {format_size(options.max_size)}")
     size = max(_BYTES_A_VERTEX * graph.vertices, _LEAST_BUDGET)
-    words = f"the default budget of {size / 2**20:,.0f}MiB for distances"
-    return _Budget(math.inf if graph.directed else size, words)
+    return _Budget(size, f"the default budget of {size / 2**20:,.0f}MiB for distances")
+
+
+def _only_exact(graph: Graph) -> str | None:
+    """What the graph is, if no other method takes it."""
+    return "a directed graph" if graph.directed else "a second measure" if graph.second else None
 
 
 def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
-    """Those that keep the promised stretch, the most accurate first."""
-    yield replace(options, method="exact")
-    if not graph.directed:
+    """Those that keep the promised stretch: the most accurate first, and of those the fastest."""
+    if not isinstance(graph.geometry, Streets):
+        yield replace(options, method="exact")
+    yield replace(options, method="exact", compact=True)
+    if not _only_exact(graph):
         for k in range(1, math.ceil(math.log(graph.vertices)) + 1):  # k n^(1/k) is least at k = ln n
             bunches = replace(options, method="thorup-zwick", k=k)
             if method_named("thorup-zwick").stretch(bunches) <= (options.max_stretch or math.inf):
@@ -70,11 +88,9 @@ def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
 
 
 def _write(
-    graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget, misfits: list[Misfit]
+    blueprint: Blueprint, graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget
 ) -> Manifest:
     """Whether an oracle fits is judged by its size in one shard, so that --shards never sways the choice."""
-    blueprint = _plan(graph, options, workshop, budget)
-    blueprint = replace(blueprint, notes=(_reason(graph, options, budget, misfits), *blueprint.notes))
     try:
         return write_generation(blueprint, graph, options, workshop)
     except OverBudget as over:
@@ -93,15 +109,26 @@ def _write(
         ) from None
 
 
-def _plan(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget) -> Blueprint:
-    if options.k is None:
-        try:
-            return plan_labels(graph, options, workshop, budget.for_distances)
-        except LimitError as error:
-            # To settle for less here would make the answers depend on the machine.
-            if graph.directed:
-                raise
-            raise LimitError(f"{error} With --k {DEFAULT_K} the build streams to disk.") from None
+def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _Budget) -> Blueprint:
+    """The default budget never refuses the last that is left."""
+    only_exact = _only_exact(graph)
+    try:
+        blueprint = labels.plan(
+            options.compact, math.inf if options.compact and only_exact else budget.for_distances
+        )
+    except LimitError as error:
+        # To settle for less here would make the answers depend on the machine.
+        if only_exact:
+            raise
+        raise LimitError(f"{error} With --k {DEFAULT_K} the build streams to disk.") from None
+    if options.compact and not only_exact:
+        # A program that expects bunches under this budget may name any of their strategies.
+        return replace(blueprint, strategies=dict.fromkeys(method_named("exact").compact_strategies, 1))
+    return blueprint
+
+
+def _plan_bunches(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget) -> Blueprint:
+    assert options.k is not None
     if options.max_size is None:
         workshop.progress(f"estimating the bunches for k = {options.k}")
         forecast = next(forecasts(graph.forward, graph.component, graph.integral, options.k, options.seed))
@@ -111,11 +138,18 @@ def _plan(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budg
 
 
 def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> str:
-    if graph.directed:
-        return "auto chose exact, the only method for a directed graph."
+    only = f", the only method for {what}" if (what := _only_exact(graph)) else ""
     if not misfits:
-        return f"auto chose exact, whose labels fit {budget.words}."
-    size = f"about {format_size(misfits[0].needed)}" if misfits[0].needed else "more"
+        if chosen.compact:
+            return "auto chose exact with compact labels, as for every map. --method exact gives full ones."
+        return f"auto chose exact{only}, whose labels fit {budget.words}."
+    needed = misfits[0].needed if chosen.compact else min(misfit.needed for misfit in misfits[:2])
+    size = f"about {format_size(needed)}" if needed else "more"
+    if chosen.compact:
+        return (
+            f"auto chose exact{only}, with compact labels. Full ones answer pairs faster, "
+            f"but would take {size}, which is over {budget.words}."
+        )
     return (
         f"auto chose thorup-zwick with k = {chosen.k}, the smallest k that fits {budget.words}. "
         f"Exact labels would take {size}: raise --max-size to get them."
@@ -123,8 +157,9 @@ def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[M
 
 
 def _refusal(graph: Graph, options: BuildOptions, budget: _Budget, smallest: Misfit, cure: str) -> str:
-    if graph.directed:
-        return f"exact, the only method for a directed graph, does not fit {budget.words}. It {cure}."
+    if what := _only_exact(graph):
+        kind = "With compact labels it" if smallest.options.compact else "It"
+        return f"exact, the only method for {what}, does not fit {budget.words}. {kind} {cure}."
     if options.max_stretch is None:
         return f"no oracle fits {budget.words}. The smallest by estimate, {smallest.name}, {cure}."
     return (

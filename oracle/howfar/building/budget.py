@@ -9,6 +9,7 @@ from typing import NamedTuple
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
+from howfar.places.packing import pack_places
 from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
@@ -32,7 +33,8 @@ class Misfit(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.options.method}" + (f" with k = {self.options.k}" if self.options.k else "")
+        method, k = self.options.method, self.options.k
+        return f"{method} with k = {k}" if k else f"{method}" + " with --compact" * self.options.compact
 
 
 def write_named(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
@@ -41,7 +43,10 @@ def write_named(graph: Graph, options: BuildOptions, workshop: Workshop) -> Mani
         return _write(graph, options, workshop)
     except OverBudget as over:
         misfit = Misfit(options, over.needed, over.measured)
-    other_way = "" if graph.directed else ", or leave the choice to --method auto"
+    if options.method == "exact" and not options.compact:
+        other_way = ", or try --compact"
+    else:
+        other_way = "" if graph.directed or graph.second else ", or leave the choice to --method auto"
     raise LimitError(
         f"{misfit.name} does not fit --max-size {format_size(options.max_size or 0)}. "
         f"It {what_would_do(misfit, graph, workshop)}{other_way}."
@@ -53,6 +58,7 @@ def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
     options, size, measured = misfit
     if not measured and size > _QUICK_TO_MEASURE:
         beside = graph.ids.nbytes + _ID_BYTES * graph.vertices + SHARD_OVERHEAD * (options.shards or 1)
+        beside += sum(array.nbytes for array in pack_places(graph)[0].values())
         return (
             f"needs about {format_size(size)}: give --max-size {round_up(size * _ESTIMATE_MARGIN + beside)}"
         )

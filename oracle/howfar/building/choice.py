@@ -15,10 +15,10 @@ _TUNING = ("k", "epsilon", "coarse_factor", "compact")
 def check_options(options: BuildOptions) -> BuildOptions:
     """The options with their method named. An option that the method would ignore is refused."""
     name = options.method
-    if name is None:
-        name = (
-            "wulff-nilsen" if options.epsilon is not None else AUTO if options.k is None else "thorup-zwick"
-        )
+    if name is None and options.epsilon is not None:
+        name = "wulff-nilsen"
+    elif name is None:
+        name = "thorup-zwick" if options.k is not None else "exact" if options.compact else AUTO
     used = () if name == AUTO else method_named(name).options
     for option in _TUNING:
         if getattr(options, option) and option not in used:
@@ -37,7 +37,12 @@ def check_options(options: BuildOptions) -> BuildOptions:
     return options
 
 
-def check_direction(name: str, graph: Graph) -> None:
+def check_graph(name: str, graph: Graph) -> None:
+    if graph.second and not method_named(name).second_measure:
+        raise InvalidInputError(
+            f"{name} cannot keep a second measure, as --also and maps need: its routes are not the shortest. "
+            "Use --method exact, with --compact if it has to be small."
+        )
     if graph.directed and not method_named(name).directed:
         arcs = one_way_words(graph.one_way_arcs, graph.uneven_arcs)
         raise InvalidInputError(

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 
 from howfar.building.budget import write_named
-from howfar.building.choice import check_direction, check_options
+from howfar.building.choice import check_graph, check_options
 from howfar.description import info_of
 from howfar.graph.graph import Graph
 from howfar.kernels.threads import thread_count
@@ -70,7 +70,7 @@ def _write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Mani
         from howfar.building.auto import write_best
 
         return write_best(graph, options, workshop)
-    check_direction(options.method, graph)
+    check_graph(options.method, graph)
     return write_named(graph, options, workshop)
 
 

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from howfar.graph.graph import Graph
-from howfar.methods.method import Blueprint
+from howfar.methods.method import Blueprint, Columns
 from howfar.places.packing import pack_places
 from howfar.queries.ids import pack_ids
-from howfar.records.column import Packed, block_bytes
-from howfar.workshop.workshop import OverBudget, Workshop
-from howfar_model.errors import BuildCancelledError
+from howfar.records.column import block_bytes
+from howfar.workshop.workshop import OverBudget, Steps, Workshop
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.blocks import Block, write_blocks
 from howfar_storage.generation import first_block
 from howfar_storage.manifest import COMMON, FileEntry, Manifest, shard_file
-from howfar_storage.store import Draft
 
 _ONE_SHARD_BYTES = 16 * 2**20
 _FEWEST_SHARDS = 4  # so that several threads write
@@ -33,55 +34,86 @@ def default_shards(store_bytes: int, memory: int | None) -> int:
     return min(max(-(-store_bytes // share), _FEWEST_SHARDS), MAX_SHARDS)
 
 
+class _Written(NamedTuple):
+    file: FileEntry
+    sizes: Counter[str]
+    """By column."""
+    entries: int
+
+
+class _File(NamedTuple):
+    name: str
+    blocks: range
+
+
 @dataclass(frozen=True)
-class _ShardTask:
-    pack: Callable[[range], Mapping[str, Packed]]
-    draft: Draft
-    vertices: int
-    block_bits: int
-    shards: int
+class _FileTask:
+    """Writes a shard, or the common file."""
 
-    @property
-    def blocks(self) -> int:
-        return ((self.vertices - 1) >> self.block_bits) + 1
+    shards: Columns
+    core: Columns | None
+    common: Mapping[str, NDArray[Any]]
+    steps: Steps
 
-    def __call__(self, shard: int) -> tuple[FileEntry, Counter[str]]:
+    def __call__(self, file: _File) -> _Written:
         sizes: Counter[str] = Counter()
-        file = self.draft.folder / shard_file(shard)
-        return write_blocks(file, self._packed(shard, sizes), self.draft.scratch), sizes
+        entries: list[int] = []
 
-    def _packed(self, shard: int, sizes: Counter[str]) -> Iterator[Block]:
-        for block in range(*(first_block(each, self.shards, self.blocks) for each in (shard, shard + 1))):
-            if self.draft.cancelled():
-                raise BuildCancelledError("the build was cancelled.")
-            vertices = range(block << self.block_bits, min((block + 1) << self.block_bits, self.vertices))
-            columns = {name: block_bytes(packed) for name, packed in self.pack(vertices).items()}
-            sizes.update({name: payload.nbytes for name, payload in columns.items()})
-            yield block, columns
+        def blocks() -> Iterator[Block]:
+            if file.name == COMMON:
+                yield from ((0, {name: array}) for name, array in self.common.items())
+            source = self.core if file.name == COMMON else self.shards
+            for block in file.blocks:
+                assert source is not None
+                start = block << source.block_bits
+                packed = source.pack(range(start, min(start + (1 << source.block_bits), source.vertices)))
+                columns = {name: block_bytes(records) for name, records in packed.items()}
+                sizes.update({name: payload.nbytes for name, payload in columns.items()})
+                entries.extend(records.entries for records in packed.values())
+                del packed
+                self.steps.take()
+                yield block, columns
+
+        draft = self.steps.draft
+        return _Written(write_blocks(draft.folder / file.name, blocks(), draft.scratch), sizes, sum(entries))
+
+
+def _block_count(columns: Columns | None) -> int:
+    return ((columns.vertices - 1) >> columns.block_bits) + 1 if columns else 0
 
 
 def write_generation(
     blueprint: Blueprint, graph: Graph, options: BuildOptions, workshop: Workshop
 ) -> Manifest:
     """Write the files of a generation, in place of any that an earlier attempt left in the draft."""
-    draft = workshop.draft
+    draft, workshop = workshop.draft, workshop.fitted_to(graph, blueprint.thread_bytes)
     for file in draft.folder.iterdir():
         file.unlink()
     shards = options.shards or default_shards(blueprint.estimated_bytes, workshop.memory)
-    task = _ShardTask(blueprint.pack, draft, graph.vertices, blueprint.block_bits, shards)
-    written = workshop.map("writing shards", task, range(shards))
+    sharded = Columns(graph.vertices, blueprint.block_bits, blueprint.pack)
+    blocks = _block_count(sharded)
+    starts = [first_block(shard, shards, blocks) for shard in range(shards + 1)]
+    files = [_File(COMMON, range(_block_count(blueprint.core)))]
+    files += [_File(shard_file(shard), range(*starts[shard : shard + 2])) for shard in range(shards)]
     geometry, places = pack_places(graph)
     common = {**pack_ids(graph), **geometry, **blueprint.common}
-    arrays = ((0, {name: array}) for name, array in common.items())
-    files = {COMMON: write_blocks(draft.folder / COMMON, arrays, draft.scratch)}
-    since_format_2 = {"compact": blueprint.compact, "measures": list(graph.measures), "places": places}
-    since_format_2 = {name: value for name, value in since_format_2.items() if value}
+    steps = workshop.steps(blocks + len(files[0].blocks))
+    task = _FileTask(sharded, blueprint.core, common, steps)
+    written = workshop.map("writing shards", task, files, steps=steps)
+    columns = {name: sum(each.sizes[name] for each in written[1:]) for name in written[1].sizes}
+    newer = {
+        "compact": bool(blueprint.core),
+        "measures": list(graph.measures),
+        "places": places,
+        "zones": graph.zones,
+    }
+    since_format_2 = {name: value for name, value in newer.items() if value}
     manifest = Manifest(
         format_version=2 if since_format_2 else 1,
         generation=draft.generation,
         shards=shards,
-        blocks=task.blocks,
-        files=files | {shard_file(shard): entry for shard, (entry, _) in enumerate(written)},
+        blocks=blocks,
+        files={file.name: each.file for file, each in zip(files, written, strict=True)},
         arrays={name: array.dtype.str for name, array in common.items()},
         oracle={
             "method": blueprint.method,
@@ -96,10 +128,10 @@ def write_generation(
             "id_type": graph.id_type,
             "vertices": graph.vertices,
             "edges": graph.edges,
-            "entries": blueprint.entries,
+            "entries": blueprint.entries + sum(each.entries for each in written),
             "block_bits": blueprint.block_bits,
-            "columns": {name: sum(sizes[name] for _, sizes in written) for name in written[0][1]},
-            "common": {name: array.nbytes for name, array in common.items()},
+            "columns": columns,
+            "common": {name: array.nbytes for name, array in common.items()} | written[0].sizes,
             "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
             "reading": asdict(graph.reading),
             "notes": list(blueprint.notes),

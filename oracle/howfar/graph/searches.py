@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import NO_VERTEX, Arcs, Graph
 from howfar.graph.heap import Heap, new_heap, pop, prefetch_arcs, push
+from howfar.graph.ties import Ties, is_better, ties_for
 from howfar.kernels.jit import inlined, kernel
 
 as_int = cast(Callable[[Any], int], np.int64)
 """numba compiles a helper anew for each kind of integer that it is given, a literal 0 included."""
+NO_SECONDS = np.empty(0)
 
 
 class Tree(NamedTuple):
@@ -27,6 +29,15 @@ class Tree(NamedTuple):
 def directions(graph: Graph) -> list[Arcs]:
     """The arcs that lead to the hubs of a forward label and, if that differs, of a backward one."""
     return [graph.forward, graph.backward] if graph.directed else [graph.forward]
+
+
+def seconds_of(graph: Graph) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The second weights, forward and backward. Kernels take an empty array to mean that there are none."""
+    return graph.second[:2] if graph.second else (NO_SECONDS, NO_SECONDS)
+
+
+def ties_of(graph: Graph) -> Ties:
+    return ties_for(graph.integral, not graph.second or graph.second.integral)
 
 
 def has_equal_weights(arcs: Arcs) -> bool:
@@ -79,3 +90,64 @@ def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree
                 size = enqueue(queue, taken, size, to_head, as_int(reached), equal_weights)
                 prefetch_arcs(arcs, as_int(reached))
     return Tree(settled[:count], distance, parent)
+
+
+class Tied(NamedTuple):
+    """The vertices as near as the nearest, by their second sums. Arcs of no weight can add to them."""
+
+    heap: Heap
+    size: NDArray[np.int64]
+    level: NDArray[np.float64]
+
+
+def new_tied(capacity: int) -> Tied:
+    return Tied(
+        Heap(np.empty(capacity + 5), np.empty(capacity + 5, np.int32)), np.zeros(1, np.int64), np.zeros(1)
+    )
+
+
+@inlined
+def dequeue_best(
+    queue: Heap, size: int, tied: Tied, second: NDArray[np.float64], tie: float
+) -> tuple[int, int]:
+    """Of the nearest vertices, that with the least second sum; and the queue's new size."""
+    waiting = tied.size[0]
+    if waiting == 0:
+        tied.level[0] = queue.keys[0] * tie
+    while size > 0 and queue.keys[0] <= tied.level[0]:
+        _, vertex, size = pop(queue, size)
+        waiting = push(tied.heap, waiting, second[vertex], as_int(vertex))
+    _, vertex, tied.size[0] = pop(tied.heap, waiting)
+    return as_int(vertex), size
+
+
+@kernel
+def grow_best_tree(
+    arcs: Arcs, seconds: NDArray[np.float64], roots: NDArray[np.int32], ties: Ties, tied: Tied
+) -> tuple[Tree, NDArray[np.float64]]:
+    """As `grow_tree`, but along the best of the shortest paths. Returns their second sums too."""
+    first, head, weight = arcs
+    vertices = len(first) - 1
+    settled, parent = np.empty(vertices, np.int32), np.full(vertices, NO_VERTEX, np.int32)
+    distance, second, is_settled = np.full(vertices, np.inf), np.zeros(vertices), np.zeros(vertices, np.bool_)
+    queue = new_heap(len(head) + len(roots))
+    size = count = as_int(0)
+    for root in roots:
+        distance[root] = 0.0
+        size = push(queue, size, 0.0, as_int(root))
+    while size + tied.size[0] > 0:
+        tail, size = dequeue_best(queue, size, tied, second, ties.distance)
+        if is_settled[tail]:
+            continue
+        settled[count], is_settled[tail] = tail, True
+        count += 1
+        for arc in range(np.uint64(first[tail]), np.uint64(first[tail + 1])):
+            reached, further, more = (
+                np.uint32(head[arc]),
+                distance[tail] + weight[arc],
+                second[tail] + seconds[arc],
+            )
+            if is_better(further, more, distance[reached], second[reached], ties) and not is_settled[reached]:
+                distance[reached], second[reached], parent[reached] = further, more, tail
+                size = push(queue, size, further, as_int(reached))
+    return Tree(settled[:count], distance, parent), second

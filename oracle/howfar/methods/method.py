@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -19,6 +19,14 @@ if TYPE_CHECKING:
 DEFAULT_K = 4
 
 
+class Columns(NamedTuple):
+    """Some columns that are cut into the same blocks."""
+
+    vertices: int
+    block_bits: int
+    pack: Callable[[range], Mapping[str, Packed]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Blueprint:
     """An oracle that is worked out, and only has to be packed into blocks and written."""
@@ -27,6 +35,7 @@ class Blueprint:
     strategies: Mapping[str, float]
     """The stretch of each, with the default first."""
     entries: int
+    """Beside those that `pack` counts."""
     pack: Callable[[range], Mapping[str, Packed]]
     """The columns of one block of vertices. It must pickle: threads or Dask workers call it, in any order."""
     block_bits: int
@@ -40,8 +49,10 @@ class Blueprint:
     common: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """Flat arrays that every server gets."""
     notes: tuple[str, ...] = ()
-    compact: bool = False
-    """Whether its records are the compact labels of records/compact.py."""
+    thread_bytes: int | None = None
+    """What a thread holds while it packs and writes, if that is less than the workshop allows for."""
+    core: Columns | None = None
+    """For compact labels (records/compact.py): the columns of the core, which every server gets."""
 
 
 @dataclass(frozen=True, kw_only=True)

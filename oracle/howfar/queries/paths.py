@@ -2,200 +2,197 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterator
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import LINE, prefetch_bytes
-from howfar.queries.tightest import Labels, bind_labels, meet
-from howfar.records.bunch import ABSENT, IN_ROW, NO_SLOT, Bunches, bunch_at, bunch_of, find_slot
-from howfar.records.column import Column, record_at, vertex_home
-from howfar.records.distances import scan_rows
-from howfar.records.hops import AT_HUB, next_hop
+from howfar.kernels.memory import address_of
+from howfar.queries.choice import Choice, Ends, best_route, bind_ends
+from howfar.queries.climbs import climb, cross_core, without_loops
+from howfar.queries.walks import ARRIVED, FULL, NOT_HELD, Trail, join, walk
+from howfar.records.bunch import ABSENT
+from howfar.records.column import Column
+from howfar.records.compact import hub_at, label_of
 from howfar.records.remote import NO_HUB, Gathering, Need, Vertices
-from howfar.records.view import BUNCHES, HOPS, View
+from howfar.records.view import HOPS, RUNS, View, in_core
 from howfar_model.errors import DamagedStoreError
 
-ARRIVED, WALKING, NOT_HELD, LOST = range(4)
-_FIRST_CAPACITY = 2048
-_MOST_PREFETCHED = 12 * LINE
-
-
-class Trail(NamedTuple):
-    """What one leg of a route reads."""
-
-    bunches: Bunches
-    hops: Column
+_FIRST_ROOM = 2**9
+"""Vertices a route."""
+_NONE = -1
 
 
 class Routes(NamedTuple):
-    labels: Labels
+    """Route i is `vertices[starts[i]:starts[i + 1]]`. Where there is none, it is empty and its length inf."""
+
+    starts: NDArray[np.int64]
+    vertices: Vertices
+    lengths: NDArray[np.float64]
+
+
+class Router(NamedTuple):
+    """What routes read, and the count of vertices, which no leg can exceed."""
+
+    ends: Ends
     up: Trail
     down: Trail
+    source_hops: Column
+    target_hops: Column
+    core_runs: Column
+    core_vertices: int
+    vertices: int
 
 
-class Leg(NamedTuple):
-    """The vertices from one end towards the hub, and the weight of the edge that leaves each."""
-
-    vertices: Vertices
-    weights: NDArray[np.float64]
+class _Found(NamedTuple):
     state: int
+    stop: int
+    length: float
+    wanted: tuple[int, int, int]
+    """The vertex of each leg whose records are not held, or _NONE, and the hub that they are bound for."""
 
 
-def bind_routes(view: View) -> Routes:
-    labels = bind_labels(view)
-    down = Trail(labels.targets, view.column(view.for_target(HOPS)))
-    return Routes(labels, Trail(labels.sources, view.column(HOPS)), down)
+def bind_router(view: View) -> Router:
+    ends, hops = bind_ends(view), (HOPS, view.for_target(HOPS))
+    up, down = map(view.column, map(in_core, hops) if view.compact else hops)
+    core = (view.column(in_core(RUNS)), address_of(view.common("core_vertices"))) if view.compact else (up, 0)
+    trails = Trail(ends.sources.core, up), Trail(ends.targets.core, down)
+    return Router(ends, *trails, view.column(hops[0]), view.column(hops[1]), *core, view.vertices)
 
 
-def find_route(
-    routes: Routes, u: int, v: int, vertices: int, gathering: Gathering | None = None
-) -> tuple[Vertices, float] | None:
-    """The vertices of a route between two distinct ones, and its length.
+def find_routes(
+    view: View, us: Vertices, vs: Vertices, gathering: Gathering | None = None, router: Router | None = None
+) -> Routes:
+    """The route for each pair. A negative vertex is unknown, and gives none, of length NaN.
 
-    Without all the shards, `gathering` holds the records of u and v, and fetches the others as they are met.
+    Without all the shards, `gathering` fetches records as they are met. Else `router` saves binding one.
     """
+    if gathering:
+        gathering.gather(map(Need, route_columns(view), (us, vs)))
+    routes = Routes(
+        np.zeros(len(us) + 1, np.int64), np.empty(_FIRST_ROOM * (len(us) + 8), np.int32), np.empty(len(us))
+    )
     while True:
-        route, length, hub, ends, states = _route(routes, u, v, vertices)
-        if not gathering or NOT_HELD not in states:
-            break
-        legs = zip(route_columns(gathering.view), ends, states, strict=True)
-        gathering.gather(
-            Need(columns, np.array([end], np.int32), hub) for columns, end, state in legs if state == NOT_HELD
-        )
-        routes = bind_routes(gathering.view)
-    if states != (ARRIVED, ARRIVED):
-        raise DamagedStoreError("the next hops do not lead to their hub. Run `howfar verify` on the store.")
-    return None if length == ABSENT else (route, length)
+        router = bind_router(gathering.view) if gathering else router or bind_router(view)
+        wanted, done = np.empty((len(us), 3), np.int64), 0
+        while done < len(us):
+            done, state = _find_routes(router, us, vs, done, routes, wanted)
+            if state == FULL:
+                routes = routes._replace(
+                    vertices=np.concatenate((routes.vertices, np.empty_like(routes.vertices)))
+                )
+            elif state != ARRIVED:
+                raise DamagedStoreError(
+                    "the next hops do not lead to their hub. Run `howfar verify` on the store."
+                )
+        if not gathering or wanted[:, :2].max(initial=_NONE) == _NONE:
+            return routes._replace(vertices=routes.vertices[: routes.starts[-1]])
+        gathering.gather(_needs(view, wanted))
+
+
+def _needs(view: View, wanted: NDArray[np.int64]) -> Iterator[Need]:
+    for side, columns in enumerate(route_columns(view)):
+        legs = wanted[wanted[:, side] != _NONE]
+        if view.compact:
+            yield Need(columns, legs[:, side].astype(np.int32))
+        else:
+            yield from (Need(columns, np.array([leg[side]], np.int32), leg[2]) for leg in legs.tolist())
 
 
 def route_columns(view: View) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """What the leg from the source reads, and what the leg from the target does."""
-    return (BUNCHES, HOPS), (view.for_target(BUNCHES), view.for_target(HOPS))
+    sources, targets = (view.label_columns(side, seconds=True) for side in (False, True))
+    return (*sources, HOPS), (*targets, view.for_target(HOPS))
 
 
 def held_along(view: View, columns: tuple[str, ...], start: int, hub: int, vertices: int) -> Vertices:
-    """The vertices from `start` towards a hub, for as long as this view holds their records."""
-    trail = Trail(view.bunches(columns[0]), view.column(columns[1]))
-    return _held_along(trail, start, hub, vertices)
+    """The vertices from `start` towards a hub of its bunch, for as long as this view holds their records."""
+    if view.compact:
+        return np.array([start], np.int32)
+    return _held_along(Trail(view.bunches(columns[0]), view.column(columns[-1])), start, hub, vertices)
 
 
 @kernel
 def _held_along(trail: Trail, start: int, hub: int, longest: int) -> Vertices:
-    leg, _ = _walk(trail, trail, start, start, hub, longest)
+    leg, _ = walk(trail, trail, start, start, hub, longest)
     return leg.vertices[:-1] if leg.state == NOT_HELD else leg.vertices
 
 
 @kernel
-def _route(
-    routes: Routes, u: int, v: int, longest: int
-) -> tuple[Vertices, float, int, tuple[int, int], tuple[int, int]]:
-    """The route and its length, if both legs arrive. Also the hub, and where and how each leg ended."""
-    distance, hub = _best_hub(routes.labels, u, v)
-    if distance == ABSENT:
-        return np.empty(0, np.int32), ABSENT, hub, (u, v), (ARRIVED, ARRIVED)
-    up, down = _walk(routes.up, routes.down, u, v, hub, longest)
-    route, length = _join(up, down)
-    ends = up.vertices[-1], down.vertices[-1]
+def _find_routes(
+    router: Router,
+    us: Vertices,
+    vs: Vertices,
+    done: int,
+    routes: Routes,
+    wanted: Annotated[NDArray[np.int64], 2],
+) -> tuple[int, int]:
+    """Go on from pair `done`. Returns how many are done, and ARRIVED or what stopped the next."""
+    for pair in range(done, len(us)):
+        found = _route(router, as_int(us[pair]), as_int(vs[pair]), routes.vertices, routes.starts[pair])
+        if found.state != ARRIVED and found.state != NOT_HELD:
+            return pair, found.state
+        routes.starts[pair + 1], routes.lengths[pair] = found.stop, found.length
+        wanted[pair, 0], wanted[pair, 1], wanted[pair, 2] = found.wanted
+    return len(us), ARRIVED
+
+
+@inlined
+def _route(router: Router, u: int, v: int, buffer: Vertices, start: int) -> _Found:
+    nothing = _NONE, _NONE, NO_HUB
+    if min(u, v) < 0 or start + 2 > len(buffer):
+        return _Found(ARRIVED if min(u, v) < 0 else FULL, start, math.nan, nothing)
+    if u == v:
+        buffer[start] = u
+        return _Found(ARRIVED, start + 1, 0.0, nothing)
+    choice = best_route(router.ends, u, v)
+    if choice.distance == ABSENT:
+        return _Found(ARRIVED, start, ABSENT, nothing)
+    route, length = buffer[:0], choice.distance
+    if choice.hub != NO_HUB:
+        first = hub_at(label_of(router.ends.sources, u), choice.source_entry)
+        last = hub_at(label_of(router.ends.targets, v), choice.target_entry)
+        up, down = walk(router.up, router.down, first, last, choice.hub, router.vertices)
+        if up.state != ARRIVED or down.state != ARRIVED:
+            ends = as_int(up.vertices[-1]), as_int(down.vertices[-1])
+            return _stopped((up.state, down.state), ends, choice.hub, start)
+        route, length = join(up, down)
+    if router.ends.sources.compact:
+        return _with_climbs(router, u, v, choice, route, buffer, start)
+    if start + len(route) > len(buffer):
+        return _Found(FULL, start, ABSENT, nothing)
+    for place in range(len(route)):
+        buffer[np.uint64(start + place)] = route[place]
     # Float sums in another order may differ in the last digit.
-    return route, min(length, distance), hub, ends, (up.state, down.state)
+    return _Found(ARRIVED, start + len(route), min(length, choice.distance), nothing)
 
 
 @inlined
-def _best_hub(labels: Labels, u: int, v: int) -> tuple[float, int]:
-    source, target = bunch_of(labels.sources, u), bunch_of(labels.targets, v)
-    meeting = meet(source, target, labels.directed)
-    if meeting.hub != NO_HUB or meeting.distance == ABSENT:
-        return meeting.distance, meeting.hub
-    width, cell = source.shape.width, 0
-    while scan_rows(source.row + cell * width, target.row + cell * width, 1, width)[0] != meeting.distance:
-        cell += 1
-    return meeting.distance, IN_ROW + cell
+def _stopped(states: tuple[int, int], ends: tuple[int, int], hub: int, start: int) -> _Found:
+    source, target = ends[0] if states[0] == NOT_HELD else _NONE, ends[1] if states[1] == NOT_HELD else _NONE
+    return _Found(max(states[0], states[1]), start, ABSENT, (source, target, hub))
 
 
 @inlined
-def _prefetch_step(trail: Trail, vertex: int, hub: int) -> None:
-    hops = record_at(trail.hops, vertex)
-    prefetch_bytes(hops.address, min(hops.size, _MOST_PREFETCHED))
-    if hub < IN_ROW:
-        bunch = record_at(trail.bunches.column, vertex)
-        prefetch_bytes(bunch.address, min(bunch.size, _MOST_PREFETCHED))
-
-
-@inlined
-def _step(trail: Trail, vertex: int, hub: int) -> tuple[int, int, float]:
-    """The state at this vertex, and while WALKING the next one and the edge's weight."""
-    hops = record_at(trail.hops, vertex)
-    if hops.address == 0:
-        return NOT_HELD, AT_HUB, 0.0
-    position = hub - IN_ROW
-    if hub < IN_ROW:  # a cell of the row has the same place everywhere, so only a key needs the bunch
-        bunch = bunch_at(record_at(trail.bunches.column, vertex).address, trail.bunches.shape)
-        slot = find_slot(bunch, hub)
-        position = hops.size if slot == NO_SLOT else bunch.cells + slot
-    if position >= hops.size:
-        return LOST, AT_HUB, 0.0
-    neighbour, weight = next_hop(hops.address, position)
-    if neighbour == AT_HUB:
-        return ARRIVED, AT_HUB, 0.0
-    _prefetch_step(trail, neighbour, hub)
-    return WALKING, neighbour, weight
-
-
-@inlined
-def _walk(up: Trail, down: Trail, u: int, v: int, hub: int, longest: int) -> tuple[Leg, Leg]:
-    """The legs take turns, so that each waits for memory while the other works."""
-    capacity, trails = _FIRST_CAPACITY, (up, down)
-    while True:
-        vertices, weights = np.empty((2, capacity + 1), np.int32), np.empty((2, capacity + 1))
-        vertices[0, 0], vertices[1, 0] = u, v
-        states, lengths = np.full(2, WALKING), np.ones(2, np.int64)
-        for turn in range(capacity):
-            for side in range(2):
-                if states[side] == WALKING:
-                    states[side], vertices[side, turn + 1], weights[side, turn] = _step(
-                        trails[side], vertices[side, turn], hub
-                    )
-                    lengths[side] += states[side] == WALKING
-            if states[0] != WALKING and states[1] != WALKING:
-                break
-        if (states[0] != WALKING and states[1] != WALKING) or capacity > longest:
-            return (
-                Leg(vertices[0, : lengths[0]], weights[0, : lengths[0]], states[0]),
-                Leg(vertices[1, : lengths[1]], weights[1, : lengths[1]], states[1]),
-            )
-        capacity *= 4
-
-
-@inlined
-def _join(up: Leg, down: Leg) -> tuple[Vertices, float]:
-    """Climb the first leg only until it meets the second, which leaves no loop, and descend that."""
-    slots = 2
-    while slots < 4 * len(down.vertices):
-        slots *= 2
-    places = np.zeros(slots, np.int32)  # a hash table of places in the second leg, from 1
-    for place in range(len(down.vertices)):
-        places[_slot_of(places, down.vertices, down.vertices[place])] = place + 1
-    climbed = descent = 0
-    for climbed in range(len(up.vertices)):
-        descent = places[_slot_of(places, down.vertices, up.vertices[climbed])]
-        if descent:
-            break
-    route, length = np.empty(climbed + descent, np.int32), 0.0
-    for place in range(climbed):
-        route[place] = up.vertices[place]
-        length += up.weights[place]
-    for place in range(descent - 1, -1, -1):
-        route[len(route) - 1 - place] = down.vertices[place]
-        length += down.weights[place - 1] if place else 0.0
-    return route, length
-
-
-@inlined
-def _slot_of(places: NDArray[np.int32], vertices: Vertices, vertex: int) -> int:
-    slot = vertex_home(vertex, len(places) - 1)
-    while places[slot] and vertices[places[slot] - 1] != vertex:
-        slot = (slot + 1) & (len(places) - 1)
-    return slot
+def _with_climbs(
+    router: Router, u: int, v: int, choice: Choice, core: Vertices, buffer: Vertices, start: int
+) -> _Found:
+    """The leg from the target is written back from the end of the buffer, and then moved."""
+    sources, targets, most = router.ends.sources.column, router.ends.targets.column, router.vertices
+    up, at, up_end = climb(
+        sources, router.source_hops, u, choice.source_entry, most, buffer, start, len(buffer) - 1
+    )
+    down, back, down_end = climb(
+        targets, router.target_hops, v, choice.target_entry, most, buffer, len(buffer) - 1, at
+    )
+    if up == ARRIVED and down == ARRIVED:
+        up, at = cross_core(router.core_runs, router.core_vertices, core, buffer, at, back)
+    if up != ARRIVED or down != ARRIVED:
+        return _stopped((up, down), (up_end, down_end), choice.hub, start)
+    for place in range(back + 2, len(buffer)):
+        buffer[np.uint64(at)], at = buffer[np.uint64(place)], at + 1
+    return _Found(ARRIVED, start + without_loops(buffer[start:at]), choice.distance, (_NONE, _NONE, NO_HUB))

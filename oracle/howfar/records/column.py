@@ -44,12 +44,14 @@ class Packed(NamedTuple):
 
     offsets: NDArray[np.int64]
     data: NDArray[np.uint8]
+    entries: int = 0
+    """Those in it that its blueprint could not count beforehand."""
 
 
-def choose_block_bits(vertices: int, total_bytes: float) -> int:
+def choose_block_bits(vertices: int, total_bytes: float, most_bits: int = _MAX_BLOCK_BITS) -> int:
     """Blocks of a few megabytes. Their size never depends on the number of shards."""
     most = min(vertices / _MIN_BLOCKS, _BLOCK_BYTES * vertices / max(total_bytes, 1))
-    return min(max(int(most), 1).bit_length() - 1, _MAX_BLOCK_BITS)
+    return min(max(int(most), 1).bit_length() - 1, most_bits)
 
 
 def block_bytes(packed: Packed) -> NDArray[np.uint8]:

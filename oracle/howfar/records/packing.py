@@ -23,14 +23,14 @@ from howfar.records.bunch import (
     slot_address,
 )
 from howfar.records.column import SLACK, Packed
-from howfar.records.distances import store_distance
+from howfar.records.distances import FLOAT_WIDTH, store_distance
 from howfar.records.hops import AT_HUB, EDGE, choice_width
 from howfar.records.indices import write_indices
 
 ENTRY = np.dtype([("vertex", "<i4"), ("hub", "<i4"), ("hop", "<i4"), ("distance", "<f8")])
 """`hub` is a member of the bunch of `vertex`. `hop` is the next vertex towards it, or AT_HUB."""
 Entries = NDArray[np.void]
-NO_CELL = -1
+NO_CELL = NO_ENTRY = -1
 
 _FULL_TABLE = 48  # up to this many keys stay within a window of their homes with no free slot at all
 _KEYS_A_FREE_SLOT = 6
@@ -56,6 +56,13 @@ class Pivots(NamedTuple):
     distance: NDArray[np.float64]
 
 
+class Positions(NamedTuple):
+    """The cells and then the slots of the i-th record hold `entry[starts[i]:starts[i + 1]]`, or NO_ENTRY."""
+
+    starts: NDArray[np.int64]
+    entry: NDArray[np.int32]
+
+
 NO_PIVOTS = Pivots(np.empty((0, 0), np.int32), np.empty((0, 0)))
 
 
@@ -70,19 +77,29 @@ class Packer:
 
     def pack(self, vertices: range, entries: Entries) -> tuple[Packed, Packed | None]:
         """The bunches and the hops of these vertices, from their entries in any order."""
+        return self.pack_placed(vertices, entries)[:2]
+
+    def pack_placed(self, vertices: range, entries: Entries) -> tuple[Packed, Packed | None, Positions]:
+        """Also where each entry went."""
         first = vertices.start
         starts, members = _group_by_vertex(entries, first, len(vertices), self.rows)
         offsets, position_starts = _plan(starts, members, first, self.rows, self.shape)
         data = np.zeros(offsets[-1] + SLACK, np.uint8)
-        hop_at = np.full(position_starts[-1], AT_HUB, np.int32)
+        positions = Positions(position_starts, np.full(position_starts[-1], NO_ENTRY, np.int32))
         addresses = offsets + address_of(data)
-        _write_bunches(addresses, position_starts, hop_at, starts, members, first, self.rows, self.shape)
+        _write_bunches(addresses, positions, starts, members, first, self.rows, self.shape)
         if self.shape.levels:
             _write_pivots(addresses, first, self.rows, self.pivots, self.shape)
-        bunches = Packed(offsets, data[:-SLACK])
-        if self.arcs is None:
-            return bunches, None
-        return bunches, Packed(*_pack_hops(position_starts, hop_at, first, self.arcs))
+        hops = None if self.arcs is None else Packed(*_pack_hops(positions, entries, first, self.arcs))
+        return Packed(offsets, data[:-SLACK]), hops, positions
+
+
+def pack_seconds(positions: Positions, seconds: NDArray[np.float64], width: int) -> Packed:
+    """The column of records/seconds.py, from the second sum of each entry."""
+    sums = np.append(seconds, 0)[positions.entry]
+    return Packed(
+        positions.starts * width, sums.astype("<f8" if width == FLOAT_WIDTH else f"<u{width}").view(np.uint8)
+    )
 
 
 def estimate_bytes(shape: Shape, vertices: int, cells: float, keys: float) -> int:
@@ -98,7 +115,7 @@ def estimate_hop_bytes(vertices: int, entries: float, arcs: int) -> int:
 
 class _Members(NamedTuple):
     hub: NDArray[np.uint32]
-    hop: NDArray[np.int32]
+    entry: NDArray[np.int32]
     distance: NDArray[np.float64]
 
 
@@ -121,7 +138,7 @@ def _group_by_vertex(entries: Any, first: int, count: int, rows: Rows) -> tuple[
         place = starts[entry.vertex - first + 1]
         starts[entry.vertex - first + 1] += 1
         members.hub[place] = _hub_of(entry.hub, rows)
-        members.hop[place], members.distance[place] = entry.hop, entry.distance
+        members.entry[place], members.distance[place] = i, entry.distance
     return starts[:-1], members
 
 
@@ -150,15 +167,14 @@ def _plan(
 @kernel
 def _write_bunches(
     addresses: NDArray[np.int64],
-    position_starts: NDArray[np.int64],
-    hop_at: NDArray[np.int32],
+    positions: Positions,
     starts: NDArray[np.int64],
     members: _Members,
     first: int,
     rows: Rows,
     shape: Shape,
 ) -> None:
-    longest = 0
+    position_starts, longest = positions.starts, 0
     for i in range(len(starts) - 1):
         longest = max(longest, position_starts[i + 1] - position_starts[i])
     order, work = np.empty(longest, np.int64), np.empty(longest + 1, np.int64)
@@ -166,18 +182,18 @@ def _write_bunches(
         component = rows.component[first + i]
         if component < 0:
             continue
-        hops = hop_at[position_starts[i] : position_starts[i + 1]]
+        placed = positions.entry[position_starts[i] : position_starts[i + 1]]
         store_u32(addresses[i], component)
         store_u32(addresses[i] + 4, rows.cells[component])
-        store_u32(addresses[i] + 8, len(hops) - rows.cells[component])
+        store_u32(addresses[i] + 8, len(placed) - rows.cells[component])
         bunch = bunch_at(addresses[i], shape)
-        _write_row(bunch, members, starts[i], starts[i + 1], hops)
+        _write_row(bunch, members, starts[i], starts[i + 1], placed)
         keys = _sort_keys(members.hub, starts[i], starts[i + 1], bunch.slots, order, work)
-        _write_table(bunch, members, order[:keys], work, hops[bunch.cells :])
+        _write_table(bunch, members, order[:keys], work, placed[bunch.cells :])
 
 
 @inlined
-def _write_row(bunch: Bunch, members: _Members, start: int, stop: int, hops: NDArray[np.int32]) -> None:
+def _write_row(bunch: Bunch, members: _Members, start: int, stop: int, placed: NDArray[np.int32]) -> None:
     width = bunch.shape.width
     for cell in range(bunch.cells):
         store_distance(bunch.row + cell * width, width, ABSENT)
@@ -185,7 +201,7 @@ def _write_row(bunch: Bunch, members: _Members, start: int, stop: int, hops: NDA
         cell = members.hub[member] - IN_ROW
         if cell >= 0:
             store_distance(bunch.row + cell * width, width, members.distance[member])
-            hops[cell] = members.hop[member]
+            placed[cell] = members.entry[member]
 
 
 @inlined
@@ -226,7 +242,7 @@ def _write_table(
     members: _Members,
     order: NDArray[np.int64],
     pushed: NDArray[np.int64],
-    hops: NDArray[np.int32],
+    placed: NDArray[np.int32],
 ) -> None:
     """Each key goes halfway between where pushing collisions right, and pushing them left, would put it."""
     keys, slots, farthest = len(order), bunch.slots, 0.0
@@ -243,7 +259,7 @@ def _write_table(
             filled -= 1
             store_u32(bunch.keys + 4 * filled, members.hub[member])
             store_distance(slot_address(bunch, filled), bunch.shape.width, members.distance[member])
-            hops[filled] = members.hop[member]
+            placed[filled] = members.entry[member]
         farthest = max(farthest, members.distance[member])
         regions |= region_bit(members.hub[member])
     store_i64(bunch.address + 16, regions)
@@ -273,8 +289,11 @@ def _arc_to(arcs: Arcs, vertex: int, head: int) -> int:
 
 @kernel
 def _pack_hops(
-    starts: NDArray[np.int64], hop_at: NDArray[np.int32], first: int, arcs: Arcs
+    positions: Positions, entries: Any, first: int, arcs: Arcs
 ) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    starts, hop_at = positions.starts, np.empty(len(positions.entry), np.int32)
+    for position, entry in enumerate(positions.entry):
+        hop_at[position] = AT_HUB if entry == NO_ENTRY else entries[np.uint32(entry)].hop
     count, first_arc = len(starts) - 1, arcs.first[first]
     number = np.zeros(arcs.first[first + count] - first_arc, np.int64)  # of each arc in its record, once used
     data = np.empty(4 * count + EDGE * min(len(number), len(hop_at)) + 4 * len(hop_at), np.uint8)

@@ -17,13 +17,18 @@ from howfar.records.compact import Labelling
 from howfar.records.seconds import Seconds
 from howfar_storage.generation import Generation
 
-BUNCHES, HOPS, SECONDS, COMPACT = "bunches", "hops", "seconds", "compact"
+BUNCHES, HOPS, SECONDS, COMPACT, RUNS = "bunches", "hops", "seconds", "compact", "runs"
 NOTHING_FETCHED = np.array([[-1, 0, 0]], np.int64)
 
 
 def backward(column: str) -> str:
     """On a directed graph, the column that is read for the target of a pair."""
     return f"backward_{column}"
+
+
+def on_side(column: str, side: int) -> str:
+    """Side 0 is forward, and 1 backward."""
+    return backward(column) if side else column
 
 
 def in_core(column: str) -> str:
@@ -42,6 +47,7 @@ class View:
         self.compact: bool = description.get("compact", False)
         self.has_second = SECONDS in description["columns"]
         self.ties = ties_for(self.integral, self.parameters.get("second_integral", True))
+        self.vertices: int = description["vertices"]
         self.block_bits: int = description["block_bits"]
         self._generation = generation
         self._blocks = {column: generation.block_addresses(column) for column in description["columns"]}

@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import pickle
 import uuid
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -16,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from howfar.workshop.workshop import PATIENCE
 from howfar_model.errors import InvalidInputError, UnavailableError
 
 _CONNECT_SECONDS = 5
@@ -58,9 +59,7 @@ def connect(scheduler: str, scratch: Path) -> Iterator[Cluster]:
 class Cluster:
     def __init__(self, client: Any, scratch: Path) -> None:
         self._client, self._scratch = client, scratch
-        self._saved: dict[
-            int, tuple[str, NDArray[Any]]
-        ] = {}  # the array is held so that its id stays its own
+        self._saved: dict[int, str] = {}
 
     def check_workers(self) -> None:
         self._await_worker()
@@ -78,23 +77,27 @@ class Cluster:
             )
 
     @contextmanager
-    def results(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Iterable[Any]]:
+    def results(
+        self, task: Callable[[Any], Any], items: Sequence[Any], meanwhile: Callable[[], None] = lambda: None
+    ) -> Iterator[Iterable[Any]]:
         parcel = io.BytesIO()
         pickler = pickle.Pickler(parcel)
         pickler.persistent_id = self._save  # type: ignore[method-assign]
         pickler.dump(task)
         futures = self._client.map(partial(_run, parcel.getvalue()), items, pure=False, key=uuid.uuid4().hex)
         try:
-            yield map(self._result, futures)
+            yield (self._result(future, meanwhile) for future in futures)
         finally:
             self._client.cancel([future for future in futures if not future.done()])
 
-    def _result(self, future: Any) -> Any:
-        while True:
+    def _result(self, future: Any, meanwhile: Callable[[], None]) -> Any:
+        while not future.done():
             try:
-                return future.result(timeout=_CONNECT_SECONDS)
+                future.exception(timeout=PATIENCE)
             except TimeoutError:
+                meanwhile()
                 self._await_worker()
+        return future.result()
 
     def _await_worker(self) -> None:
         try:
@@ -106,10 +109,15 @@ class Cluster:
         if not isinstance(value, np.ndarray) or value.nbytes < _LARGE_ARRAY:
             return None
         if id(value) not in self._saved:
-            file = str(self._scratch / f"array-{len(self._saved)}.npy")
+            file = self._saved[id(value)] = str(self._scratch / f"array-{uuid.uuid4().hex}.npy")
             np.save(file, value, allow_pickle=False)
-            self._saved[id(value)] = file, value
-        return self._saved[id(value)][0]
+            weakref.finalize(value, _forget, self._saved, id(value))
+        return self._saved[id(value)]
+
+
+def _forget(saved: dict[int, str], array: int) -> None:
+    """An array that is gone leaves its id to another, and its room on the disk."""
+    Path(saved.pop(array)).unlink(missing_ok=True)
 
 
 class _Unpacker(pickle.Unpickler):

@@ -38,3 +38,14 @@ def distance_width(graph: Graph, farthest: float) -> int:
             "Divide the weights by a common factor, or use a coarser unit."
         )
     return width_for(farthest, graph.integral)
+
+
+def second_width(graph: Graph, largest: float) -> int:
+    """Bytes for each stored second sum. None may be more than twice `largest`."""
+    assert graph.second is not None
+    if 2 * largest >= (_LONGEST_WHOLE if graph.second.integral else _LONGEST_FLOAT):
+        raise InvalidInputError(
+            f"sums of the second measure can reach {2 * largest:.3g}, which is too much to add up exactly. "
+            "Divide it by a common factor, or use a coarser unit."
+        )
+    return width_for(largest, graph.second.integral)

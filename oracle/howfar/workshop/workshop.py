@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import shutil
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from howfar.graph.graph import Graph
-from howfar.workshop.resources import machine_memory
+from howfar.graph.searches import seconds_of
 from howfar_model.errors import BuildCancelledError, LimitError
+from howfar_model.machine import usable_memory
 from howfar_model.results import OnProgress, Progress
 from howfar_model.sizes import format_size
 from howfar_storage.store import Draft
@@ -23,12 +25,19 @@ Result = TypeVar("Result")
 WRITER_BYTES = 160 * 2**20
 """The most that a shard's writer holds: a block in all its forms, and a transaction's worth of blocks."""
 _INTERPRETER_BYTES = 300 * 2**20  # Python with numba, scipy and pyarrow loaded
+PATIENCE = 0.25
+"""The seconds between two looks at tasks that are still running."""
 _PLAINLY = 1.5  # an estimate this far over the budget is not worth trying
 
 
 def bytes_per_thread(vertices: int) -> int:
     """The most that one task holds: a run of entries with a search's arrays, or a block in all its forms."""
     return max(20 * 2**20 + 64 * vertices, min(WRITER_BYTES, 2**12 * vertices))
+
+
+def graph_bytes(graph: Graph) -> int:
+    arcs = sum(array.nbytes for array in (*graph.forward, seconds_of(graph)[0])) * (1 + graph.directed)
+    return int(arcs + graph.ids.nbytes + graph.component.nbytes)
 
 
 class OverBudget(Exception):
@@ -46,9 +55,12 @@ class Runner(Protocol):
     """Where tasks run. A task may run twice, so it must leave the same result each time."""
 
     def results(
-        self, task: Callable[[Any], Any], items: Sequence[Any]
+        self, task: Callable[[Any], Any], items: Sequence[Any], meanwhile: Callable[[], None] = ...
     ) -> AbstractContextManager[Iterable[Any]]:
-        """`task(item)` for each item, in order. Leaving the context drops the tasks that have not begun."""
+        """`task(item)` for each item, in order. Leaving the context drops the tasks that have not begun.
+
+        `meanwhile` is called now and then while a result is awaited.
+        """
 
 
 @dataclass(frozen=True)
@@ -56,12 +68,44 @@ class Threads:
     count: int
 
     @contextmanager
-    def results(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Iterable[Any]]:
+    def results(
+        self, task: Callable[[Any], Any], items: Sequence[Any], meanwhile: Callable[[], None] = lambda: None
+    ) -> Iterator[Iterable[Any]]:
+        def awaited(futures: list[Future[Any]]) -> Iterator[Any]:
+            while futures:
+                while wait(futures[-1:], PATIENCE).not_done:
+                    meanwhile()
+                yield futures.pop().result()
+
         pool = ThreadPoolExecutor(self.count)
         try:
-            yield pool.map(task, items)
+            yield awaited([pool.submit(task, item) for item in items][::-1])
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+class Steps(NamedTuple):
+    """How long tasks, wherever they run, tell how far they are and learn that they should stop."""
+
+    draft: Draft
+    file: Path
+    """It has a byte for each step."""
+    total: int
+
+    def take(self) -> None:
+        _stop_if_cancelled(self.draft)
+        with self.file.open("ab") as file:
+            file.write(b".")
+
+    @property
+    def taken(self) -> int:
+        """A task that ran twice has counted twice."""
+        return min(self.file.stat().st_size, self.total)
+
+
+def _stop_if_cancelled(draft: Draft) -> None:
+    if draft.cancelled():
+        raise BuildCancelledError("the build was cancelled.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +117,10 @@ class Workshop:
     max_size: int | None
     runner: Runner
     on_progress: OnProgress | None
+    cores: int | None = None
+    """The threads that were asked for, where memory allows fewer."""
+    held: int = 0
+    """Bytes in memory beside the interpreter and the graph at hand."""
 
     @property
     def scratch(self) -> Path:
@@ -81,41 +129,78 @@ class Workshop:
 
     @property
     def memory_limit(self) -> int:
-        return self.memory or machine_memory()
+        return self.memory or usable_memory()
+
+    @property
+    def local(self) -> Workshop:
+        """For tasks that share this process's memory."""
+        return replace(self, runner=Threads(self.threads))
+
+    def check(self) -> None:
+        """Stop here if the build has been cancelled."""
+        _stop_if_cancelled(self.draft)
 
     def progress(self, stage: str, done: int = 0, total: int = 0) -> None:
         """Report, and stop here if the build has been cancelled."""
-        if self.draft.cancelled():
-            raise BuildCancelledError("the build was cancelled.")
+        self.check()
         if self.on_progress:
             self.on_progress(Progress(stage, done, total))
 
-    def map(self, stage: str, task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Run a picklable task on each item, on the threads or on the cluster."""
-        self.progress(stage, 0, len(items))
+    def steps(self, total: int) -> Steps:
+        file = self.scratch / f"steps-{uuid.uuid4().hex}"
+        file.touch()
+        return Steps(self.draft, file, total)
+
+    def map(
+        self,
+        stage: str,
+        task: Callable[[Item], Result],
+        items: Sequence[Item],
+        *,
+        steps: Steps | None = None,
+        part: tuple[int, int, int] | None = None,
+    ) -> list[Result]:
+        """Run a picklable task on each item, on the threads or on the cluster.
+
+        Progress counts the items, or the `steps` that they take. Where they are only a `part` of the stage,
+        it runs from the first of those figures to the second, out of the third.
+        """
         done: list[Result] = []
-        with self.runner.results(task, items) as results:
+        count = steps.total if steps else len(items)
+        start, stop, total = part or (0, count, count)
+
+        def report() -> None:
+            taken = steps.taken if steps else len(done)
+            try:
+                self.progress(stage, start + (stop - start) * taken // max(count, 1), total)
+            except Exception:
+                self.draft.cancel()  # long tasks look for this, so the wait for them is short
+                raise
+
+        report()
+        with self.runner.results(task, items, report) as results:
             try:
                 for result in results:
                     done.append(result)
-                    self.progress(stage, len(done), len(items))
+                    report()
             except KeyboardInterrupt:
-                self.draft.cancel()  # long tasks look for this, so the wait for them is short
+                self.draft.cancel()
                 raise
         return done
 
     def spare_memory(self, graph: Graph) -> int:
         """What is left beside the interpreter and the graph."""
-        arcs = sum(array.nbytes for array in graph.forward) * (2 if graph.directed else 1)
-        return self.memory_limit - _INTERPRETER_BYTES - arcs - graph.ids.nbytes - graph.component.nbytes
+        return self.memory_limit - _INTERPRETER_BYTES - self.held - graph_bytes(graph)
 
-    def fitted_to(self, graph: Graph) -> Workshop:
+    def holding(self, size: int) -> Workshop:
+        return replace(self, held=self.held + size)
+
+    def fitted_to(self, graph: Graph, thread_bytes: int | None = None) -> Workshop:
         """With no more threads than half of the spare memory feeds."""
-        threads = min(
-            self.threads, max(self.spare_memory(graph) // (2 * bytes_per_thread(graph.vertices)), 1)
-        )
+        cores, each = self.cores or self.threads, thread_bytes or bytes_per_thread(graph.vertices)
+        threads = min(cores, max(self.spare_memory(graph) // (2 * each), 1))
         runner = Threads(threads) if isinstance(self.runner, Threads) else self.runner
-        return replace(self, threads=threads, runner=runner)
+        return replace(self, threads=threads, runner=runner, cores=cores)
 
     def admit(self, what: str, graph: Graph, *, store: int = 0, memory: int = 0, spill: int = 0) -> None:
         """Refuse a build whose estimated bytes plainly pass the budget, the disk or the memory."""

@@ -21,7 +21,7 @@ from howfar.methods.exact.order import Order, candidate_orders
 from howfar.methods.exact.rows import choose_rows
 from howfar.records.distances import width_for
 from howfar.records.packing import NO_CELL, Rows
-from howfar.workshop.workshop import Threads
+from howfar.workshop.workshop import Workshop
 
 _FIRST_SAMPLE, _FULL_SAMPLE = 7, 64
 _STANDARD_ERRORS = 3
@@ -49,9 +49,9 @@ class Forecast:
         error = float(np.std(self.counts)) / math.sqrt(len(self.counts)) * self.graph.vertices
         return max(self.keys - _STANDARD_ERRORS * error, 0)
 
-    def sharpened(self, threads: int) -> Forecast:
+    def sharpened(self, workshop: Workshop) -> Forecast:
         """The same from the whole sample, for when a decision hangs on it."""
-        found = _find_labels(self.graph, [self.order], self.sample[len(self.counts) :], threads)
+        found = _find_labels(self.graph, [self.order], self.sample[len(self.counts) :], workshop)
         return replace(self, counts=self.counts + [_keys(each.hubs[0], self.rows) for each in found])
 
 
@@ -61,14 +61,14 @@ class _Found(NamedTuple):
     farthest: float
 
 
-def foresee(graph: Graph, seed: int, threads: int) -> Forecast:
+def foresee(graph: Graph, seed: int, workshop: Workshop) -> Forecast:
     """Take the order that gives the sample the shortest labels."""
     rng = np.random.default_rng(seed)
-    orders = candidate_orders(graph, rng, threads)
+    orders = candidate_orders(graph, rng, workshop)
     sample = rng.choice(graph.vertices, min(_FULL_SAMPLE, graph.vertices), replace=False).astype(np.int32)
     # The largest component needs a say in the order, even if the sample misses it.
     in_largest = rng.choice(np.flatnonzero(graph.component == np.bincount(graph.component).argmax()))
-    found = _find_labels(graph, orders, np.insert(sample[:_FIRST_SAMPLE], 0, in_largest), threads)
+    found = _find_labels(graph, orders, np.insert(sample[:_FIRST_SAMPLE], 0, in_largest), workshop)
     best = min(range(len(orders)), key=lambda order: sum(len(each.hubs[order]) for each in found))
     width = width_for(max(each.farthest for each in found), graph.integral)
     labels = [each.hubs[best] for each in found]
@@ -81,11 +81,10 @@ def _keys(hubs: NDArray[np.int32], rows: Rows) -> int:
 
 
 def _find_labels(
-    graph: Graph, orders: list[Order], vertices: NDArray[np.int32], threads: int
+    graph: Graph, orders: list[Order], vertices: NDArray[np.int32], workshop: Workshop
 ) -> list[_Found]:
     find = partial(_find_label, graph, [order.ranks() for order in orders], has_equal_weights(graph.forward))
-    with Threads(threads).results(find, list(vertices.reshape(-1, 1))) as found:
-        return list(found)
+    return workshop.local.map("estimating the labels", find, list(vertices.reshape(-1, 1)))
 
 
 def _find_label(

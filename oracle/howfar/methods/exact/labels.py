@@ -13,21 +13,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.searches import directions, has_equal_weights
+from howfar.graph.searches import directions, has_equal_weights, seconds_of, ties_of
 from howfar.methods.exact.forecast import Forecast
-from howfar.methods.exact.pruning import Scratch, Search, Side, new_scratch, search_hubs
+from howfar.methods.exact.pruning import Scratch, Search, new_scratch, search_hubs
 from howfar.methods.exact.rows import Top, row_table, search_top
-from howfar.methods.exact.tables import Tables, add_entries, empty_tables, trimmed
+from howfar.methods.exact.sides import Side
+from howfar.methods.exact.tables import Run, Tables, add_entries, empty_tables, trimmed
 from howfar.records.distances import width_for
-from howfar.records.packing import ENTRY, NO_CELL, Entries
+from howfar.records.packing import ENTRY, NO_CELL
 from howfar.workshop.workshop import Threads, Workshop
 
 _BATCH_GROWTH = 1.5
 """Larger batches prune later, and smaller ones move the tables more often."""
 _TASKS_A_THREAD = 8
 _RUN_ENTRIES = 2**18
-_FLOAT_TIE = 1 + 1e-13
-"""Sums of the same floats in another order must still tie, or the labels fill with needless hubs."""
 
 
 class Labels(NamedTuple):
@@ -43,15 +42,20 @@ def grow_labels(forecast: Forecast, workshop: Workshop, check: Callable[[int], N
     """`check` gets the count of keys as it grows, and may raise."""
     graph, order, rows = forecast.graph, forecast.order, forecast.rows
     outwards = directions(graph)[::-1]  # a search from a hub runs against the way to it
-    tops = [search_top(outward, rows, workshop) for outward in outwards]
-    width = width_for(max(top.farthest for top in tops), graph.integral)
-    sides = [
-        Side(row_table(top, width), empty_tables(graph.vertices, int(2 * forecast.keys))) for top in tops
+    seconds, ties, has_second = seconds_of(graph)[::-1], ties_of(graph), graph.second is not None
+    tops = [
+        search_top(outward, second if has_second else None, ties, rows, workshop)
+        for outward, second in zip(outwards, seconds, strict=False)
     ]
-    tie, equal_weights = 1.0 if graph.integral else _FLOAT_TIE, has_equal_weights(graph.forward)
+    width = width_for(max(top.farthest for top in tops), graph.integral)
+    room = int(2 * forecast.keys)
+    sides = [Side(row_table(top, width), empty_tables(graph.vertices, room, has_second)) for top in tops]
+    in_order = has_equal_weights(graph.forward) and not has_second
     searches = [
-        Search(outward, np.diff(inward.first) > 1, equal_weights, tie, opposite, side)
-        for outward, inward, opposite, side in zip(outwards, outwards[::-1], sides[::-1], sides, strict=True)
+        Search(outward, second, np.diff(inward.first) > 1, in_order, ties, opposite, side)
+        for outward, second, inward, opposite, side in zip(
+            outwards, seconds, outwards[::-1], sides[::-1], sides, strict=False
+        )
     ]
 
     in_table = rows.cell[order.vertices] == NO_CELL
@@ -67,7 +71,7 @@ def grow_labels(forecast: Forecast, workshop: Workshop, check: Callable[[int], N
         with Threads(workshop.threads).results(searcher, tasks) as results:
             for runs in results:
                 found.append(runs)
-                keys += sum(map(len, runs))
+                keys += sum(len(run.entries) for run in runs)
                 check(keys)
                 workshop.progress("growing labels", done, len(batches))
         for side in sides:
@@ -89,19 +93,20 @@ class _Searcher:
 
     def __init__(self, rank: NDArray[np.int32], arcs: int) -> None:
         self._rank, self._arcs = rank, arcs
-        self._idle: SimpleQueue[tuple[Scratch, Entries]] = SimpleQueue()
+        self._idle: SimpleQueue[tuple[Scratch, Run]] = SimpleQueue()
 
-    def __call__(self, task: tuple[Search, NDArray[np.int32], int]) -> list[Entries]:
+    def __call__(self, task: tuple[Search, NDArray[np.int32], int]) -> list[Run]:
         search, hubs, batch_start = task
         try:
-            scratch, entries = self._idle.get_nowait()
+            scratch, run = self._idle.get_nowait()
         except Empty:
-            scratch = new_scratch(self._rank, self._arcs)
-            entries = np.empty(_RUN_ENTRIES + len(self._rank), ENTRY)
+            scratch, room = new_scratch(self._rank, self._arcs), _RUN_ENTRIES + len(self._rank)
+            run = Run(np.empty(room, ENTRY), np.zeros(room if search.of_hubs.rows.second.size else 0))
         runs = []
         while len(hubs):
-            searched, count = search_hubs(search, hubs, batch_start, scratch, entries)
-            runs.append(entries[:count].view(np.uint8).copy().view(ENTRY))  # as bytes: many times as fast
+            searched, count = search_hubs(search, hubs, batch_start, scratch, run)
+            entries = run.entries[:count].view(np.uint8).copy().view(ENTRY)  # as bytes: many times as fast
+            runs.append(Run(entries, run.seconds[:count].copy()))
             hubs = hubs[searched:]
-        self._idle.put((scratch, entries))
+        self._idle.put((scratch, run))
         return runs

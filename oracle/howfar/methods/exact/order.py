@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.adjacency import two_way_arcs
 from howfar.graph.graph import Arcs, Graph
-from howfar.graph.searches import grow_tree
-from howfar.methods.exact.contraction import MAX_DEGREE, contract
+from howfar.kernels.jit import kernel
 from howfar.methods.exact.cover import cover_order
+from howfar.methods.exact.hierarchy.contraction import CROWDED
+from howfar.methods.exact.hierarchy.rounds import contract
+from howfar.workshop.workshop import Workshop
 
+BY_CONTRACTION = "a contraction hierarchy"
 _LARGEST_CORE = 1536
 _VERTICES_A_CORE_VERTEX = 8
-_CROWDED = 4 * MAX_DEGREE
-"""A vertex with more neighbours, such as a depot, goes on top: each contraction beside it would scan it."""
 
 
 class Order(NamedTuple):
@@ -29,35 +29,45 @@ class Order(NamedTuple):
         return rank
 
 
-def candidate_orders(graph: Graph, rng: np.random.Generator, threads: int) -> list[Order]:
+def candidate_orders(graph: Graph, rng: np.random.Generator, workshop: Workshop) -> list[Order]:
     """By degree, and by a contraction hierarchy unless the graph is a small world."""
     paths_through = (np.diff(graph.forward.first) + 1) * (np.diff(graph.backward.first) + 1)
     # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
     importance = paths_through + rng.random(graph.vertices)
-    by_degree = np.argsort(-importance, kind="stable").astype(np.int32)
-    orders = [Order("degree", by_degree)]
-
-    arcs = two_way_arcs(graph.forward, graph.backward) if graph.directed else graph.forward
-    crowded = np.diff(arcs.first) > _CROWDED
-    arcs = _without(arcs, crowded)
-    if not _is_small_world(arcs):
-        hierarchy = contract(arcs, min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1))
-        top = cover_order(hierarchy.core_arcs, hierarchy.mass, rng, threads)
+    orders = [Order("degree", np.argsort(-importance, kind="stable").astype(np.int32))]
+    if not is_small_world(graph):
+        core_size = min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1)
+        contraction = contract(graph, core_size, workshop, stage="ordering the vertices")
+        fringe, core = np.split(contraction.hierarchy.vertex, [contraction.hierarchy.fringe])
+        top = cover_order(contraction.core.forward, contraction.mass, rng, workshop.threads)
         if top is None:
-            top = np.argsort(-importance[hierarchy.core], kind="stable").astype(np.int32)
-        rest = np.concatenate((hierarchy.core[top], hierarchy.contracted[::-1]))
-        vertices = np.concatenate((by_degree[crowded[by_degree]], rest[~crowded[rest]]))
-        orders.append(Order("a contraction hierarchy", vertices))
+            top = np.argsort(-importance[core], kind="stable").astype(np.int32)
+        orders.append(Order(BY_CONTRACTION, np.concatenate((core[top], fringe[::-1]))))
     return orders
 
 
-def _is_small_world(arcs: Arcs) -> bool:
-    """Whether most vertices lie a few edges from the busiest. Contraction only makes such a graph dense."""
-    busiest = np.array([np.diff(arcs.first).argmax()], np.int32)
-    edges_away = grow_tree(arcs._replace(weight=np.ones_like(arcs.weight)), busiest, True).distance
-    return bool(np.mean(edges_away <= np.log2(len(edges_away)) / 2) > 0.5)
+def is_small_world(graph: Graph) -> bool:
+    """Whether most vertices lie a few edges from the busiest. Contraction only makes such a graph dense.
+
+    Crowded vertices do not count: a town with a depot that has a link to every street is still a town.
+    """
+    degree = np.maximum(np.diff(graph.forward.first), np.diff(graph.backward.first))
+    seen = degree > CROWDED
+    degree[seen] = -1
+    near = _count_near(graph.forward, graph.backward, int(degree.argmax()), int(np.log2(len(seen)) / 2), seen)
+    return 2 * near > graph.vertices
 
 
-def _without(arcs: Arcs, dropped: NDArray[np.bool_]) -> Arcs:
-    kept = ~(np.repeat(dropped, np.diff(arcs.first)) | dropped[arcs.head])
-    return Arcs(np.concatenate(([0], np.cumsum(kept)))[arcs.first], arcs.head[kept], arcs.weight[kept])
+@kernel
+def _count_near(forward: Arcs, backward: Arcs, root: int, edges: int, seen: NDArray[np.bool_]) -> int:
+    queue, start, count = np.empty(len(seen), np.int32), 0, 1
+    queue[0], seen[root] = root, True
+    for _ in range(edges):
+        front, start = queue[start:count], count
+        for tail in front:
+            for arcs in (forward, backward):
+                for head in arcs.head[arcs.first[tail] : arcs.first[tail + 1]]:
+                    if not seen[head]:
+                        queue[count], seen[head] = head, True
+                        count += 1
+    return count

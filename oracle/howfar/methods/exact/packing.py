@@ -1,29 +1,23 @@
-"""Handing the labels of a block of vertices to the packer of bunches."""
+"""Handing the full labels of a block of vertices to the packer of bunches."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Graph
-from howfar.graph.searches import directions
 from howfar.kernels.jit import kernel
 from howfar.methods.exact.labels import Labels
 from howfar.methods.exact.rows import Top, row_hubs
-from howfar.methods.exact.tables import Tables
-from howfar.records.bunch import Shape
+from howfar.methods.exact.tables import Run, Tables
 from howfar.records.column import Packed
-from howfar.records.packing import ENTRY, Packer, Rows
-from howfar.records.view import BUNCHES, HOPS, backward
-
-COLUMNS = ((BUNCHES, HOPS), (backward(BUNCHES), backward(HOPS)))
-"""For each direction."""
+from howfar.records.packing import ENTRY, Packer, Rows, pack_seconds
+from howfar.records.view import BUNCHES, HOPS, SECONDS, on_side
 
 
-class _Hubs(NamedTuple):
+class Hubs(NamedTuple):
     """Which vertex a cell or a rank stands for."""
 
     rows: Rows
@@ -32,43 +26,62 @@ class _Hubs(NamedTuple):
     """Where each component's hubs start in `of_rows`."""
     ranked: NDArray[np.int32]
 
+    @classmethod
+    def of(cls, rows: Rows, ranked: NDArray[np.int32]) -> Hubs:
+        return cls(rows, row_hubs(rows), np.cumsum(rows.cells, dtype=np.int64) - rows.cells, ranked)
+
+
+@dataclass(frozen=True)
+class SidePacker:
+    """The columns of the forward labels, or of the backward ones."""
+
+    side: int
+    packer: Packer
+    second_width: int
+
+    def __call__(self, vertices: range, run: Run, entries: int) -> dict[str, Packed]:
+        bunches, hops, positions = self.packer.pack_placed(vertices, run.entries)
+        seconds = pack_seconds(positions, run.seconds, self.second_width) if self.second_width else None
+        columns = {BUNCHES: bunches._replace(entries=entries), HOPS: hops, SECONDS: seconds}
+        return {on_side(name, self.side): records for name, records in columns.items() if records is not None}
+
 
 @dataclass(frozen=True)
 class LabelPacker:
-    packers: list[Packer]
-    labels: Labels
-    hubs: _Hubs
+    """For labels that are all in memory."""
 
-    @classmethod
-    def of(cls, graph: Graph, labels: Labels, rows: Rows, shape: Shape, paths: bool) -> LabelPacker:
-        packers = [Packer(shape, rows, arcs=arcs if paths else None) for arcs in directions(graph)]
-        row_start = np.cumsum(rows.cells, dtype=np.int64) - rows.cells
-        return cls(packers, labels, _Hubs(rows, row_hubs(rows), row_start, labels.ranked))
+    labels: Labels
+    hubs: Hubs
+    packers: list[SidePacker]
 
     def __call__(self, vertices: range) -> dict[str, Packed]:
         columns: dict[str, Packed] = {}
-        for names, packer, top, tables in zip(COLUMNS, self.packers, *self.labels[:2], strict=False):
+        for packer, top, tables in zip(self.packers, *self.labels[:2], strict=True):
             keys = tables.first[vertices.stop] - tables.first[vertices.start]
-            entries = np.empty(len(top.distance) * len(vertices) + keys, ENTRY)
-            count = _list_entries(top, tables, self.hubs, vertices.start, vertices.stop, entries)
-            packed = zip(names, packer.pack(vertices, entries[:count]), strict=True)
-            columns |= {name: records for name, records in packed if records is not None}
+            room = len(top.distance) * len(vertices) + keys
+            run = Run(np.empty(room, ENTRY), np.empty(room if packer.second_width else 0))
+            count = _list_entries(top, tables, self.hubs, vertices.start, vertices.stop, run)
+            columns |= packer(vertices, Run(run.entries[:count], run.seconds[:count]), count)
         return columns
 
 
 @kernel
-def _list_entries(top: Top, tables: Tables, hubs: _Hubs, start: int, stop: int, entries: Any) -> int:
+def _list_entries(top: Top, tables: Tables, hubs: Hubs, start: int, stop: int, run: Run) -> int:
     count = 0
     for vertex in range(start, stop):
         component = hubs.rows.component[vertex]
         for cell in range(hubs.rows.cells[component]):
-            entry = entries[count]
+            entry = run.entries[count]
             entry.vertex, entry.hub = vertex, hubs.of_rows[hubs.row_start[component] + cell]
             entry.hop, entry.distance = top.hop[cell, vertex], top.distance[cell, vertex]
+            if len(run.seconds):
+                run.seconds[count] = top.second[cell, vertex]
             count += 1
         for place in range(tables.first[vertex], tables.first[vertex + 1]):
-            entry, member = entries[count], tables.members[place]
+            entry, member = run.entries[count], tables.members[place]
             entry.vertex, entry.hub = vertex, hubs.ranked[member.rank]
             entry.hop, entry.distance = member.hop, member.distance
+            if len(run.seconds):
+                run.seconds[count] = tables.seconds[place]
             count += 1
     return count

@@ -1,69 +1,232 @@
-"""From a graph to labels that are ready to pack, giving up as soon as it is plain that they will not fit."""
+"""From a graph to labels that are ready to pack.
+
+Pruned searches label a small graph, or a small world, whole. Any other is first contracted to a core, and
+only that is searched. The labels of the other vertices follow from the core's as each block is written.
+
+A compact store keeps full labels for its core alone, which is labelled like any other graph.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from howfar.graph.graph import Graph
-from howfar.methods.exact.forecast import foresee
-from howfar.methods.exact.labels import grow_labels
-from howfar.methods.exact.packing import COLUMNS, LabelPacker
-from howfar.methods.exact.sizes import Sizes, ordering_memory
-from howfar.methods.method import Blueprint
-from howfar.records.column import choose_block_bits
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.graph import Graph, Second
+from howfar.graph.searches import directions
+from howfar.methods.exact.allowance import Allowance, Bytes, sampled_bytes, sampled_runs
+from howfar.methods.exact.compact import CompactPacker, CorePacker
+from howfar.methods.exact.expansion import ExpandingPacker
+from howfar.methods.exact.hierarchy.fringe import label_fringe
+from howfar.methods.exact.hierarchy.rounds import Contraction, Reach, contract
+from howfar.methods.exact.order import BY_CONTRACTION, is_small_world
+from howfar.methods.exact.packing import Hubs, LabelPacker, SidePacker
+from howfar.methods.exact.rows import row_table
+from howfar.methods.exact.searched import WHAT, Searched, search_labels
+from howfar.methods.exact.sides import Side
+from howfar.methods.exact.sizes import THREAD_BYTES, contraction_memory
+from howfar.methods.method import Blueprint, Columns
+from howfar.records.bunch import Shape
+from howfar.records.column import Packed, choose_block_bits
 from howfar.records.indices import shape_for
-from howfar.records.packing import ENTRY
-from howfar.workshop.ranges import distance_width
-from howfar.workshop.workshop import OverBudget, Workshop
+from howfar.records.keys import vertex_keys
+from howfar.records.packing import NO_CELL, Packer, Rows
+from howfar.records.view import BUNCHES, in_core, on_side
+from howfar.workshop.ranges import distance_width, second_width
+from howfar.workshop.workshop import Workshop, graph_bytes
 from howfar_model.options import BuildOptions
 
-_WHAT = "the exact method"
-_CLEAR_MARGIN = 2
-"""A forecast that still fits when multiplied by this needs no larger sample."""
+_CORE_SHARE = 0.09
+_GROWTH = 2.0
+"""No vertex is contracted that would add more than this many times its links."""
+_SEARCHED_WHOLE = 4096
+"""A graph with no more vertices is not worth contracting for full labels."""
+_COMPACT_BLOCK_BITS = 14
+"""The larger a block, the less of the hierarchy above it is labelled again for the next."""
+_BYTES_WHILE_PACKED = 3
+"""For each byte of a full label."""
+_FINEST_STEP = 1e-10
+"""Of the longest distance. A lighter arc could hide within a tie."""
 
 
-def plan(
-    graph: Graph, options: BuildOptions, workshop: Workshop, distance_budget: float = math.inf
-) -> Blueprint:
-    """`distance_budget` limits the bytes of the labels without their next hops."""
-    workshop.admit(_WHAT, graph, memory=ordering_memory(graph))
-    workshop.progress("ordering the vertices")
-    forecast = foresee(graph, options.seed, workshop.threads)
-    rows, sizes = forecast.rows, Sizes(graph, forecast.rows, forecast.width)
+def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
+    return Planner(graph, options, workshop).plan(options.compact)
 
-    def over_budget(keys: float) -> bool:
-        over_max_size = sizes.least(keys, options.paths) > (workshop.max_size or math.inf)
-        return over_max_size or sizes.least(keys, paths=False) > distance_budget
 
-    def check(keys: int) -> None:
-        if over_budget(keys):
-            raise OverBudget
-        if keys > forecast.keys:
-            workshop.admit(_WHAT, graph, memory=sizes.memory(keys, workshop.threads))
+class _Full(NamedTuple):
+    pack: Callable[[range], Mapping[str, Packed]]
+    shape: Shape
+    second_width: int
+    size: Bytes
+    notes: tuple[str, ...]
 
-    if over_budget(_CLEAR_MARGIN * forecast.keys):
-        workshop.progress("estimating the labels")
-        forecast = forecast.sharpened(workshop.threads)
-        if over_budget(forecast.fewest_keys):
-            raise OverBudget(sizes.expected(forecast.keys, options.paths))
-    workshop.admit(_WHAT, graph, store=int(sizes.least(forecast.fewest_keys, options.paths)))
-    in_memory = workshop.hold_in_memory(_WHAT, graph, sizes.memory(forecast.keys, workshop.threads))
 
-    labels = grow_labels(forecast, workshop, check)
-    keys = sum(len(tables.members) for tables in labels.tables)
-    farthest = max(
-        *(top.farthest for top in labels.tops),
-        *(tables.members["distance"].max(initial=0) for tables in labels.tables),
-    )
-    shape = shape_for(distance_width(graph, farthest), 0, int(rows.cells.max()))
-    entries = sizes.cells + keys
-    return Blueprint(
-        method="exact",
-        strategies={"tightest": 1},
-        entries=entries,
-        pack=LabelPacker.of(graph, labels, rows, shape, options.paths),
-        block_bits=choose_block_bits(graph.vertices, entries * ENTRY.itemsize),
-        estimated_bytes=Sizes(graph, rows, shape.width).expected(keys, options.paths),
-        parameters={column: shape._asdict() for column, _ in COLUMNS[: len(labels.tables)]},
-        notes=(f"Hubs are ranked by {forecast.order.name}.", in_memory),
-    )
+class Planner:
+    """It plans labels of either kind, and contracts the graph once for both."""
+
+    def __init__(self, graph: Graph, options: BuildOptions, workshop: Workshop) -> None:
+        self._graph, self._workshop = graph, workshop
+        self._labeller = _Labeller(
+            _with_tie_break(graph) if options.paths else graph, options, workshop, graph.second is not None
+        )
+
+    def plan(self, compact: bool, distance_budget: float = math.inf) -> Blueprint:
+        """`distance_budget` limits the bytes of the labels without their next hops."""
+        allowance = Allowance(Bytes(distance_budget, self._workshop.max_size or math.inf))
+        self._workshop.admit(WHAT, self._graph, memory=contraction_memory(self._labeller.graph, 1))
+        self._workshop.progress("ordering the vertices")
+        key = vertex_keys(self._graph.forward)
+        blueprint = self._compact(allowance, key) if compact else self._full(allowance, key)
+        self._workshop.admit(WHAT, self._graph, store=blueprint.estimated_bytes)
+        return blueprint
+
+    def forget(self) -> None:
+        """Give up the memory that the contraction holds."""
+        self._labeller = replace(self._labeller)
+
+    def _full(self, allowance: Allowance, key: NDArray[np.int32]) -> Blueprint:
+        labels = self._labeller.full(allowance, key, Reach(), is_core=False)
+        return Blueprint(
+            method="exact",
+            strategies={"tightest": 1},
+            entries=0,
+            pack=labels.pack,
+            block_bits=choose_block_bits(self._graph.vertices, _BYTES_WHILE_PACKED * labels.size.distances),
+            estimated_bytes=int(labels.size.total),
+            parameters=self._parameters(labels, str),
+            notes=labels.notes,
+            thread_bytes=THREAD_BYTES,
+        )
+
+    def _compact(self, allowance: Allowance, key: NDArray[np.int32]) -> Blueprint:
+        outer, vertices = self._labeller, self._graph.vertices
+        hierarchy, core = outer.contraction.hierarchy, outer.contraction.core
+        pack = CompactPacker(hierarchy, key, outer.keeps_second, outer.options.paths)
+        fringe = sampled_bytes(pack, vertices)
+        inner = _Labeller(
+            core, outer.options, outer.workshop_for_core(), outer.keeps_second, "contracting the core"
+        )
+        labels = inner.full(
+            replace(allowance, beside=fringe), key[core.ids], outer.contraction.reach(), is_core=True
+        )
+        pack_core = CorePacker(labels.pack, hierarchy if outer.options.paths else None)
+        core_bits = choose_block_bits(core.vertices, _BYTES_WHILE_PACKED * labels.size.distances)
+        return Blueprint(
+            method="exact",
+            strategies={"tightest": 1},
+            entries=0,
+            pack=pack,
+            block_bits=choose_block_bits(vertices, fringe.total, _COMPACT_BLOCK_BITS),
+            estimated_bytes=int(fringe.total + labels.size.total),
+            parameters=self._parameters(labels, in_core)
+            | {"core_vertices": core.vertices, "core_block_bits": core_bits},
+            common={"core_vertices": hierarchy.vertex[hierarchy.fringe :]} if outer.options.paths else {},
+            core=Columns(core.vertices, core_bits, pack_core),
+            notes=(f"The labels are compact: only a core of {core.vertices:,} vertices has full ones.",),
+            thread_bytes=THREAD_BYTES,
+        )
+
+    def _parameters(self, labels: _Full, named: Callable[[str], str]) -> dict[str, Any]:
+        graph = self._graph
+        shapes = {named(on_side(BUNCHES, side)): labels.shape._asdict() for side in range(1 + graph.directed)}
+        if graph.second is None:
+            return shapes
+        return shapes | {"second_width": labels.second_width, "second_integral": graph.second.integral}
+
+
+@dataclass(frozen=True)
+class _Labeller:
+    graph: Graph
+    options: BuildOptions
+    workshop: Workshop
+    keeps_second: bool
+    """If not, the graph's second weights only break ties."""
+    stage: str = "contracting the graph"
+
+    @cached_property
+    def contraction(self) -> Contraction:
+        graph, workshop = self.graph, self.workshop.fitted_to(self.graph, THREAD_BYTES)
+        workshop.admit(WHAT, graph, memory=contraction_memory(graph, workshop.threads))
+        core_size = math.ceil(_CORE_SHARE * graph.vertices)
+        return contract(
+            graph, core_size, workshop, stage=self.stage, growth=_GROWTH, paths=self.options.paths
+        )
+
+    def workshop_for_core(self) -> Workshop:
+        held = graph_bytes(self.graph) + self.contraction.hierarchy.bytes
+        return self.workshop.holding(held).fitted_to(self.contraction.core)
+
+    def full(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach, *, is_core: bool) -> _Full:
+        """The labels' widths leave room for `reach` more."""
+        graph = self.graph
+        has_hierarchy = graph.vertices > _SEARCHED_WHOLE and not is_small_world(graph)
+        if has_hierarchy and 2 * self.contraction.core.vertices < graph.vertices:
+            labels = self._expanded(allowance, key, reach)
+            if labels:
+                allowance.check_sample(labels.size)
+                return labels
+        searched = search_labels(graph, self.options, self.workshop, allowance, is_core=is_core)
+        rows = searched.rows._replace(key=key)
+        packers = self._packers(searched, rows, reach)
+        pack = LabelPacker(searched.labels, Hubs.of(rows, searched.labels.ranked), packers)
+        return self._sampled(pack, packers, searched.notes)
+
+    def _expanded(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach) -> _Full | None:
+        """None where next hops might go round in circles, which those of a search never do."""
+        graph, hierarchy, core = self.graph, self.contraction.hierarchy, self.contraction.core
+        spans = [label_fringe(hierarchy, run).spans[: len(run)] for run in sampled_runs(graph.vertices)]
+        with_access = np.mean(np.concatenate(spans)["access"][:, : 1 + graph.directed] > 0)
+        allowance = replace(allowance, scale=max(float(with_access) * graph.vertices / core.vertices, 1))
+        searched = search_labels(core, self.options, self.workshop_for_core(), allowance, is_core=True)
+        reach = reach.plus(self.contraction.reach())
+        if self.options.paths and not _always_advances(graph, reach.plus(Reach(*searched[2:4]))):
+            return None
+
+        cell, cells = (
+            np.full(graph.vertices, NO_CELL, np.int32),
+            np.zeros(graph.component.max() + 1, np.int32),
+        )
+        cell[core.ids], cells[: len(searched.rows.cells)] = searched.rows.cell, searched.rows.cells
+        rows = Rows(graph.component, cell, cells, key)
+        packers, (tops, tables, ranked) = self._packers(searched, rows, reach), searched.labels
+        width = packers[0].packer.shape.width
+        sides = [Side(row_table(top, width), each) for top, each in zip(tops, tables, strict=True)]
+        pack = ExpandingPacker(hierarchy, sides, [top.hop for top in tops], Hubs.of(rows, ranked), packers)
+        return self._sampled(pack, packers, (f"Hubs are ranked by {BY_CONTRACTION}.",))
+
+    def _packers(self, searched: Searched, rows: Rows, reach: Reach) -> list[SidePacker]:
+        graph = self.graph
+        shape = shape_for(distance_width(graph, searched.farthest + reach.distance), 0, int(rows.cells.max()))
+        width = second_width(graph, searched.largest_second + reach.second) if self.keeps_second else 0
+        return [
+            SidePacker(side, Packer(shape, rows, arcs=arcs if self.options.paths else None), width)
+            for side, arcs in enumerate(directions(graph))
+        ]
+
+    def _sampled(
+        self, pack: Callable[[range], Mapping[str, Packed]], packers: list[SidePacker], notes: tuple[str, ...]
+    ) -> _Full:
+        size = sampled_bytes(pack, self.graph.vertices)
+        return _Full(pack, packers[0].packer.shape, packers[0].second_width, size, notes)
+
+
+def _with_tie_break(graph: Graph) -> Graph:
+    """Of equally short paths, take that with the fewest arcs of no weight. Then no path has a loop."""
+    if graph.second or graph.forward.weight.all():
+        return graph
+    weightless = [(arcs.weight == 0).astype(np.float64) for arcs in directions(graph)]
+    return replace(graph, second=Second(weightless[0], weightless[-1], integral=True))
+
+
+def _always_advances(graph: Graph, longest: Reach) -> bool:
+    """Whether every arc makes a route worse by more than a tie."""
+    weight, second = graph.forward.weight, graph.second
+    idle = weight <= (0 if graph.integral else _FINEST_STEP * longest.distance)
+    if second is None or weight[idle].any():
+        return not idle.any()
+    return bool(np.all(second.forward[idle] > (0 if second.integral else _FINEST_STEP * longest.second)))

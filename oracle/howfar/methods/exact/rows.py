@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
-from howfar.graph.searches import directions, grow_tree, has_equal_weights
-from howfar.kernels.jit import kernel
-from howfar.kernels.memory import LINE, address_of
+from howfar.graph.searches import as_int, directions, grow_best_tree, grow_tree, has_equal_weights, new_tied
+from howfar.graph.ties import Ties
+from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import LINE
 from howfar.methods.exact.waves import WAVES, spread_waves
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
@@ -34,6 +35,8 @@ class Top(NamedTuple):
 
     distance: NDArray[np.float64]
     hop: NDArray[np.int32]
+    second: NDArray[np.float64]
+    """Without a second measure it has no cells."""
     farthest: float
 
 
@@ -60,13 +63,23 @@ def row_hubs(rows: Rows) -> NDArray[np.int32]:
     return hubs[np.lexsort((rows.cell[hubs], rows.component[hubs]))]
 
 
-def search_top(outward: Arcs, rows: Rows, workshop: Workshop) -> Top:
+def search_top(
+    outward: Arcs, seconds: NDArray[np.float64] | None, ties: Ties, rows: Rows, workshop: Workshop
+) -> Top:
     """One search a cell, from its hub in every component at once, along the arcs that lead away from it."""
     cells, hubs = int(rows.cells.max()), row_hubs(rows)
     distance, hop = np.empty((cells, len(rows.cell))), np.empty((cells, len(rows.cell)), np.int32)
+    second = np.empty((0 if seconds is None else cells, len(rows.cell)))
 
     def by_dijkstra(cell: int) -> float:
-        settled, distance[cell], hop[cell] = grow_tree(outward, hubs[rows.cell[hubs] == cell], False)
+        roots = hubs[rows.cell[hubs] == cell]
+        if seconds is None:
+            tree = grow_tree(outward, roots, False)
+        else:
+            tree, second[cell] = grow_best_tree(
+                outward, seconds, roots, ties, new_tied(len(seconds) + len(roots))
+            )
+        settled, distance[cell], hop[cell] = tree
         return float(distance[cell, settled[-1]])
 
     def by_waves(first: int) -> float:
@@ -77,36 +90,47 @@ def search_top(outward: Arcs, rows: Rows, workshop: Workshop) -> Top:
         distance[rows.cell[roots], roots] = 0
         return spread_waves(outward, front, distance[share], hop[share])
 
-    search, step = (by_waves, WAVES) if has_equal_weights(outward) else (by_dijkstra, 1)
+    search, step = (by_waves, WAVES) if seconds is None and has_equal_weights(outward) else (by_dijkstra, 1)
     firsts, farthest = range(0, cells, step), 0.0
     with Threads(workshop.threads).results(search, firsts) as reaches:
         for done, reach in enumerate(reaches, 1):
             farthest = max(farthest, reach)
             workshop.progress("searching from the top hubs", done, len(firsts))
-    return Top(distance, hop, farthest)
+    return Top(distance, hop, second, farthest)
 
 
 class RowTable(NamedTuple):
-    """The rows by vertex, in the stored form that `scan_rows` reads. `start` points into `buffer`."""
+    """The rows by vertex, in the stored form that `scan_rows` reads, with slack at both ends."""
 
-    start: int
     stride: int
     cells: int
     width: int
     buffer: NDArray[np.uint8]
+    second: NDArray[np.float64]
+    """By [vertex, cell]. Without a second measure it has no cells."""
 
 
 def row_table(top: Top, width: int) -> RowTable:
     cells, vertices = top.distance.shape
     buffer = np.empty(vertices * cells * width + 2 * SLACK, np.uint8)
-    table = RowTable(address_of(buffer) + SLACK, cells * width, cells, width, buffer)
+    table = RowTable(cells * width, cells, width, buffer, np.ascontiguousarray(top.second.T))
     _transpose(top.distance, table)
     return table
+
+
+def empty_row_table(like: RowTable) -> RowTable:
+    """With room for one vertex."""
+    buffer, second = np.empty(like.stride + 2 * SLACK, np.uint8), np.zeros((1, like.second.shape[1]))
+    return like._replace(buffer=buffer, second=second)
+
+
+@inlined
+def row_at(table: RowTable, vertex: int) -> int:
+    return as_int(table.buffer.ctypes.data) + SLACK + vertex * table.stride
 
 
 @kernel
 def _transpose(distance: NDArray[np.float64], table: RowTable) -> None:
     for vertex in range(distance.shape[1]):
         for cell in range(table.cells):
-            address = table.start + vertex * table.stride + cell * table.width
-            store_distance(address, table.width, distance[cell, vertex])
+            store_distance(row_at(table, vertex) + cell * table.width, table.width, distance[cell, vertex])

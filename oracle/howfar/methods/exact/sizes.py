@@ -5,39 +5,52 @@ from __future__ import annotations
 from howfar.graph.graph import Graph
 from howfar.graph.searches import directions
 from howfar.kernels.memory import LINE
+from howfar.methods.exact.allowance import Bytes
 from howfar.methods.exact.tables import MEMBER
 from howfar.records.indices import shape_for
 from howfar.records.packing import ENTRY, Rows, estimate_bytes, estimate_hop_bytes
-from howfar.workshop.workshop import WRITER_BYTES
 
+THREAD_BYTES = 96 * 2**20
+"""The most that a piece takes while it is contracted, or a shard while it is written."""
 _LARGEST_BATCH = 0.2  # of all the keys
 _THREAD_BYTES_A_VERTEX = 72
 
 
-def ordering_memory(graph: Graph) -> int:
-    """A contraction's lists and queue, and the trees over its core."""
-    arcs = len(graph.forward.head) * len(directions(graph))
-    return 48 * arcs + 100 * graph.vertices + min(graph.vertices**2, 100 * 2**20)
+def contraction_memory(graph: Graph, threads: int) -> int:
+    """The hierarchy, two rounds' networks, and the pieces at work."""
+    arcs = len(graph.forward.head) * (1.5 if graph.directed else 1) * (1.4 if graph.second else 1)
+    return int(40 * arcs + 40 * graph.vertices + threads * min(THREAD_BYTES, 2**10 * graph.vertices))
+
+
+def ordering_memory(graph: Graph, threads: int) -> int:
+    """A contraction, and the trees over its core."""
+    return contraction_memory(graph, threads) + min(graph.vertices**2, 100 * 2**20)
 
 
 class Sizes:
-    def __init__(self, graph: Graph, rows: Rows, width: int) -> None:
+    def __init__(self, graph: Graph, rows: Rows, width: int, paths: bool) -> None:
         sides = len(directions(graph))
         self._vertices, self._labels = graph.vertices, sides * graph.vertices
         self._arcs = sides * len(graph.forward.head)
         self._shape = shape_for(width, 0, int(rows.cells.max()))
+        self._paths, self._second = paths, graph.second is not None
+        self._second_bytes = width if graph.measures else 0
         self.cells = sides * int(rows.cells[rows.component].sum())
 
-    def expected(self, keys: float, paths: bool) -> int:
-        hops = estimate_hop_bytes(self._labels, self.cells + keys, self._arcs) if paths else 0
-        return estimate_bytes(self._shape, self._labels, self.cells, keys) + hops
+    def expected(self, keys: float) -> Bytes:
+        distances, entries = estimate_bytes(self._shape, self._labels, self.cells, keys), self.cells + keys
+        hops = estimate_hop_bytes(self._labels, entries, self._arcs) if self._paths else 0
+        return Bytes(distances, distances + hops + self._second_bytes * entries)
 
-    def least(self, keys: float, paths: bool) -> float:
-        """Without the padding of records and the edges of next hops, which are only estimated."""
-        return self.expected(keys, False) - self._labels * LINE // 2 + paths * (self.cells + keys)
+    def least(self, keys: float) -> Bytes:
+        """Without padding, the edges of next hops and second sums, which are only estimated."""
+        distances = self.expected(keys).distances - self._labels * LINE // 2
+        return Bytes(distances, distances + self._paths * (self.cells + keys))
 
     def memory(self, keys: float, threads: int) -> int:
-        rows = self._labels * self._shape.cells * (8 + 4 + self._shape.width)
-        tables = 16 * self._labels + keys * (MEMBER.itemsize + _LARGEST_BATCH * ENTRY.itemsize)
-        writer = min(WRITER_BYTES, 3 * ENTRY.itemsize * (self.cells + keys))
+        rows = self._labels * self._shape.cells * (8 + 4 + self._shape.width + 16 * self._second)
+        tables = 16 * self._labels + keys * (
+            MEMBER.itemsize + _LARGEST_BATCH * ENTRY.itemsize + 10 * self._second
+        )
+        writer = min(THREAD_BYTES, 3 * ENTRY.itemsize * (self.cells + keys))
         return int(rows + tables + threads * max(_THREAD_BYTES_A_VERTEX * self._vertices, writer))

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.kernels.jit import kernel
-from howfar.records.packing import Entries
+from howfar.kernels.jit import inlined, kernel
 
 MEMBER = np.dtype([("rank", np.int32), ("hop", np.int32), ("distance", np.float64)])
 
@@ -19,28 +18,43 @@ class Tables(NamedTuple):
 
     first: NDArray[np.int64]
     members: NDArray[Any]
+    seconds: NDArray[np.float64]
+    """Of each member, or empty."""
 
 
-def empty_tables(vertices: int, room: int) -> Tables:
+class Run(NamedTuple):
+    """Entries whose hubs are ranks, and their second sums if there are any."""
+
+    entries: NDArray[Any]
+    seconds: NDArray[np.float64]
+
+
+def empty_tables(vertices: int, room: int, second: bool) -> Tables:
     """Room that is never used costs no memory."""
-    return Tables(np.zeros(vertices + 1, np.int64), np.empty(room, MEMBER))
+    return Tables(np.zeros(vertices + 1, np.int64), np.empty(room + 1, MEMBER), np.empty((room + 1) * second))
 
 
-def add_entries(tables: Tables, runs: Sequence[Entries]) -> None:
-    """Append entries, whose hubs are ranks, in place. No view of `tables.members` may be alive."""
+def add_entries(tables: Tables, runs: Sequence[Run]) -> None:
+    """Append entries in place. No view of the tables may be alive."""
     free = np.zeros(len(tables.first), np.int64)
     for run in runs:
-        _count(run, free)
-    added = sum(map(len, runs))
-    if tables.first[-1] + added > len(tables.members):
-        tables.members.resize(tables.first[-1] + added, refcheck=False)
+        _count(run.entries, free)
+    added = sum(len(run.entries) for run in runs)
+    for array in tables[1:]:
+        if 0 < len(array) < tables.first[-1] + added:
+            array.resize(tables.first[-1] + added, refcheck=False)
     _make_room(tables, added, free)
     for run in runs:
-        _place(run, free, tables.members)
+        _place(run, free, tables)
 
 
 def trimmed(tables: Tables) -> Tables:
-    return Tables(tables.first, tables.members[: tables.first[-1]])
+    return Tables(tables.first, *(array[: tables.first[-1]] for array in tables[1:]))
+
+
+@inlined
+def member_second(tables: Tables, place: int) -> float:
+    return float(tables.seconds[place]) if len(tables.seconds) else 0.0
 
 
 @kernel
@@ -52,7 +66,7 @@ def _count(run: Any, counts: NDArray[np.int64]) -> None:
 @kernel
 def _make_room(tables: Tables, shift: int, free: NDArray[np.int64]) -> None:
     """Move the tables apart, the last one first. `free` goes in as counts and comes out as places."""
-    first, members = tables
+    first, members, seconds = tables
     for vertex in range(len(first) - 2, -1, -1):
         start, end = first[vertex], first[vertex + 1]
         first[vertex + 1] += shift
@@ -60,11 +74,16 @@ def _make_room(tables: Tables, shift: int, free: NDArray[np.int64]) -> None:
         free[vertex] = end + shift
         for place in range(end - 1, start - 1, -1):
             members[np.uint64(place + shift)] = members[np.uint64(place)]
+        if len(seconds):
+            for place in range(end - 1, start - 1, -1):
+                seconds[np.uint64(place + shift)] = seconds[np.uint64(place)]
 
 
 @kernel
-def _place(run: Any, free: NDArray[np.int64], members: Any) -> None:
-    for entry in run:
-        member = members[free[entry.vertex]]
+def _place(run: Run, free: NDArray[np.int64], tables: Tables) -> None:
+    for number, entry in enumerate(run.entries):
+        member = tables.members[free[entry.vertex]]
         member.rank, member.hop, member.distance = entry.hub, entry.hop, entry.distance
+        if len(run.seconds):
+            tables.seconds[free[entry.vertex]] = run.seconds[number]
         free[entry.vertex] += 1
