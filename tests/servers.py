@@ -17,6 +17,7 @@ from howfar_server.child import ChildServer
 from howfar_server.settings import Settings
 
 _DEFAULTS = {"listen": "127.0.0.1:0", "metrics": "127.0.0.1:0", "workers": 1, "drain_seconds": 0}
+_DEFAULTS["public_grpc"] = bool(os.environ.get("HOWFAR_PUBLIC_GRPC"))  # `make test-public-grpc`
 
 
 def eventually(condition, seconds=60, pause=0.05):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,27 +22,60 @@ Fields = dict[str, Any]
 
 _CELLS_A_REQUEST = 1 << 22
 """Enough to make up for sending the targets again, and few enough to hold in memory and to ask for twice."""
+_PAIRS_SIDE_BY_SIDE = 1 << 15
+"""From this size on, a batch gains more by going in two parts at once than a second request costs."""
 
 
 async def _ask(split: Split, rpc: str, request: Any) -> Any:
     request.oracle, request.generation = split.oracle, split.generation
     reply = await split.caller.call(rpc, request)
-    split.generation = reply.generation
+    split.generation = split.generation or reply.generation
     return reply
+
+
+async def _ask_side_by_side(
+    split: Split, parts: list[slice], ask: Callable[[slice], Awaitable[Any]]
+) -> list[Any]:
+    """The reply for each part, all from one generation. One part travels while another is answered."""
+    outcomes: dict[int, Any] = {}
+    waiting = enumerate(parts)
+
+    async def work() -> None:
+        try:
+            for number, part in waiting:
+                outcomes[number] = await ask(part)
+        except Exception as error:
+            outcomes[number] = error
+        finally:
+            deque(waiting, maxlen=0)  # after an error or an interrupt, no other part is begun
+
+    await split.caller.transport.twice_at_once(work)
+    replies = [outcomes[number] for number in sorted(outcomes)]
+    if error := next((each for each in replies if isinstance(each, Exception)), None):
+        raise error
+    # The first two left before either knew its generation.
+    return [
+        reply if reply.generation == split.generation else await ask(part)
+        for part, reply in zip(parts, replies, strict=True)
+    ]
 
 
 async def pairs(split: Split, sources: IdArray, targets: IdArray, fields: Fields) -> dict[str, Distances]:
     """The `distances`, and the `lower_bounds` if they are asked for."""
-    parts: dict[str, list[Distances]] = {"distances": [], "lower_bounds": []}
-    for part in cut(sources, targets, ids=split.limits.ids, id_bytes=split.limits.id_bytes):
+
+    async def ask(part: slice) -> Any:
         request = query_pb2.QueryRequest(**fields)
         put_ids(request.sources, sources[part])
         put_ids(request.targets, targets[part])
         with counting_from(part.start):
-            reply = await _ask(split, "Query", request)
-        for name, arrays in parts.items():
-            arrays.append(get_array(reply, name))
-    return {name: np.concatenate(arrays) if arrays[1:] else arrays[0] for name, arrays in parts.items()}
+            return await _ask(split, "Query", request)
+
+    large = len(sources) >= _PAIRS_SIDE_BY_SIDE
+    most = min(split.limits.ids, -(-len(sources) // 2)) if large else split.limits.ids
+    parts = cut(sources, targets, ids=most, id_bytes=split.limits.id_bytes)
+    replies = await _ask_side_by_side(split, parts, ask) if large else [await ask(part) for part in parts]
+    arrays = {name: [get_array(reply, name) for reply in replies] for name in ("distances", "lower_bounds")}
+    return {name: np.concatenate(each) if each[1:] else each[0] for name, each in arrays.items()}
 
 
 async def nearest(split: Split, candidates: IdArray, fields: Fields) -> tuple[IdArray, Distances]:

@@ -50,7 +50,7 @@ def _iterating(
 class RemoteOracle(BaseOracle):
     """An oracle on a server, with the queries of `howfar.Oracle`. One generation answers each call."""
 
-    distance = _blocking(AsyncRemoteOracle.distance)
+    distance = _blocking(BaseOracle._distance)
     distances = _blocking(AsyncRemoteOracle.distances)
     bounds = _blocking(AsyncRemoteOracle.bounds)
     matrix = _blocking(AsyncRemoteOracle.matrix)

@@ -57,7 +57,7 @@ async def _send(caller: Caller, upload: Upload) -> tuple[Caller, str]:
 
     async def attempt(connection: Connection, _: float) -> tuple[Caller, str]:
         # Always on a blocking channel: an asyncio one loses the status of an upload that is refused midway.
-        with Blocking().channel(connection.endpoint) as channel:
+        with Blocking().channel(connection.endpoint.patient()) as channel:
             build_id = await caller.transport.compute(lambda: upload.send(channel, caller.metadata))
         return caller.only(connection.endpoint, connections=_TRIES_BEHIND_AN_ADDRESS), build_id
 

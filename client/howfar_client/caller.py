@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
 import random
 import re
 import threading
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Hashable, Sequence
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -40,6 +39,10 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.005, 0.25
 _LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL)
 
 
+class UnreachableError(UnavailableError):
+    """No howfar server took the call, as opposed to one that could not answer it."""
+
+
 class Connection:
     """One connection, and so one worker of one server."""
 
@@ -51,14 +54,13 @@ class Connection:
 
 
 class Caller:
-    """The connections of one client. Safe to share between threads, or between the tasks of one loop."""
+    """The connections of one client. Safe to share between threads, tasks and event loops."""
 
     def __init__(
         self,
         transport: Transport,
         endpoints: Sequence[Endpoint],
         metadata: Metadata,
-        *,
         timeout: float,
         retry_seconds: float,
         connections: int,
@@ -75,14 +77,20 @@ class Caller:
         self._connections_each = whole_number(connections, "connections", 1, 1024)
         self._turns = itertools.count()
         self._in_flight: list[None] = []  # a count that threads can change without a lock
-        self._connections: dict[tuple[Endpoint, int], Connection] = {}
+        self._connections: dict[tuple[Hashable, Endpoint, int], Connection] = {}
         self._resting_until: dict[Endpoint, float] = {}
         self._ever_answered = False
         self._closed = threading.Event()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has the same settings, and connections of its own."""
+        settings = (self.metadata, self._timeout, self._patience, self._connections_each)
+        return Caller, (self.transport, self.endpoints, *settings)
+
     def only(self, endpoint: Endpoint, connections: int) -> Caller:
         """A view for the calls that must go to one address. Its connections are closed with these."""
-        view = copy.copy(self)
+        view = object.__new__(Caller)
+        vars(view).update(vars(self))
         view.endpoints, view._connections_each = [endpoint], connections
         # As if other calls were in flight, so that each of its own takes the next connection.
         view._turns, view._in_flight = itertools.count(), [None]
@@ -195,12 +203,12 @@ class Caller:
         if is_from_howfar(failed):
             return error
         if failed.code() == grpc.StatusCode.UNIMPLEMENTED:
-            return UnavailableError(f"{endpoint} speaks gRPC, but is no howfar server. Check the port.")
+            return UnreachableError(f"{endpoint} speaks gRPC, but is no howfar server. Check the port.")
         if failed.code() not in _LOST:
             return error
         cause = re.sub(r".*last error: \w+: \S+ ", "", " ".join(str(error).split()))
         scheme = "without TLS" if endpoint.credentials is None else "with TLS, and that the certificates fit"
-        return UnavailableError(
+        return UnreachableError(
             f"cannot reach {endpoint}: {cause:.240}.\nCheck that howfar serves there, {scheme}."
         )
 
@@ -217,12 +225,19 @@ class Caller:
     def _connection(self, endpoint: Endpoint, number: int) -> Connection:
         if self._closed.is_set():
             raise InvalidInputError("this client is closed. Make a new one.")
-        # Made on first use, since an asyncio channel belongs to the loop that is running when it is made.
-        return self._connections.get((endpoint, number)) or self._connections.setdefault(
-            (endpoint, number), Connection(endpoint, self.transport)
-        )
+        # Made on first use, since a channel belongs to the process, and the event loop, in which it is made.
+        key = (self.transport.home(), endpoint, number)
+        if (connection := self._connections.get(key)) is None:
+            for other in self._connections.copy():
+                if self.transport.has_ended(other[0]):
+                    self._connections.pop(other, None)
+            connection = self._connections.setdefault(key, Connection(endpoint, self.transport))
+        return connection
 
     async def close(self) -> None:
+        """The channels of other homes close as they are let go."""
         self._closed.set()
         while self._connections:
-            await self.transport.settle(self._connections.popitem()[1].channel.close())
+            (home, *_), connection = self._connections.popitem()
+            if home == self.transport.home():
+                await self.transport.settle(connection.channel.close())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from typing import Any, Self, Unpack
 
@@ -36,6 +37,7 @@ class BaseClient:
         timeout: float = 30.0,
         retry_seconds: float = 20.0,
         connections: int = 8,
+        silence_seconds: float | None = None,
     ) -> None:
         """Nothing is sent until the first call.
 
@@ -44,10 +46,14 @@ class BaseClient:
         HOWFAR_CA, HOWFAR_CLIENT_CERT and HOWFAR_CLIENT_KEY.
         `timeout` is the deadline of each request, retries included. A request that meets a lost or overloaded
         server is tried again for `retry_seconds`. Calls take turns on `connections` connections an address.
+        A server that answers no ping for `silence_seconds` counts as lost: by default 2.5 if there are
+        several addresses, and otherwise 15.
+
+        A client and its oracles can be pickled and copied. The token and the key travel with them.
         """
         self._caller = Caller(
             self._transport,
-            endpoints_of(address, tls, ca, cert, key),
+            endpoints_of(address, tls, ca, cert, key, silence_seconds),
             token_metadata(token, token_file),
             timeout=timeout,
             retry_seconds=retry_seconds,
@@ -55,9 +61,13 @@ class BaseClient:
         )
         self._splitter = Splitter(self._caller)
 
+    def __copy__(self) -> Self:
+        """Closing a copy leaves the original open."""
+        return copy.deepcopy(self)
+
 
 class AsyncClient(BaseClient):
-    """A client for asyncio. Its tasks may share it, within one event loop."""
+    """A client for asyncio. Any number of tasks and event loops may share it."""
 
     _transport = Asyncio()
 

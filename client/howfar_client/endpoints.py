@@ -9,10 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-import grpc
-
 from howfar_model.errors import InvalidInputError
-from howfar_proto.transport import BULK_OPTIONS, bearer
+from howfar_proto.transport import BULK_OPTIONS, bearer, silence_options
 
 File = str | os.PathLike[str]
 Metadata = tuple[tuple[str, str], ...] | None
@@ -33,9 +31,19 @@ _CHANNEL_OPTIONS = (
     ("grpc.enable_retries", 0),
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 500),
-    # In spite of its name, this is how long connecting may take.
-    ("grpc.min_reconnect_backoff_ms", 5000),
 )
+_SILENCE_AMONG_SEVERAL, _SILENCE_ALONE = 2.5, 15.0
+
+
+class Certificates(NamedTuple):
+    """In PEM. They are kept as text, so that a client can travel to a process that lacks the files."""
+
+    trusted: bytes | None
+    key: bytes | None
+    chain: bytes | None
+
+    def __repr__(self) -> str:
+        return "<certificates>"
 
 
 class Endpoint(NamedTuple):
@@ -43,14 +51,20 @@ class Endpoint(NamedTuple):
 
     host: str
     port: int
-    credentials: grpc.ChannelCredentials | None
+    credentials: Certificates | None
+    silence_seconds: float
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
 
     def channel_options(self) -> tuple[tuple[str, int | str], ...]:
         # gRPC would send even loopback traffic to the proxy that the environment names.
-        return (*_CHANNEL_OPTIONS, ("grpc.enable_http_proxy", int(not _is_loopback(self.host))))
+        proxy = ("grpc.enable_http_proxy", int(not _is_loopback(self.host)))
+        return (*_CHANNEL_OPTIONS, *silence_options(self.silence_seconds), proxy)
+
+    def patient(self) -> Endpoint:
+        """For a call that cannot move elsewhere, and whose data may hold up the replies to pings."""
+        return self._replace(silence_seconds=max(self.silence_seconds, _SILENCE_ALONE))
 
 
 def _is_loopback(host: str) -> bool:
@@ -61,7 +75,12 @@ def _is_loopback(host: str) -> bool:
 
 
 def endpoints_of(
-    addresses: str | Iterable[str], tls: bool | None, ca: File | None, cert: File | None, key: File | None
+    addresses: str | Iterable[str],
+    tls: bool | None,
+    ca: File | None,
+    cert: File | None,
+    key: File | None,
+    silence_seconds: float | None,
 ) -> list[Endpoint]:
     """TLS is on if `tls` or a scheme says so. If neither says anything, it is on if any file is named."""
     wishes = set() if tls is None else {tls}
@@ -85,15 +104,19 @@ def endpoints_of(
         cert, key = os.environ.get("HOWFAR_CLIENT_CERT"), os.environ.get("HOWFAR_CLIENT_KEY")
     secure = wishes.pop() if wishes else bool(ca or cert or key)
     credentials = _credentials(ca, cert, key) if secure else None
-    return [Endpoint(host, port, credentials) for host, port in dict.fromkeys(found)]
+    distinct = dict.fromkeys(found)
+    if silence_seconds is None:
+        # With nowhere else to go, giving up early would only cut off a slow link.
+        silence_seconds = _SILENCE_AMONG_SEVERAL if len(distinct) > 1 else _SILENCE_ALONE
+    if not (isinstance(silence_seconds, int | float) and 1.5 <= silence_seconds <= 1e6):
+        raise InvalidInputError(f"silence_seconds must be from 1.5 to 1000000, not {silence_seconds!r}.")
+    return [Endpoint(host, port, credentials, silence_seconds) for host, port in distinct]
 
 
-def _credentials(ca: File | None, cert: File | None, key: File | None) -> grpc.ChannelCredentials:
+def _credentials(ca: File | None, cert: File | None, key: File | None) -> Certificates:
     if bool(cert) != bool(key):
         raise InvalidInputError("mutual TLS needs both a certificate and its key: --cert and --key.")
-    return grpc.ssl_channel_credentials(
-        _pem(ca, "CERTIFICATE"), _pem(key, "PRIVATE KEY"), _pem(cert, "CERTIFICATE")
-    )
+    return Certificates(_pem(ca, "CERTIFICATE"), _pem(key, "PRIVATE KEY"), _pem(cert, "CERTIFICATE"))
 
 
 def _pem(file: File | None, label: str) -> bytes | None:

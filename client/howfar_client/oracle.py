@@ -9,6 +9,7 @@ import numpy as np
 
 from howfar_client import batches
 from howfar_client.batches import Distances, Fields
+from howfar_client.merging import Pair
 from howfar_client.splitting import Split, Splitter
 from howfar_model.errors import InvalidInputError, UnknownVertexError
 from howfar_model.options import whole_number
@@ -64,6 +65,14 @@ class BaseOracle:
         except UnknownVertexError as error:
             raise _as_given(error, u, v) from None
 
+    async def _distance(
+        self, u: Id, v: Id, *, strategy: str | None = None, missing: Missing = "raise"
+    ) -> float:
+        """How far it is from u to v."""
+        reply = await self._ask_pair("Query", query_pb2.QueryRequest, u, v, **_fields(strategy, missing))
+        distance: float = reply.distance
+        return distance
+
 
 class AsyncRemoteOracle(BaseOracle):
     """An oracle on a server, for asyncio. A call of any size is answered by one generation.
@@ -80,10 +89,19 @@ class AsyncRemoteOracle(BaseOracle):
     async def distance(
         self, u: Id, v: Id, *, strategy: str | None = None, missing: Missing = "raise"
     ) -> float:
-        """How far it is from u to v."""
-        reply = await self._ask_pair("Query", query_pb2.QueryRequest, u, v, **_fields(strategy, missing))
-        distance: float = reply.distance
-        return distance
+        """How far it is from u to v. Calls that wait at the same moment share a request."""
+        fields, pair = _fields(strategy, missing), (_plain(u), _plain(v))
+        kind, lenient = (self.name, self._generation, strategy), fields["allow_missing"]
+
+        async def ask_all(pairs: list[Pair]) -> list[float]:
+            sources, targets = as_pairs(*zip(*pairs, strict=True))
+            common = {**fields, "allow_missing": True}
+            answers = await self._split(lambda split: batches.pairs(split, sources, targets, common))
+            distances: list[float] = answers["distances"].tolist()
+            return distances
+
+        shared = await self._splitter.merger.distance(kind, pair, lenient, ask_all)
+        return await self._distance(u, v, strategy=strategy, missing=missing) if shared is None else shared
 
     async def distances(
         self, us: Ids, vs: Ids, *, strategy: str | None = None, missing: Missing = "raise"

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar_client.caller import Caller
+from howfar_client.merging import Merger
 from howfar_model.errors import GenerationGoneError, LimitError, UnknownVertexError
 from howfar_model.queries import IdArray
 from howfar_proto.v1 import query_pb2
@@ -86,7 +87,11 @@ class Splitter:
 
     def __init__(self, caller: Caller) -> None:
         self.caller = caller
+        self.merger = Merger()
         self._limits: Limits | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Splitter, (self.caller,)
 
     async def start(self, oracle: str, generation: str) -> Split:
         if self._limits is None:

@@ -7,9 +7,11 @@ The client's logic is written once, as coroutines over a `Transport`. Those of `
 from __future__ import annotations
 
 import asyncio
+import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import grpc
@@ -17,6 +19,7 @@ import grpc
 from howfar_client.endpoints import Endpoint
 
 T = TypeVar("T")
+Work = Callable[[], Coroutine[Any, Any, None]]
 
 
 class Transport(ABC):
@@ -29,7 +32,20 @@ class Transport(ABC):
         target, options = f"dns:///{endpoint}", endpoint.channel_options()
         if endpoint.credentials is None:
             return self._library.insecure_channel(target, options)
-        return self._library.secure_channel(target, endpoint.credentials, options)
+        return self._library.secure_channel(
+            target, grpc.ssl_channel_credentials(*endpoint.credentials), options
+        )
+
+    @abstractmethod
+    def home(self) -> Hashable:
+        """What a channel that is made now belongs to. It works nowhere else."""
+
+    @abstractmethod
+    def has_ended(self, home: Any) -> bool: ...
+
+    @abstractmethod
+    async def twice_at_once(self, work: Work) -> None:
+        """Run work that raises no Exception, two times side by side."""
 
     @abstractmethod
     async def settle(self, result: Any) -> Any:
@@ -49,6 +65,19 @@ class Transport(ABC):
 
 class Blocking(Transport):
     _library = grpc
+
+    def home(self) -> int:
+        return os.getpid()
+
+    def has_ended(self, home: int) -> bool:
+        return False  # a channel from before a fork is the parent's to close
+
+    async def twice_at_once(self, work: Work) -> None:
+        pool = ThreadPoolExecutor(1)
+        other = pool.submit(lambda: finish(work()))
+        pool.shutdown(wait=False)  # Ctrl-C does not wait for the other's call
+        await work()
+        other.result()
 
     async def settle(self, result: Any) -> Any:
         return result
@@ -70,6 +99,15 @@ class Blocking(Transport):
 
 class Asyncio(Transport):
     _library = grpc.aio
+
+    def home(self) -> asyncio.AbstractEventLoop:
+        return asyncio.get_running_loop()
+
+    def has_ended(self, home: asyncio.AbstractEventLoop) -> bool:
+        return home.is_closed()
+
+    async def twice_at_once(self, work: Work) -> None:
+        await asyncio.gather(work(), work())
 
     async def settle(self, result: Any) -> Any:
         return await result

@@ -15,6 +15,21 @@ BULK_OPTIONS = (
     ("grpc.http2.lookahead_bytes", 4 << 20),
 )
 """Options for channels and servers that carry large batches."""
+PING_SECONDS = 1.0
+"""How often a caller pings a server that it waits for. Servers permit twice that rate."""
+
+
+def silence_options(seconds: float) -> tuple[tuple[str, int], ...]:
+    """Options for a channel that gives up a silent server within so long, connecting or in a call."""
+    reply_ms = round(1000 * (seconds - PING_SECONDS))
+    return (
+        # In spite of its name, this is how long connecting may take.
+        ("grpc.min_reconnect_backoff_ms", min(reply_ms + 500, 5000)),
+        ("grpc.keepalive_time_ms", round(1000 * PING_SECONDS)),
+        ("grpc.keepalive_timeout_ms", reply_ms),
+        ("grpc.http2.ping_timeout_ms", reply_ms),
+        ("grpc.http2.max_pings_without_data", 0),
+    )
 
 
 def is_oracle_name(name: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import grpc
 
-from howfar_proto.transport import BULK_OPTIONS, bearer
+from howfar_proto.transport import BULK_OPTIONS, bearer, silence_options
 from howfar_proto.v1.shard_pb2_grpc import ShardServiceStub
 from howfar_server.credentials import Credentials
 from howfar_server.offers import Peer
@@ -16,12 +16,7 @@ _OPTIONS = (
     ("grpc.max_receive_message_length", -1),
     ("grpc.enable_http_proxy", 0),
     ("grpc.use_local_subchannel_pool", 1),
-    # A peer that has gone silent is given up within seconds, whether connecting or in the middle of a call.
-    ("grpc.min_reconnect_backoff_ms", 2000),
-    ("grpc.keepalive_time_ms", 1000),
-    ("grpc.keepalive_timeout_ms", 2000),
-    ("grpc.http2.ping_timeout_ms", 2000),
-    ("grpc.http2.max_pings_without_data", 0),
+    *silence_options(3),
 )
 
 
@@ -29,9 +24,13 @@ class Connections:
     """A channel to each peer, made when first needed, and closed when its last call lets go of it."""
 
     def __init__(self, credentials: Credentials) -> None:
-        self._tls = credentials.for_dialling()
+        self.use(credentials)
+
+    def use(self, credentials: Credentials) -> None:
+        """For the calls from now on."""
+        self._tls = credentials.tls and credentials.tls.for_dialling()
         self._stubs: dict[Peer, ShardServiceStub] = {}
-        self.metadata = bearer(credentials.peer_token) if credentials.peer_token else ()
+        self.metadata = bearer(token) if (token := credentials.tokens.for_peers) else ()
 
     def stub(self, peer: Peer) -> ShardServiceStub:
         if (stub := self._stubs.get(peer)) is None:

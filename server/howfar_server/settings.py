@@ -61,6 +61,7 @@ class Settings:
         300.0, "S", "When a connection is asked to reconnect, to spread the load."
     )
     log_format: str = _option("auto", "FORMAT", "json, text, or auto: text on a terminal.")
+    public_grpc: bool = _option(False, "", "Keep to grpcio's public API. Small calls are then slower.")
 
     allow_build: bool = _option(False, "", "Let callers build, roll back and delete oracles.")
     threads: int | None = _option(None, "N", "Threads for each build. Default: all cores.")
@@ -69,6 +70,7 @@ class Settings:
 
     own_shards: tuple[int, ...] | None = _option(None, "0,1,4-7", "Serve only these shards from disk.")
     peers: tuple[str, ...] = _option((), "ADDRESS,...", "The servers that own the other shards.")
+    record_cache: int = _option(256_000_000, "SIZE", "Each worker's cache of records from peers, or 0.")
 
     tls_cert: Path | None = _option(None, "FILE", "The server's certificate chain (PEM). Turns TLS on.")
     tls_key: Path | None = _option(None, "FILE", "The certificate's private key (PEM).")
@@ -95,6 +97,8 @@ class Settings:
         for name in ("memory", "max_message", "max_upload", "max_unpacked"):
             if (size := getattr(self, name)) is not None:
                 self._set(name, parse_size(size, flag(name)))
+        no_cache = str(self.record_cache).strip() == "0"
+        self._set("record_cache", 0 if no_cache else parse_size(self.record_cache, "--record-cache"))
         whole_number(self.max_message, "--max-message", 64 << 10, 2**31 - 1)
         for name in ("root", *_FILES):
             if (path := getattr(self, name)) is not None:

@@ -1,41 +1,61 @@
-"""What a worker counts. It only notes each event, and the supervisor turns the notes into metrics.
+"""What a worker counts. It only adds numbers up, and the supervisor turns them into metrics.
 
 Updating a metric would take a one-pair call longer than answering it. No text here comes from a caller.
 """
 
 from __future__ import annotations
 
-from collections import deque
-from typing import NamedTuple, TypeVar
+import threading
+from bisect import bisect_left
+from collections import defaultdict
+from typing import NamedTuple
 
-import grpc
+SECONDS = (
+    *(0.000025, 0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005),
+    *(0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60),
+)
+SIZES = tuple(10**power for power in range(10))
+"""The upper ends of the histograms' buckets."""
+SUM = -1
+"""In place of a bucket: the sum of all that a histogram has seen."""
 
-_Note = TypeVar("_Note")
+Counts = dict[tuple[str | int, ...], float]
+"""By a metric's name, then its labels, and for a histogram the bucket."""
 
-calls: deque[tuple[str, grpc.StatusCode, float | None]] = deque()
-"""The RPC, its status, and the seconds that it took unless it was turned away."""
-pairs: deque[tuple[str, int]] = deque()
-"""An oracle that is served, and pairs that it answered."""
-batches: deque[tuple[str, int]] = deque()
-"""The RPC, and the pairs in one request."""
-fetches: deque[tuple[grpc.StatusCode, int]] = deque()
-"""The status of a call to a peer, and the bytes of records that it brought."""
+_counts: Counts = defaultdict(int)
+_lock = threading.Lock()
 
 
 class Tally(NamedTuple):
-    """The notes since the last tally, and the queries being answered now."""
+    """The counts since the last tally, and the queries being answered now."""
 
-    calls: list[tuple[str, grpc.StatusCode, float | None]]
-    pairs: list[tuple[str, int]]
-    batches: list[tuple[str, int]]
-    fetches: list[tuple[grpc.StatusCode, int]]
+    counts: Counts
     in_flight: int
 
 
-def take(in_flight: int) -> Tally:
-    """For one thread at a time, while any number add notes."""
-    return Tally(_emptied(calls), _emptied(pairs), _emptied(batches), _emptied(fetches), in_flight)
+def count_call(rpc: str, code: str, seconds: float | None) -> None:
+    """A call that has ended. It took no seconds if it was turned away."""
+    with _lock:
+        _counts["requests", rpc, code] += 1
+        if seconds is not None:
+            _counts["request_duration_seconds", rpc, bisect_left(SECONDS, seconds)] += 1
+            _counts["request_duration_seconds", rpc, SUM] += seconds
 
 
-def _emptied(notes: deque[_Note]) -> list[_Note]:
-    return [notes.popleft() for _ in range(len(notes))]
+def count_batch(rpc: str, pairs: int) -> None:
+    """The size of a request that was answered."""
+    with _lock:
+        _counts["batch_pairs", rpc, bisect_left(SIZES, pairs)] += 1
+        _counts["batch_pairs", rpc, SUM] += pairs
+
+
+def add(amount: int, *metric_and_labels: str) -> None:
+    with _lock:
+        _counts[metric_and_labels] += amount
+
+
+def take(in_flight: int = 0) -> Tally:
+    with _lock:
+        counts = dict(_counts)
+        _counts.clear()
+    return Tally(counts, in_flight)

@@ -94,7 +94,7 @@ def test_calls_are_spread_over_addresses_and_fit_the_lowest_limits(connect, serv
 def test_calls_are_spread_over_workers(server):
     async def connections_by_worker():
         async with AsyncClient(server.address, connections=32) as client:
-            await asyncio.gather(*(client.oracle("ring").distance(0, 3) for _ in range(32)))
+            await asyncio.gather(*(client.oracle("ring").path(0, 3) for _ in range(32)))
             sockets = [psutil.Process(pid).net_connections("tcp") for pid in server.worker_pids()]
         return [sum(each.status == "ESTABLISHED" for each in listed) for listed in sockets]
 

@@ -2,70 +2,82 @@
 
 from __future__ import annotations
 
-import collections
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import accumulate, product
 
 import grpc
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
-from prometheus_client.core import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
-from howfar_proto.v1 import query_pb2
+from howfar_proto.status import KINDS
+from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
+from howfar_server import tally
 from howfar_server.supervisor.fleet import Fleet
-from howfar_server.tally import Tally
 
-_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_SIZES = tuple(10**power for power in range(10))
+_RPCS = [
+    method.name
+    for file in (query_pb2, build_pb2, shard_pb2)
+    for service in file.DESCRIPTOR.services_by_name.values()
+    for method in service.methods
+]
+_CODES = sorted({"OK", "CANCELLED", *(kind.code.name for kind in KINDS)})
+
+# `rate` misses the first burst of a series that did not begin at 0, so the known values of labels are listed.
+_COUNTERS: dict[str, tuple[str, dict[str, list[str]]]] = {
+    "requests": ("Calls that have ended.", {"rpc": _RPCS, "code": _CODES}),
+    "pairs": ("Pairs, matrix cells and candidates.", {"oracle": []}),
+    "fetches": ("Calls to peers.", {"code": [code.name for code in grpc.StatusCode]}),
+    "fetched_bytes": ("Bytes of records from peers.", {}),
+    "forwarded_pairs": ("Pairs that a peer answered for this server.", {}),
+    "record_cache_lookups": ("Records of peers that were sought in the cache.", {"result": ["hit", "miss"]}),
+}
+_HISTOGRAMS = {
+    "request_duration_seconds": ("Time that calls took.", tally.SECONDS),
+    "batch_pairs": ("Pairs in a request.", tally.SIZES),
+}
 
 
 class CallCollector(Collector):
-    """A scrape first gathers the workers' notes, so it counts every call that has been answered."""
+    """A scrape first gathers the workers' counts, so it has every call that has been answered."""
 
     def __init__(self, fleet: Fleet) -> None:
         self._fleet = fleet
-        self._gathering = threading.Lock()
-        self._registry = own = CollectorRegistry()
-        self._requests = Counter("howfar_requests", "Calls that have ended.", ["rpc", "code"], registry=own)
-        self._duration = Histogram(
-            "howfar_request_duration_seconds",
-            "Time that calls took.",
-            ["rpc"],
-            buckets=_SECONDS,
-            registry=own,
-        )
-        self._pairs = Counter("howfar_pairs", "Pairs, matrix cells and candidates.", ["oracle"], registry=own)
-        self._batch = Histogram(
-            "howfar_batch_pairs", "Pairs in a request.", ["rpc"], buckets=_SIZES, registry=own
-        )
-        self._in_flight = Gauge("howfar_calls_in_flight", "Queries being answered.", registry=own)
-        self._fetches = Counter("howfar_fetches", "Calls to peers for records.", ["code"], registry=own)
-        self._fetched = Counter("howfar_fetched_bytes", "Bytes of records from peers.", registry=own)
-        # A rate needs a series that began at 0.
-        for method in query_pb2.DESCRIPTOR.services_by_name["QueryService"].methods:
-            self._requests.labels(method.name, grpc.StatusCode.OK.name)
+        self._gathering = threading.RLock()
+        self._in_flight = 0
+        self._totals: dict[object, tally.Counts] = defaultdict(lambda: defaultdict(int))
+        for name, (_, labels) in _COUNTERS.items():
+            self._totals[name].update(dict.fromkeys(product(*labels.values()), 0))
 
     def gather(self) -> None:
         with self._gathering:
             tallies = self._fleet.tallies()
-            for tally in tallies:
-                self._count(tally)
-            self._in_flight.set(sum(tally.in_flight for tally in tallies))
+            for each in tallies:
+                for key, amount in each.counts.items():
+                    self._totals[key[0]][key[1:]] += amount
+            self._in_flight = sum(each.in_flight for each in tallies)
 
     def collect(self) -> Iterator[Metric]:
-        self.gather()
-        yield from self._registry.collect()
+        with self._gathering:
+            self.gather()
+            metrics = [*map(self._counter, _COUNTERS), *map(self._histogram, _HISTOGRAMS)]
+        yield from metrics
+        yield GaugeMetricFamily("howfar_calls_in_flight", "Queries being answered.", self._in_flight)
 
-    def _count(self, tally: Tally) -> None:
-        for (rpc, code), count in collections.Counter(call[:2] for call in tally.calls).items():
-            self._requests.labels(rpc, code.name).inc(count)
-        for rpc, _, seconds in tally.calls:
-            if seconds is not None:
-                self._duration.labels(rpc).observe(seconds)
-        for (oracle, pairs), count in collections.Counter(tally.pairs).items():
-            self._pairs.labels(oracle).inc(pairs * count)
-        for rpc, pairs in tally.batches:
-            self._batch.labels(rpc).observe(pairs)
-        for code, size in tally.fetches:
-            self._fetches.labels(code.name).inc()
-            self._fetched.inc(size)
+    def _counter(self, name: str) -> Metric:
+        meaning, labels = _COUNTERS[name]
+        counter = CounterMetricFamily(f"howfar_{name}", meaning, labels=list(labels))
+        for values, total in self._totals[name].items():
+            counter.add_metric(list(map(str, values)), total)
+        return counter
+
+    def _histogram(self, name: str) -> Metric:
+        (meaning, ends), totals = _HISTOGRAMS[name], self._totals[name]
+        histogram = HistogramMetricFamily(f"howfar_{name}", meaning, labels=["rpc"])
+        names = [*map(floatToGoString, ends), "+Inf"]
+        for rpc in sorted({str(key[0]) for key in totals}):
+            counts = accumulate(totals[rpc, bucket] for bucket in range(len(names)))
+            histogram.add_metric([rpc], list(zip(names, counts, strict=True)), totals[rpc, tally.SUM])
+        return histogram

@@ -35,6 +35,9 @@ class Discovery:
         self._owners: Owners = {}
         self.alive: dict[Peer, bool] = {}
 
+    def use(self, credentials: Credentials) -> None:
+        self._connections.use(credentials)
+
     def refresh(self) -> None:
         """Return once a round that began after this call has ended. Callers that wait together share one."""
         asked = time.monotonic()

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from howfar_model.errors import HowfarError, UnavailableError
 from howfar_server import logs
+from howfar_server.credentials import Credentials
 from howfar_server.link import Link, LinkClosedError, spawn
 from howfar_server.offers import Charter, Offer, Owners
 from howfar_server.tally import Tally
@@ -40,6 +41,7 @@ class Fleet:
 
     def __init__(self, charter: Charter) -> None:
         self._charter = charter
+        self.credentials = charter.credentials
         self._ordering = threading.Lock()
         self._prepared: dict[str, list[str]] = {}
         self._offers: dict[str, Offer] = {}
@@ -91,6 +93,11 @@ class Fleet:
         with self._ordering:
             self._owners = owners
             self._order(self._listening, "set_owners", owners)
+
+    def use(self, credentials: Credentials) -> None:
+        with self._ordering:
+            self.credentials = credentials
+            self._order(self._listening, "use", credentials)
 
     def tallies(self) -> list[Tally]:
         """What the workers have counted. A late tally comes with a later call. For one thread at a time."""
@@ -162,7 +169,9 @@ class Fleet:
             worker.link.other.warm_up(self._charter)
             self._may_listen.wait()
             with self._ordering:
-                catch_up = worker.link.submit("listen", self._offers, self._prepared, self._owners)
+                catch_up = worker.link.submit(
+                    "listen", self.credentials, self._offers, self._prepared, self._owners
+                )
                 catch_up.result(_OBEY_SECONDS * (1 + len(self._offers)))
                 self._listening.add(worker)
         except (HowfarError, TimeoutError) as error:

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from howfar import stores
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownOracleError
 from howfar_server import logs
-from howfar_server.credentials import load_credentials
+from howfar_server.credentials import Credentials, load_credentials
 from howfar_server.offers import Charter
 from howfar_server.settings import Address, Addresses, Settings
 from howfar_server.supervisor import ports
@@ -22,6 +22,7 @@ from howfar_server.supervisor.desk import Desk
 from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.metrics import Exporter, StateCollector
+from howfar_server.supervisor.renewal import Renewal
 from howfar_server.supervisor.scratch import scratch_folder
 
 _POLL_SECONDS = 0.2
@@ -40,6 +41,7 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
         ports.reserved(settings.listen) as addresses,
         scratch_folder() as scratch,
     ):
+        renewal = Renewal(settings)
         credentials = load_credentials(settings, public=ports.is_public(addresses))
         _check_root(settings)
         charter = Charter(settings, credentials, addresses, scratch)
@@ -47,7 +49,7 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
         with exporter.serving(settings.metrics) as metrics:
             host = Address.parse(settings.listen, "--listen").host
             where = Addresses(str(Address(host, addresses[0].port)), metrics)
-            supervisor = _Supervisor(charter, exporter, signals)
+            supervisor = _Supervisor(charter, renewal, exporter, signals)
             try:
                 if supervisor.start():
                     logs.info("serving", address=where.grpc, metrics=metrics, workers=settings.workers)
@@ -59,8 +61,9 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
 
 
 class _Supervisor:
-    def __init__(self, charter: Charter, exporter: Exporter, signals: list[int]) -> None:
+    def __init__(self, charter: Charter, renewal: Renewal, exporter: Exporter, signals: list[int]) -> None:
         self._settings = settings = charter.settings
+        self._renewal = renewal
         self._signals = signals
         self._stopped = threading.Event()
         self._fleet = Fleet(charter)
@@ -69,7 +72,9 @@ class _Supervisor:
         self._discovery = Discovery(settings, charter.credentials, self._curator.set_owners)
         self._calls = CallCollector(self._fleet)
         exporter.registry.register(self._calls)
-        exporter.registry.register(StateCollector(self._curator, self._fleet, self._builds, self._discovery))
+        exporter.registry.register(
+            StateCollector(self._curator, self._fleet, self._builds, self._discovery, renewal)
+        )
 
     def start(self) -> bool:
         """Whether the server came up before it was told to stop."""
@@ -79,7 +84,7 @@ class _Supervisor:
         workers = self._settings.workers or 1
         desk = Desk(self._settings, self._curator, self._builds, self._discovery)
         self._fleet.start(workers, desk, self._worker_ended)
-        for chore in (self._calls.gather, self._discovery.refresh):
+        for chore in (self._calls.gather, self._discovery.refresh, self._renew):
             threading.Thread(target=self._repeat, args=[chore], daemon=True).start()
         checks = self._curator.poll()
         while self._fleet.listening < workers:
@@ -114,6 +119,13 @@ class _Supervisor:
                 chore()
             except Exception as error:
                 logs.internal_error(error)
+
+    def _renew(self) -> None:
+        self._renewal.poll(self._fleet.credentials, self._use)
+
+    def _use(self, credentials: Credentials) -> None:
+        self._fleet.use(credentials)
+        self._discovery.use(credentials)
 
     def _worker_ended(self, pid: int) -> None:
         for build in self._builds.running():

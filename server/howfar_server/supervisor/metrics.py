@@ -24,6 +24,7 @@ from howfar_server.supervisor.curator import Curator
 from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.ports import cannot_listen
+from howfar_server.supervisor.renewal import Renewal
 
 _BUILD_BUCKETS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
 
@@ -69,7 +70,10 @@ class Exporter:
 class StateCollector(Collector):
     """Reads the supervisor's state at each scrape, so the series of a removed oracle go with it."""
 
-    def __init__(self, curator: Curator, fleet: Fleet, builds: Builds, discovery: Discovery) -> None:
+    def __init__(
+        self, curator: Curator, fleet: Fleet, builds: Builds, discovery: Discovery, renewal: Renewal
+    ) -> None:
+        self._renewal = renewal
         self._curator = curator
         self._fleet = fleet
         self._builds = builds
@@ -88,7 +92,14 @@ class StateCollector(Collector):
         alive = list(self._discovery.alive.values())
         peers.add_metric(["up"], alive.count(True))
         peers.add_metric(["down"], alive.count(False))
-        yield from (reloads, peers, *self._of_stores())
+        stale = GaugeMetricFamily(
+            "howfar_credentials_rejected",
+            "Files that are bad, so that older ones are in use.",
+            labels=["part"],
+        )
+        for part, rejected in self._renewal.rejected().items():
+            stale.add_metric([part], int(rejected))
+        yield from (reloads, peers, stale, *self._of_stores())
 
     def _of_stores(self) -> list[Metric]:
         def gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:

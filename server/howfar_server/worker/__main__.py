@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from howfar_server import logs, tally
+from howfar_server.credentials import Credentials
 from howfar_server.link import Link, die, link_to_parent
 from howfar_server.offers import Charter, Offer, Offers, Owners
 
@@ -39,7 +40,10 @@ class Worker:
         gc.collect()
         gc.freeze()
 
-    def listen(self, offers: Offers, prepared: dict[str, list[str]], owners: Owners) -> None:
+    def listen(
+        self, credentials: Credentials, offers: Offers, prepared: dict[str, list[str]], owners: Owners
+    ) -> None:
+        self.use(credentials)
         self.set_owners(owners)
         for name, offer in offers.items():
             self.serve(name, offer)
@@ -56,6 +60,9 @@ class Worker:
 
     def set_owners(self, owners: Owners) -> None:
         self._server.fetcher.set_owners(owners)
+
+    def use(self, credentials: Credentials) -> None:
+        self._server.use(credentials)
 
     def take_tally(self) -> tally.Tally:
         return tally.take(self._server.in_flight)

@@ -19,7 +19,8 @@ from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2 as pb
 from howfar_server.settings import Settings
 from howfar_server.uploads import BuildReport, Upload, spool_piece
-from howfar_server.worker.router import Context, check_active, without
+from howfar_server.worker.calls import Call, take_time
+from howfar_server.worker.gate import without
 
 if TYPE_CHECKING:
     from howfar_server.supervisor.desk import Desk
@@ -33,7 +34,7 @@ class BuildService:
         self._settings = settings
         self._supervisor = supervisor
 
-    def Build(self, requests: Iterator[pb.BuildRequest], context: Context) -> pb.BuildResponse:
+    def Build(self, requests: Iterator[pb.BuildRequest], call: Call) -> pb.BuildResponse:
         first = next(requests, pb.BuildRequest())
         name, options, read = (
             check_oracle_name(first.oracle),
@@ -54,11 +55,11 @@ class BuildService:
             raise
         return pb.BuildResponse(build_id=build_id)
 
-    def WatchBuild(self, request: pb.WatchBuildRequest, context: Context) -> Iterator[pb.WatchBuildResponse]:
+    def WatchBuild(self, request: pb.WatchBuildRequest, call: Call) -> Iterator[pb.WatchBuildResponse]:
         report = self._supervisor.next_report(*_which_build(request), None, 0)
         yield pb.WatchBuildResponse(status=self._status(report))
         while report.outcome is None:
-            check_active(context)
+            take_time(call)
             seen, report = (
                 report.progress,
                 self._supervisor.next_report(report.build_id, "", report.progress, _WATCH_SECONDS),
@@ -66,17 +67,17 @@ class BuildService:
             if report.outcome is not None or report.progress != seen:
                 yield pb.WatchBuildResponse(status=self._status(report))
 
-    def CancelBuild(self, request: pb.CancelBuildRequest, context: Context) -> pb.CancelBuildResponse:
+    def CancelBuild(self, request: pb.CancelBuildRequest, call: Call) -> pb.CancelBuildResponse:
         return pb.CancelBuildResponse(
             status=self._status(self._supervisor.cancel_build(*_which_build(request)))
         )
 
-    def Rollback(self, request: pb.RollbackRequest, context: Context) -> pb.RollbackResponse:
+    def Rollback(self, request: pb.RollbackRequest, call: Call) -> pb.RollbackResponse:
         return pb.RollbackResponse(
             info=info_message(self._supervisor.rollback(check_oracle_name(request.oracle)))
         )
 
-    def Delete(self, request: pb.DeleteRequest, context: Context) -> pb.DeleteResponse:
+    def Delete(self, request: pb.DeleteRequest, call: Call) -> pb.DeleteResponse:
         self._supervisor.delete(check_oracle_name(request.oracle))
         return pb.DeleteResponse()
 

@@ -19,7 +19,7 @@ from howfar_proto.v1.shard_pb2 import FetchRecordsRequest, FetchRecordsResponse,
 from howfar_server import tally
 from howfar_server.offers import Owners, Peer
 from howfar_server.peers import Connections
-from howfar_server.worker.router import CURRENT_CALL, Context, check_active
+from howfar_server.worker.calls import CURRENT_CALL, Call, take_time
 
 _LONGEST_FETCH = 300.0
 _THREADS = 4096  # made on demand; a stream that waited for a thread would hold up its owner
@@ -51,12 +51,12 @@ class Fetcher:
 
     def fetch(self, name: str, generation: str, requests: Sequence[RecordRequest]) -> list[RecordReply]:
         """A failed owner is passed over. When a shard has none left, the peers are asked anew, once."""
-        context = CURRENT_CALL.get()
+        call = CURRENT_CALL.get()
         replies: dict[int, RecordReply] = {}
         failures: dict[Peer, str] = {}
         rediscovered = False
         while wanted := {entry: request for entry, request in enumerate(requests) if entry not in replies}:
-            check_active(context)
+            take_time(call)
             owners = self._owners.get((name, generation), {})
             candidates = {
                 each.shard: set(owners.get(each.shard, ())) - failures.keys() for each in wanted.values()
@@ -68,7 +68,7 @@ class Fetcher:
                 rediscovered, failures = True, {}
                 continue
             shares = _share_out(wanted, candidates)
-            for peer, outcome in zip(shares, self._ask_all(name, generation, shares, context), strict=True):
+            for peer, outcome in zip(shares, self._ask_all(name, generation, shares, call), strict=True):
                 if isinstance(outcome, str):
                     failures[peer] = outcome
                 else:
@@ -87,31 +87,32 @@ class Fetcher:
             self._sought_in_vain.update((name, generation, shard) for shard in unowned)
 
     def _ask_all(
-        self, name: str, generation: str, shares: dict[Peer, dict[int, RecordRequest]], context: Context
+        self, name: str, generation: str, shares: dict[Peer, dict[int, RecordRequest]], call: Call
     ) -> list[list[RecordReply] | str]:
         first, *others = (
-            (peer, _message(name, generation, share.values()), context) for peer, share in shares.items()
+            (peer, _message(name, generation, share.values()), call) for peer, share in shares.items()
         )
         futures = [self._threads.submit(self._ask, *arguments) for arguments in others]
         return [self._ask(*first), *(future.result() for future in futures)]
 
-    def _ask(self, peer: Peer, request: FetchRecordsRequest, context: Context) -> list[RecordReply] | str:
+    def _ask(self, peer: Peer, request: FetchRecordsRequest, call: Call) -> list[RecordReply] | str:
         """A reply for each entry of the request, or else what went wrong."""
-        timeout, metadata = min(context.time_remaining(), _LONGEST_FETCH), self._connections.metadata
-        call = self._connections.stub(peer).FetchRecords(request, timeout=timeout, metadata=metadata)
+        timeout, metadata = min(call.time_remaining(), _LONGEST_FETCH), self._connections.metadata
+        stream = self._connections.stub(peer).FetchRecords(request, timeout=timeout, metadata=metadata)
         assemblies = list(map(_Assembly, request.wanted))
         try:
-            for response in call:
+            for response in stream:
                 assemblies[response.entry].add(response)
-                if not context.is_active():
-                    call.cancel()
+                if not call.is_active():
+                    stream.cancel()
         except grpc.RpcError as error:
-            tally.fetches.append((error.code(), 0))
+            tally.add(1, "fetches", error.code().name)
             if error.code() == grpc.StatusCode.UNAVAILABLE:
                 self._connections.forget(peer)
             return f"{peer.address} answered {error.code().name}"
         replies = [assembly.reply() for assembly in assemblies]
-        tally.fetches.append((grpc.StatusCode.OK, sum(len(data) for reply in replies for data in reply.data)))
+        tally.add(1, "fetches", "OK")
+        tally.add(sum(len(data) for reply in replies for data in reply.data), "fetched_bytes")
         return replies
 
 

@@ -26,7 +26,7 @@ class Lane(ThreadPoolExecutor):
         self.sheds = sheds
         """Whether its calls are also turned away while gRPC has a backlog."""
         self.calls: set[object] = set()
-        """A ticket for each call under way."""
+        """A ticket for each call under way. One that has no thread yet puts in its own."""
         self._places = places
         self._idle: list[_Inbox] = []  # the thread that ran last is on top, with its caches warm
         self._this_thread = threading.local()
@@ -35,8 +35,10 @@ class Lane(ThreadPoolExecutor):
         return len(self.calls) >= self._places
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
-        """For gRPC's one serving thread."""
-        inbox = self._idle.pop() if self._idle else self._new_thread()
+        try:
+            inbox = self._idle.pop()
+        except IndexError:
+            inbox = self._new_thread()
         self.calls.add(ticket := object())
         inbox.put((ticket, task, arguments))
         return _DONE

@@ -1,11 +1,11 @@
-"""QueryService: each handler checks the limits, and asks one generation."""
+"""QueryService: each handler checks the limits, and asks one generation. It knows no transport."""
 
 from __future__ import annotations
 
 import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,12 +20,13 @@ from howfar_proto.v1 import query_pb2 as pb
 from howfar_proto.v1.common_pb2 import Ids
 from howfar_server import tally
 from howfar_server.settings import Settings
+from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
-from howfar_server.worker.router import Context, check_active
 
 _BLOCK_CELLS = 2**17
 _PAIRS_BETWEEN_CHECKS = 2**18
+_MOST_PAIRS_IN_PLACE = 1024  # about as long as it takes to hand a call to a thread
 _LARGE_CALL = 4096
 
 
@@ -40,16 +41,16 @@ class QueryService:
         turns = max(2, thread_count(None) // (settings.workers or 1)) * (2 if settings.peers else 1)
         self._turns = threading.Semaphore(turns)
 
-    def Query(self, request: pb.QueryRequest, context: Context) -> pb.QueryResponse:
-        return self._answer(request, context, "Query")
+    def Query(self, request: pb.QueryRequest, call: Call) -> pb.QueryResponse:
+        return self._answer(request, call, "Query")
 
     def QueryStream(
-        self, requests: Iterator[pb.QueryStreamRequest], context: Context
+        self, requests: Iterator[pb.QueryStreamRequest], call: Call
     ) -> Iterator[pb.QueryStreamResponse]:
         for request in requests:
-            yield pb.QueryStreamResponse(answer=self._answer(request.query, context, "QueryStream"))
+            yield pb.QueryStreamResponse(answer=self._answer(request.query, call, "QueryStream"))
 
-    def Matrix(self, request: pb.MatrixRequest, context: Context) -> Iterator[pb.MatrixResponse]:
+    def Matrix(self, request: pb.MatrixRequest, call: Call) -> Iterator[pb.MatrixResponse]:
         oracle = self._catalogue.find(request.oracle, request.generation)
         sources, targets = self._ids(request.sources, "sources"), self._ids(request.targets, "targets")
         cells = len(sources) * len(targets)
@@ -64,23 +65,23 @@ class QueryService:
         )
         stretch, first_row = _stretch(oracle, request.strategy), 0
         while True:
-            with self._turn(cells, context):
+            with self._turn(cells, call):
                 block = next(blocks) if len(sources) else np.empty((0, 0))
             response = pb.MatrixResponse(
                 first_row=first_row, rows=len(block), generation=oracle.info.generation, stretch=stretch
             )
             put_array(response, "distances", block)
-            tally.pairs.append((request.oracle, block.size))
+            tally.add(block.size, "pairs", request.oracle)
             first_row += len(block)
             yield response
             if first_row == len(sources):
                 break
-        tally.batches.append(("Matrix", cells))
+        tally.count_batch("Matrix", cells)
 
-    def Nearest(self, request: pb.NearestRequest, context: Context) -> pb.NearestResponse:
+    def Nearest(self, request: pb.NearestRequest, call: Call) -> pb.NearestResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
         candidates = self._ids(request.candidates, "candidates")
-        with self._turn(len(candidates), context):
+        with self._turn(len(candidates), call):
             ids, distances = oracle.nearest(
                 _one_id(oracle, request.source),
                 candidates,
@@ -99,7 +100,7 @@ class QueryService:
         _count("Nearest", request.oracle, len(candidates))
         return response
 
-    def Path(self, request: pb.PathRequest, context: Context) -> pb.PathResponse:
+    def Path(self, request: pb.PathRequest, call: Call) -> pb.PathResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
         source, target = _one_id(oracle, request.source), _one_id(oracle, request.target)
         path = oracle.path(source, target, missing=_missing(request))
@@ -113,7 +114,8 @@ class QueryService:
         _count("Path", request.oracle, 1)
         return response
 
-    def Describe(self, request: pb.DescribeRequest, context: Context) -> pb.DescribeResponse:
+    def Describe(self, request: pb.DescribeRequest, call: Call) -> pb.DescribeResponse:
+        take_time(call)
         oracle, settings = self._catalogue.find(request.oracle, request.generation), self._settings
         _check_limit(request.sample, "sample ids", settings.max_batch, "--max-batch")
         own = self._catalogue.own_shards(oracle)
@@ -131,13 +133,14 @@ class QueryService:
             put_ids(response.sample, oracle.sample_ids(request.sample))
         return response
 
-    def List(self, request: pb.ListRequest, context: Context) -> pb.ListResponse:
+    def List(self, request: pb.ListRequest, call: Call) -> pb.ListResponse:
+        take_time(call)
         served = self._catalogue.served()
         return pb.ListResponse(
             oracles=[pb.ListedOracle(name=name, info=info_message(o.info)) for name, o in served]
         )
 
-    def _answer(self, request: pb.QueryRequest, context: Context, rpc: str) -> pb.QueryResponse:
+    def _answer(self, request: pb.QueryRequest, call: Call, rpc: str) -> pb.QueryResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
         response, has = pb.QueryResponse(generation=oracle.info.generation), request.HasField
         if has("source") and has("target") and not (has("sources") or has("targets")):
@@ -149,28 +152,34 @@ class QueryService:
             )
         else:
             count = count_ids(request.sources)
-            with self._turn(count, context):
-                self._answer_batch(oracle, request, context, response)
+            with self._turn(count, call):
+                self._answer_batch(oracle, request, call, response)
         response.stretch = _stretch(oracle, request.strategy)
         _count(rpc, request.oracle, count)
         return response
 
     def _answer_batch(
-        self, oracle: Oracle, request: pb.QueryRequest, context: Context, response: pb.QueryResponse
+        self, oracle: Oracle, request: pb.QueryRequest, call: Call, response: pb.QueryResponse
     ) -> None:
         sources, targets = as_pairs(self._ids(request.sources, "pairs"), self._ids(request.targets, "pairs"))
         count = max(len(sources), 1)  # an empty batch still has its strategy checked
         # Records are fetched once a batch, and a fetch heeds the deadline by itself.
         step = _PAIRS_BETWEEN_CHECKS if self._settings.own_shards is None else count
         for start in range(0, count, step):
-            check_active(context)
+            if start:
+                take_time(call)
             _answer_part(oracle, request, sources, targets, slice(start, start + step), response)
 
     @contextmanager
-    def _turn(self, pairs: int, context: Context) -> Iterator[None]:
-        """Large calls take turns at the cores, and small ones go ahead."""
-        with self._turns if pairs >= _LARGE_CALL else nullcontext():
-            check_active(context)
+    def _turn(self, pairs: int, call: Call) -> Iterator[None]:
+        """Small calls are answered in place, larger ones on a thread, and the largest in turns."""
+        if pairs > _MOST_PAIRS_IN_PLACE:
+            take_time(call)
+        if pairs < _LARGE_CALL:
+            yield
+            return
+        with self._turns:
+            take_time(call)
             yield
 
     def _ids(self, ids: Ids, what: str) -> IdArray:
@@ -236,5 +245,5 @@ def _check_limit(count: int, what: str, limit: int, option: str) -> None:
 
 
 def _count(rpc: str, name: str, pairs: int) -> None:
-    tally.pairs.append((name, pairs))
-    tally.batches.append((rpc, pairs))
+    tally.add(pairs, "pairs", name)
+    tally.count_batch(rpc, pairs)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import grpc
@@ -11,15 +12,19 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from howfar_model.errors import PermissionDeniedError, UnavailableError
-from howfar_proto.transport import BULK_OPTIONS
+from howfar_proto.transport import BULK_OPTIONS, PING_SECONDS
 from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
-from howfar_server.credentials import Rights
+from howfar_server import logs, tally
+from howfar_server.credentials import Credentials, Rights
 from howfar_server.offers import Charter
 from howfar_server.peers import Connections
+from howfar_server.settings import Settings
+from howfar_server.worker import express
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.build_service import BuildService
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
+from howfar_server.worker.gate import Gate, routes_of
 from howfar_server.worker.lanes import Lane
 from howfar_server.worker.query_service import QueryService
 from howfar_server.worker.router import Router
@@ -37,7 +42,7 @@ _OPTIONS = (
     *BULK_OPTIONS,
     ("grpc.so_reuseport", 1),
     # Peers and clients may ping often, to notice a silent server soon.
-    ("grpc.http2.min_ping_interval_without_data_ms", 500),
+    ("grpc.http2.min_ping_interval_without_data_ms", round(500 * PING_SECONDS)),
     ("grpc.keepalive_permit_without_calls", 1),
     # A caller that vanishes in the middle of a stream must not keep its place for ever.
     ("grpc.keepalive_time_ms", 60_000),
@@ -56,7 +61,8 @@ class Server:
     def __init__(self, charter: Charter, supervisor: Desk) -> None:
         self._charter = charter
         settings = charter.settings
-        self.fetcher = Fetcher(Connections(charter.credentials), supervisor.rediscover)
+        self._connections = Connections(charter.credentials)
+        self.fetcher = Fetcher(self._connections, supervisor.rediscover)
         self.catalogue = Catalogue(settings, self.fetcher)
 
         busy = "the server is too busy for this call. Try again shortly."
@@ -79,17 +85,19 @@ class Server:
         services = [_QUERY.full_name, _SHARD.full_name, *[_BUILD.full_name] * settings.allow_build]
         browser = reflection.ReflectionServicer([*services, health.SERVICE_NAME, reflection.SERVICE_NAME])
         self._backlog = Backlog(settings.max_calls)
-        router = Router(charter.credentials, settings.root, self._backlog)
-        router.add(_QUERY, QueryService(settings, self.catalogue, self.fetcher), self._queries, Rights.QUERY)
-        router.add(
-            _SHARD, ShardService(self.catalogue), fetches, Rights.QUERY, own_lanes={"ListShards": listing}
-        )
-        router.add(_REFLECTION, browser, browsing, Rights.QUERY)
-        builds = BuildService(settings, supervisor)
+        self._gate = Gate(charter.credentials, settings.root, self._backlog)
+        answering = QueryService(settings, self.catalogue, self.fetcher)
+        sharing, building = ShardService(self.catalogue), BuildService(settings, supervisor)
+        queries = routes_of(_QUERY, answering, self._queries, Rights.QUERY)
+        routes = [
+            *queries,
+            *routes_of(_SHARD, sharing, fetches, Rights.QUERY, own_lanes={"ListShards": listing}),
+            *routes_of(_REFLECTION, browser, browsing, Rights.QUERY),
+        ]
         if settings.allow_build:
-            router.add(_BUILD, builds, admin, Rights.ADMIN, own_lanes={"WatchBuild": watching})
+            routes += routes_of(_BUILD, building, admin, Rights.ADMIN, own_lanes={"WatchBuild": watching})
         else:
-            router.add(_BUILD, builds, admin, Rights.NONE, closed=off)
+            routes += routes_of(_BUILD, building, admin, Rights.NONE, closed=off)
 
         # The server's own threads are left for health checks.
         options = (
@@ -97,14 +105,17 @@ class Server:
             ("grpc.max_receive_message_length", settings.max_message),
             ("grpc.max_connection_age_ms", int(1000 * settings.connection_seconds)),
         )
-        self._grpc = grpc.server(ThreadPoolExecutor(_SIDE_CALLS), [router], options=options)
+        self._grpc = grpc.server(
+            ThreadPoolExecutor(_SIDE_CALLS), [Router(self._gate, routes)], options=options
+        )
+        self._express = express.Express(self._grpc, self._gate, queries) if _goes_express(settings) else None
         self._health = health.HealthServicer()
         for service in services:
             self._health.set(service, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
 
     def listen(self) -> None:
-        tls = self._charter.credentials.for_serving()
+        tls = self._tls()
         for address in map(str, self._charter.addresses):
             try:
                 self._grpc.add_secure_port(address, tls) if tls else self._grpc.add_insecure_port(address)
@@ -112,7 +123,26 @@ class Server:
                 raise UnavailableError(f"gRPC cannot listen on {address}. The log says why.") from None
         self._grpc.add_insecure_port(self._backlog.address)
         self._grpc.start()
+        if self._express:
+            self._express.start()
         self._backlog.start()
+
+    def use(self, credentials: Credentials) -> None:
+        """Tokens hold from the next call, and certificates from the next connection."""
+        self._gate.credentials = credentials
+        self._connections.use(credentials)
+
+    def _tls(self) -> grpc.ServerCredentials | None:
+        if (shown := self._gate.credentials.tls) is None:
+            return None
+
+        def renewed() -> grpc.ServerCertificateConfiguration | None:
+            """gRPC asks before each handshake."""
+            nonlocal shown
+            before, shown = shown, self._gate.credentials.tls
+            return shown.for_serving() if shown and shown != before else None
+
+        return grpc.dynamic_ssl_server_credentials(shown.for_serving(), renewed, bool(shown.client_ca))
 
     @property
     def in_flight(self) -> int:
@@ -138,3 +168,11 @@ class Server:
     def _await(self, calls: set[object], deadline: float) -> None:
         while calls & self._calls() and time.monotonic() < deadline:
             time.sleep(0.02)
+
+
+def _goes_express(settings: Settings) -> bool:
+    cause = "--public-grpc is set" if settings.public_grpc else express.why_unfit(Path())
+    tally.take()  # the trial's calls do not count
+    if cause:
+        logs.warning("express_off", cause=cause, grpcio=grpc.__version__, effect="small calls are slower")
+    return not cause

@@ -8,8 +8,8 @@ from howfar.records.remote import NO_HUB, RecordRequest
 from howfar_model.errors import InvalidInputError
 from howfar_proto.arrays import get_array, put_array
 from howfar_proto.v1 import shard_pb2 as pb
+from howfar_server.worker.calls import Call
 from howfar_server.worker.catalogue import Catalogue
-from howfar_server.worker.router import Context
 
 _MESSAGE_BYTES = 2 << 20
 
@@ -18,7 +18,7 @@ class ShardService:
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
 
-    def ListShards(self, request: pb.ListShardsRequest, context: Context) -> pb.ListShardsResponse:
+    def ListShards(self, request: pb.ListShardsRequest, call: Call) -> pb.ListShardsResponse:
         return pb.ListShardsResponse(
             owned=[
                 pb.OwnedShards(
@@ -28,9 +28,7 @@ class ShardService:
             ]
         )
 
-    def FetchRecords(
-        self, request: pb.FetchRecordsRequest, context: Context
-    ) -> Iterator[pb.FetchRecordsResponse]:
+    def FetchRecords(self, request: pb.FetchRecordsRequest, call: Call) -> Iterator[pb.FetchRecordsResponse]:
         if not request.generation:
             raise InvalidInputError("a fetch must name its generation.")
         oracle = self._catalogue.find(request.oracle, request.generation)
