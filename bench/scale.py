@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import shutil
 import socket
-import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,20 +15,18 @@ from distributed import LocalCluster
 from pyarrow import csv
 
 import howfar
+from bench import release
 from bench.floor import touching
 from bench.harness import NY, Section, Setting, Target, querying, random_pairs
 from bench.isolated import Outcome, timed_build
-from bench.timing import Round, best_seconds, in_turns, timed
+from bench.servers import TOKEN, Server, serving
+from bench.timing import Round, in_turns, timed
 from howfar.building.writing import default_shards
-from howfar.partial import PartialOracle
 from howfar.records.packing import ENTRY
-from howfar.records.remote import RecordReply, RecordRequest
 from howfar_client import Client
-from howfar_server.child import ChildServer
-from howfar_server.settings import OFF, Settings
 
 SIDE = 1626  # ten times NY's vertices
-BATCH = 100_000
+BATCH, HOT_VERTICES = 100_000, 5000
 PLANNED_VERTICES, MACHINE_BYTES, COPIES = 10**8, 96 * 2**30, 2
 
 
@@ -133,57 +131,55 @@ def _free_addresses(count: int) -> list[str]:
         return [f"127.0.0.1:{each.getsockname()[1]}" for each in listeners]
 
 
-def _served(stack: ExitStack, setting: Setting, batch: tuple, expected: np.ndarray, *servers: dict) -> Round:
-    """Seconds for the batch, from the last of these servers."""
-    log = stack.enter_context((setting.work / "servers.log").open("ab"))
-    for each in servers:
-        settings = Settings(root=setting.work / "root", metrics=OFF, workers=1, drain_seconds=0, **each)
-        server = stack.enter_context(ChildServer(settings, log=log))
-    oracle = stack.enter_context(Client(server.address)).oracle("ny")
-    assert np.array_equal(oracle.distances(*batch), expected)
-    return timed(lambda: oracle.distances(*batch))
+def _three_servers(stack: ExitStack, root: Path, *options: object, released: bool = False) -> list[Server]:
+    addresses = _free_addresses(3)
+    shared = ("--peers", ",".join(addresses), *options)
+    return [
+        stack.enter_context(
+            serving(root, "--listen", each, "--own-shards", shard, *shared, released=released)
+        )
+        for shard, each in enumerate(addresses)
+    ]
 
 
 def _sharded(setting: Setting) -> Section:
-    store = setting.work / "root" / "ny"
-    howfar.build(setting.graph(NY), store, k=4, shards=3).close()
-    whole = PartialOracle(store)
-    batch, fetched, exporting = random_pairs(whole, BATCH), [], []
-
-    def fetch(requests: list[RecordRequest]) -> list[RecordReply]:
-        start = time.perf_counter()
-        replies = list(map(whole.export_records, requests))
-        exporting.append(time.perf_counter() - start)
-        fetched.append(sum(len(data) for reply in replies for data in reply.data))
-        return replies
-
-    third = PartialOracle(store, shards=[2], fetch=fetch)
-    without_rpc = best_seconds(lambda: third.distances(*batch, threads=1))
-    addresses, expected = _free_addresses(3), whole.distances(*batch)
-    thirds = (
-        {"listen": each, "own_shards": str(i), "peers": ",".join(addresses)}
-        for i, each in enumerate(addresses)
-    )
+    root = setting.work / "root"
+    release.howfar("build", setting.graph(NY), root / "ny", "--k", 4, "--shards", 3)
     with ExitStack() as stack:
-        rounds = {
-            "three": _served(stack, setting, batch, expected, *thirds),
-            "one": _served(stack, setting, batch, expected, {"listen": "127.0.0.1:0"}),
+        whole = stack.enter_context(howfar.open(root / "ny"))
+        batches = {
+            "random": random_pairs(whole, BATCH),
+            "hot": np.random.default_rng(1).choice(whole.sample_ids(HOT_VERTICES), (2, BATCH)),
         }
-        three, one = in_turns(rounds).values()
+        one = [stack.enter_context(serving(root))]
+        layouts = {
+            ("one server", "random"): one,
+            ("three of the release", "random"): _three_servers(stack, root, released=True),
+            ("three, no cache", "random"): _three_servers(stack, root, "--record-cache", 0),
+            ("one server", "hot"): one,
+            ("three", "hot"): _three_servers(stack, root),
+        }
+        rounds, fetched = {}, {}
+        for (name, pairs), servers in layouts.items():
+            oracle = stack.enter_context(Client(servers[-1].address, token=TOKEN)).oracle("ny")
+            rounds[name, pairs] = timed(partial(oracle.distances, *batches[pairs]))
+            assert np.array_equal(oracle.distances(*batches[pairs]), whole.distances(*batches[pairs]))
+            before = sum(each.metric("howfar_fetched_bytes_total") for each in servers)
+            rounds[name, pairs]()
+            fetched[name, pairs] = sum(each.metric("howfar_fetched_bytes_total") for each in servers) - before
+        seconds = in_turns(rounds)
+    share = {(name, pairs): seconds["one server", pairs] / each for (name, pairs), each in seconds.items()}
     return Section(
         "Three servers, each with a third of the shards",
-        f"NY at k = 4, batches of {BATCH:,} random pairs from one caller, one worker a server, all on the "
-        f"same cores. A batch fetches {fetched[-1] / 1e6:.0f} MB, or {fetched[-1] / BATCH:.0f} bytes a "
-        "pair. The two parts of a batch that need no network are timed in one process; the rest is gRPC "
-        "moving those bytes.",
-        ["", "ms a batch", "million pairs/s"],
+        f"NY at k = 4, batches of {BATCH:,} pairs from one caller, one worker a server, all on the same "
+        f"cores. The pairs are random, or hot: drawn from {HOT_VERTICES:,} vertices. The bytes are those of "
+        "the records that any server fetches. A pair that is forwarded takes 16 more.",
+        ["servers", "pairs", "ms a batch", "against one server", "bytes fetched a pair"],
+        [[*each, 1e3 * seconds[each], share[each], fetched[each] / BATCH] for each in seconds],
         [
-            ["one server with every shard", one * 1e3, BATCH / one / 1e6],
-            ["three servers", three * 1e3, BATCH / three / 1e6],
-            ["of which the owners copy records out", min(exporting) * 1e3, None],
-            ["of which the asker lists, indexes and answers", (without_rpc - min(exporting)) * 1e3, None],
+            Target("random pairs, no cache", share["three, no cache", "random"], at_least=0.2, unit="×"),
+            Target(f"pairs from {HOT_VERTICES:,} vertices", share["three", "hot"], at_least=0.6, unit="×"),
         ],
-        [Target("batch rate against one full server", one / three, at_least=0.1, unit="×")],
     )
 
 

@@ -29,6 +29,13 @@ groups:
         annotations:
           summary: Workers of {{ $labels.instance }} keep dying. worker_died in its log gives the cause.
 
+      - alert: HowfarCredentialsRejected
+        expr: howfar_credentials_rejected > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} keeps its old {{ $labels.part }}. credentials_rejected in its log says why."
+
   - name: howfar-queries
     rules:
       # A caller's own mistakes, such as an unknown vertex, do not count.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,14 +41,14 @@ class PartialOracle(Oracle):
         forward: Forward | None = None,
         cache: RecordCache | None = None,
     ) -> None:
-        self._part = _Part(store, generation, shards, fetch)
-        self._part.forward = forward
-        self._part.placement = self._part.placement._replace(cache=cache and cache.for_generation())
-        super().__init__(self._part)
+        part = _Part(store, generation, shards, fetch)
+        part.forward = forward
+        part.placement = part.placement._replace(cache=cache.for_generation() if cache else None)
+        super().__init__(part)
 
-    def close(self) -> None:
-        super().close()
-        vars(self).pop("_part", None)
+    @property
+    def _part(self) -> _Part:
+        return cast(_Part, self._open_engine())
 
     def export_records(self, request: RecordRequest) -> RecordReply:
         """The records that another server asks for."""

@@ -16,7 +16,8 @@ from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
 from howfar.places import snapping, streets, tracing
 from howfar.queries import buckets, ids, inverted, merged, paths, spread, tightest
-from howfar.records import remote
+from howfar.queries.heads import BY_HEADS
+from howfar.records import cache, remote
 
 
 def compile_queries() -> None:
@@ -24,13 +25,14 @@ def compile_queries() -> None:
     methods = [method_named(name) for name in METHODS]
     strategies = [each for method in methods for each in method.strategies.values()]
     strategies += [each for method in methods for each in method.compact_strategies.values()]
-    for strategy in (*strategies, tightest.WIDEST_GAP):
+    for strategy in (*strategies, tightest.WIDEST_GAP, BY_HEADS):
         index, *_ = _parameter_types(strategy.answer)
         for loop in (strategy.answer_pairs, strategy.answer_ids):
             _compile(loop, [index, *_parameter_types(loop)[1:]])
     further = [sys.modules[each.further.__module__] for each in strategies if each.further]
     for module in (
         buckets,
+        cache,
         ids,
         inverted,
         merged,

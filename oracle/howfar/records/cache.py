@@ -84,10 +84,12 @@ class GenerationCache:
     def __init__(self, cache: RecordCache, tags: dict[str, int]) -> None:
         self._cache = cache
         self._tags = tags
-        self.count = cache.count
 
     def find(self, column: str, vertices: Vertices, *, use: bool) -> Piece:
         return self._cache.find(self._tags[column], vertices, use=use)
+
+    def count(self, hits: int, misses: int, /) -> None:
+        self._cache.count(hits, misses)
 
     def keep(self, column: str, piece: Piece) -> None:
         self._cache.keep(self._tags[column], piece.records)

@@ -133,10 +133,13 @@ class WantedRecords(_message.Message):
     COLUMNS_FIELD_NUMBER: _builtins.int
     VERTICES_FIELD_NUMBER: _builtins.int
     TOWARD_FIELD_NUMBER: _builtins.int
+    MOST_BYTES_FIELD_NUMBER: _builtins.int
     shard: _builtins.int
     """The shard."""
     toward: _builtins.int
     """A hub, as the store names it. The owner adds the records on the way from each vertex to it, as far as it holds them."""
+    most_bytes: _builtins.int
+    """The owner may cut each record off after this many bytes."""
     @_builtins.property
     def columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The columns to read."""
@@ -152,13 +155,19 @@ class WantedRecords(_message.Message):
         columns: _abc.Iterable[_builtins.str] | None = ...,
         vertices: _abc.Iterable[_builtins.int] | None = ...,
         toward: _builtins.int | None = ...,
+        most_bytes: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_toward", b"_toward", "toward", b"toward"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_most_bytes", b"_most_bytes", "_toward", b"_toward", "most_bytes", b"most_bytes", "toward", b"toward"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_toward", b"_toward", "columns", b"columns", "shard", b"shard", "toward", b"toward", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_bytes", b"_most_bytes", "_toward", b"_toward", "columns", b"columns", "most_bytes", b"most_bytes", "shard", b"shard", "toward", b"toward", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__most_bytes: _TypeAlias = _typing.Literal["most_bytes"]  # noqa: Y015
+    _WhichOneofArgType__most_bytes: _TypeAlias = _typing.Literal["_most_bytes", b"_most_bytes"]  # noqa: Y015
     _WhichOneofReturnType__toward: _TypeAlias = _typing.Literal["toward"]  # noqa: Y015
     _WhichOneofArgType__toward: _TypeAlias = _typing.Literal["_toward", b"_toward"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__most_bytes) -> _WhichOneofReturnType__most_bytes | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__toward) -> _WhichOneofReturnType__toward | None: ...
 
 Global___WantedRecords: _TypeAlias = WantedRecords  # noqa: Y015
@@ -224,3 +233,69 @@ class ColumnRecords(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ColumnRecords: _TypeAlias = ColumnRecords  # noqa: Y015
+
+@_typing.final
+class AnswerPairsRequest(_message.Message):
+    """Pairs of which a peer holds neither record."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    STRATEGY_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    TARGETS_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """The oracle's name."""
+    generation: _builtins.str
+    """The generation. If this server does not hold it, the call fails with ABORTED."""
+    strategy: _builtins.str
+    """One of the oracle's strategies."""
+    @_builtins.property
+    def sources(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Where each pair starts, by its number in the store."""
+
+    @_builtins.property
+    def targets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Where each pair ends, by its number in the store."""
+
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        generation: _builtins.str = ...,
+        strategy: _builtins.str = ...,
+        sources: _abc.Iterable[_builtins.int] | None = ...,
+        targets: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "oracle", b"oracle", "sources", b"sources", "strategy", b"strategy", "targets", b"targets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnswerPairsRequest: _TypeAlias = AnswerPairsRequest  # noqa: Y015
+
+@_typing.final
+class AnswerPairsResponse(_message.Message):
+    """The answers to a peer's pairs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DISTANCES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In the order of the pairs."""
+
+    def __init__(
+        self,
+        *,
+        distances: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AnswerPairsResponse: _TypeAlias = AnswerPairsResponse  # noqa: Y015

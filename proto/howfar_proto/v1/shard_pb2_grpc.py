@@ -45,6 +45,11 @@ class ShardServiceStub:
                 request_serializer=howfar__proto_dot_v1_dot_shard__pb2.FetchRecordsRequest.SerializeToString,
                 response_deserializer=howfar__proto_dot_v1_dot_shard__pb2.FetchRecordsResponse.FromString,
                 _registered_method=True)
+        self.AnswerPairs = channel.unary_unary(
+                '/howfar.v1.ShardService/AnswerPairs',
+                request_serializer=howfar__proto_dot_v1_dot_shard__pb2.AnswerPairsRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_shard__pb2.AnswerPairsResponse.FromString,
+                _registered_method=True)
 
 
 class ShardServiceServicer:
@@ -65,6 +70,13 @@ class ShardServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def AnswerPairs(self, request, context):
+        """Distances of pairs whose sources this server owns. It fetches the records that it lacks, and passes no pair on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ShardServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +89,11 @@ def add_ShardServiceServicer_to_server(servicer, server):
                     servicer.FetchRecords,
                     request_deserializer=howfar__proto_dot_v1_dot_shard__pb2.FetchRecordsRequest.FromString,
                     response_serializer=howfar__proto_dot_v1_dot_shard__pb2.FetchRecordsResponse.SerializeToString,
+            ),
+            'AnswerPairs': grpc.unary_unary_rpc_method_handler(
+                    servicer.AnswerPairs,
+                    request_deserializer=howfar__proto_dot_v1_dot_shard__pb2.AnswerPairsRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_shard__pb2.AnswerPairsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +151,33 @@ class ShardService:
             '/howfar.v1.ShardService/FetchRecords',
             howfar__proto_dot_v1_dot_shard__pb2.FetchRecordsRequest.SerializeToString,
             howfar__proto_dot_v1_dot_shard__pb2.FetchRecordsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AnswerPairs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/howfar.v1.ShardService/AnswerPairs',
+            howfar__proto_dot_v1_dot_shard__pb2.AnswerPairsRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_shard__pb2.AnswerPairsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,6 +37,8 @@ class ShardServiceStub:
     """Which shards this server owns, of every generation that it answers for."""
     FetchRecords: _grpc.UnaryStreamMultiCallable[_shard_pb2.FetchRecordsRequest, _shard_pb2.FetchRecordsResponse]
     """Stored records from this server's own shards. It never asks a peer in turn."""
+    AnswerPairs: _grpc.UnaryUnaryMultiCallable[_shard_pb2.AnswerPairsRequest, _shard_pb2.AnswerPairsResponse]
+    """Distances of pairs whose sources this server owns. It fetches the records that it lacks, and passes no pair on."""
 
 @_typing.type_check_only
 class ShardServiceAsyncStub(ShardServiceStub):
@@ -47,6 +49,8 @@ class ShardServiceAsyncStub(ShardServiceStub):
     """Which shards this server owns, of every generation that it answers for."""
     FetchRecords: _aio.UnaryStreamMultiCallable[_shard_pb2.FetchRecordsRequest, _shard_pb2.FetchRecordsResponse]  # type: ignore[assignment]
     """Stored records from this server's own shards. It never asks a peer in turn."""
+    AnswerPairs: _aio.UnaryUnaryMultiCallable[_shard_pb2.AnswerPairsRequest, _shard_pb2.AnswerPairsResponse]  # type: ignore[assignment]
+    """Distances of pairs whose sources this server owns. It fetches the records that it lacks, and passes no pair on."""
 
 class ShardServiceServicer(metaclass=_abc_1.ABCMeta):
     """Lets servers that each own some shards answer for the whole oracle. Needs query rights, if the server has tokens."""
@@ -66,5 +70,13 @@ class ShardServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_shard_pb2.FetchRecordsResponse], _abc.AsyncIterator[_shard_pb2.FetchRecordsResponse]]:
         """Stored records from this server's own shards. It never asks a peer in turn."""
+
+    @_abc_1.abstractmethod
+    def AnswerPairs(
+        self,
+        request: _shard_pb2.AnswerPairsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_shard_pb2.AnswerPairsResponse, _abc.Awaitable[_shard_pb2.AnswerPairsResponse]]:
+        """Distances of pairs whose sources this server owns. It fetches the records that it lacks, and passes no pair on."""
 
 def add_ShardServiceServicer_to_server(servicer: ShardServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -9,9 +9,11 @@ from weakref import WeakKeyDictionary
 
 from howfar import stores
 from howfar.partial import PartialOracle
+from howfar.records.cache import RecordCache
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, HowfarError, UnknownOracleError
 from howfar_model.shards import held_shards
 from howfar_proto.transport import check_oracle_name
+from howfar_server import tally
 from howfar_server.link import as_howfar_error
 from howfar_server.offers import Offer
 from howfar_server.settings import Settings
@@ -34,6 +36,8 @@ class Catalogue:
     def __init__(self, settings: Settings, fetcher: Fetcher) -> None:
         self._settings = settings
         self._fetcher = fetcher
+        caches = settings.peers and settings.record_cache
+        self._cache = RecordCache(settings.record_cache, _count_lookups) if caches else None
         self._shelves: dict[str, Shelf] = {}
         self._mapped_inodes = WeakKeyDictionary[PartialOracle, list[int] | None]()
 
@@ -103,9 +107,13 @@ class Catalogue:
         self._shelves[name] = Shelf(Offer(tuple(oracles), fault, offer.previous), oracles)
 
     def _open(self, name: str, generation: str) -> PartialOracle:
-        fetch = partial(self._fetcher.fetch, name, generation)
         return PartialOracle(
-            self._settings.root / name, generation, shards=self._settings.own_shards, fetch=fetch
+            self._settings.root / name,
+            generation,
+            shards=self._settings.own_shards,
+            fetch=partial(self._fetcher.fetch, name, generation),
+            forward=partial(self._fetcher.forward, name, generation),
+            cache=self._cache,
         )
 
     def _inodes(self, name: str, generation: str) -> list[int] | None:
@@ -120,3 +128,8 @@ class Catalogue:
         names = [each for each, _ in self.served()]
         shown = ", ".join(names[:_NAMES_SHOWN]) + (" and more" if len(names) > _NAMES_SHOWN else "")
         return UnknownOracleError(f"this server has no oracle named {name!r}. It has {shown or 'none'}.")
+
+
+def _count_lookups(hits: int, misses: int) -> None:
+    tally.add(hits, "record_cache_lookups", "hit")
+    tally.add(misses, "record_cache_lookups", "miss")

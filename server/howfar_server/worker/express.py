@@ -74,13 +74,15 @@ class Express:
 
     def _serve(self) -> None:
         """Each step is taken for a run of calls: its code is then in the cache, and replies share a write."""
-        kinds, in_a_run = self.core.CompletionType, int(os.environ.get("K", _CALLS_IN_A_RUN))
-        while (event := self._queue.poll(_AT_ONCE if self.ready else None)).completion_type != kinds.queue_shutdown:
+        kinds = self.core.CompletionType
+        while (
+            event := self._queue.poll(_AT_ONCE if self.ready else None)
+        ).completion_type != kinds.queue_shutdown:
             is_idle = event.completion_type == kinds.queue_timeout
             if not is_idle:
                 _guarded(event.tag, event)
             del event  # the server cannot stop while one of its calls is referred to
-            if is_idle or len(self.ready) >= in_a_run:
+            if is_idle or len(self.ready) >= _CALLS_IN_A_RUN:
                 self._answer_ready()
 
     def _answer_ready(self) -> None:

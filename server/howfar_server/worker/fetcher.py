@@ -1,25 +1,33 @@
-"""Getting records from the peers that own them."""
+"""Getting records from the peers that own them, and having them answer pairs."""
 
 from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import cast
+from typing import Any, TypeVar, cast
 
 import grpc
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.records.remote import NO_HUB, RecordReply, RecordRequest
+from howfar.queries.strategy import Distances
+from howfar.records.remote import NO_HUB, WHOLE, RecordReply, RecordRequest, Vertices
 from howfar_model.errors import UnavailableError
 from howfar_proto.arrays import get_array, put_array
-from howfar_proto.v1.shard_pb2 import FetchRecordsRequest, FetchRecordsResponse, WantedRecords
+from howfar_proto.v1.shard_pb2 import (
+    AnswerPairsRequest,
+    FetchRecordsRequest,
+    FetchRecordsResponse,
+    WantedRecords,
+)
 from howfar_server import tally
 from howfar_server.offers import Owners, Peer
 from howfar_server.peers import Connections
 from howfar_server.worker.calls import CURRENT_CALL, Call, take_time
+
+_Wish = TypeVar("_Wish")
 
 _LONGEST_FETCH = 300.0
 _THREADS = 4096  # made on demand; a stream that waited for a thread would hold up its owner
@@ -67,13 +75,54 @@ class Fetcher:
                 self._seek(name, generation, orphans)
                 rediscovered, failures = True, {}
                 continue
-            shares = _share_out(wanted, candidates)
+            shares = _share_out(wanted, {entry: candidates[each.shard] for entry, each in wanted.items()})
             for peer, outcome in zip(shares, self._ask_all(name, generation, shares, call), strict=True):
                 if isinstance(outcome, str):
                     failures[peer] = outcome
                 else:
                     replies |= zip(shares[peer], outcome, strict=True)
         return [replies[entry] for entry in range(len(requests))]
+
+    def forward(
+        self, name: str, generation: str, strategy: str, shards: NDArray[np.int32], us: Vertices, vs: Vertices
+    ) -> Callable[[], Distances]:
+        """One attempt. What it leaves unanswered is fetched, with all the care for failures of `fetch`."""
+        take_time(call := CURRENT_CALL.get())
+        owners, out = self._owners.get((name, generation), {}), np.full(len(us), np.nan)
+        owned = {shard: shard for shard in np.flatnonzero(np.bincount(shards)).tolist() if shard in owners}
+
+        def ask(peer: Peer, share: dict[int, int]) -> None:
+            places = np.flatnonzero(np.isin(shards, list(share)))
+            request = AnswerPairsRequest(oracle=name, generation=generation, strategy=strategy)
+            put_array(request, "sources", us[places])
+            put_array(request, "targets", vs[places])
+            try:
+                reply = self._connections.stub(peer).AnswerPairs(request, **self._options(call))
+            except grpc.RpcError as error:
+                self._failed(peer, error)
+                return
+            tally.add(1, "fetches", "OK")
+            if len(reply.distances) == len(places):
+                out[places] = get_array(reply, "distances")
+                tally.add(len(places), "forwarded_pairs")
+
+        asked = [self._threads.submit(ask, *share) for share in _share_out(owned, owners).items()]
+
+        def answered() -> Distances:
+            for each in asked:
+                each.result()
+            return out
+
+        return answered
+
+    def _options(self, call: Call) -> dict[str, Any]:
+        return {"timeout": min(call.time_remaining(), _LONGEST_FETCH), "metadata": self._connections.metadata}
+
+    def _failed(self, peer: Peer, error: grpc.RpcError) -> str:
+        tally.add(1, "fetches", error.code().name)
+        if error.code() == grpc.StatusCode.UNAVAILABLE:
+            self._connections.forget(peer)
+        return f"{peer.address} answered {error.code().name}"
 
     def _unowned(self, name: str, generation: str, shards: Iterable[int]) -> list[int]:
         owned = self._owners.get((name, generation), {})
@@ -97,8 +146,7 @@ class Fetcher:
 
     def _ask(self, peer: Peer, request: FetchRecordsRequest, call: Call) -> list[RecordReply] | str:
         """A reply for each entry of the request, or else what went wrong."""
-        timeout, metadata = min(call.time_remaining(), _LONGEST_FETCH), self._connections.metadata
-        stream = self._connections.stub(peer).FetchRecords(request, timeout=timeout, metadata=metadata)
+        stream = self._connections.stub(peer).FetchRecords(request, **self._options(call))
         assemblies = list(map(_Assembly, request.wanted))
         try:
             for response in stream:
@@ -106,10 +154,7 @@ class Fetcher:
                 if not call.is_active():
                     stream.cancel()
         except grpc.RpcError as error:
-            tally.add(1, "fetches", error.code().name)
-            if error.code() == grpc.StatusCode.UNAVAILABLE:
-                self._connections.forget(peer)
-            return f"{peer.address} answered {error.code().name}"
+            return self._failed(peer, error)
         replies = [assembly.reply() for assembly in assemblies]
         tally.add(1, "fetches", "OK")
         tally.add(sum(len(data) for reply in replies for data in reply.data), "fetched_bytes")
@@ -117,13 +162,13 @@ class Fetcher:
 
 
 def _share_out(
-    wanted: dict[int, RecordRequest], candidates: dict[int, set[Peer]]
-) -> dict[Peer, dict[int, RecordRequest]]:
-    """Each request goes to the owner that comes first in a random order, so that few calls share the load."""
+    wanted: dict[int, _Wish], owners: Mapping[int, Collection[Peer]]
+) -> dict[Peer, dict[int, _Wish]]:
+    """Each wish goes to its owner that comes first in a random order, so that few calls share the load."""
     rank: dict[Peer, float] = defaultdict(random.random)
-    shares: dict[Peer, dict[int, RecordRequest]] = defaultdict(dict)
-    for entry, request in wanted.items():
-        shares[min(candidates[request.shard], key=rank.__getitem__)][entry] = request
+    shares: dict[Peer, dict[int, _Wish]] = defaultdict(dict)
+    for key, wish in wanted.items():
+        shares[min(owners[key], key=rank.__getitem__)][key] = wish
     return shares
 
 
@@ -131,11 +176,11 @@ def _message(name: str, generation: str, requests: Iterable[RecordRequest]) -> F
     message = FetchRecordsRequest(oracle=name, generation=generation)
     for request in requests:
         toward = None if request.toward == NO_HUB else request.toward
-        put_array(
-            message.wanted.add(shard=request.shard, columns=request.columns, toward=toward),
-            "vertices",
-            request.vertices,
+        most = None if request.most_bytes == WHOLE else request.most_bytes
+        wanted = message.wanted.add(
+            shard=request.shard, columns=request.columns, toward=toward, most_bytes=most
         )
+        put_array(wanted, "vertices", request.vertices)
     return message
 
 

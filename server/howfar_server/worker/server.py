@@ -75,9 +75,10 @@ class Server:
         # A fetch has a lane of its own and waits for no other call, so servers that are full of queries,
         # each waiting for another's records, cannot deadlock.
         fetches = Lane(_FETCHES, busy)
+        forwarded = Lane(settings.max_calls, busy)
         # Streams that stay open are kept apart from the short calls that must get through.
         admin, watching, listing, browsing = (Lane(_SIDE_CALLS, busy) for _ in range(4))
-        self._lanes = (self._queries, fetches, admin, watching)
+        self._lanes = (self._queries, fetches, forwarded, admin, watching)
 
         off = PermissionDeniedError(
             "this server does not build or change oracles. Start it with --allow-build."
@@ -89,11 +90,9 @@ class Server:
         answering = QueryService(settings, self.catalogue, self.fetcher)
         sharing, building = ShardService(self.catalogue), BuildService(settings, supervisor)
         queries = routes_of(_QUERY, answering, self._queries, Rights.QUERY)
-        routes = [
-            *queries,
-            *routes_of(_SHARD, sharing, fetches, Rights.QUERY, own_lanes={"ListShards": listing}),
-            *routes_of(_REFLECTION, browser, browsing, Rights.QUERY),
-        ]
+        peer_lanes = {"ListShards": listing, "AnswerPairs": forwarded}
+        quick = queries + routes_of(_SHARD, sharing, fetches, Rights.QUERY, own_lanes=peer_lanes)
+        routes = quick + routes_of(_REFLECTION, browser, browsing, Rights.QUERY)
         if settings.allow_build:
             routes += routes_of(_BUILD, building, admin, Rights.ADMIN, own_lanes={"WatchBuild": watching})
         else:
@@ -108,7 +107,7 @@ class Server:
         self._grpc = grpc.server(
             ThreadPoolExecutor(_SIDE_CALLS), [Router(self._gate, routes)], options=options
         )
-        self._express = express.Express(self._grpc, self._gate, queries) if _goes_express(settings) else None
+        self._express = express.Express(self._grpc, self._gate, quick) if _goes_express(settings) else None
         self._health = health.HealthServicer()
         for service in services:
             self._health.set(service, health_pb2.HealthCheckResponse.SERVING)

@@ -1,0 +1,99 @@
+"""Forwarded pairs, heads of records and the cache, between three parts of a store in one process."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import howfar
+from howfar.partial import PartialOracle
+from howfar.records.cache import RecordCache
+from howfar_model.errors import InvalidInputError
+from tests.server.support import grid_edges
+
+SIDE = 100
+
+
+class Three:
+    def __init__(self, store, *, cache=None, forwards=True, answers=True):
+        self.bytes, self.forwarded, self._answers = 0, 0, answers
+        ways = {"fetch": self._fetch, "forward": self._forward if forwards else None}
+        self.parts = [PartialOracle(store, shards=[0], cache=cache, **ways)]
+        self.parts += [PartialOracle(store, shards=[shard], **ways) for shard in (1, 2)]
+
+    def _fetch(self, requests):
+        replies = [self.parts[each.shard].export_records(each) for each in requests]
+        self.bytes += sum(len(data) for reply in replies for data in reply.data)
+        return replies
+
+    def _forward(self, strategy, shards, us, vs):
+        out = np.full(len(us), np.nan)
+        for shard in np.unique(shards)[: None if self._answers else 0]:
+            chosen = shards == shard
+            out[chosen] = self.parts[shard].answer_forwarded(strategy, us[chosen], vs[chosen])
+            self.forwarded += chosen.sum()
+        return lambda: out
+
+    def cost(self, whole, us, vs, **options):
+        before = self.bytes
+        assert_array_equal(self.parts[0].distances(us, vs, **options), whole.distances(us, vs, **options))
+        return self.bytes - before
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    store = tmp_path_factory.mktemp("thirds") / "grid"
+    howfar.build(grid_edges(SIDE), store, k=4, shards=3, threads=1).close()
+    return store
+
+
+def pairs(count, among=SIDE * SIDE, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.choice(np.random.default_rng(0).permutation(SIDE * SIDE)[:among], (2, count))
+
+
+@pytest.mark.parametrize("options", [{"method": "exact"}, {"method": "exact", "directed": True}, {"method": "spanner", "k": 4}])
+def test_every_way_gives_the_answers_of_the_whole_store(tmp_path, options):
+    us, vs = pairs(3000)
+    us[:5], vs[5:10], vs[10:20] = -1, -1, us[10:20]
+    with howfar.build(grid_edges(SIDE), tmp_path / "grid", shards=3, threads=1, **options) as whole:
+        for answers in (True, False):
+            three = Three(tmp_path / "grid", cache=RecordCache(200_000), answers=answers)
+            for strategy in whole.info.strategies:
+                three.cost(whole, us, vs, strategy=strategy, missing="nan")
+            assert (three.forwarded > 0) == answers
+
+
+def test_heads_and_forwarding_each_send_less(store):
+    whole, (us, vs) = howfar.open(store), pairs(2000)
+    records = Three(store, forwards=False).cost(whole, us, vs, strategy="linear")
+    assert Three(store).cost(whole, us, vs, strategy="linear") < 0.7 * records
+    assert Three(store, forwards=False).cost(whole, us, vs) < 0.8 * records
+    assert Three(store).cost(whole, us, vs) < 0.45 * records
+
+
+def test_records_in_use_stay_in_the_cache_while_others_pass_through(store):
+    whole, counts = howfar.open(store), []
+    three = Three(store, cache=RecordCache(400_000, lambda *each: counts.append(each)))
+    hot = pairs(5000, among=60)
+    assert three.cost(whole, *hot) > 0 and not three.forwarded
+    assert three.cost(whole, *hot) == 0 and counts[0] == counts[1][::-1]
+    for seed in range(40):
+        three.cost(whole, *pairs(50, seed=seed))
+        assert three.cost(whole, *hot) == 0
+    assert three.bytes > 400_000 and three.cost(whole, *pairs(50, seed=1)) > 0, "the cache has outgrown its size"
+
+
+@pytest.mark.parametrize("size", [1, 700, 5000, 10**6])
+def test_generations_that_share_a_cache_of_any_size_keep_their_own_records(store, tmp_path, size):
+    howfar.build(grid_edges(SIDE, seed=1), tmp_path / "other", k=4, shards=3, threads=1).close()
+    cache = RecordCache(size)
+    both = [(Three(each, cache=cache), howfar.open(each)) for each in (store, tmp_path / "other")]
+    for three, whole in both * 2:
+        three.cost(whole, *pairs(200))
+        assert three.parts[0].path(0, SIDE * SIDE - 1) == whole.path(0, SIDE * SIDE - 1)
+
+
+@pytest.mark.parametrize(("us", "vs"), [([-1], [0]), ([0], [SIDE * SIDE]), ([0, 1], [2])])
+def test_forwarded_pairs_are_checked(store, us, vs):
+    with pytest.raises(InvalidInputError):
+        PartialOracle(store).answer_forwarded("tightest", np.array(us), np.array(vs))
