@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-install lint proto bench
+.PHONY: demo test test-public-grpc test-install lint proto bench
 
 demo: $(VENV)/.base
 	$(BIN)/howfar demo $(if $(GRAPH),"$(GRAPH)")
@@ -11,6 +11,10 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/python -m howfar.warmup
 	$(BIN)/pytest -n auto --dist loadfile
+
+# The service again, as it runs on a grpcio whose private parts have changed.
+test-public-grpc: $(VENV)/.dev
+	HOWFAR_PUBLIC_GRPC=1 $(BIN)/pytest -n auto --dist loadfile tests/server tests/client
 
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install tests/release/test_install.py

@@ -41,6 +41,18 @@ tests:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations: {summary: a has no worker. Look for worker_failed in its log.}
 
+  - name: files that are mended at once raise no alarm
+    interval: 1m
+    input_series:
+      - {series: 'howfar_credentials_rejected{instance="a", part="tls"}', values: 1x10}
+      - {series: 'howfar_credentials_rejected{instance="b", part="tls"}', values: 0x3 1x2 0x5}
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: HowfarCredentialsRejected
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, part: tls}
+            exp_annotations: {summary: a keeps its old tls. credentials_rejected in its log says why.}
+
   - name: three deaths are a pattern, and two are not
     interval: 1m
     input_series:

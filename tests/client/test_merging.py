@@ -24,7 +24,9 @@ def test_waiting_calls_share_a_request_for_each_oracle(server):
     def ask(client):
         named = [("ring", IDS), ("long", LONG_IDS)]
         pairs = list(zip(us, vs, strict=True))
-        return asyncio.gather(*(client.oracle(o).distance(ids[u], ids[v]) for o, ids in named for u, v in pairs))
+        return asyncio.gather(
+            *(client.oracle(o).distance(ids[u], ids[v]) for o, ids in named for u, v in pairs)
+        )
 
     before = server.metric("howfar_requests_total", rpc="Query")
     assert with_client(server, ask) == TRUE[us, vs].tolist() * 2

@@ -36,7 +36,7 @@ from tests.server.support import (
 )
 from tests.servers import eventually, free_addresses, running_server
 
-SHARDS, SIDE, TOKEN = 6, 16, "peer-token"
+SHARDS, SIDE, WIDE, TOKEN = 6, 16, 70, "peer-token"
 OWNED = [(0, 1), (2, 3, 4), (4, 5)]  # only shard 4 has two owners
 ORACLES = [*METHODS, "directed"]
 
@@ -67,6 +67,7 @@ def cluster(tmp_path_factory, authority):
     one_way = np.concatenate((edges, grid_edges(SIDE, seed=1)[::2, [1, 0, 2]]))
     howfar.build(one_way, whole / "directed", method="exact", directed=True, shards=SHARDS, threads=1).close()
     build_line(whole / "line", 1, shards=SHARDS)
+    howfar.build(grid_edges(WIDE), whole / "wide", k=4, shards=SHARDS, threads=1).close()
     (folder / "tokens").write_text(TOKEN)
     addresses = free_addresses(len(OWNED))
     access = {"tls_cert": authority.cert, "tls_key": authority.key, "tls_client_ca": authority.ca}
@@ -75,9 +76,9 @@ def cluster(tmp_path_factory, authority):
     def start(address, shards):
         for store in whole.iterdir():
             hand_out(store, root := folder / address, shards)
-        server = running_server(
-            root, listen=address, own_shards=shards, peers=addresses, max_calls=2, **access
-        )
+        cache = "1MB" if shards == OWNED[-1] else 0  # the others must ask every time
+        sharing = {"own_shards": shards, "peers": addresses, "record_cache": cache}
+        server = running_server(root, listen=address, max_calls=2, **sharing, **access)
         return stack.enter_context(server)
 
     with ExitStack() as stack:
@@ -144,6 +145,20 @@ def test_a_batch_asks_each_owner_once_and_for_no_record_twice(cluster):
     calls, size = cost(1)
     assert calls == 2 and 0 < size < connection.describe("thorup-zwick").info.bytes
     assert cost(50) == (calls, size)
+
+
+def test_pairs_go_to_their_owners_and_records_that_come_back_are_cached(cluster):
+    server, connection = cluster.servers[2], cluster.connections[2]
+    us, vs = np.random.default_rng(0).integers(WIDE * WIDE, size=(2, 3000))
+    with howfar.open(cluster.whole / "wide") as whole:
+        assert connection.batch("wide", us, vs).distances == whole.distances(us, vs).tolist()
+        assert 1000 < server.metric("howfar_forwarded_pairs_total") < 2000
+        assert connection.query("wide", 0, 1).distance == whole.distance(0, 1)
+        hits = server.metric("howfar_record_cache_lookups_total", result="hit")
+        fetches = server.metric("howfar_fetches_total")
+        assert connection.query("wide", 1, 0).distance == whole.distance(1, 0)
+    assert server.metric("howfar_fetches_total") == fetches
+    assert server.metric("howfar_record_cache_lookups_total", result="hit") == hits + 2
 
 
 def test_servers_that_are_full_still_serve_each_other(cluster):
@@ -279,6 +294,11 @@ def test_a_shard_without_an_owner_fails_only_the_calls_that_need_it(cluster):
     os.kill(cluster.servers[2].pid, signal.SIGKILL)
     for _ in range(12):
         assert connection.batch("line", [0] * 5, vertex[:5]).distances == vertex[:5]
+    us, vs = np.random.default_rng(0).integers(WIDE * WIDE // 2, size=(2, 3000))
+    with howfar.open(cluster.whole / "wide") as whole:
+        assert connection.batch("wide", us, vs).distances == whole.distances(us, vs).tolist()
+    with fails("UNAVAILABLE", "no live server owns shard 5 of wide"):
+        connection.batch("wide", 2 * us, 2 * vs)
     eventually(lambda: connection.describe("line").ownerless_shards == [5])
     with fails("UNAVAILABLE", "no live server owns shard 5 of line", UnavailableError):
         connection.query("line", 0, vertex[5])

@@ -42,7 +42,9 @@ def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, public):
         for target in range(LINE):
             assert connection.query("line", 0, target).distance == target
             request = pb.MatrixRequest(oracle="line", sources=ids([0, 1]), targets=ids([target]))
-            assert [block.distances for block in connection.queries.Matrix(request)] == [[target, abs(target - 1)]]
+            assert [block.distances for block in connection.queries.Matrix(request)] == [
+                [target, abs(target - 1)]
+            ]
         busy = [each for each, count in thread_switches(worker).items() if count - waits.get(each, 0) >= LINE]
         assert len(busy) >= 2 if public else len(busy) == 1
 

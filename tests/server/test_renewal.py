@@ -15,7 +15,9 @@ from tests.servers import eventually, running_server
 
 def self_signed(folder, key, name="DNS:*.howfar.test"):
     command = f"openssl req -x509 -days 2 -nodes -newkey {key} -subj /O=howfar -keyout key.pem -out cert.pem"
-    subprocess.run([*command.split(), "-addext", f"subjectAltName={name}"], cwd=folder, check=True, capture_output=True)
+    subprocess.run(
+        [*command.split(), "-addext", f"subjectAltName={name}"], cwd=folder, check=True, capture_output=True
+    )
     return Settings(root=folder, tls_cert=folder / "cert.pem", tls_key=folder / "key.pem")
 
 

@@ -51,7 +51,9 @@ def pairs(count, among=SIDE * SIDE, seed=0):
     return rng.choice(np.random.default_rng(0).permutation(SIDE * SIDE)[:among], (2, count))
 
 
-@pytest.mark.parametrize("options", [{"method": "exact"}, {"method": "exact", "directed": True}, {"method": "spanner", "k": 4}])
+@pytest.mark.parametrize(
+    "options", [{"method": "exact"}, {"method": "exact", "directed": True}, {"method": "spanner", "k": 4}]
+)
 def test_every_way_gives_the_answers_of_the_whole_store(tmp_path, options):
     us, vs = pairs(3000)
     us[:5], vs[5:10], vs[10:20] = -1, -1, us[10:20]
@@ -80,7 +82,9 @@ def test_records_in_use_stay_in_the_cache_while_others_pass_through(store):
     for seed in range(40):
         three.cost(whole, *pairs(50, seed=seed))
         assert three.cost(whole, *hot) == 0
-    assert three.bytes > 400_000 and three.cost(whole, *pairs(50, seed=1)) > 0, "the cache has outgrown its size"
+    assert three.bytes > 400_000 and three.cost(whole, *pairs(50, seed=1)) > 0, (
+        "the cache has outgrown its size"
+    )
 
 
 @pytest.mark.parametrize("size", [1, 700, 5000, 10**6])
