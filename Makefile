@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-public-grpc test-install lint proto bench
+.PHONY: demo test test-slow test-public-grpc test-install lint proto bench
 
 demo: $(VENV)/.base
 	$(BIN)/howfar demo $(if $(GRAPH),"$(GRAPH)")
@@ -10,11 +10,15 @@ demo: $(VENV)/.base
 # Compiling first spares the parallel test processes from each compiling the same kernels.
 test: $(VENV)/.dev
 	$(BIN)/python -m howfar.warmup
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist loadfile -m 'not install and not slow'
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m howfar.warmup
+	$(BIN)/pytest -n auto --dist loadfile -m 'slow and not install'
 
 # The service again, as it runs on a grpcio whose private parts have changed.
 test-public-grpc: $(VENV)/.dev
-	HOWFAR_PUBLIC_GRPC=1 $(BIN)/pytest -n auto --dist loadfile tests/server tests/client
+	HOWFAR_PUBLIC_GRPC=1 $(BIN)/pytest -n auto --dist loadfile -m 'not slow' tests/server tests/client
 
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install tests/release/test_install.py

@@ -220,7 +220,7 @@ class Engine:
             )
 
     def routes(self, us: Vertices, vs: Vertices) -> Routes:
-        gathering = None if self.whole else Gathering(self.view, self._placement)
+        gathering = None if self.whole else Gathering(self.view, self.placement)
         return find_routes(self.view, us, vs, gathering, self._router)
 
     def export(self, request: RecordRequest) -> RecordReply:
