@@ -24,6 +24,7 @@ _ALIASES = {
     "table": "edges",
     "txt": "edges",
     "gr": "dimacs",
+    "pace": "dimacs",
     "matrixmarket": "mtx",
     "mm": "mtx",
 }
