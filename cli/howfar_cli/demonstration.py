@@ -13,12 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from howfar import evaluation
 from howfar.building.inputs import read_input
-from howfar.graph.graph import Graph
+from howfar.evaluation.truth import Truth
 from howfar_cli.printing import note, print_result, table
 from howfar_cli.progress import showing_progress
 from howfar_cli.summary import accuracy_table, print_warnings, summary
@@ -55,7 +53,7 @@ def demonstrate(file: str | None, reading: dict[str, Any], json: bool) -> None:
                 source, "demo", progress=progress, **reading, **(_PAPER if file is None else {})
             )
         info = oracle.info
-        pairs = _answered_pairs(graph, oracle)
+        pairs = _answered_pairs(Truth(graph), oracle)
         checked = evaluation.evaluate(graph, oracle, sources=_SOURCES_CHECKED, progress=progress)
     note("Stopped the server.")
     rows = [list(pairs[0]), *([_cell(value) for value in pair.values()] for pair in pairs)]
@@ -133,19 +131,18 @@ def _explaining_the_wait() -> Iterator[None]:
         timer.cancel()
 
 
-def _answered_pairs(graph: Graph, oracle: RemoteOracle) -> list[dict[str, Any]]:
+def _answered_pairs(truth: Truth, oracle: RemoteOracle) -> list[dict[str, Any]]:
     """Random pairs, connected where the graph allows, with the truth and each strategy's answer."""
     rng = np.random.default_rng(0)
-    first, head, weight = graph.forward
-    matrix = csr_array((weight, head, first), shape=(graph.vertices, graph.vertices))
-    starts = np.flatnonzero(np.diff(first)) if len(head) else np.arange(graph.vertices)
+    starts = truth.starts()
+    starts = starts if len(starts) else np.arange(truth.vertices)
     strategies = oracle.info.strategies
     pairs = []
     for source in rng.choice(starts, min(_PAIRS_SHOWN, len(starts)), replace=False):
-        true = dijkstra(matrix, indices=source)
+        true = truth.distances_from(source)
         reached = np.setdiff1d(np.flatnonzero(np.isfinite(true)), [source])
         target = rng.choice(reached) if len(reached) else source
-        u, v = np.asarray(graph.ids.take([source, target])).tolist()
+        u, v = truth.ids[[source, target]].tolist()
         answers = {name: oracle.distance(u, v, strategy=name) for name in strategies}
         pairs.append({"source": u, "target": v, "true": float(true[target]), **answers})
     return pairs

@@ -1,6 +1,6 @@
 """howfar evaluate"""
 
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 from howfar_cli.files import replacing
 from howfar_cli.options import Access, AsJson, GraphArgument, OracleArgument, Reading, option
@@ -9,8 +9,7 @@ from howfar_cli.printing import print_result
 from howfar_cli.progress import showing_progress
 from howfar_cli.summary import accuracy_table, rank_table
 from howfar_model.errors import HowfarError
-from howfar_model.options import split_options
-from howfar_model.results import Info
+from howfar_model.options import BuildKeywords
 
 
 def evaluate(
@@ -29,14 +28,13 @@ def evaluate(
     The exit status is not 0 if any answer breaks its bound.
     """
     from howfar import evaluation
-    from howfar.building.inputs import read_input
 
     if plot is not None:
         evaluation.check_plot(plot)
     with locate(oracle, access) as place, place.open() as opened, showing_progress() as progress:
-        options, _ = split_options(_read_as_built(reading, opened.info))
+        keywords = cast(BuildKeywords, reading.keywords())
         result = evaluation.evaluate(
-            read_input(graph, options), opened, sources=sources, seed=seed, progress=progress
+            graph, opened, sources=sources, seed=seed, progress=progress, reading=keywords
         )
     report = [
         f"On random pairs:\n{accuracy_table(result)}",
@@ -49,13 +47,3 @@ def evaluate(
             evaluation.plot(result, file)
     if not result.ok:
         raise HowfarError(result.verdict)
-
-
-def _read_as_built(reading: Reading, info: Info) -> Any:
-    """The reading options, where the user gave none and the oracle tells how it was read."""
-    keywords = reading.keywords()
-    if not (reading.directed or reading.undirected):
-        keywords["directed"] = info.directed
-    if reading.weight is None and info.reading.weights == "none":
-        keywords["unweighted"] = True
-    return {**keywords, "ids": reading.ids or info.id_type}

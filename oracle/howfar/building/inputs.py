@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import cast
 
 from howfar.graph.graph import Graph
 from howfar.reading.graphs import read_graph
 from howfar.reading.source import File, Source, is_file, open_source
 from howfar_model.columns import refuse_options
-from howfar_model.options import ReadOptions
+from howfar_model.options import PROFILES, ReadOptions
 
+FROM_A_FILE = " from a file"
+"""Said of a profile in the report, since a changed copy may keep the name of the original."""
 _MAP_FORMATS = ("osm", "pbf", "osm.pbf")
 _MAP_START = re.compile(rb"(?s)\0\0..\n\tOSMHeader|(?:\xef\xbb\xbf)?\s*(?:<[?!].{0,4096}?)?<osm[\s>]")
 _SET_BY_A_MAP = ("source", "target", "weight", "also", "unweighted", "directed", "header", "coordinates")
@@ -28,7 +31,10 @@ def read_input(
         refuse_options(options, "a map", *_SET_BY_A_MAP)
         from howfar.roads import read_map  # Only a map needs osmium.
 
-        return read_map(opened, options)
+        graph = read_map(opened, options)
+    if options.profile in (None, *PROFILES):
+        return graph
+    return replace(graph, reading=replace(graph.reading, columns=graph.reading.columns + FROM_A_FILE))
 
 
 def _is_map(source: Source, format: str | None) -> bool:

@@ -10,12 +10,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.building.inputs import read_input
 from howfar.evaluation.pairs import RANDOM, Sample, draw_pairs
+from howfar.evaluation.rereading import other_graph, read_as_built, require_same_shape, require_same_weights
 from howfar.evaluation.results import Accuracy, Evaluation, StrategyResult, Violation
-from howfar.graph.graph import Graph
+from howfar.evaluation.truth import Truth
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownVertexError
-from howfar_model.options import ReadOptions, whole_number
+from howfar_model.options import BuildKeywords, split_options, whole_number
 from howfar_model.queries import IdArray, Ids
 from howfar_model.results import Info, OnProgress, Progress
 
@@ -26,7 +26,6 @@ _ROUNDING = 1e-9
 """The relative error that the guarantee allows on float weights."""
 _TIMED_PAIRS = 100_000
 _VIOLATIONS_SHOWN = 10
-_CURE = "Give the graph that the oracle was built from, with the same reading options."
 
 
 class Queryable(Protocol):
@@ -57,30 +56,31 @@ def evaluate(
     seed: int = 0,
     strategies: Sequence[str] | None = None,
     progress: OnProgress | None = None,
+    reading: BuildKeywords | None = None,
 ) -> Evaluation:
     """Run Dijkstra from `sources` random vertices, and hold each strategy's answers against it.
 
-    `graph` is anything that `howfar.build` takes, and is read with the oracle's direction and type of id.
+    `graph` is anything that `howfar.build` takes, and is read with the oracle's direction, type of id and
+    profile. `reading` has any other keywords that the build read it with, such as `{"weight": "length"}`.
     A broken bound is a result, not an error: see `Evaluation.ok`.
     """
     info = oracle.info
-    unweighted = info.reading.weights == "none"
-    graph = read_input(graph, ReadOptions(directed=info.directed, ids=info.id_type, unweighted=unweighted))
-    sources = min(whole_number(sources, "--sources", 1, 2**31 - 1), graph.vertices)
+    graph = read_as_built(graph, info, split_options(reading or {})[0])
+    truth = Truth(graph)
+    sources = min(whole_number(sources, "--sources", 1, 2**31 - 1), truth.vertices)
     rng = np.random.default_rng(whole_number(seed, "--seed", 0, 2**63 - 1))
     names = list(strategies or info.strategies)
     if unknown := [name for name in names if name not in info.strategies]:
         raise InvalidInputError(
             f"this oracle has no strategy {unknown[0]!r}. It offers: {', '.join(info.strategies)}."
         )
-    ids = graph.ids if isinstance(graph.ids, np.ndarray) else graph.ids.to_numpy(zero_copy_only=False)
-    _require_same_graph(graph, ids, oracle)
+    require_same_shape(truth, info)
+    _require_ids(truth.ids, oracle)
 
     # The sample has few sources, whose records would stay in the cache: time other pairs.
-    us, vs = ids[rng.integers(graph.vertices, size=(2, min(_TIMED_PAIRS, graph.vertices**2)))]
-    trial = _Trial(
-        ids, draw_pairs(graph, sources, rng, progress), (us, vs), 0 if graph.integral else _ROUNDING
-    )
+    us, vs = truth.ids[rng.integers(truth.vertices, size=(2, min(_TIMED_PAIRS, truth.vertices**2)))]
+    sample = draw_pairs(truth, sources, rng, progress)
+    trial = _Trial(truth.ids, sample, (us, vs), 0 if truth.integral else _ROUNDING)
     results = []
     for done, name in enumerate(names, 1):
         results.append(_judge(oracle, name, info.strategies[name], trial))
@@ -88,6 +88,8 @@ def evaluate(
             progress(Progress("querying", done, len(names)))
     if oracle.info.generation != info.generation:
         raise UnavailableError("the oracle was replaced during the evaluation. Evaluate it again.")
+    if any(result.broken for result in results):
+        require_same_weights(graph.reading, info.reading)
     return Evaluation(
         method=info.method,
         generation=info.generation,
@@ -98,22 +100,11 @@ def evaluate(
     )
 
 
-def _require_same_graph(graph: Graph, ids: IdArray, oracle: Queryable) -> None:
-    def shape(of: Graph | Info) -> str:
-        vertices = "vertex" if of.vertices == 1 else "vertices"
-        edges = ("arc" if of.directed else "edge") + "s" * (of.edges != 1)
-        return f"{of.vertices:,} {vertices} and {of.edges:,} {edges}"
-
-    if shape(graph) != shape(oracle.info):
-        raise InvalidInputError(
-            f"this is not the oracle's graph: it has {shape(graph)}, the oracle {shape(oracle.info)}. {_CURE}"
-        )
+def _require_ids(ids: IdArray, oracle: Queryable) -> None:
     try:
         oracle.distances(ids, ids)
     except UnknownVertexError as error:
-        raise InvalidInputError(
-            f"this is not the oracle's graph: the oracle has no vertex {error.vertex!r}. {_CURE}"
-        ) from None
+        raise other_graph(f"the oracle has no vertex {error.vertex!r}") from None
 
 
 def _judge(oracle: Queryable, strategy: str, guarantee: float, trial: _Trial) -> StrategyResult:

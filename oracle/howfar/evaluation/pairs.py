@@ -1,4 +1,4 @@
-"""Pairs to judge an oracle on, with their true distances from scipy's Dijkstra."""
+"""Pairs to judge an oracle on, with their true distances."""
 
 from __future__ import annotations
 
@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
-from howfar.graph.graph import Graph
+from howfar.evaluation.truth import Truth
 from howfar_model.results import OnProgress, Progress
 
 RANDOM = 0
@@ -20,7 +18,7 @@ _TARGETS_PER_RANK = 32
 
 
 class Sample(NamedTuple):
-    """Pairs of vertex numbers."""
+    """Pairs of positions in `Truth.ids`."""
 
     source: NDArray[np.int64]
     target: NDArray[np.int64]
@@ -28,13 +26,11 @@ class Sample(NamedTuple):
     group: NDArray[np.int64]
 
 
-def draw_pairs(graph: Graph, sources: int, rng: np.random.Generator, progress: OnProgress | None) -> Sample:
+def draw_pairs(truth: Truth, sources: int, rng: np.random.Generator, progress: OnProgress | None) -> Sample:
     """From each of `sources` random vertices: random targets, and targets at each Dijkstra rank."""
-    first, head, weight = graph.forward
-    matrix = csr_array((weight, head, first), shape=(graph.vertices, graph.vertices))
     samples = []
-    for done, source in enumerate(rng.choice(graph.vertices, sources, replace=False), 1):
-        samples.append(_pairs_from(int(source), dijkstra(matrix, indices=source), rng))
+    for done, source in enumerate(rng.choice(truth.vertices, sources, replace=False), 1):
+        samples.append(_pairs_from(int(source), truth.distances_from(int(source)), rng))
         if progress:
             progress(Progress("running Dijkstra", done, sources))
     return Sample(*map(np.concatenate, zip(*samples, strict=True)))
