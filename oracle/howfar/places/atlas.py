@@ -16,7 +16,7 @@ from howfar.places.snapping import Index, Snaps, snap_points
 from howfar.places.sphere import Nodes
 from howfar.places.streets import ALONG, Links, Spots, Ways, spots_at, ways_of
 from howfar.places.tracing import Line, Traces, TripEnds, trace
-from howfar.places.tree import FANOUT, NO_ITEM, Tree
+from howfar.places.tree import FANOUT, NO_ITEM, Tree, curve_positions
 from howfar.queries.ids import UNKNOWN, unpack_texts
 from howfar.records.remote import Vertices
 from howfar.records.view import View
@@ -28,7 +28,7 @@ NAME_TEXT, NAME_OFFSETS = "name_text", "name_offsets"
 MAIN, ISLANDS, STRETCHES, LINKS = "main", "islands", "stretch", "link"
 """Each starts the names of the arrays of one named tuple."""
 
-_SLICE = 2**13
+_FEWEST_A_THREAD, _SORTED_AT_ONCE = 2**12, 2**18
 _Arrays = TypeVar("_Arrays", Tree, Stretches, Links)
 
 
@@ -52,13 +52,16 @@ class Atlas:
     def snap(self, points: Points, threads: int = 1, each: int = 1) -> Snaps:
         """With `each` above 1, that many for every point: its own spot, and the next nearest."""
         snaps = Snaps.empty(each * len(points))
-        lon, lat = points.lon.copy(), points.lat.copy()  # read-only arrays would need a kernel of their own
 
         def snap(part: slice) -> None:
+            rows = np.column_stack((points.lon[part], points.lat[part]))
+            asked = Nodes(address_of(rows), False)
+            order = np.argsort(curve_positions(asked, np.arange(len(rows), dtype=np.int32)))
             out = snaps.part(slice(each * part.start, each * part.stop))
-            snap_points(self._index, lon[part], lat[part], points.within, each, out)
+            snap_points(self._index, asked, order, points.within, each, out)
 
-        in_slices(snap, len(points), _SLICE, threads)
+        share = -(-len(points) // threads)
+        in_slices(snap, len(points), min(max(share, _FEWEST_A_THREAD), _SORTED_AT_ONCE), threads)
         return snaps
 
     def spots_of(self, snaps: Snaps) -> NDArray[np.integer]:

@@ -11,8 +11,17 @@ from numpy.typing import NDArray
 from howfar.graph.geometry import EARTH_RADIUS
 from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
-from howfar.places.sphere import Nodes, closest_between, degrees_of, frame_at, metres_to, node_at, seen_from
-from howfar.places.tree import NO_ITEM, Hit, Tree, nearest_item, new_pending
+from howfar.places.sphere import (
+    Frame,
+    Nodes,
+    closest_between,
+    degrees_of,
+    frame_at,
+    metres_to,
+    node_at,
+    seen_from,
+)
+from howfar.places.tree import NO_ITEM, Hit, Tree, hit_on, is_before, nearest_item, new_pending
 
 _DETOUR = 1000.0
 """The metres farther that a point goes, for a spot on the main network rather than on an island."""
@@ -49,36 +58,43 @@ def _limit(metres: float) -> Hit:
     return Hit((2 * math.sin(min(metres / EARTH_RADIUS, math.pi) / 2)) ** 2 * (1 + 1e-12), 2**31)
 
 
+@inlined
+def _note(nodes: Nodes, span: int, frame: Frame, item: int, out: Snaps, place: int) -> None:
+    closest, share = closest_between(seen_from(frame, nodes, item), seen_from(frame, nodes, item + span))
+    at_node = share == 0 or share == 1
+    out.lon[place], out.lat[place] = (
+        node_at(nodes, item + int(share)) if at_node else degrees_of(frame, closest)
+    )
+    out.item[place], out.share[place], out.metres[place] = item, share, metres_to(closest)
+
+
 @kernel
 def snap_points(
-    index: Index, lon: NDArray[np.float64], lat: NDArray[np.float64], within: float, each: int, out: Snaps
+    index: Index, points: Nodes, order: NDArray[np.int64], within: float, each: int, out: Snaps
 ) -> None:
-    """Find `each` spots for every point: the one that it stands for, and then the next nearest."""
+    """Find `each` spots for every point: the one that it stands for, and then the next nearest.
+
+    It is quickest if neighbours follow each other in `order`: the spot of one then bounds the next search.
+    """
     nodes, span, pending, limit = index.nodes, index.span, new_pending(), _limit(within)
-    for point in range(len(lon)):
-        frame, after = frame_at(lon[point], lat[point]), Hit(-1.0, as_int(NO_ITEM))
-        tree, hit = index.main, limit
-        for place in range(each * point, each * point + each):
-            hit = limit
-            for on_islands in range(2 if place == each * point else 1):
-                bound = limit
-                if on_islands and hit != limit:
-                    metres = EARTH_RADIUS * 2 * math.asin(min(math.sqrt(hit.square) / 2, 1))
-                    if metres <= _DETOUR:
-                        break
-                    bound = _limit(metres - _DETOUR)
-                searched = index.islands if on_islands else tree
-                found = nearest_item(searched, nodes, span, frame, after, bound, pending)
-                if found != bound:
-                    tree, hit = searched, found
+    last, start = as_int(NO_ITEM), Hit(-1.0, as_int(NO_ITEM))
+    for point in order:
+        lon, lat = node_at(points, point)
+        frame, tree = frame_at(lon, lat), index.main
+        near = limit if last == NO_ITEM else hit_on(nodes, span, frame, last)
+        hit = nearest_item(
+            tree, nodes, span, frame, start, near if is_before(near, limit) else limit, pending
+        )
+        last = last if hit == limit else hit.item
+        metres = EARTH_RADIUS * 2 * math.asin(min(math.sqrt(hit.square) / 2, 1))
+        if hit == limit or metres > _DETOUR:
+            bound = limit if hit == limit else _limit(metres - _DETOUR)
+            on_island = nearest_item(index.islands, nodes, span, frame, start, bound, pending)
+            if on_island != bound:
+                tree, hit = index.islands, on_island
+        for rank in range(each):
+            if rank:
+                hit = nearest_item(tree, nodes, span, frame, hit, limit, pending)
             if hit == limit:
                 break
-            closest, share = closest_between(
-                seen_from(frame, nodes, hit.item), seen_from(frame, nodes, hit.item + span)
-            )
-            at_node = share == 0 or share == 1
-            out.lon[place], out.lat[place] = (
-                node_at(nodes, hit.item + int(share)) if at_node else degrees_of(frame, closest)
-            )
-            out.item[place], out.share[place], out.metres[place] = hit.item, share, metres_to(closest)
-            after = hit
+            _note(nodes, span, frame, hit.item, out, each * point + rank)

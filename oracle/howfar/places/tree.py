@@ -59,7 +59,7 @@ class Pending(NamedTuple):
 
 def build_tree(nodes: Nodes, items: NDArray[np.int32], span: int) -> Tree:
     """`span` is 1 if items are segments, else 0."""
-    items = items[np.argsort(_curve_positions(nodes, items), kind="stable")]
+    items = items[np.argsort(curve_positions(nodes, items), kind="stable")]
     leaves = -(-len(items) // FANOUT)
     # Every group but the first hangs from a box, and all other boxes are leaves.
     groups = max(-(-(leaves - 1) // (FANOUT - 1)), 1)
@@ -70,7 +70,8 @@ def build_tree(nodes: Nodes, items: NDArray[np.int32], span: int) -> Tree:
 
 
 @kernel
-def _curve_positions(nodes: Nodes, items: NDArray[np.int32]) -> NDArray[np.int64]:
+def curve_positions(nodes: Nodes, items: NDArray[np.int32]) -> NDArray[np.int64]:
+    """How far along the Hilbert curve each item starts."""
     positions, last = np.empty(len(items), np.int64), 2**_CURVE_BITS - 1
     for i in range(len(items)):
         lon, lat = node_at(nodes, as_int(items[i]))
@@ -78,8 +79,8 @@ def _curve_positions(nodes: Nodes, items: NDArray[np.int32]) -> NDArray[np.int64
         for bit in range(_CURVE_BITS - 1, -1, -1):
             east, north = x >> bit & 1, y >> bit & 1
             position = position << 2 | (3 * east) ^ north
-            if not north:
-                x, y = y ^ last * east, x ^ last * east
+            turned = (x ^ y ^ -east) & (north - 1)  # a southern quarter is mirrored in a diagonal
+            x, y = x ^ turned, y ^ turned
         positions[i] = position
     return positions
 
@@ -128,6 +129,14 @@ def _outside(low: float, high: float, value: float) -> float:
 
 
 @inlined
+def hit_on(nodes: Nodes, span: int, frame: Frame, item: int) -> Hit:
+    closest = seen_from(frame, nodes, item)
+    if span:
+        closest, _ = closest_between(closest, seen_from(frame, nodes, item + 1))
+    return Hit(dot(closest, closest), item)
+
+
+@inlined
 def nearest_item(
     tree: Tree, nodes: Nodes, span: int, frame: Frame, after: Hit, best: Hit, pending: Pending
 ) -> Hit:
@@ -142,12 +151,8 @@ def nearest_item(
         if box + 1 >= len(boxes):
             start = _first_item(tree, box)
             for place in range(start, min(start + FANOUT, len(tree.items))):
-                item = as_int(tree.items[place])
-                closest = seen_from(frame, nodes, item)
-                if span:
-                    closest, _ = closest_between(closest, seen_from(frame, nodes, item + 1))
-                hit = Hit(dot(closest, closest), item)
-                if _before(hit, best) and _before(after, hit):
+                hit = hit_on(nodes, span, frame, as_int(tree.items[place]))
+                if is_before(hit, best) and is_before(after, hit):
                     best = hit
             continue
         group, bottom = np.uint64(box + 1), size
@@ -172,5 +177,5 @@ def nearest_item(
 
 
 @inlined
-def _before(a: Hit, b: Hit) -> bool:
+def is_before(a: Hit, b: Hit) -> bool:
     return a.square < b.square or (a.square == b.square and a.item < b.item)
