@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -11,7 +12,7 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.errors import InvalidInputError, LimitError, UnknownVertexError
 from howfar_model.options import whole_number
 from howfar_model.points import Points
 from howfar_model.sizes import format_size
@@ -133,6 +134,22 @@ def _is_single(side: object) -> bool:
 def count_pairs(sources: Sized, targets: Sized) -> int:
     """Of what `as_sides` gave."""
     return len(targets) if len(sources) == 1 else len(sources)
+
+
+def part_of(sources: PlaceArray, targets: PlaceArray, part: slice) -> tuple[PlaceArray, PlaceArray]:
+    """Some of the pairs of what `as_sides` gave."""
+    if len(sources) == len(targets):
+        return sources[part], targets[part]
+    return (sources, targets[part]) if len(sources) == 1 else (sources[part], targets)
+
+
+@contextmanager
+def counting_from(start: int) -> Iterator[None]:
+    """Give an unknown vertex its position in a whole list, not in the part that begins at `start`."""
+    try:
+        yield
+    except UnknownVertexError as error:
+        raise error.at(start + error.position) from None
 
 
 def as_pairs(us: Ids, vs: Ids) -> tuple[IdArray, IdArray]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.asking.inquiry import Inquiry
 from howfar.engine import Bound, Engine
 from howfar.oracle import Oracle
 from howfar.queries.heads import BY_HEADS, head_bytes, heads_settle_most
@@ -19,6 +20,7 @@ from howfar.records.cache import RecordCache
 from howfar.records.remote import NO_HUB, Fetch, Gathering, Need, RecordReply, RecordRequest, Vertices, export
 from howfar.records.view import BUNCHES
 from howfar_model.errors import InvalidInputError, UnavailableError
+from howfar_model.queries import IdArray
 
 Forward = Callable[[str, NDArray[np.int32], Vertices, Vertices], Callable[[], Distances]]
 """forward(strategy, shards, us, vs) sends each pair to an owner of its shard, and gives a function that
@@ -49,6 +51,17 @@ class PartialOracle(Oracle):
     @property
     def _part(self) -> _Part:
         return cast(_Part, self._open_engine())
+
+    def inquiry(
+        self, *, strategy: str | None = None, lenient: bool = False, measures: Sequence[str] = ()
+    ) -> Inquiry:
+        """One call, on the caller's thread, with its large results in parts."""
+        return Inquiry(self._part, strategy=strategy, lenient=lenient, threads=1, measures=measures)
+
+    def id_blocks(self, size: int) -> Iterator[IdArray]:
+        """`ids`, so many at a time."""
+        ids, numbers = self._part.ids, self._part.numbers()
+        return (ids.ids_of(numbers[start : start + size]) for start in range(0, len(numbers), size))
 
     def export_records(self, request: RecordRequest) -> RecordReply:
         """The records that another server asks for."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from google.protobuf.message import Message
 from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.queries import IdArray
+from howfar_model.points import DEFAULT_WITHIN, Points
+from howfar_model.queries import IdArray, PlaceArray
+from howfar_proto.v1 import common_pb2
 from howfar_proto.v1.common_pb2 import Ids
 
 _DTYPES = {
+    FieldDescriptor.TYPE_BOOL: np.dtype(bool),
     FieldDescriptor.TYPE_DOUBLE: np.dtype("<f8"),
     FieldDescriptor.TYPE_SFIXED64: np.dtype("<i8"),
     FieldDescriptor.TYPE_SFIXED32: np.dtype("<i4"),
@@ -60,15 +64,56 @@ def put_ids(message: Ids, ids: IdArray) -> None:
 
 
 def count_ids(message: Ids) -> int:
-    """The length of a list of ids."""
-    return len(message.ints) + len(message.strings)
+    """The length of a list of ids or points."""
+    points = len(message.points.lon) if message.HasField("points") else 0
+    return len(message.ints) + len(message.strings) + points
 
 
 def get_ids(message: Ids) -> IdArray:
     """A list of ids as int64, or as an object array of str."""
+    if message.HasField("points"):
+        raise InvalidInputError("this list takes ids, in `ints` or `strings`, and not `points`.")
     if not message.strings:
         return get_array(message, "ints")
     if message.ints:
         raise InvalidInputError("a list of ids has both `ints` and `strings`. Fill one of them.")
     # Left to itself, numpy would pad every id to the longest and drop trailing NULs.
     return np.fromiter(message.strings[:], object, len(message.strings))
+
+
+def put_places(message: Ids, places: PlaceArray) -> None:
+    if isinstance(places, Points):
+        put_line(message.points, places.lon, places.lat)
+        message.points.within = places.within
+    else:
+        put_ids(message, places)
+
+
+def get_places(message: Ids) -> PlaceArray:
+    if not message.HasField("points"):
+        return get_ids(message)
+    if message.ints or message.strings:
+        raise InvalidInputError("a list has both ids and `points`. Fill one of its fields.")
+    points = message.points
+    within = points.within if points.HasField("within") else DEFAULT_WITHIN
+    return Points(lon=get_array(points, "lon"), lat=get_array(points, "lat"), within=within)
+
+
+def put_line(message: common_pb2.Points, lon: NDArray[np.float64], lat: NDArray[np.float64]) -> None:
+    message.SetInParent()
+    put_array(message, "lon", lon)
+    put_array(message, "lat", lat)
+
+
+def get_line(message: common_pb2.Points) -> NDArray[np.float64]:
+    """Rows of longitude and latitude."""
+    return np.column_stack((get_array(message, "lon"), get_array(message, "lat")))
+
+
+def put_measures(response: Any, names: Sequence[str], sums: Iterable[NDArray[np.float64]]) -> None:
+    """Append to each of a response's `measures`."""
+    if not response.measures:
+        for name in names:
+            response.measures.add(name=name)
+    for measure, values in zip(response.measures, sums, strict=True):
+        put_array(measure, "distances", values)

@@ -20,12 +20,13 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Ids(_message.Message):
-    """A list of vertex ids. Fill one of the two fields: 7 and "7" name the same vertex."""
+    """A list of vertex ids, or of points that stand for them. Fill one of the fields: 7 and "7" name the same vertex."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     INTS_FIELD_NUMBER: _builtins.int
     STRINGS_FIELD_NUMBER: _builtins.int
+    POINTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def ints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Integer ids. This is the fast form: on the wire it is a plain little-endian array."""
@@ -34,19 +35,60 @@ class Ids(_message.Message):
     def strings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Ids as text."""
 
+    @_builtins.property
+    def points(self) -> Global___Points:
+        """In a question to an oracle that has coordinates: points, each of which stands for the nearest spot of the graph."""
+
     def __init__(
         self,
         *,
         ints: _abc.Iterable[_builtins.int] | None = ...,
         strings: _abc.Iterable[_builtins.str] | None = ...,
+        points: Global___Points | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ints", b"ints", "strings", b"strings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ints", b"ints", "points", b"points", "strings", b"strings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Ids: _TypeAlias = Ids  # noqa: Y015
+
+@_typing.final
+class Points(_message.Message):
+    """Places on the Earth, in degrees of WGS 84."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LON_FIELD_NUMBER: _builtins.int
+    LAT_FIELD_NUMBER: _builtins.int
+    WITHIN_FIELD_NUMBER: _builtins.int
+    within: _builtins.float
+    """In a question: how many metres a point may lie from the graph. The default is 1,000."""
+    @_builtins.property
+    def lon(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The longitudes."""
+
+    @_builtins.property
+    def lat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The latitudes. As many as `lon`."""
+
+    def __init__(
+        self,
+        *,
+        lon: _abc.Iterable[_builtins.float] | None = ...,
+        lat: _abc.Iterable[_builtins.float] | None = ...,
+        within: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "within", b"within"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "lat", b"lat", "lon", b"lon", "within", b"within"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__within: _TypeAlias = _typing.Literal["within"]  # noqa: Y015
+    _WhichOneofArgType__within: _TypeAlias = _typing.Literal["_within", b"_within"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__within) -> _WhichOneofReturnType__within | None: ...
+
+Global___Points: _TypeAlias = Points  # noqa: Y015
 
 @_typing.final
 class Info(_message.Message):

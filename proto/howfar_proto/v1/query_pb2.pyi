@@ -21,7 +21,9 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class QueryRequest(_message.Message):
-    """One pair (`source` and `target`) or a batch (`sources` and `targets`), not both."""
+    """One pair (`source` and `target`), or a batch (`sources` and `targets`).
+    In a batch, one side may be single and stand in every pair: `source` or `target`, or a list of one point.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -34,6 +36,7 @@ class QueryRequest(_message.Message):
     ALLOW_MISSING_FIELD_NUMBER: _builtins.int
     BOUNDS_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     source: _builtins.str
@@ -56,6 +59,10 @@ class QueryRequest(_message.Message):
     def targets(self) -> _common_pb2.Ids:
         """Where each pair of the batch ends. As many as `sources`."""
 
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Answer in `measures` instead, by each of these of the oracle's measures. At most one goes with `bounds`."""
+
     def __init__(
         self,
         *,
@@ -68,10 +75,11 @@ class QueryRequest(_message.Message):
         allow_missing: _builtins.bool = ...,
         bounds: _builtins.bool = ...,
         generation: _builtins.str = ...,
+        measures: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "allow_missing", b"allow_missing", "bounds", b"bounds", "generation", b"generation", "oracle", b"oracle", "source", b"source", "sources", b"sources", "strategy", b"strategy", "target", b"target", "targets", b"targets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "allow_missing", b"allow_missing", "bounds", b"bounds", "generation", b"generation", "measures", b"measures", "oracle", b"oracle", "source", b"source", "sources", b"sources", "strategy", b"strategy", "target", b"target", "targets", b"targets"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__source: _TypeAlias = _typing.Literal["source"]  # noqa: Y015
     _WhichOneofArgType__source: _TypeAlias = _typing.Literal["_source", b"_source"]  # noqa: Y015
@@ -96,6 +104,7 @@ class QueryResponse(_message.Message):
     LOWER_BOUNDS_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
     distance: _builtins.float
     """The one pair's distance."""
     lower_bound: _builtins.float
@@ -112,6 +121,10 @@ class QueryResponse(_message.Message):
     def lower_bounds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """With `bounds`: a lower bound for each pair of the batch."""
 
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measure]:
+        """If measures were asked for: the answers by each, for one pair too."""
+
     def __init__(
         self,
         *,
@@ -121,10 +134,11 @@ class QueryResponse(_message.Message):
         lower_bounds: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
+        measures: _abc.Iterable[Global___Measure] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "distance", b"distance", "lower_bound", b"lower_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "distance", b"distance", "distances", b"distances", "generation", b"generation", "lower_bound", b"lower_bound", "lower_bounds", b"lower_bounds", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "distance", b"distance", "distances", b"distances", "generation", b"generation", "lower_bound", b"lower_bound", "lower_bounds", b"lower_bounds", "measures", b"measures", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__distance: _TypeAlias = _typing.Literal["distance"]  # noqa: Y015
     _WhichOneofArgType__distance: _TypeAlias = _typing.Literal["_distance", b"_distance"]  # noqa: Y015
@@ -136,6 +150,34 @@ class QueryResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lower_bound) -> _WhichOneofReturnType__lower_bound | None: ...
 
 Global___QueryResponse: _TypeAlias = QueryResponse  # noqa: Y015
+
+@_typing.final
+class Measure(_message.Message):
+    """Sums of one measure along the shortest routes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    DISTANCES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Such as "duration" or "length"."""
+    @_builtins.property
+    def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One for each pair, cell or route of the response."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        distances: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Measure: _TypeAlias = Measure  # noqa: Y015
 
 @_typing.final
 class QueryStreamRequest(_message.Message):
@@ -197,6 +239,7 @@ class MatrixRequest(_message.Message):
     STRATEGY_FIELD_NUMBER: _builtins.int
     ALLOW_MISSING_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     strategy: _builtins.str
@@ -213,6 +256,10 @@ class MatrixRequest(_message.Message):
     def targets(self) -> _common_pb2.Ids:
         """The columns."""
 
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Answer in `measures` instead, by each of these of the oracle's measures."""
+
     def __init__(
         self,
         *,
@@ -222,10 +269,11 @@ class MatrixRequest(_message.Message):
         strategy: _builtins.str = ...,
         allow_missing: _builtins.bool = ...,
         generation: _builtins.str = ...,
+        measures: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["sources", b"sources", "targets", b"targets"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "oracle", b"oracle", "sources", b"sources", "strategy", b"strategy", "targets", b"targets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "measures", b"measures", "oracle", b"oracle", "sources", b"sources", "strategy", b"strategy", "targets", b"targets"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -242,6 +290,7 @@ class MatrixResponse(_message.Message):
     DISTANCES_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
     first_row: _builtins.int
     """The place of the block's first row among the sources, from 0."""
     rows: _builtins.int
@@ -254,6 +303,10 @@ class MatrixResponse(_message.Message):
     def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The cells, row after row: `rows` times the number of targets."""
 
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measure]:
+        """If measures were asked for: the cells by each."""
+
     def __init__(
         self,
         *,
@@ -262,10 +315,11 @@ class MatrixResponse(_message.Message):
         distances: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
+        measures: _abc.Iterable[Global___Measure] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "first_row", b"first_row", "generation", b"generation", "rows", b"rows", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "first_row", b"first_row", "generation", b"generation", "measures", b"measures", "rows", b"rows", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -373,6 +427,123 @@ class NearestResponse(_message.Message):
 Global___NearestResponse: _TypeAlias = NearestResponse  # noqa: Y015
 
 @_typing.final
+class NearestEachRequest(_message.Message):
+    """A ranking of candidates for each source. Ties go to the lower id."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    CANDIDATES_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    WITHIN_FIELD_NUMBER: _builtins.int
+    REVERSE_FIELD_NUMBER: _builtins.int
+    STRATEGY_FIELD_NUMBER: _builtins.int
+    ALLOW_MISSING_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    MEASURE_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """The oracle's name."""
+    count: _builtins.int
+    """Return at most this many for each source."""
+    within: _builtins.float
+    """Return only those whose answer is at most this."""
+    reverse: _builtins.bool
+    """Measure from the candidates to the sources. It matters on a directed graph only."""
+    strategy: _builtins.str
+    """One of the oracle's strategies. Empty means its default."""
+    allow_missing: _builtins.bool
+    """Leave out unknown vertices, instead of failing with NOT_FOUND."""
+    generation: _builtins.str
+    """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    measure: _builtins.str
+    """Rank and answer by this one of the oracle's measures, instead of the first."""
+    @_builtins.property
+    def sources(self) -> _common_pb2.Ids:
+        """The places to measure from."""
+
+    @_builtins.property
+    def candidates(self) -> _common_pb2.Ids:
+        """The places to rank. If this is not set, they are all vertices."""
+
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        sources: _common_pb2.Ids | None = ...,
+        candidates: _common_pb2.Ids | None = ...,
+        count: _builtins.int | None = ...,
+        within: _builtins.float | None = ...,
+        reverse: _builtins.bool = ...,
+        strategy: _builtins.str = ...,
+        allow_missing: _builtins.bool = ...,
+        generation: _builtins.str = ...,
+        measure: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_measure", b"_measure", "_within", b"_within", "candidates", b"candidates", "count", b"count", "measure", b"measure", "sources", b"sources", "within", b"within"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_measure", b"_measure", "_within", b"_within", "allow_missing", b"allow_missing", "candidates", b"candidates", "count", b"count", "generation", b"generation", "measure", b"measure", "oracle", b"oracle", "reverse", b"reverse", "sources", b"sources", "strategy", b"strategy", "within", b"within"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
+    _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
+    _WhichOneofReturnType__measure: _TypeAlias = _typing.Literal["measure"]  # noqa: Y015
+    _WhichOneofArgType__measure: _TypeAlias = _typing.Literal["_measure", b"_measure"]  # noqa: Y015
+    _WhichOneofReturnType__within: _TypeAlias = _typing.Literal["within"]  # noqa: Y015
+    _WhichOneofArgType__within: _TypeAlias = _typing.Literal["_within", b"_within"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__count) -> _WhichOneofReturnType__count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__measure) -> _WhichOneofReturnType__measure | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__within) -> _WhichOneofReturnType__within | None: ...
+
+Global___NearestEachRequest: _TypeAlias = NearestEachRequest  # noqa: Y015
+
+@_typing.final
+class NearestEachResponse(_message.Message):
+    """Some of the chosen candidates: by source, and then nearest first. Those of one source may span messages."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POSITIONS_FIELD_NUMBER: _builtins.int
+    IDS_FIELD_NUMBER: _builtins.int
+    DISTANCES_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    STRETCH_FIELD_NUMBER: _builtins.int
+    generation: _builtins.str
+    """The generation that answered. It is the same in every message."""
+    stretch: _builtins.float
+    """The guarantee: true <= answer <= stretch * true."""
+    @_builtins.property
+    def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For each entry, the place of its source among the sources, from 0."""
+
+    @_builtins.property
+    def ids(self) -> _common_pb2.Ids:
+        """The candidates. Points are named by their places among the candidates, from 0."""
+
+    @_builtins.property
+    def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The distance of each."""
+
+    def __init__(
+        self,
+        *,
+        positions: _abc.Iterable[_builtins.int] | None = ...,
+        ids: _common_pb2.Ids | None = ...,
+        distances: _abc.Iterable[_builtins.float] | None = ...,
+        generation: _builtins.str = ...,
+        stretch: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "generation", b"generation", "ids", b"ids", "positions", b"positions", "stretch", b"stretch"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NearestEachResponse: _TypeAlias = NearestEachResponse  # noqa: Y015
+
+@_typing.final
 class PathRequest(_message.Message):
     """The two ends of a route."""
 
@@ -420,6 +591,8 @@ class PathResponse(_message.Message):
     LENGTH_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
+    COORDINATES_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
     length: _builtins.float
     """The sum of its edges' weights. Infinity if the target is unreachable."""
     generation: _builtins.str
@@ -430,6 +603,14 @@ class PathResponse(_message.Message):
     def vertices(self) -> _common_pb2.Ids:
         """Its vertices, from the source to the target. Empty if the target is unreachable."""
 
+    @_builtins.property
+    def coordinates(self) -> _common_pb2.Points:
+        """Its line, if the oracle has coordinates."""
+
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measure]:
+        """Its sum by each measure, if the oracle has two."""
+
     def __init__(
         self,
         *,
@@ -437,14 +618,319 @@ class PathResponse(_message.Message):
         length: _builtins.float = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
+        coordinates: _common_pb2.Points | None = ...,
+        measures: _abc.Iterable[Global___Measure] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["vertices", b"vertices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "vertices", b"vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "length", b"length", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "generation", b"generation", "length", b"length", "measures", b"measures", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PathResponse: _TypeAlias = PathResponse  # noqa: Y015
+
+@_typing.final
+class PathsRequest(_message.Message):
+    """The ends of routes. One side may be single, as in a QueryRequest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
+    SOURCES_FIELD_NUMBER: _builtins.int
+    TARGETS_FIELD_NUMBER: _builtins.int
+    ALLOW_MISSING_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """The oracle's name."""
+    source: _builtins.str
+    """Where every route starts. Write an integer id in decimal: "7"."""
+    target: _builtins.str
+    """Where every route ends."""
+    allow_missing: _builtins.bool
+    """Answer NaN for a pair with an unknown vertex, instead of failing with NOT_FOUND."""
+    generation: _builtins.str
+    """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    @_builtins.property
+    def sources(self) -> _common_pb2.Ids:
+        """Where each route starts."""
+
+    @_builtins.property
+    def targets(self) -> _common_pb2.Ids:
+        """Where each route ends."""
+
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        source: _builtins.str | None = ...,
+        target: _builtins.str | None = ...,
+        sources: _common_pb2.Ids | None = ...,
+        targets: _common_pb2.Ids | None = ...,
+        allow_missing: _builtins.bool = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "allow_missing", b"allow_missing", "generation", b"generation", "oracle", b"oracle", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__source: _TypeAlias = _typing.Literal["source"]  # noqa: Y015
+    _WhichOneofArgType__source: _TypeAlias = _typing.Literal["_source", b"_source"]  # noqa: Y015
+    _WhichOneofReturnType__target: _TypeAlias = _typing.Literal["target"]  # noqa: Y015
+    _WhichOneofArgType__target: _TypeAlias = _typing.Literal["_target", b"_target"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__source) -> _WhichOneofReturnType__source | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__target) -> _WhichOneofReturnType__target | None: ...
+
+Global___PathsRequest: _TypeAlias = PathsRequest  # noqa: Y015
+
+@_typing.final
+class PathsResponse(_message.Message):
+    """The whole routes of consecutive pairs, end to end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LENGTHS_FIELD_NUMBER: _builtins.int
+    VERTEX_COUNTS_FIELD_NUMBER: _builtins.int
+    VERTICES_FIELD_NUMBER: _builtins.int
+    COORDINATE_COUNTS_FIELD_NUMBER: _builtins.int
+    COORDINATES_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    STRETCH_FIELD_NUMBER: _builtins.int
+    generation: _builtins.str
+    """The generation that answered. It is the same in every message."""
+    stretch: _builtins.float
+    """The guarantee: true <= length <= stretch * true."""
+    @_builtins.property
+    def lengths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The length of each route. Infinity if its target is unreachable."""
+
+    @_builtins.property
+    def vertex_counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many of `vertices` each route has."""
+
+    @_builtins.property
+    def vertices(self) -> _common_pb2.Ids:
+        """The vertices that the routes pass. On a map they are junctions, so a short route may have none."""
+
+    @_builtins.property
+    def coordinate_counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many of `coordinates` each route has, if the oracle has coordinates."""
+
+    @_builtins.property
+    def coordinates(self) -> _common_pb2.Points:
+        """The routes' lines, if the oracle has coordinates."""
+
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measure]:
+        """The routes' sums by each measure, if the oracle has two."""
+
+    def __init__(
+        self,
+        *,
+        lengths: _abc.Iterable[_builtins.float] | None = ...,
+        vertex_counts: _abc.Iterable[_builtins.int] | None = ...,
+        vertices: _common_pb2.Ids | None = ...,
+        coordinate_counts: _abc.Iterable[_builtins.int] | None = ...,
+        coordinates: _common_pb2.Points | None = ...,
+        measures: _abc.Iterable[Global___Measure] | None = ...,
+        generation: _builtins.str = ...,
+        stretch: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "vertices", b"vertices"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinate_counts", b"coordinate_counts", "coordinates", b"coordinates", "generation", b"generation", "lengths", b"lengths", "measures", b"measures", "stretch", b"stretch", "vertex_counts", b"vertex_counts", "vertices", b"vertices"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PathsResponse: _TypeAlias = PathsResponse  # noqa: Y015
+
+@_typing.final
+class SnapRequest(_message.Message):
+    """What to place on the graph. The oracle must have coordinates."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    PLACES_FIELD_NUMBER: _builtins.int
+    ALLOW_MISSING_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """The oracle's name."""
+    allow_missing: _builtins.bool
+    """Answer NaN for one that cannot be placed, instead of failing with NOT_FOUND."""
+    generation: _builtins.str
+    """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    @_builtins.property
+    def places(self) -> _common_pb2.Ids:
+        """Points, or ids."""
+
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        places: _common_pb2.Ids | None = ...,
+        allow_missing: _builtins.bool = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["places", b"places"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "oracle", b"oracle", "places", b"places"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SnapRequest: _TypeAlias = SnapRequest  # noqa: Y015
+
+@_typing.final
+class SnapResponse(_message.Message):
+    """Where each went."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINTS_FIELD_NUMBER: _builtins.int
+    METRES_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    generation: _builtins.str
+    """The generation that answered."""
+    @_builtins.property
+    def points(self) -> _common_pb2.Points:
+        """The spots on the graph."""
+
+    @_builtins.property
+    def metres(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """How far each was moved."""
+
+    def __init__(
+        self,
+        *,
+        points: _common_pb2.Points | None = ...,
+        metres: _abc.Iterable[_builtins.float] | None = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "metres", b"metres", "points", b"points"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SnapResponse: _TypeAlias = SnapResponse  # noqa: Y015
+
+@_typing.final
+class ContainsRequest(_message.Message):
+    """What to look for in the graph."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    PLACES_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """The oracle's name."""
+    generation: _builtins.str
+    """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    @_builtins.property
+    def places(self) -> _common_pb2.Ids:
+        """Ids, or points."""
+
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        places: _common_pb2.Ids | None = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["places", b"places"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "oracle", b"oracle", "places", b"places"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ContainsRequest: _TypeAlias = ContainsRequest  # noqa: Y015
+
+@_typing.final
+class ContainsResponse(_message.Message):
+    """What was found."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FOUND_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    generation: _builtins.str
+    """The generation that answered."""
+    @_builtins.property
+    def found(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """For each place, whether a question may name it."""
+
+    def __init__(
+        self,
+        *,
+        found: _abc.Iterable[_builtins.bool] | None = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["found", b"found", "generation", b"generation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ContainsResponse: _TypeAlias = ContainsResponse  # noqa: Y015
+
+@_typing.final
+class ListIdsRequest(_message.Message):
+    """Whose ids to list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """The oracle's name."""
+    generation: _builtins.str
+    """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "oracle", b"oracle"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListIdsRequest: _TypeAlias = ListIdsRequest  # noqa: Y015
+
+@_typing.final
+class ListIdsResponse(_message.Message):
+    """Consecutive ids."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    GENERATION_FIELD_NUMBER: _builtins.int
+    generation: _builtins.str
+    """The generation that answered. It is the same in every message."""
+    @_builtins.property
+    def ids(self) -> _common_pb2.Ids:
+        """The ids."""
+
+    def __init__(
+        self,
+        *,
+        ids: _common_pb2.Ids | None = ...,
+        generation: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "ids", b"ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListIdsResponse: _TypeAlias = ListIdsResponse  # noqa: Y015
 
 @_typing.final
 class DescribeRequest(_message.Message):

@@ -30,6 +30,7 @@ class QueryServiceStub:
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
     true <= answer <= stretch * true. An unreachable vertex is at distance Infinity.
+    A point that lies too far from the graph counts as an unknown vertex. A stream has at least one message.
     A failed call carries a google.rpc.ErrorInfo with the domain "howfar".
     """
 
@@ -59,10 +60,35 @@ class QueryServiceStub:
                 request_serializer=howfar__proto_dot_v1_dot_query__pb2.NearestRequest.SerializeToString,
                 response_deserializer=howfar__proto_dot_v1_dot_query__pb2.NearestResponse.FromString,
                 _registered_method=True)
+        self.NearestEach = channel.unary_stream(
+                '/howfar.v1.QueryService/NearestEach',
+                request_serializer=howfar__proto_dot_v1_dot_query__pb2.NearestEachRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_query__pb2.NearestEachResponse.FromString,
+                _registered_method=True)
         self.Path = channel.unary_unary(
                 '/howfar.v1.QueryService/Path',
                 request_serializer=howfar__proto_dot_v1_dot_query__pb2.PathRequest.SerializeToString,
                 response_deserializer=howfar__proto_dot_v1_dot_query__pb2.PathResponse.FromString,
+                _registered_method=True)
+        self.Paths = channel.unary_stream(
+                '/howfar.v1.QueryService/Paths',
+                request_serializer=howfar__proto_dot_v1_dot_query__pb2.PathsRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_query__pb2.PathsResponse.FromString,
+                _registered_method=True)
+        self.Snap = channel.unary_unary(
+                '/howfar.v1.QueryService/Snap',
+                request_serializer=howfar__proto_dot_v1_dot_query__pb2.SnapRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_query__pb2.SnapResponse.FromString,
+                _registered_method=True)
+        self.Contains = channel.unary_unary(
+                '/howfar.v1.QueryService/Contains',
+                request_serializer=howfar__proto_dot_v1_dot_query__pb2.ContainsRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_query__pb2.ContainsResponse.FromString,
+                _registered_method=True)
+        self.ListIds = channel.unary_stream(
+                '/howfar.v1.QueryService/ListIds',
+                request_serializer=howfar__proto_dot_v1_dot_query__pb2.ListIdsRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_query__pb2.ListIdsResponse.FromString,
                 _registered_method=True)
         self.Describe = channel.unary_unary(
                 '/howfar.v1.QueryService/Describe',
@@ -81,6 +107,7 @@ class QueryServiceServicer:
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
     true <= answer <= stretch * true. An unreachable vertex is at distance Infinity.
+    A point that lies too far from the graph counts as an unknown vertex. A stream has at least one message.
     A failed call carries a google.rpc.ErrorInfo with the domain "howfar".
     """
 
@@ -112,8 +139,43 @@ class QueryServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def NearestEach(self, request, context):
+        """The closest of some candidates, or of all vertices, for each of many sources.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Path(self, request, context):
         """A route between two vertices.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Paths(self, request, context):
+        """A route for each pair.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Snap(self, request, context):
+        """Where points are placed on the graph, or where vertices are.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Contains(self, request, context):
+        """Whether ids are in the graph, or points can be placed on it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListIds(self, request, context):
+        """Every vertex id, in ascending order.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -156,10 +218,35 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     request_deserializer=howfar__proto_dot_v1_dot_query__pb2.NearestRequest.FromString,
                     response_serializer=howfar__proto_dot_v1_dot_query__pb2.NearestResponse.SerializeToString,
             ),
+            'NearestEach': grpc.unary_stream_rpc_method_handler(
+                    servicer.NearestEach,
+                    request_deserializer=howfar__proto_dot_v1_dot_query__pb2.NearestEachRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_query__pb2.NearestEachResponse.SerializeToString,
+            ),
             'Path': grpc.unary_unary_rpc_method_handler(
                     servicer.Path,
                     request_deserializer=howfar__proto_dot_v1_dot_query__pb2.PathRequest.FromString,
                     response_serializer=howfar__proto_dot_v1_dot_query__pb2.PathResponse.SerializeToString,
+            ),
+            'Paths': grpc.unary_stream_rpc_method_handler(
+                    servicer.Paths,
+                    request_deserializer=howfar__proto_dot_v1_dot_query__pb2.PathsRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_query__pb2.PathsResponse.SerializeToString,
+            ),
+            'Snap': grpc.unary_unary_rpc_method_handler(
+                    servicer.Snap,
+                    request_deserializer=howfar__proto_dot_v1_dot_query__pb2.SnapRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_query__pb2.SnapResponse.SerializeToString,
+            ),
+            'Contains': grpc.unary_unary_rpc_method_handler(
+                    servicer.Contains,
+                    request_deserializer=howfar__proto_dot_v1_dot_query__pb2.ContainsRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_query__pb2.ContainsResponse.SerializeToString,
+            ),
+            'ListIds': grpc.unary_stream_rpc_method_handler(
+                    servicer.ListIds,
+                    request_deserializer=howfar__proto_dot_v1_dot_query__pb2.ListIdsRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_query__pb2.ListIdsResponse.SerializeToString,
             ),
             'Describe': grpc.unary_unary_rpc_method_handler(
                     servicer.Describe,
@@ -184,6 +271,7 @@ class QueryService:
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
     true <= answer <= stretch * true. An unreachable vertex is at distance Infinity.
+    A point that lies too far from the graph counts as an unknown vertex. A stream has at least one message.
     A failed call carries a google.rpc.ErrorInfo with the domain "howfar".
     """
 
@@ -296,6 +384,33 @@ class QueryService:
             _registered_method=True)
 
     @staticmethod
+    def NearestEach(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/howfar.v1.QueryService/NearestEach',
+            howfar__proto_dot_v1_dot_query__pb2.NearestEachRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_query__pb2.NearestEachResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Path(request,
             target,
             options=(),
@@ -312,6 +427,114 @@ class QueryService:
             '/howfar.v1.QueryService/Path',
             howfar__proto_dot_v1_dot_query__pb2.PathRequest.SerializeToString,
             howfar__proto_dot_v1_dot_query__pb2.PathResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Paths(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/howfar.v1.QueryService/Paths',
+            howfar__proto_dot_v1_dot_query__pb2.PathsRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_query__pb2.PathsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Snap(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/howfar.v1.QueryService/Snap',
+            howfar__proto_dot_v1_dot_query__pb2.SnapRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_query__pb2.SnapResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Contains(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/howfar.v1.QueryService/Contains',
+            howfar__proto_dot_v1_dot_query__pb2.ContainsRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_query__pb2.ContainsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListIds(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/howfar.v1.QueryService/ListIds',
+            howfar__proto_dot_v1_dot_query__pb2.ListIdsRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_query__pb2.ListIdsResponse.FromString,
             options,
             channel_credentials,
             insecure,

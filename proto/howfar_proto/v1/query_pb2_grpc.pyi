@@ -31,6 +31,7 @@ class QueryServiceStub:
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
     true <= answer <= stretch * true. An unreachable vertex is at distance Infinity.
+    A point that lies too far from the graph counts as an unknown vertex. A stream has at least one message.
     A failed call carries a google.rpc.ErrorInfo with the domain "howfar".
     """
 
@@ -46,8 +47,18 @@ class QueryServiceStub:
     """Every source against every target, in blocks of whole rows."""
     Nearest: _grpc.UnaryUnaryMultiCallable[_query_pb2.NearestRequest, _query_pb2.NearestResponse]
     """The closest of some candidates."""
+    NearestEach: _grpc.UnaryStreamMultiCallable[_query_pb2.NearestEachRequest, _query_pb2.NearestEachResponse]
+    """The closest of some candidates, or of all vertices, for each of many sources."""
     Path: _grpc.UnaryUnaryMultiCallable[_query_pb2.PathRequest, _query_pb2.PathResponse]
     """A route between two vertices."""
+    Paths: _grpc.UnaryStreamMultiCallable[_query_pb2.PathsRequest, _query_pb2.PathsResponse]
+    """A route for each pair."""
+    Snap: _grpc.UnaryUnaryMultiCallable[_query_pb2.SnapRequest, _query_pb2.SnapResponse]
+    """Where points are placed on the graph, or where vertices are."""
+    Contains: _grpc.UnaryUnaryMultiCallable[_query_pb2.ContainsRequest, _query_pb2.ContainsResponse]
+    """Whether ids are in the graph, or points can be placed on it."""
+    ListIds: _grpc.UnaryStreamMultiCallable[_query_pb2.ListIdsRequest, _query_pb2.ListIdsResponse]
+    """Every vertex id, in ascending order."""
     Describe: _grpc.UnaryUnaryMultiCallable[_query_pb2.DescribeRequest, _query_pb2.DescribeResponse]
     """What an oracle is, and how this server holds it."""
     List: _grpc.UnaryUnaryMultiCallable[_query_pb2.ListRequest, _query_pb2.ListResponse]
@@ -59,6 +70,7 @@ class QueryServiceAsyncStub(QueryServiceStub):
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
     true <= answer <= stretch * true. An unreachable vertex is at distance Infinity.
+    A point that lies too far from the graph counts as an unknown vertex. A stream has at least one message.
     A failed call carries a google.rpc.ErrorInfo with the domain "howfar".
     """
 
@@ -71,8 +83,18 @@ class QueryServiceAsyncStub(QueryServiceStub):
     """Every source against every target, in blocks of whole rows."""
     Nearest: _aio.UnaryUnaryMultiCallable[_query_pb2.NearestRequest, _query_pb2.NearestResponse]  # type: ignore[assignment]
     """The closest of some candidates."""
+    NearestEach: _aio.UnaryStreamMultiCallable[_query_pb2.NearestEachRequest, _query_pb2.NearestEachResponse]  # type: ignore[assignment]
+    """The closest of some candidates, or of all vertices, for each of many sources."""
     Path: _aio.UnaryUnaryMultiCallable[_query_pb2.PathRequest, _query_pb2.PathResponse]  # type: ignore[assignment]
     """A route between two vertices."""
+    Paths: _aio.UnaryStreamMultiCallable[_query_pb2.PathsRequest, _query_pb2.PathsResponse]  # type: ignore[assignment]
+    """A route for each pair."""
+    Snap: _aio.UnaryUnaryMultiCallable[_query_pb2.SnapRequest, _query_pb2.SnapResponse]  # type: ignore[assignment]
+    """Where points are placed on the graph, or where vertices are."""
+    Contains: _aio.UnaryUnaryMultiCallable[_query_pb2.ContainsRequest, _query_pb2.ContainsResponse]  # type: ignore[assignment]
+    """Whether ids are in the graph, or points can be placed on it."""
+    ListIds: _aio.UnaryStreamMultiCallable[_query_pb2.ListIdsRequest, _query_pb2.ListIdsResponse]  # type: ignore[assignment]
+    """Every vertex id, in ascending order."""
     Describe: _aio.UnaryUnaryMultiCallable[_query_pb2.DescribeRequest, _query_pb2.DescribeResponse]  # type: ignore[assignment]
     """What an oracle is, and how this server holds it."""
     List: _aio.UnaryUnaryMultiCallable[_query_pb2.ListRequest, _query_pb2.ListResponse]  # type: ignore[assignment]
@@ -83,6 +105,7 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
     true <= answer <= stretch * true. An unreachable vertex is at distance Infinity.
+    A point that lies too far from the graph counts as an unknown vertex. A stream has at least one message.
     A failed call carries a google.rpc.ErrorInfo with the domain "howfar".
     """
 
@@ -119,12 +142,52 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         """The closest of some candidates."""
 
     @_abc_1.abstractmethod
+    def NearestEach(
+        self,
+        request: _query_pb2.NearestEachRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_query_pb2.NearestEachResponse], _abc.AsyncIterator[_query_pb2.NearestEachResponse]]:
+        """The closest of some candidates, or of all vertices, for each of many sources."""
+
+    @_abc_1.abstractmethod
     def Path(
         self,
         request: _query_pb2.PathRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_query_pb2.PathResponse, _abc.Awaitable[_query_pb2.PathResponse]]:
         """A route between two vertices."""
+
+    @_abc_1.abstractmethod
+    def Paths(
+        self,
+        request: _query_pb2.PathsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_query_pb2.PathsResponse], _abc.AsyncIterator[_query_pb2.PathsResponse]]:
+        """A route for each pair."""
+
+    @_abc_1.abstractmethod
+    def Snap(
+        self,
+        request: _query_pb2.SnapRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_query_pb2.SnapResponse, _abc.Awaitable[_query_pb2.SnapResponse]]:
+        """Where points are placed on the graph, or where vertices are."""
+
+    @_abc_1.abstractmethod
+    def Contains(
+        self,
+        request: _query_pb2.ContainsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_query_pb2.ContainsResponse, _abc.Awaitable[_query_pb2.ContainsResponse]]:
+        """Whether ids are in the graph, or points can be placed on it."""
+
+    @_abc_1.abstractmethod
+    def ListIds(
+        self,
+        request: _query_pb2.ListIdsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_query_pb2.ListIdsResponse], _abc.AsyncIterator[_query_pb2.ListIdsResponse]]:
+        """Every vertex id, in ascending order."""
 
     @_abc_1.abstractmethod
     def Describe(

@@ -2,32 +2,58 @@
 
 from __future__ import annotations
 
-import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from howfar.asking.inquiry import Inquiry
 from howfar.kernels.threads import thread_count
-from howfar.oracle import Oracle
-from howfar_model.errors import InvalidInputError, LimitError, UnknownVertexError
-from howfar_model.queries import IdArray, Missing, as_ids, as_pairs
-from howfar_proto.arrays import count_ids, get_ids, put_array, put_ids
+from howfar.partial import PartialOracle
+from howfar.queries.strategy import Distances
+from howfar_model.paths import PathArrays
+from howfar_model.queries import Missing, PlaceArray, as_ids, count_pairs, counting_from, part_of
+from howfar_proto.arrays import count_ids, put_array, put_ids, put_line, put_measures
+from howfar_proto.cutting import cut
 from howfar_proto.messages import info_message
+from howfar_proto.routes import path_message, paths_messages
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_proto.v1.common_pb2 import Ids
 from howfar_server import tally
 from howfar_server.settings import Settings
+from howfar_server.worker import requests
 from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
+from howfar_server.worker.requests import check_limit, one_id
+
+T = TypeVar("T")
+_Signed = TypeVar(
+    "_Signed",
+    bound=pb.QueryResponse
+    | pb.MatrixResponse
+    | pb.NearestResponse
+    | pb.NearestEachResponse
+    | pb.PathResponse
+    | pb.PathsResponse,
+)
+_WithStrategy = pb.QueryRequest | pb.MatrixRequest | pb.NearestRequest | pb.NearestEachRequest
+_MISSING: tuple[Missing, Missing] = ("raise", "nan")
 
 _BLOCK_CELLS = 2**17
-_PAIRS_BETWEEN_CHECKS = 2**18
-_MOST_PAIRS_IN_PLACE = 1024  # about as long as it takes to hand a call to a thread
+_BLOCK_BYTES = 8 * _BLOCK_CELLS
+_BLOCK_IDS = 2**15  # ids that are text are written with the GIL held
+_FIRST_ROUTES, _MOST_ROUTES = 64, 2048
+# Work is counted in pairs of plain ids.
+_WORK_BETWEEN_CHECKS = 2**18
+_MOST_WORK_IN_PLACE = 1024  # about as long as it takes to hand a call to a thread
 _LARGE_CALL = 4096
+_PLACE_WORK = 16
+"""Of a point, of an id on a map, and of an id whose second measure is asked for."""
+_ROUTE_WORK = 256
 
 
 class QueryService:
@@ -45,79 +71,119 @@ class QueryService:
         return self._answer(request, call, "Query")
 
     def QueryStream(
-        self, requests: Iterator[pb.QueryStreamRequest], call: Call
+        self, queries: Iterator[pb.QueryStreamRequest], call: Call
     ) -> Iterator[pb.QueryStreamResponse]:
-        for request in requests:
+        for request in queries:
             yield pb.QueryStreamResponse(answer=self._answer(request.query, call, "QueryStream"))
 
     def Matrix(self, request: pb.MatrixRequest, call: Call) -> Iterator[pb.MatrixResponse]:
         oracle = self._catalogue.find(request.oracle, request.generation)
-        sources, targets = self._ids(request.sources, "sources"), self._ids(request.targets, "targets")
-        cells = len(sources) * len(targets)
-        _check_limit(cells, "cells", self._settings.max_matrix, "--max-matrix")
-        blocks = oracle.matrix_blocks(
-            sources,
-            targets,
-            cells=_BLOCK_CELLS,
-            strategy=request.strategy or None,
-            missing=_missing(request),
-            threads=1,
-        )
-        stretch, first_row = _stretch(oracle, request.strategy), 0
-        while True:
-            with self._turn(cells, call):
-                block = next(blocks) if len(sources) else np.empty((0, 0))
-            response = pb.MatrixResponse(
-                first_row=first_row, rows=len(block), generation=oracle.info.generation, stretch=stretch
-            )
-            put_array(response, "distances", block)
-            tally.add(block.size, "pairs", request.oracle)
-            first_row += len(block)
-            yield response
-            if first_row == len(sources):
+        measures, first_row = requests.measures(request.measures), 0
+        inquiry = _inquiry(oracle, request, measures)
+        with self._turn(work := _work(oracle, measures, request.sources, request.targets), call):
+            us, vs = self._places(request.sources, "sources"), self._places(request.targets, "targets")
+            check_limit(cells := len(us) * len(vs), "cells", self._settings.max_matrix, "--max-matrix")
+            blocks = inquiry.matrix_blocks(us, vs, _BLOCK_CELLS // (len(measures) or 1))
+        no_rows = np.empty((len(measures) or 1, 0, len(vs)))
+        for block in self._in_turns(max(work, cells), call, chain(blocks, [no_rows])):
+            response = pb.MatrixResponse(first_row=first_row, rows=block.shape[1])
+            _put_distances(response, measures, block)
+            tally.add(block[0].size, "pairs", request.oracle)
+            first_row += response.rows
+            yield _signed(response, oracle, request.strategy)
+            if first_row == len(us):
                 break
         tally.count_batch("Matrix", cells)
 
     def Nearest(self, request: pb.NearestRequest, call: Call) -> pb.NearestResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
-        candidates = self._ids(request.candidates, "candidates")
-        with self._turn(len(candidates), call):
-            ids, distances = oracle.nearest(
-                _one_id(oracle, request.source),
-                candidates,
-                min(request.count, len(candidates)) if request.HasField("count") else None,
-                request.within if request.HasField("within") else None,
-                request.reverse,
-                strategy=request.strategy or None,
-                missing=_missing(request),
-                threads=1,
-            )
-        response = pb.NearestResponse(
-            generation=oracle.info.generation, stretch=_stretch(oracle, request.strategy)
-        )
-        put_ids(response.ids, ids)
-        put_array(response, "distances", distances)
+        source, response = as_ids([one_id(oracle, request.source)]), pb.NearestResponse()
+        with self._turn(_work(oracle, (), request.candidates), call):
+            candidates = self._places(request.candidates, "candidates")
+            for _, ids, distances in _inquiry(oracle, request).nearest(source, candidates, *_choice(request)):
+                put_ids(response.ids, ids)
+                put_array(response, "distances", distances)
         _count("Nearest", request.oracle, len(candidates))
-        return response
+        return _signed(response, oracle, request.strategy)
+
+    def NearestEach(self, request: pb.NearestEachRequest, call: Call) -> Iterator[pb.NearestEachResponse]:
+        take_time(call)
+        oracle, has = self._catalogue.find(request.oracle, request.generation), request.HasField
+        inquiry, listed = _inquiry(oracle, request, [request.measure] * has("measure")), 0
+        sources = self._places(request.sources, "sources")
+        candidates = self._places(request.candidates, "candidates") if has("candidates") else None
+        size = oracle.info.vertices if candidates is None else len(candidates)
+        if len(sources) > 1:
+            most = len(sources) * (min(request.count, size) if has("count") else size)
+            check_limit(most, "possible answers", self._settings.max_matrix, "--max-matrix")
+        work = max(len(sources) * size, _work(oracle, (), request.sources, request.candidates))
+        with self._turn(work, call):
+            parts = inquiry.nearest(sources, candidates, *_choice(request))
+        for positions, ids, distances in self._in_turns(work, call, parts):
+            for part in cut(ids, ids=_BLOCK_IDS, id_bytes=_BLOCK_BYTES) if len(ids) else ():
+                response = pb.NearestEachResponse()
+                put_array(response, "positions", positions[part])
+                put_ids(response.ids, ids[part])
+                put_array(response, "distances", distances[part])
+                yield _signed(response, oracle, request.strategy)
+            listed += len(ids)
+        if not listed:
+            yield _signed(pb.NearestEachResponse(), oracle, request.strategy)
+        _count("NearestEach", request.oracle, listed)
 
     def Path(self, request: pb.PathRequest, call: Call) -> pb.PathResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
-        source, target = _one_id(oracle, request.source), _one_id(oracle, request.target)
-        path = oracle.path(source, target, missing=_missing(request))
-        response = pb.PathResponse(
-            length=path.length if path else math.inf,
-            generation=oracle.info.generation,
-            stretch=_stretch(oracle, "tightest"),
-        )
-        if path:
-            put_ids(response.vertices, as_ids(path.vertices))
+        source, target = (as_ids([one_id(oracle, each)]) for each in (request.source, request.target))
+        route = oracle.inquiry(lenient=request.allow_missing).paths(source, target)
         _count("Path", request.oracle, 1)
+        return _signed(path_message(route, oracle.info.measures), oracle, "tightest")
+
+    def Paths(self, request: pb.PathsRequest, call: Call) -> Iterator[pb.PathsResponse]:
+        oracle = self._catalogue.find(request.oracle, request.generation)
+        sources, targets = requests.sides(oracle, request, self._settings.max_batch)
+        if (count := count_pairs(sources, targets)) > 1:
+            take_time(call)
+        parts = _routes_in_parts(oracle.inquiry(lenient=request.allow_missing), sources, targets)
+        for routes in self._in_turns(count * _ROUTE_WORK, call, parts):
+            for response in paths_messages(routes, oracle.info.measures, _BLOCK_BYTES):
+                yield _signed(response, oracle, "tightest")
+        _count("Paths", request.oracle, count)
+
+    def Snap(self, request: pb.SnapRequest, call: Call) -> pb.SnapResponse:
+        oracle = self._catalogue.find(request.oracle, request.generation)
+        inquiry = oracle.inquiry(lenient=request.allow_missing)
+        response = pb.SnapResponse(generation=oracle.info.generation)
+        with self._turn(work := _work(oracle, (), request.places), call):
+            places = self._places(request.places, "places")
+            for part in _between_checks(len(places), work, call):
+                with counting_from(part.start):
+                    lon, lat, metres = inquiry.snap(places[part])
+                put_line(response.points, lon, lat)
+                put_array(response, "metres", metres)
         return response
+
+    def Contains(self, request: pb.ContainsRequest, call: Call) -> pb.ContainsResponse:
+        oracle = self._catalogue.find(request.oracle, request.generation)
+        inquiry, response = oracle.inquiry(), pb.ContainsResponse(generation=oracle.info.generation)
+        with self._turn(work := _work(oracle, (), request.places), call):
+            places = self._places(request.places, "places")
+            for part in _between_checks(len(places), work, call):
+                put_array(response, "found", inquiry.contains(places[part]))
+        return response
+
+    def ListIds(self, request: pb.ListIdsRequest, call: Call) -> Iterator[pb.ListIdsResponse]:
+        take_time(call)
+        oracle = self._catalogue.find(request.oracle, request.generation)
+        for ids in self._in_turns(oracle.info.vertices, call, oracle.id_blocks(_BLOCK_IDS)):
+            for part in cut(ids, ids=_BLOCK_IDS, id_bytes=_BLOCK_BYTES):
+                response = pb.ListIdsResponse(generation=oracle.info.generation)
+                put_ids(response.ids, ids[part])
+                yield response
 
     def Describe(self, request: pb.DescribeRequest, call: Call) -> pb.DescribeResponse:
         take_time(call)
         oracle, settings = self._catalogue.find(request.oracle, request.generation), self._settings
-        _check_limit(request.sample, "sample ids", settings.max_batch, "--max-batch")
+        check_limit(request.sample, "sample ids", settings.max_batch, "--max-batch")
         own = self._catalogue.own_shards(oracle)
         others = sorted(set(range(oracle.info.shards)).difference(own))
         response = pb.DescribeResponse(
@@ -142,106 +208,127 @@ class QueryService:
 
     def _answer(self, request: pb.QueryRequest, call: Call, rpc: str) -> pb.QueryResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
-        response, has = pb.QueryResponse(generation=oracle.info.generation), request.HasField
+        response, has = pb.QueryResponse(), request.HasField
         if has("source") and has("target") and not (has("sources") or has("targets")):
             _answer_pair(oracle, request, response)
             count = 1
-        elif has("source") or has("target"):
-            raise InvalidInputError(
-                "give source and target for one pair, or else sources and targets for a batch."
-            )
         else:
-            count = count_ids(request.sources)
-            with self._turn(count, call):
-                self._answer_batch(oracle, request, call, response)
-        response.stretch = _stretch(oracle, request.strategy)
+            count = self._answer_batch(oracle, request, call, response)
         _count(rpc, request.oracle, count)
-        return response
+        return _signed(response, oracle, request.strategy)
 
     def _answer_batch(
-        self, oracle: Oracle, request: pb.QueryRequest, call: Call, response: pb.QueryResponse
-    ) -> None:
-        sources, targets = as_pairs(self._ids(request.sources, "pairs"), self._ids(request.targets, "pairs"))
-        count = max(len(sources), 1)  # an empty batch still has its strategy checked
-        # Records are fetched once a batch, and a fetch heeds the deadline by itself.
-        step = _PAIRS_BETWEEN_CHECKS if self._settings.own_shards is None else count
-        for start in range(0, count, step):
-            if start:
-                take_time(call)
-            _answer_part(oracle, request, sources, targets, slice(start, start + step), response)
+        self, oracle: PartialOracle, request: pb.QueryRequest, call: Call, response: pb.QueryResponse
+    ) -> int:
+        measures = requests.measures(request.measures, several=not request.bounds)
+        with self._turn(work := _work(oracle, measures, request.sources, request.targets), call):
+            sources, targets = requests.sides(oracle, request, self._settings.max_batch)
+            inquiry, count = _inquiry(oracle, request, measures), count_pairs(sources, targets)
+            # Records are fetched once a batch, and a fetch heeds the deadline by itself.
+            for part in _between_checks(count, work if self._settings.own_shards is None else 0, call):
+                with counting_from(part.start):
+                    _answer_pairs(inquiry, request, *part_of(sources, targets, part), response)
+        return count
 
     @contextmanager
-    def _turn(self, pairs: int, call: Call) -> Iterator[None]:
+    def _turn(self, work: int, call: Call) -> Iterator[None]:
         """Small calls are answered in place, larger ones on a thread, and the largest in turns."""
-        if pairs > _MOST_PAIRS_IN_PLACE:
+        if work > _MOST_WORK_IN_PLACE:
             take_time(call)
-        if pairs < _LARGE_CALL:
+        if work < _LARGE_CALL:
             yield
             return
         with self._turns:
             take_time(call)
             yield
 
-    def _ids(self, ids: Ids, what: str) -> IdArray:
-        _check_limit(count_ids(ids), what, self._settings.max_batch, "--max-batch")
-        return get_ids(ids)
+    def _in_turns(self, work: int, call: Call, parts: Iterator[T]) -> Iterator[T]:
+        """Each part is made in a turn of its own, so that a slow reader keeps nobody waiting."""
+        while True:
+            with self._turn(work, call):
+                part = next(parts, None)
+            if part is None:
+                return
+            yield part
+
+    def _places(self, message: Ids, what: str) -> PlaceArray:
+        return requests.places(message, what, self._settings.max_batch)
 
 
-def _answer_pair(oracle: Oracle, request: pb.QueryRequest, response: pb.QueryResponse) -> None:
-    source, target = _one_id(oracle, request.source), _one_id(oracle, request.target)
-    strategy, missing = request.strategy or None, _missing(request)
-    if request.bounds:
-        lower, upper = oracle.bounds([source], [target], strategy=strategy, missing=missing, threads=1)
-        response.lower_bound, response.distance = lower[0], upper[0]
+def _inquiry(oracle: PartialOracle, request: _WithStrategy, measures: Sequence[str] = ()) -> Inquiry:
+    return oracle.inquiry(strategy=request.strategy or None, lenient=request.allow_missing, measures=measures)
+
+
+def _choice(request: pb.NearestRequest | pb.NearestEachRequest) -> tuple[int | None, float | None, bool]:
+    count = min(request.count, 2**63 - 1) if request.HasField("count") else None
+    return count, request.within if request.HasField("within") else None, request.reverse
+
+
+def _work(oracle: PartialOracle, measures: Sequence[str], *lists: Ids) -> int:
+    """Of the longest list."""
+    costly = measures or oracle.info.profile or any(each.HasField("points") for each in lists)
+    return max(map(count_ids, lists)) * (_PLACE_WORK if costly else 1)
+
+
+def _between_checks(count: int, work: int, call: Call) -> Iterator[slice]:
+    """The parts of a list, with the deadline heeded between. An empty one has one, to check the options."""
+    step = count * _WORK_BETWEEN_CHECKS // work if work > _WORK_BETWEEN_CHECKS else count
+    for start in range(0, count or 1, step or 1):
+        if start:
+            take_time(call)
+        yield slice(start, start + step)
+
+
+def _answer_pair(oracle: PartialOracle, request: pb.QueryRequest, response: pb.QueryResponse) -> None:
+    source, target = one_id(oracle, request.source), one_id(oracle, request.target)
+    if request.bounds or request.measures:
+        inquiry = _inquiry(oracle, request, requests.measures(request.measures, several=not request.bounds))
+        _answer_pairs(inquiry, request, as_ids([source]), as_ids([target]), response)
+        if request.bounds:
+            response.lower_bound = response.lower_bounds.pop()
+        if response.distances:
+            response.distance = response.distances.pop()
     else:
+        strategy, missing = request.strategy or None, _MISSING[request.allow_missing]
         response.distance = oracle.distance(source, target, strategy=strategy, missing=missing)
 
 
-def _answer_part(
-    oracle: Oracle,
-    request: pb.QueryRequest,
-    sources: IdArray,
-    targets: IdArray,
-    part: slice,
-    response: pb.QueryResponse,
+def _answer_pairs(
+    inquiry: Inquiry, request: pb.QueryRequest, us: PlaceArray, vs: PlaceArray, response: pb.QueryResponse
 ) -> None:
-    us, vs, strategy, missing = sources[part], targets[part], request.strategy or None, _missing(request)
-    upper: NDArray[np.float64]
-    try:
-        if request.bounds:
-            lower, upper = oracle.bounds(us, vs, strategy=strategy, missing=missing, threads=1)
-            put_array(response, "lower_bounds", lower)
-        else:
-            upper = oracle.distances(us, vs, strategy=strategy, missing=missing, threads=1)
-    except UnknownVertexError as error:
-        raise error.at(part.start + error.position) from None
-    put_array(response, "distances", upper)
+    if request.bounds:
+        lower, upper = inquiry.bounds(us, vs)
+        put_array(response, "lower_bounds", lower)
+    _put_distances(response, request.measures, upper[None] if request.bounds else inquiry.distances(us, vs))
 
 
-def _one_id(oracle: Oracle, text: str) -> int | str:
-    """An integer id as an int, so that an error names it as the library would. "007" is not 7."""
-    if oracle.info.id_type == "int" and len(text) < 19:
-        try:
-            return number if str(number := int(text)) == text else text
-        except ValueError:
-            pass
-    return text
+def _put_distances(
+    response: pb.QueryResponse | pb.MatrixResponse, measures: Sequence[str], distances: Distances
+) -> None:
+    """Never in `distances` if a measure was named: that is where a server that knows none would answer."""
+    if measures:
+        put_measures(response, measures, distances)
+    else:
+        put_array(response, "distances", distances)
 
 
-def _missing(request: pb.QueryRequest | pb.MatrixRequest | pb.NearestRequest | pb.PathRequest) -> Missing:
-    return "nan" if request.allow_missing else "raise"
+def _routes_in_parts(inquiry: Inquiry, sources: PlaceArray, targets: PlaceArray) -> Iterator[PathArrays]:
+    """The routes so far tell how many make about a block."""
+    count, start, step = count_pairs(sources, targets), 0, _FIRST_ROUTES
+    while start < (count or 1):
+        with counting_from(start):
+            routes = inquiry.paths(*part_of(sources, targets, slice(start, start + step)))
+        yield routes
+        start += step
+        vertices = _BLOCK_IDS if routes.ids.dtype == object else _BLOCK_CELLS
+        step = max(min(step * vertices // (len(routes.ids) + 1), 4 * step, _MOST_ROUTES), 1)
 
 
-def _stretch(oracle: Oracle, strategy: str) -> float:
-    return oracle.info.strategies[strategy] if strategy else oracle.info.stretch
-
-
-def _check_limit(count: int, what: str, limit: int, option: str) -> None:
-    if count > limit:
-        raise LimitError(
-            f"the request has {count:,} {what}, and this server's limit is {limit:,}. "
-            f"Split the request, or raise the limit with {option}."
-        )
+def _signed(response: _Signed, oracle: PartialOracle, strategy: str) -> _Signed:
+    info = oracle.info
+    response.generation = info.generation
+    response.stretch = info.strategies[strategy] if strategy else info.stretch
+    return response
 
 
 def _count(rpc: str, name: str, pairs: int) -> None:
