@@ -42,10 +42,10 @@ groups:
       - alert: HowfarQueriesFailing
         expr: |
           sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|Path",
+            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds",
             code=~"INTERNAL|UNAVAILABLE|DATA_LOSS|DEADLINE_EXCEEDED"}[5m]))
           / sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|Path"}[5m]))
+            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds"}[5m]))
           > 0.01
         for: 5m
         labels: {severity: critical}
@@ -55,9 +55,9 @@ groups:
       - alert: HowfarQueriesRefused
         expr: |
           sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|Path", code="RESOURCE_EXHAUSTED"}[5m]))
+            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds", code="RESOURCE_EXHAUSTED"}[5m]))
           / sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|Path"}[5m]))
+            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds"}[5m]))
           > 0.05
         for: 10m
         labels: {severity: warning}
