@@ -15,8 +15,9 @@ from typing import Any, BinaryIO
 import grpc
 
 from howfar_client.endpoints import Metadata
-from howfar_model.edges import EdgeList, edge_list
+from howfar_model.edges import EdgeList
 from howfar_model.errors import InvalidInputError
+from howfar_model.objects import edge_list, is_file
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import OnProgress, Progress
 from howfar_proto.arrays import count_ids
@@ -129,7 +130,7 @@ def _unreadable(name: str, error: OSError) -> InvalidInputError:
 
 def as_sendable(graph: Any, read: ReadOptions) -> tuple[Any, ReadOptions]:
     """A file as it is, or a graph in memory as an EdgeList, with the options that are left to the server."""
-    if isinstance(graph, str | os.PathLike) or hasattr(graph, "read"):
+    if is_file(graph):
         return graph, read
     # The weights are chosen by now, but that the caller named them settles any doubt about them.
     return edge_list(graph, read), ReadOptions(directed=read.directed, ids=read.ids, weight=read.weight)

@@ -48,7 +48,7 @@ def as_ids(values: Ids, lenient: bool = False) -> IdArray:
     kind = array.dtype.kind
     if kind == "i" or array.size == 0 or (kind == "u" and array.max() < 2**63):
         return np.ascontiguousarray(array, np.int64)
-    if kind == "f" and _exactly_whole(array).all():
+    if kind == "f" and exactly_whole(array).all():
         return array.astype(np.int64)
     items = array.tolist()
     types = set(map(type, items))
@@ -62,7 +62,7 @@ def as_ids(values: Ids, lenient: bool = False) -> IdArray:
     return np.fromiter(map(str, items), object, len(items))
 
 
-def _exactly_whole(values: Any) -> Any:
+def exactly_whole(values: Any) -> Any:
     """A float names an integer id only where no neighbouring integer rounds to it."""
     return (values == np.floor(values)) & (np.abs(values) < 2.0 ** (np.finfo(values.dtype).nmant + 1))
 
@@ -72,7 +72,7 @@ def _plain_id(item: object, position: int, lenient: bool) -> int | str:
         return item
     if isinstance(item, Integral) and not isinstance(item, bool):
         return int(item)
-    if isinstance(item, float | np.floating) and _exactly_whole(np.asarray(item)):
+    if isinstance(item, float | np.floating) and exactly_whole(np.asarray(item)):
         return int(item)
     if isinstance(item, Decimal) and item.is_finite() and item == item.to_integral_value():
         return int(item)

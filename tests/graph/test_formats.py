@@ -108,7 +108,7 @@ def test_konect_says_what_its_columns_are(content, expected):
         ("g", graphml("<hyperedge/>"), "hyperedges"),
         ("g", graphml("</graph><graph>"), "second graph"),
         ("g", graphml(""), "no edges"),
-        ("g", parquet(u=[1, None], v=[2, 3]), "row 2: a vertex id is missing"),
+        ("g", parquet(u=[1, None], v=[2, 3]), "row 2: a vertex id is empty"),
         ("g", parquet(u=[1.5], v=[2]), "row 1: this value of the type double is no vertex id"),
         ("g", parquet(u=[1, 2], v=[2, 3], length=[1, None]), "row 2: weight is missing"),
         ("g", parquet(u=[1], v=[2], length=[2**53 + 1]), "past 2^53"),

@@ -12,8 +12,9 @@ import pyarrow as pa
 import pytest
 from scipy import sparse
 
-from howfar_model.edges import EdgeList, edge_list
+from howfar_model.edges import EdgeList
 from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.objects import edge_list
 from howfar_model.options import ReadOptions, split_options
 from tests.graph.helpers import arcs_of, clean, ids_of, read, refusal
 
@@ -113,10 +114,10 @@ def test_ids_come_back_as_they_were_given(graph, ids):
         ([(1, 2, 0, 5)], {}, "--weight"),
         ([(1, 2, 1), (2, 3, -1)], {}, "position 1: weight -1 is negative"),
         ([(1, 2, None)], {}, "weight is missing"),
-        ([(1, 2, float("inf"))], {}, "infinite"),
+        ([(1, 2, -float("inf"))], {}, "negative"),
         ([(1, 2, 0.5), (2, 3, 2**53 + 1)], {}, "past 2^53"),
         ([(1, 2, 10**400)], {}, "past 2^53"),
-        ([(1, None)], {}, "None (at position 0) is no vertex id"),
+        ([(1, None)], {}, "position 0: a vertex id is empty"),
         ([(1, "\ud800")], {}, "not valid Unicode"),
         (np.ones((3, 3)) - np.eye(3), {}, "adjacency matrix"),
         (nx.to_pandas_adjacency(nx.path_graph("abc")), {}, "adjacency matrix"),
@@ -152,7 +153,7 @@ def test_edge_list_that_a_client_made_reads_under_the_same_options():
 
 @pytest.mark.parametrize(
     ("module", "absent"),
-    [("howfar_model.edges", "pandas networkx scipy pyarrow"), ("howfar.reading.idlists", "numba pandas")],
+    [("howfar_model.objects", "pandas networkx scipy pyarrow"), ("howfar.reading.idlists", "numba pandas")],
 )
 def test_light_module_stays_light(module, absent):
     code = f"import sys, {module}; print(*sys.modules)"

@@ -13,8 +13,8 @@ import pytest
 
 import howfar
 from howfar import stores
-from howfar_model.edges import edge_list
 from howfar_model.errors import BuildCancelledError, LimitError, StoreBusyError, UnknownBuildError
+from howfar_model.objects import edge_list
 from howfar_model.options import ReadOptions
 from howfar_proto.edges import edge_batches
 from howfar_proto.v1 import build_pb2 as pb

@@ -8,8 +8,9 @@ from typing import cast
 
 from howfar.graph.graph import Graph
 from howfar.reading.graphs import read_graph
-from howfar.reading.source import File, Source, is_file, open_source
+from howfar.reading.source import File, Source, open_source
 from howfar_model.columns import refuse_options
+from howfar_model.objects import is_file
 from howfar_model.options import PROFILES, ReadOptions
 
 FROM_A_FILE = " from a file"

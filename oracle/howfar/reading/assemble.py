@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +21,7 @@ from howfar.graph.adjacency import (
 from howfar.graph.graph import Arcs, Graph, Second, one_way_words
 from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
+from howfar_model.nodes import Located
 from howfar_model.results import Reading
 from howfar_model.weights import MAX_EXACT, as_weights
 
@@ -45,8 +46,11 @@ class NumberedEdges:
     """What the input declares. A plain table declares nothing."""
     called_directed: bool = False
     """Whether a comment in a plain table calls the graph directed."""
-    direction_column: str | None = None
-    """The name of a column in a plain table that says which edges are one-way."""
+    direction_column: str = ""
+    """The column that declared the direction, if one did."""
+    closed: int = 0
+    """Edges that were left out, because they are open in neither direction."""
+    located: Located | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -81,6 +85,7 @@ def graph_from_arrays(
 
 def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
     """The clean graph. `directed` is the user's word, which stands above the input's."""
+    edges = _without_endless(edges)
     rows = len(edges.tails)
     weights = np.ones(rows) if edges.weights is None else edges.weights
     loops = int(np.count_nonzero(edges.tails == edges.heads))
@@ -137,13 +142,31 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
         reading=Reading(
             format=edges.format,
             columns=edges.columns,
-            direction=_direction_words(edges.directed, directed, one_way, twins - equal_twins),
+            direction=_direction_words(edges, directed, one_way, twins - equal_twins),
             weights="none" if edges.weights is None else "integer" if integral else "float",
             components=int(component.max(initial=-1)) + 1,
             loops=loops,
             parallel_edges=parallel,
             warnings=edges.warnings + _direction_warnings(edges, directed, arcs, twins, one_way),
+            left_out={"edges that are closed or of infinite weight": edges.closed} if edges.closed else {},
         ),
+    )
+
+
+def _without_endless(edges: NumberedEdges) -> NumberedEdges:
+    """A weight of infinity means no edge, though its ends are still vertices."""
+    if edges.weights is None or edges.weights.max(initial=0) < np.inf:
+        return edges
+    kept = edges.weights < np.inf
+    second = None if edges.second is None else edges.second[kept]
+    closed = edges.closed + len(kept) - int(kept.sum())
+    return replace(
+        edges,
+        tails=edges.tails[kept],
+        heads=edges.heads[kept],
+        weights=edges.weights[kept],
+        second=second,
+        closed=closed,
     )
 
 
@@ -153,15 +176,18 @@ def _all_whole(weights: NDArray[np.float64]) -> bool:
     return all(piece.max(initial=0) <= MAX_EXACT and (piece == np.floor(piece)).all() for piece in pieces)
 
 
-def _direction_words(declared: bool | None, asked: bool | None, one_way: int, uneven: int) -> str:
-    if declared is False:
-        return "undirected, as the input declares"
+def _direction_words(edges: NumberedEdges, asked: bool | None, one_way: int, uneven: int) -> str:
+    declared = (
+        f"the column {edges.direction_column!r:.40} says" if edges.direction_column else "the input declares"
+    )
+    if edges.directed is False:
+        return f"undirected, as {declared}"
     if not one_way:
         return "undirected: every edge is listed both ways, with the same weight"
     if asked is False:
         return "undirected, as --undirected asks"
-    if asked or declared:
-        cause = "--directed asks" if asked else "the input declares"
+    if asked or edges.directed:
+        cause = "--directed asks" if asked else declared
         return f"directed, as {cause} ({one_way_words(one_way, uneven)})"
     return "undirected, as a table is without --directed"
 
@@ -171,12 +197,6 @@ def _direction_warnings(
 ) -> tuple[str, ...]:
     if asked and edges.directed is False:
         return ("--directed changes nothing here: the input declares that every edge goes both ways.",)
-    if asked is not False and edges.direction_column is not None and one_way and not twins:
-        return (
-            f"The column {edges.direction_column!r:.40} was not used: every edge was read as "
-            f"{'one-way' if asked else 'two-way'}. For direction to count, list each two-way edge "
-            "from both its ends, and give --directed.",
-        )
     if asked is not None or edges.directed is not None or not one_way:
         return ()
     if edges.called_directed:

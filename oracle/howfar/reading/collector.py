@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from unicodedata import normalize
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import matches, shown, take, to_numpy
+from howfar.reading.arrow import from_python, matches, shown, take, to_numpy
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.ids import (
     PLAIN_INTEGER,
@@ -21,20 +24,24 @@ from howfar.reading.ids import (
     number_integers,
     number_texts,
 )
-from howfar_model.edges import MAX_VERTICES
+from howfar_model.edges import MAX_VERTICES, EdgeList, check_second, edge_at
 from howfar_model.errors import InvalidInputError, LimitError
-from howfar_model.weights import Place
+from howfar_model.options import ReadOptions
+from howfar_model.queries import IdArray, as_ids
+from howfar_model.twins import twin_form
+from howfar_model.weights import Place, as_weights
 
 _FEW_TEXT_IDS = 0.05
 
 
 class EdgeCollector:
-    """`id_type` is "int", "string", or None to go by the ids."""
+    """`id_type` is the option `ids`. Without one, ids are integers if all look so, unless `is_text`."""
 
-    def __init__(self, name: str, id_type: str | None) -> None:
+    def __init__(self, name: str, id_type: str | None, *, is_text: bool = False) -> None:
         self.rows = 0
         self._name = name
-        self._id_type = id_type
+        self._is_asked = id_type in ("int", "string")
+        self._id_type = id_type if self._is_asked else "string" if is_text else None
         self._sources: list[IdChunk] = []
         self._targets: list[IdChunk] = []
         self._vertices: list[IdChunk] = []
@@ -72,8 +79,6 @@ class EdgeCollector:
         columns: str,
         *,
         directed: bool | None = None,
-        called_directed: bool = False,
-        direction_column: str | None = None,
         warnings: tuple[str, ...] = (),
     ) -> NumberedEdges:
         """The edges between vertex numbers, with what the reader learned about them."""
@@ -88,7 +93,7 @@ class EdgeCollector:
             raise LimitError(f"{self._name} has {len(ids):,} vertices, and the limit is {MAX_VERTICES:,}.")
         if not isinstance(ids, np.ndarray):
             self._warnings += (
-                _lookalikes(ids) + _respelled_integers(ids) + ([] if self._id_type else _stray_text(ids))
+                _lookalikes(ids) + _respelled_integers(ids) + ([] if self._is_asked else _stray_text(ids))
             )
         weights, self._weights = np.concatenate(self._weights) if self._weights else None, []
         pa.default_memory_pool().release_unused()
@@ -100,10 +105,40 @@ class EdgeCollector:
             format=format,
             columns=columns,
             directed=directed,
-            called_directed=called_directed,
-            direction_column=direction_column,
             warnings=(*warnings, *self._warnings),
         )
+
+
+def number_edges(listed: EdgeList, options: ReadOptions, name: str) -> NumberedEdges:
+    """Edges that are in memory already. They may be an upload, so nothing is taken on trust."""
+    sources, targets, vertices = map(as_ids, (listed.sources, listed.targets, listed.vertices))
+    weights, second = (
+        None if values is None else as_weights(values, edge_at)
+        for values in (None if options.unweighted else listed.weights, listed.second)
+    )
+    if any(each is not None and len(each) != len(sources) for each in (targets, weights, second)):
+        raise InvalidInputError("every edge needs a source and a target, and either all or none a weight.")
+    check_second(replace(listed, weights=weights, second=second))
+    # In memory an id has a type of its own, and the caller expects the same back.
+    has_text = any(ids.dtype == object for ids in (sources, targets, vertices))
+    edges = EdgeCollector(name, options.ids, is_text=has_text)
+    edges.add_edges(_chunk(sources), _chunk(targets), weights, edge_at)
+    edges.add_vertices(_chunk(vertices), lambda _: name)
+    return replace(
+        edges.finish(listed.format, listed.columns, directed=listed.directed, warnings=listed.warnings),
+        second=second,
+        measures=listed.measures,
+        direction_column=listed.direction_column,
+        closed=listed.closed,
+        located=listed.located,
+    )
+
+
+def _chunk(ids: IdArray) -> IdChunk:
+    try:
+        return from_python(ids.tolist()) if ids.dtype == object else ids
+    except UnicodeEncodeError as error:
+        raise InvalidInputError(f"the id {error.object!r:.60} is not valid Unicode. Correct it.") from None
 
 
 def no_edges(name: str) -> InvalidInputError:
@@ -136,12 +171,20 @@ def _respelled_integers(ids: pa.LargeStringArray) -> list[str]:
 
 
 def _lookalikes(ids: pa.LargeStringArray) -> list[str]:
-    """Files that were put together from two systems may spell one name in two ways that print the same."""
+    """Tables that were typed, or put together from two systems, may spell one name in two ways."""
     if to_numpy(pc.string_is_ascii(ids)).all():
+        forms = pc.ascii_rtrim(pc.ascii_lower(ids), ".")
+    else:
+        forms = from_python(list(map(twin_form, ids.to_pylist())))
+    numbers = to_numpy(forms.dictionary_encode().indices)
+    counts = np.bincount(numbers)
+    if not (groups := int(np.count_nonzero(counts > 1))):
         return []
-    forms = to_numpy(pc.utf8_normalize(ids, "NFKC").dictionary_encode().indices)
-    twins = np.flatnonzero(forms == np.bincount(forms).argmax())
-    if len(twins) < 2:
-        return []
-    one, other = (f"{name!a:.60}" for name in take(ids, twins[:2]).to_pylist())
-    return [f"The ids {one} and {other} look alike, but are two vertices. If they are one, spell them alike."]
+    one, other = take(ids, np.flatnonzero(numbers == counts.argmax())[:2]).to_pylist()
+    # Two forms of one letter print the same.
+    show = ascii if normalize("NFKC", one) == normalize("NFKC", other) else repr
+    more = f", as {groups - 1:,} more set{'s do' if groups > 2 else ' does'}" * (groups > 1)
+    return [
+        f"The ids {show(one):.60} and {show(other):.60} look alike{more}, but are two vertices. "
+        "If they are one, spell them alike."
+    ]

@@ -5,27 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-
 from howfar.graph.graph import Graph
-from howfar.reading.arrow import from_python
 from howfar.reading.assemble import NumberedEdges, assemble
-from howfar.reading.collector import EdgeCollector
+from howfar.reading.collector import number_edges
 from howfar.reading.formats.detection import asked_format, detect_format, is_parquet, open_text
 from howfar.reading.formats.dimacs import read_dimacs
 from howfar.reading.formats.graphml import read_graphml
 from howfar.reading.formats.matrix_market import read_matrix_market
 from howfar.reading.formats.metis import looks_like_metis, read_metis
 from howfar.reading.formats.table import read_table
-from howfar.reading.ids import IdChunk
-from howfar.reading.source import File, Source, is_file, open_source
-from howfar.reading.text.numbers import WeightParser
-from howfar_model.columns import direction_column, refuse_options
-from howfar_model.edges import EdgeList, edge_at, edge_list
+from howfar.reading.source import File, Source, open_source
+from howfar_model.columns import refuse_options
 from howfar_model.errors import InvalidInputError
+from howfar_model.objects import edge_list, is_file
 from howfar_model.options import ReadOptions
-from howfar_model.queries import IdArray, as_ids
-from howfar_model.weights import as_weights
 
 _READERS = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market, "graphml": read_graphml}
 _FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy")
@@ -44,7 +37,7 @@ def read_graph(
         return source
     refuse_options(options, "a graph that is not an OpenStreetMap file", "profile")
     if not (isinstance(source, Source) or is_file(source)):
-        edges = _number_edges(edge_list(source, options), options, name or "the graph")
+        edges = number_edges(edge_list(source, options), options, name or "the graph")
         return assemble(_doubting_times(edges, options), options.directed)
     format = asked_format(options.format)
     with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
@@ -77,46 +70,13 @@ def _doubting_times(edges: NumberedEdges, options: ReadOptions) -> NumberedEdges
 
 def _read_file(source: Source, format: str | None, options: ReadOptions) -> NumberedEdges:
     if format == "parquet" or (format is None and is_parquet(source)):
-        return _read_parquet(source, options)
+        # Imported here because loading Parquet's libraries would slow down every other format.
+        from howfar.reading.formats.parquet import read_parquet
+
+        return read_parquet(source, options)
     text = open_text(source)
     if format is None:
         format = detect_format(source, text)
         if format == "edges" and looks_like_metis(text, source.suffix):
             format = "metis"
     return _READERS[format](text, options) if format in _READERS else read_table(text, options, format)
-
-
-def _read_parquet(source: Source, options: ReadOptions) -> NumberedEdges:
-    # Imported here because loading Parquet's libraries would slow down every other format.
-    from howfar.reading.formats.parquet import ParquetTable, parquet_ids, parquet_weights
-
-    table = ParquetTable(source, options)
-    chosen = table.columns(options)
-    edges, parser = EdgeCollector(source.name, options.ids), WeightParser()
-    for (sources, targets, *weight), place in table.batches([at for at in chosen[:3] if at is not None]):
-        weights = parquet_weights(weight[0], place, parser) if weight else None
-        edges.add_edges(parquet_ids(sources, place), parquet_ids(targets, place), weights, place)
-    parser.finish()
-    return edges.finish("parquet", chosen.words, direction_column=direction_column(table.names))
-
-
-def _chunk(ids: IdArray) -> IdChunk:
-    try:
-        return from_python(ids.tolist()) if ids.dtype == object else ids
-    except UnicodeEncodeError as error:
-        raise InvalidInputError(f"the id {error.object!r:.60} is not valid Unicode. Correct it.") from None
-
-
-def _number_edges(listed: EdgeList, options: ReadOptions, name: str) -> NumberedEdges:
-    sources, targets, vertices = map(as_ids, (listed.sources, listed.targets, listed.vertices))
-    weights = None if listed.weights is None or options.unweighted else np.asarray(listed.weights)
-    if len(sources) != len(targets) or (weights is not None and len(weights) != len(sources)):
-        raise InvalidInputError("every edge needs a source and a target, and either all or none a weight.")
-    # In memory an id has a type of its own, and the caller expects the same back.
-    has_text = any(ids.dtype == object for ids in (sources, targets, vertices))
-    edges = EdgeCollector(name, options.ids or ("string" if has_text else None))
-    edges.add_edges(
-        _chunk(sources), _chunk(targets), None if weights is None else as_weights(weights, edge_at), edge_at
-    )
-    edges.add_vertices(_chunk(vertices), lambda _: name)
-    return edges.finish(listed.format, listed.columns, directed=listed.directed)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
@@ -18,19 +17,19 @@ from howfar.reading.formats.detection import (
     is_parquet,
     open_text,
 )
-from howfar.reading.ids import IdChunk, all_as_integers, as_text, id_chunk
+from howfar.reading.ids import IdChunk, all_as_integers, as_text, id_chunk, typed_ids
 from howfar.reading.source import File, Source, naming, open_source
 from howfar.reading.text.layout import NamesColumns, find_layout
 from howfar.reading.text.separators import ANY_SEPARATOR, Separators, sample_table
-from howfar_model.columns import choose_columns, find_column, named_ends, refuse_options
+from howfar_model.columns import choose_columns, find_column, refuse_options
 from howfar_model.errors import InvalidInputError
+from howfar_model.names import named_ends, named_ids
 from howfar_model.options import ReadOptions
 from howfar_model.queries import IdArray
 from howfar_model.spreadsheets import FORMULA
 from howfar_model.weights import Place
 
 _DEFAULTS = ReadOptions()
-_ID_NAME = re.compile(r"(?:vertex|node)?[ _-]?(?:ids?|name)|vertex|vertices|nodes?|osmid", re.IGNORECASE)
 # The apostrophe with which howfar's own CSV keeps a spreadsheet from running an id as a formula.
 _FORMULA_GUARD = f"^'({FORMULA})"
 
@@ -44,9 +43,7 @@ def read_pairs(source: File, options: ReadOptions = _DEFAULTS) -> tuple[IdArray,
 
     def choose(names: Sequence[str] | None, width: int, first_rows: str) -> list[int]:
         try:
-            chosen = choose_columns(
-                names, width, lambda _: False, replace(options, unweighted=True), first_rows
-            )
+            chosen = choose_columns(names, width, lambda _: (), replace(options, unweighted=True), first_rows)
         except InvalidInputError:
             find_column(options.source, names, width, "--source")
             find_column(options.target, names, width, "--target")
@@ -64,15 +61,11 @@ def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
     """One id a line, or the column of a table that `options.source` names."""
     refuse_options(options, "a list of ids", "target")
 
-    def id_columns(names: Sequence[str]) -> list[int]:
-        found = [at for at, name in enumerate(names) if _ID_NAME.fullmatch(name)]
-        return [at for at in found if not names[at].lower().endswith("name")] or found
-
     def choose(names: Sequence[str] | None, width: int, first_rows: str) -> list[int]:
         if (asked := find_column(options.source, names, width, "--column")) is not None:
             return [asked]
         named = [at for at in range(width) if not names or names[at]]
-        likely = named if len(named) == 1 else id_columns(names or ())
+        likely = named if len(named) == 1 else named_ids(names or ())
         if len(likely) != 1:
             raise InvalidInputError(
                 f"it is unclear which of the {width} columns holds the ids. Give an id a line, "
@@ -84,7 +77,7 @@ def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
     # Alone on its line, "North Isle" is one id.
     by_position = str(options.source).isdigit() and (options.ids != "string" or str(options.source) != "1")
     separators = ANY_SEPARATOR if by_position else [each for each in ANY_SEPARATOR if each is not None]
-    return _read(source, options, 1, separators, id_columns, choose)[0]
+    return _read(source, options, 1, separators, named_ids, choose)[0]
 
 
 def _read(
@@ -107,13 +100,13 @@ def _read(
 
 
 def _parquet_batches(source: Source, options: ReadOptions, choose: Choose) -> Batches:
-    from howfar.reading.formats.parquet import ParquetTable, parquet_ids
+    from howfar.reading.columnar import ParquetTable
 
     table = ParquetTable(source, options)
     with naming(source.name):
         wanted = choose(table.names, len(table.names), table.first_rows)
     for columns, place in table.batches(wanted):
-        yield [parquet_ids(column, place) for column in columns], place
+        yield [typed_ids(column, place) for column in columns], place
 
 
 def _text_batches(

@@ -11,7 +11,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from howfar.reading.arrow import holds, lengths, matches, offsets_and_bytes, shown, take, to_arrow, to_numpy
+from howfar_model.edges import missing_id
 from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.queries import exactly_whole
 from howfar_model.weights import MAX_EXACT, Place
 
 MAX_ID_BYTES = 4096
@@ -33,9 +35,7 @@ def id_chunk(cells: pa.StringArray, place: Place, id_type: str | None) -> IdChun
         return plain
     sizes = lengths(cells)
     if not sizes.all():
-        raise InvalidInputError(
-            f"{place(int(sizes.argmin()))}: a vertex id is empty. Fill it in, or remove the row."
-        )
+        raise missing_id(place(int(sizes.argmin())))
     if sizes.max() > MAX_ID_BYTES:
         at = int(sizes.argmax())
         raise LimitError(
@@ -56,6 +56,27 @@ def id_chunk(cells: pa.StringArray, place: Place, id_type: str | None) -> IdChun
             "Correct it, or take it as it is written with --ids string."
         )
     return cells
+
+
+def typed_ids(column: IdChunk | pa.Array, place: Place) -> IdChunk:
+    """Ids of any of Arrow's types as integers, or as text that is yet to be checked."""
+    if isinstance(column, np.ndarray):
+        return column
+    if column.null_count:
+        raise missing_id(place(int(to_numpy(column.is_null()).argmax())))
+    if column.type == pa.string():
+        return column
+    if pa.types.is_integer(column.type):
+        return column.cast(pa.string()) if column.type == pa.uint64() else to_numpy(column).astype(np.int64)
+    at = 0
+    if pa.types.is_floating(column.type):
+        if (exact := exactly_whole(values := to_numpy(column))).all():
+            return values.astype(np.int64)
+        at = int(exact.argmin())
+    raise InvalidInputError(
+        f"{place(at)}: this value of the type {column.type} is no vertex id. Ids are integers or text; "
+        "choose other columns with --source and --target."
+    )
 
 
 def _plain_integers(cells: pa.StringArray) -> NDArray[np.int64] | None:

@@ -165,11 +165,6 @@ def naming(name: str) -> Iterator[None]:
         raise InvalidInputError(f"{name}: {error}") from None
 
 
-def is_file(source: object) -> bool:
-    """Whether `open_source` takes this."""
-    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
-
-
 @contextmanager
 def open_source(file: File | Source, name: str | None = None, limit: int | None = None) -> Iterator[Source]:
     """Open and unpack. "-" is standard input, and what is open already is left open."""

@@ -11,8 +11,9 @@ from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
-from howfar.reading.source import CHUNK_BYTES, File, is_file, open_source
+from howfar.reading.source import CHUNK_BYTES, File, open_source
 from howfar_model.errors import InvalidInputError
+from howfar_model.objects import is_file
 from howfar_model.options import PROFILES
 
 FOLDER = Path(__file__).with_name("profiles")

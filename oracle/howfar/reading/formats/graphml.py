@@ -14,14 +14,9 @@ from howfar.reading.source import naming
 from howfar.reading.text.lines import MAX_LINE_BYTES, Text
 from howfar.reading.text.numbers import WeightParser
 from howfar.reading.text.rows import places
-from howfar_model.columns import (
-    attribute_words,
-    choose_attribute,
-    is_quantity,
-    names_a_weight,
-    refuse_options,
-)
+from howfar_model.columns import choose_attributes, refuse_options
 from howfar_model.errors import InvalidInputError
+from howfar_model.names import names_a_weight
 from howfar_model.options import ReadOptions
 
 _MAX_DEPTH = 100
@@ -159,13 +154,12 @@ def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
     document.parse()
     names = list({**document.values, **document.defaults})
 
-    def is_numeric(at: int) -> bool:
-        return is_quantity(
-            next(iter(document.values[names[at]].values()), document.defaults.get(names[at], ""))
-        )
+    def sample(at: int) -> list[str]:
+        return [next(iter(document.values[names[at]].values()), document.defaults.get(names[at], ""))]
 
     with naming(text.name):
-        chosen = choose_attribute(names, is_numeric, options)
+        columns = choose_attributes(names, sample, options, declared=True)
+    chosen = None if columns.weight is None else columns.weight - 2
 
     directed = any(document.one_way)
     listed = range(len(document.sources))
@@ -184,4 +178,6 @@ def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
     sources = from_python(document.sources + [document.targets[edge] for edge in two_way])
     targets = from_python(document.targets + [document.sources[edge] for edge in two_way])
     edges.add_edges(sources, targets, weights, place)
-    return edges.finish("graphml", attribute_words(names, chosen), directed=directed, warnings=text.warnings)
+    return edges.finish(
+        "graphml", columns.words, directed=directed, warnings=(*text.warnings, *columns.warnings)
+    )

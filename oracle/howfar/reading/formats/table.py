@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -12,24 +13,18 @@ import pyarrow.compute as pc
 from howfar.kernels.threads import one_ahead
 from howfar.reading.arrow import from_python, matches, to_numpy
 from howfar.reading.assemble import NumberedEdges
-from howfar.reading.collector import EdgeCollector, no_edges
+from howfar.reading.collector import no_edges
 from howfar.reading.formats.declared import wrong_count
 from howfar.reading.formats.detection import TABLE_SEPARATORS
 from howfar.reading.source import naming
+from howfar.reading.tables import TableCollector
 from howfar.reading.text.layout import Layout, find_layout
 from howfar.reading.text.lines import Text
-from howfar.reading.text.numbers import WeightParser, is_number
+from howfar.reading.text.numbers import is_number
 from howfar.reading.text.plain import plain_columns
 from howfar.reading.text.rows import Rows
 from howfar.reading.text.separators import sample_table, sample_with_attributes
-from howfar_model.columns import (
-    Columns,
-    attribute_words,
-    choose_attribute,
-    choose_columns,
-    direction_column,
-    refuse_options,
-)
+from howfar_model.columns import Columns, choose_attributes, choose_columns, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 
@@ -58,54 +53,33 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         columns = attributes.columns
     else:
         with naming(text.name):
-            columns = choose_columns(
-                layout.names, layout.width, layout.is_numeric, options, layout.first_rows
-            )
-    wanted = [at for at in columns[:3] if at is not None]
+            columns = choose_columns(layout.names, layout.width, layout.sample, options, layout.first_rows)
+    if columns.has_units_row:
+        layout = replace(layout, start=layout.rows[1].line, rows=layout.rows[1:])
 
-    edges, weights = (
-        EdgeCollector(text.name, options.ids),
-        WeightParser(expect_commas=layout.dialect.separator == ";"),
-    )
+    edges = TableCollector(text.name, columns, options, expect_commas=layout.dialect.separator == ";")
     doubts = _Doubts(layout)
-    for rows in one_ahead(layout.read(text, wanted, plain_columns)):
+    blocks = layout.read(text, [0, 1, 2] if attributes else columns.wanted, plain_columns)
+    for rows in one_ahead(blocks) if options.threads > 1 else blocks:
         doubts.notice(rows)
-        cells = None if columns.weight is None else rows.columns[2]
-        cells = attributes.weights(rows) if attributes else cells
-        edges.add_edges(
-            rows.columns[0],
-            rows.columns[1],
-            None if cells is None else weights.parse(cells, rows.place),
-            rows.place,
-        )
-    weights.finish()
+        edges.add(attributes.cells(rows) if attributes else rows.columns, rows.place)
 
     for line, comment in sample.comments:
         counts = (_KONECT_COUNTS if format == "konect" else _SNAP_COUNTS).match(comment)
         if counts and line < layout.start:
             format = "snap" if format == "edges" else format
-            if edges.rows < int(counts[1]):
-                raise wrong_count(text, line, int(counts[1]), edges.rows, "edges")
+            if edges.ends.rows < int(counts[1]):
+                raise wrong_count(text, line, int(counts[1]), edges.ends.rows, "edges")
     numbered = edges.finish(
         _FORMAT_NAMES.get(layout.dialect.separator, "csv") if format == "edges" else format,
-        columns.words,
         directed=directed,
-        called_directed=any(map(_CALLED_DIRECTED.search, layout.comments)),
-        direction_column=_direction_column(layout, options),
     )
     encoding = () if isinstance(numbered.ids, np.ndarray) else text.warnings
     return replace(
         numbered,
-        warnings=(*encoding, *weights.warnings, *doubts.warnings(numbered, options), *numbered.warnings),
+        called_directed=any(map(_CALLED_DIRECTED.search, layout.comments)),
+        warnings=(*encoding, *doubts.warnings(numbered, options), *numbered.warnings),
     )
-
-
-def _direction_column(layout: Layout, options: ReadOptions) -> str | None:
-    """Known by its name, or by its values, as Gephi's Type is, where one goes against the reading."""
-    against = "undirected" if options.directed else "directed"
-    names = layout.names or []
-    cells = (each for row in layout.rows for each in zip(names[2:], row.cells[2:], strict=False))
-    return direction_column(names) or next((name for name, cell in cells if cell.lower() == against), None)
 
 
 def _konect_conventions(text: Text, layout: Layout, options: ReadOptions) -> tuple[bool | None, ReadOptions]:
@@ -140,34 +114,38 @@ class _Attributes:
     def __init__(self, text: Text, layout: Layout, options: ReadOptions) -> None:
         refuse_options(options, "edges with attributes", "source", "target", "header")
         self._text, self._options = text, options
-        self._name = self._choose("\n".join(row.cells[-1] for row in layout.rows))
-        self.columns = Columns(
-            0, 1, 2, attribute_words([self._name or ""], None if self._name is None else 0)
-        )
+        self.columns = self._choose("\n".join(row.cells[-1] for row in layout.rows))
 
-    def _choose(self, written: str) -> str | None:
-        values = dict(_ATTRIBUTE.findall(written))
-        names = list(values)
+    def _choose(self, written: str) -> Columns:
+        values = defaultdict(list)
+        for name, value in _ATTRIBUTE.findall(written):
+            values[name].append(value.strip("'"))
+        samples = list(values.values())
         with naming(self._text.name):
-            chosen = choose_attribute(names, lambda at: is_number(values[names[at]]), self._options)
-        return None if chosen is None else names[chosen]
+            return choose_attributes(list(values), samples.__getitem__, self._options, declared=False)
 
-    def weights(self, rows: Rows) -> pa.StringArray | None:
-        """The weight's text in each row, empty where a row has none."""
-        cells = rows.columns[2]
-        if not (is_mapping := matches(cells, r"^\{.*\}$")).all():
+    def cells(self, rows: Rows) -> list[pa.StringArray]:
+        """The ends, and then the text of each wanted attribute, empty where a row has none."""
+        *ends, written = rows.columns
+        if not (is_mapping := matches(written, r"^\{.*\}$")).all():
             raise self._text.error(
                 rows.lines[is_mapping.argmin()], "the attributes are not in braces. Complete them."
             )
-        if self._name is not None:
-            value = rf"^.*?[{{ ]'{re.escape(self._name)}': (?:np\.\w+\()?'?([^,}})']*).*$|^.*$"
-            return pc.replace_substring_regex(cells, value, r"\1", max_replacements=1)
-        if late := self._choose("\n".join(cells.unique().to_pylist())):
-            raise InvalidInputError(
-                f"{self._text.name}: the first edges lack the weight {late!r} that later ones have. "
-                "Give it to every edge, or ignore it with --unweighted."
-            )
-        return None
+        if self.columns.weight is None:
+            late = self._choose("\n".join(written.unique().to_pylist()))
+            if late.weight is not None:
+                raise InvalidInputError(
+                    f"{self._text.name}: the first edges lack the weight {late.label(late.weight)} that "
+                    "later ones have. Give it to every edge, or ignore it with --unweighted."
+                )
+        patterns = (
+            rf"^.*?[{{ ]'{re.escape(self.columns.name(at))}': (?:np\.\w+\()?'?([^,}})']*).*$|^.*$"
+            for at in self.columns.values
+        )
+        return [
+            *ends,
+            *(pc.replace_substring_regex(written, each, r"\1", max_replacements=1) for each in patterns),
+        ]
 
 
 class _Doubts:

@@ -14,12 +14,12 @@ from howfar.reading.arrow import from_python, take, to_numpy
 from howfar.reading.text.lines import Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.rows import MAX_COLUMNS, Dialect, Rows, ShortCut, places, read_rows
-from howfar.reading.text.separators import MAX_TITLE_ROWS, Row, Sample, most, usual_width
-from howfar_model.columns import are_twins, is_quantity, named_ends, names_a_weight
+from howfar.reading.text.separators import MAX_TITLE_ROWS, Row, Sample, usual_width
+from howfar_model.cells import NO_VALUE, SAMPLE_ROWS, most
 from howfar_model.errors import LimitError
+from howfar_model.names import are_twins, named_ends, names_a_weight
 from howfar_model.options import ReadOptions
 
-_NO_VALUE = re.compile(r"|[+-]?(?:nan|inf|infinity)|#?n/?a|null|none|[-?.]", re.IGNORECASE)
 _SETTLE = "Say which with --header or --no-header."
 
 NamesColumns = Callable[[Sequence[str]], object]
@@ -43,9 +43,9 @@ class Layout:
     header_is_guess: bool
     """Whether the header was known only by its words above numbers."""
 
-    def is_numeric(self, column: int) -> bool:
-        """Whether the first rows have mostly numbers here, with or without a unit."""
-        return most(is_quantity(cell) for cell in _column(self.rows, column) if not _NO_VALUE.fullmatch(cell))
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column."""
+        return [row.cells[column] if column < len(row.cells) else "" for row in self.rows[:SAMPLE_ROWS]]
 
     @property
     def first_rows(self) -> str:
@@ -106,7 +106,7 @@ def _has_number_ids(body: Sequence[Row]) -> bool:
 def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesColumns = named_ends) -> Layout:
     """Tell titles, header and data apart, or refuse where the rows do not show which is which."""
     rows = sample.rows
-    given = (options.source, options.target, options.weight)
+    given = (options.source, options.target, options.weight, options.also)
     asked = {name.casefold() for name in given if isinstance(name, str) and not name.isdigit()}
 
     def is_named(cells: Sequence[str]) -> bool:
@@ -242,7 +242,7 @@ def _is_words_above_numbers(row: Row, body: list[Row]) -> bool:
     return not _recurs(row, body) and any(
         (most if column >= 2 else all)(map(is_number, cells))
         for column, name in enumerate(row.cells)
-        if (cells := _column(body, column)) and not _NO_VALUE.fullmatch(name)
+        if (cells := _column(body, column)) and not NO_VALUE.fullmatch(name)
     )
 
 

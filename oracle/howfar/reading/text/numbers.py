@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import re
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import holds, matches, shown, to_numpy
+from howfar.reading.arrow import holds, matches, offsets_and_bytes, shown, strings, take, to_numpy
 from howfar_model.errors import InvalidInputError
-from howfar_model.weights import MAX_EXACT, Place, as_weights, bad_weight, too_large
+from howfar_model.spellings import Cell, shape_of
+from howfar_model.weights import Place, WeightColumn, Weights
 
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_MAYBE_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_THOUSANDS = r"[+-]?[0-9]{1,3}(?:[,.'’ \u00a0\u202f][0-9]{2,3})+(?:[.,][0-9]+)?"
 
 
 def is_number(cell: str) -> bool:
@@ -42,77 +42,56 @@ def vertex_numbers(cells: pa.StringArray, vertices: int, place: Place) -> NDArra
     return numbers
 
 
-class WeightParser:
-    """Reads one column of weights, block by block, and holds the whole of it to one decimal mark."""
+class WeightParser(WeightColumn):
+    """A column of weights that comes as Arrow's arrays. Only one cell of each shape passes through Python."""
 
-    def __init__(self, *, expect_commas: bool = False) -> None:
-        self._expect_commas = self._commas_are_decimal = expect_commas
-        self._points_are_decimal = self._has_whole = self._has_padded = False
-        self._first_with: dict[str, tuple[str, str]] = {}
+    def parse(self, cells: pa.Array, place: Place) -> Weights:
+        """The weights of one block, which `finish` may still change."""
+        if cells.null_count:
+            raise self.bad(place(int(to_numpy(cells.is_null()).argmax())), "is missing or NaN")
+        if cells.type != pa.string():
+            if not (pa.types.is_primitive(cells.type) and not pa.types.is_temporal(cells.type)):
+                raise self.bad(place(0), f"is of the type {cells.type}, not a number")
+            return self.add(to_numpy(cells), place)
+        if (values := self._plain(cells, place)) is not None:
+            self._refuse_rounded(values, lambda at: cells[at].as_py(), place)
+            return self._keep(values, place)
+        shapes = _shapes(cells).dictionary_encode()
+        which = to_numpy(shapes.indices)
+        # Shapes are numbered as they turn up.
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1)).tolist()
+        forms = [
+            self._form(shape, Cell(place(at), cells[at].as_py()))
+            for shape, at in zip(shapes.dictionary.to_pylist(), firsts, strict=True)
+        ]
+        values = np.empty(len(cells))
+        for drop in {form.drop for form in forms}:
+            rows = np.flatnonzero(np.array([form.drop == drop for form in forms])[which])
+            bare = reduce(lambda texts, part: pc.replace_substring(texts, part, ""), drop, take(cells, rows))
+            values[rows] = to_numpy(pc.replace_substring(bare, ",", ".").cast(pa.float64()))
+        self._refuse_rounded(values, lambda at: cells[at].as_py(), place)
+        return self._keep_read(values, forms, which, place)
 
-    def parse(self, cells: pa.StringArray, place: Place) -> NDArray[np.float64]:
-        """The weights of one block."""
-        for mark in ".,":
-            if mark not in self._first_with and holds(cells, mark):
-                at = int(matches(cells, f"[{mark}]").argmax())
-                self._first_with[mark] = place(at), shown(cells, at)
-        if "." in self._first_with and not self._points_are_decimal:
-            self._weigh_points(cells)
+    def _plain(self, cells: pa.StringArray, place: Place) -> Weights | None:
+        """The usual block: bare numbers, of which any one tells the column all that the others could."""
+        if self.spelling.decimal != "." and holds(cells, "."):
+            return None
         try:
-            values = cells.cast(pa.float64())
+            cells[:1].cast(pa.float64())  # A cast goes on to the end after a failure, slowly.
+            values = to_numpy(cells.cast(pa.float64()))
         except pa.ArrowInvalid:
-            values = self._respelled(cells, place).cast(pa.float64())
-        weights = as_weights(to_numpy(values), place)
-        if weights.max(initial=0) >= MAX_EXACT:
-            for at in np.flatnonzero((weights >= MAX_EXACT) & matches(cells, r"^\+?[0-9]+$")).tolist():
-                if (digits := cells[at].as_py().lstrip("+0")) != str(MAX_EXACT):
-                    raise too_large(place(at), digits)
-        return weights
+            return None
+        if len(values):
+            at = int(np.argmax((values > 0) & (values < np.inf)))
+            self.spelling.form_of(shape_of(text := cells[at].as_py()), Cell(place(at), text))
+        return values
 
-    def finish(self) -> None:
-        """Refuse commas that might just as well part thousands."""
-        if "," not in self._first_with:
-            return
-        place, weight = self._first_with[","]
-        cure = "Save the weights with one decimal mark, and without thousands separators."
-        if "." in self._first_with:
-            other_place, other = self._first_with["."]
-            raise InvalidInputError(
-                f"{place}: weight {weight} has a comma, but {other} ({other_place}) has a point. {cure}"
-            )
-        if not self._commas_are_decimal:
-            raise InvalidInputError(
-                f"{place}: the comma in weight {weight} may mark decimals or thousands. {cure}"
-            )
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Points that may part thousands: where commas are the decimal mark, or in 4.000 beside 12."""
-        is_doubtful = self._expect_commas or (self._has_whole and self._has_padded)
-        if "." not in self._first_with or self._points_are_decimal or not is_doubtful:
-            return ()
-        weight = self._first_with["."][1]
-        return (
-            f"The point in weights such as {weight} was read as a decimal mark. If it parts thousands, "
-            "remove it.",
-        )
-
-    def _weigh_points(self, cells: pa.StringArray) -> None:
-        has_point = matches(cells, r"\.")
-        self._points_are_decimal = bool((has_point & ~matches(cells, _MAYBE_THOUSANDS)).any())
-        self._has_whole |= not has_point.all()
-        self._has_padded |= bool((has_point & matches(cells, "0$")).any())
-
-    def _respelled(self, cells: pa.StringArray, place: Place) -> pa.StringArray:
-        wrong = ~matches(cells, f"^{_NUMBER}$")
-        if wrong.any():
-            at = int(wrong.argmax())
-            cell = cells[at].as_py()
-            if re.fullmatch(_THOUSANDS, cell):
-                raise InvalidInputError(
-                    f"{place(at)}: weight {shown(cells, at)} has thousands separators. Save it without them."
-                )
-            raise bad_weight(place(at), f"{shown(cells, at)} is not a number" if cell else "is empty")
-        if not self._commas_are_decimal:
-            self._commas_are_decimal = bool((matches(cells, ",") & ~matches(cells, _MAYBE_THOUSANDS)).any())
-        return pc.ascii_ltrim(pc.replace_substring(cells, ",", "."), "+")
+def _shapes(cells: pa.StringArray) -> pa.StringArray:
+    """`shape_of` each cell."""
+    offsets, characters = offsets_and_bytes(cells)
+    shapes = np.where(characters - np.uint8(ord("0")) < 10, np.uint8(ord("9")), characters)
+    filled = np.diff(offsets) > 0
+    for ends in (offsets[:-1][filled], offsets[1:][filled] - 1):
+        shapes[ends[characters[ends] == ord("0")]] = ord("0")
+    return strings(shapes.data, offsets)

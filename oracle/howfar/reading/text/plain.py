@@ -17,7 +17,9 @@ _MAX_DIGITS = 18
 
 
 def plain_columns(data: bytes, separator: str, width: int, wanted: Sequence[int]) -> list[IdChunk] | None:
-    """The two ends as integers, and any weight as text. None unless every row is so plain."""
+    """The two ends as integers, and any third column as text. None unless every row is so plain."""
+    if len(wanted) > _UNUSED:
+        return None
     characters = np.frombuffer(data, np.uint8)
     rows = int(np.count_nonzero(characters == _NEWLINE))
     roles = np.full(width, _UNUSED, np.int64)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,7 +12,8 @@ from typing import NamedTuple
 from howfar.reading.text.lines import Block, Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.rows import Dialect, split_cells
-from howfar_model.columns import named_ends
+from howfar_model.cells import most
+from howfar_model.names import named_ends
 
 MAX_TITLE_ROWS = 20
 _SAMPLE_ROWS = 200
@@ -37,12 +38,6 @@ class Sample(NamedTuple):
     dialect: Dialect
     rows: list[Row]
     comments: list[tuple[int, str]]
-
-
-def most(facts: Iterable[object]) -> bool:
-    """Whether there are any, and at least half are true."""
-    votes = [bool(fact) for fact in facts]
-    return 2 * sum(votes) >= len(votes) > 0
 
 
 def usual_width(rows: Sequence[Row]) -> int:
