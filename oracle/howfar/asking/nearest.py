@@ -15,7 +15,8 @@ from howfar.asking.locating import Spots
 from howfar.asking.rulers import MERGED_AT_ONCE, ByLabels, Ruler
 from howfar.engine import Engine
 from howfar.kernels.vectors import ROUNDING
-from howfar.queries.inverted import Shortlist, invert, nearest_first, shortlist_nearest
+from howfar.queries.inverted import invert
+from howfar.queries.shortlists import Shortlist, pick_nearest, rank, shortlist_nearest
 
 _CELLS = 2**18
 _ORIGINS = 2**15
@@ -51,14 +52,9 @@ class Search:
             if self._slack > 1:
                 ends = origins[origin], self.candidates[candidate]
                 (distance,) = self.ruler.pairs(*(ends[::-1] if self.reverse else ends))
-            order = np.lexsort((candidate, distance, origin))
-            order = order[distance[order] <= self.within]
-            if len(order) > self.count:  # an entry is too many if the one `count` before is of its origin
-                owners = origin[order]
-                order = order[
-                    np.concatenate(([True] * self.count, owners[self.count :] != owners[: -self.count]))
-                ]
-            yield Shortlist(origin[order], candidate[order], distance[order])
+            entries = Shortlist(origin, candidate, distance)
+            kept = pick_nearest(entries, self.count, self.within)
+            yield Shortlist._make(each[:kept].copy() for each in entries)
 
     def _by_rows(self, origins: Spots) -> Iterator[Shortlist]:
         rows = max(_CELLS // len(self.candidates), 1)
@@ -75,8 +71,8 @@ class Search:
     def _by_buckets(self, origins: Spots) -> Iterator[Shortlist]:
         labels, size = ByLabels(self.engine, [0], 1), len(self.candidates)
         merged = labels.merger(labels.ends(self.candidates, not self.reverse), not self.reverse)
-        buckets = nearest_first(invert(merged(slice(None))))
-        limits = (size, self.count, self.within * labels.unit * (1 + ROUNDING), self._slack)
+        ranking = rank(invert(merged(slice(None))), size, self.count)
+        reach = self.within * labels.unit * (1 + ROUNDING)
         out = Shortlist._make(np.empty(size + _CELLS, kind) for kind in (np.int64, np.int64, np.float64))
         for start in range(0, len(origins), _ORIGINS):
             ends = labels.ends(origins[start : start + _ORIGINS], self.reverse)
@@ -84,6 +80,6 @@ class Search:
             for first in range(0, ends.size, MERGED_AT_ONCE):
                 part, done = merged(slice(first, first + MERGED_AT_ONCE)), 0
                 while done < len(part.first) - 1:
-                    done, listed = shortlist_nearest(part, done, buckets, *limits, out)
+                    done, listed = shortlist_nearest(part, done, ranking, reach, self._slack, out)
                     origin, candidate, distance = Shortlist._make(each[:listed] for each in out)
                     yield Shortlist(start + first + origin, candidate, distance / labels.unit)

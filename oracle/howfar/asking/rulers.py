@@ -17,9 +17,10 @@ from howfar.engine import Engine
 from howfar.graph.geometry import STREET_UNITS
 from howfar.kernels.threads import in_slices
 from howfar.queries.ends import Ends
-from howfar.queries.inverted import Tile, fill_tile, invert, make_tile
+from howfar.queries.inverted import invert
 from howfar.queries.merged import Meetings, Merged, meet_pairs, merge
 from howfar.queries.strategy import Distances
+from howfar.queries.tiles import Tile, fill_tile, make_tile
 from howfar.queries.zones import arrivals
 from howfar.records.remote import Vertices
 

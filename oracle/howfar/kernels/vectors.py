@@ -23,7 +23,7 @@ ROUNDING = 1e-9
 _KEYS = ir.VectorType(I32, WINDOW)
 
 
-def _splat(builder: Any, value: Any, lanes: int) -> Any:
+def splat(builder: Any, value: Any, lanes: int) -> Any:
     vector = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, I32(0))
     return builder.shuffle_vector(vector, vector, ir.VectorType(I32, lanes)(None))
 
@@ -34,7 +34,7 @@ def _as_bits(builder: Any, lanes: Any) -> Any:
 
 def _lanes_at_least(_: Any, window: Any, key: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        sought = _splat(builder, builder.trunc(arguments[1], I32), WINDOW)
+        sought = splat(builder, builder.trunc(arguments[1], I32), WINDOW)
         return _as_bits(builder, builder.icmp_signed(">=", emit_load(builder, arguments[0], _KEYS), sought))
 
     return types.int64(types.int64, types.int64), emit
@@ -46,7 +46,7 @@ def _lanes_shared(_: Any, window: Any, other: Any) -> Any:
         others = (emit_load(builder, builder.add(arguments[1], I64(4 * i)), I32) for i in range(WINDOW))
         # A lane is shared when the least of its differences is zero. This keeps the work in vector
         # registers, where one comparison a key would queue up behind the mask unit.
-        differences = [builder.xor(keys, _splat(builder, key, WINDOW)) for key in others]
+        differences = [builder.xor(keys, splat(builder, key, WINDOW)) for key in others]
         least = reduce(lambda a, b: emit_call(builder, f"llvm.umin.v{WINDOW}i32", _KEYS, a, b), differences)
         return _as_bits(builder, builder.icmp_unsigned("==", least, _KEYS(None)))
 
@@ -117,9 +117,7 @@ def _row_scanner(cell: Any) -> Any:
         last = builder.sub(builder.mul(cells, I64(lanes.width)), I64(ROW_BYTES))
         total, gap = at(last)
         from_end = ir.VectorType(I32, lanes.count)(list(range(lanes.count, 0, -1)))
-        inside = builder.icmp_unsigned(
-            "<=", from_end, _splat(builder, builder.trunc(cells, I32), lanes.count)
-        )
+        inside = builder.icmp_unsigned("<=", from_end, splat(builder, builder.trunc(cells, I32), lanes.count))
         least = cgutils.alloca_once_value(builder, builder.select(inside, total, lanes.absent))
         most = cgutils.alloca_once_value(builder, builder.select(inside, gap, lanes.type(None)))
         with cgutils.for_range_slice(builder, I64(0), last, I64(ROW_BYTES)) as (offset, _):

@@ -1,0 +1,134 @@
+"""A matrix from merged labels, some columns at a time.
+
+The few hubs that many columns have become dense rows, which are scanned in vectors. A source visits the
+buckets of its other hubs one end at a time.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.searches import as_int
+from howfar.kernels.borrowing import borrowed
+from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.strips import STRIP, TERM, least_distances, least_seconds
+from howfar.queries.ids import UNKNOWN
+from howfar.queries.inverted import Buckets, bucket_of, least, places_of
+from howfar.queries.merged import Merged, is_unknown
+
+_DENSE_SHARE = 1 / 24
+"""A bucket with this share of the ends is quicker to scan as a whole row."""
+_SPARSE = -1
+_BAND = 32
+"""Sources that share one reading of a strip from memory."""
+
+Sums = Annotated[NDArray[np.float64], 3]
+"""By measure, source and end."""
+
+
+class Tile(NamedTuple):
+    buckets: Buckets
+    ends: int
+    dense_row: NDArray[np.int32]
+    """Of each bucket, or _SPARSE."""
+    dense: Annotated[NDArray[np.float64], 4]
+    """By strip, dense row, measure, and end within the strip."""
+
+
+class _Terms(NamedTuple):
+    """A row for each source of a band: its dense hubs from the left, and its sparse ones from the right.
+
+    The offset of a sparse term is its bucket.
+    """
+
+    terms: Annotated[NDArray[np.void], TERM, 2]
+    dense_stop: NDArray[np.int64]
+    sparse_start: NDArray[np.int64]
+
+
+@kernel
+def make_tile(buckets: Buckets, ends: int, measures: int) -> Tile:
+    dense_row, rows = np.full(len(buckets.hub) + 1, _SPARSE, np.int32), 0
+    for bucket in range(len(buckets.hub)):
+        if buckets.first[bucket + 1] - buckets.first[bucket] >= max(_DENSE_SHARE * ends, 2):
+            dense_row[bucket], rows = rows, rows + 1
+    dense = np.full((-(-ends // STRIP), rows, measures, STRIP), math.inf)
+    for bucket in range(len(buckets.hub)):
+        if dense_row[bucket] != _SPARSE:
+            for place in places_of(buckets, bucket):
+                strip, lane = buckets.end[place] // STRIP, buckets.end[place] % STRIP
+                dense[strip, dense_row[bucket], 0, lane] = buckets.distance[place]
+                if measures > 1:
+                    dense[strip, dense_row[bucket], 1, lane] = buckets.second[place]
+    return Tile(buckets, ends, dense_row, dense)
+
+
+@inlined
+def _sort_terms(sources: Merged, source: int, tile: Tile, band: _Terms, row: int) -> None:
+    dense, sparse = 0, band.terms.shape[1]
+    for position in range(np.uint64(sources.first[source]), np.uint64(sources.first[source + 1])):
+        entry = sources.entries[position]
+        bucket = bucket_of(tile.buckets, entry.hub)
+        dense_row = as_int(tile.dense_row[np.uint64(bucket)])
+        is_sparse = int(dense_row == _SPARSE)
+        term = band.terms[row, np.uint64(sparse - 1 if is_sparse else dense)]
+        term.offset = bucket if is_sparse else dense_row * tile.dense.strides[1]
+        term.distance, term.second = entry.distance, entry.second
+        dense, sparse = dense + 1 - is_sparse, sparse - is_sparse
+    band.dense_stop[row], band.sparse_start[row] = dense, sparse
+
+
+@inlined
+def _through_dense(tile: Tile, band: _Terms, rows: int, tie: float, sums: Sums, measure: int) -> None:
+    for strip in range(len(tile.dense)):
+        start = as_int(tile.dense.ctypes.data) + strip * tile.dense.strides[0]
+        for row in range(rows):
+            terms = as_int(band.terms.ctypes.data) + row * band.terms.strides[0]
+            distances = as_int(sums.ctypes.data) + row * sums.strides[1] + strip * STRIP * sums.itemsize
+            if measure:
+                least_seconds(start, terms, band.dense_stop[row], distances + sums.strides[0], distances, tie)
+            else:
+                least_distances(start, terms, band.dense_stop[row], distances)
+
+
+@inlined
+def _through_sparse(buckets: Buckets, band: _Terms, row: int, tie: float, sums: Sums, measure: int) -> None:
+    shortest, seconds = sums[0, row], sums[measure, row]
+    for term in band.terms[row, band.sparse_start[row] :]:
+        to_hub = term.distance
+        for place in places_of(buckets, term.offset):
+            end, distance = buckets.end[place], to_hub + buckets.distance[place]
+            if not measure:
+                shortest[end] = least(distance, shortest[end])
+            elif distance <= shortest[end] * tie:
+                seconds[end] = least(term.second + buckets.second[place], seconds[end])
+
+
+@kernel
+def fill_tile(sources: Merged, tile: Tile, tie: float, unit: float, out: Sums, top: int, left: int) -> None:
+    """Fill `out[measure, top:, left:]`. The second sum is the least among the hubs that tie for shortest."""
+    sources, tile, out = borrowed((sources, tile, out))
+    count, longest, measures = len(sources.first) - 1, 0, tile.dense.shape[2]
+    for source in range(count):
+        longest = max(longest, sources.first[source + 1] - sources.first[source])
+    band = _Terms(np.empty((_BAND, longest), TERM), np.empty(_BAND, np.int64), np.empty(_BAND, np.int64))
+    sums = np.empty((measures, min(_BAND, count), len(tile.dense) * STRIP))
+    unknown = bucket_of(tile.buckets, as_int(UNKNOWN))
+    for first in range(0, count, _BAND):
+        rows = min(_BAND, count - first)
+        for row in range(rows):
+            _sort_terms(sources, first + row, tile, band, row)
+        for measure in range(measures):
+            _through_dense(tile, band, rows, tie, sums, measure)
+            for row in range(rows):
+                _through_sparse(tile.buckets, band, row, tie, sums, measure)
+                cells, found = out[measure, top + first + row, left:], sums[measure, row]
+                divisor = math.nan if is_unknown(sources, first + row) else unit
+                for end in range(tile.ends):
+                    cells[end] = found[end] / divisor
+                for place in places_of(tile.buckets, unknown):
+                    cells[tile.buckets.end[place]] = math.nan
