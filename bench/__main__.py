@@ -25,6 +25,7 @@ TOPICS = {
     "reading": "Reading graphs",
     "rpc": "Over gRPC",
     "serving": "Under load",
+    "shards": "Across shard servers",
     "scale": "Larger graphs and more machines",
 }
 ROOT = Path(__file__).parents[1]

@@ -1,12 +1,10 @@
-"""Past one machine's memory, and past one machine: a streaming build, Dask, and sharded serving."""
+"""Past one machine's memory, and past one machine: a streaming build, and Dask."""
 
 from __future__ import annotations
 
 import math
 import shutil
-import socket
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +13,14 @@ from distributed import LocalCluster
 from pyarrow import csv
 
 import howfar
-from bench import release
 from bench.floor import touching
 from bench.harness import NY, Section, Setting, Target, querying, random_pairs
 from bench.isolated import Outcome, timed_build
-from bench.servers import TOKEN, Server, serving
 from bench.timing import Round, in_turns, timed
 from howfar.building.writing import default_shards
 from howfar.records.packing import ENTRY
-from howfar_client import Client
 
 SIDE = 1626  # ten times NY's vertices
-BATCH, HOT_VERTICES = 100_000, 5000
 PLANNED_VERTICES, MACHINE_BYTES, COPIES = 10**8, 96 * 2**30, 2
 
 
@@ -125,64 +119,6 @@ def _dask(setting: Setting) -> Section:
     )
 
 
-def _free_addresses(count: int) -> list[str]:
-    with ExitStack() as stack:
-        listeners = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"127.0.0.1:{each.getsockname()[1]}" for each in listeners]
-
-
-def _three_servers(stack: ExitStack, root: Path, *options: object, released: bool = False) -> list[Server]:
-    addresses = _free_addresses(3)
-    shared = ("--peers", ",".join(addresses), *options)
-    return [
-        stack.enter_context(
-            serving(root, "--listen", each, "--own-shards", shard, *shared, released=released)
-        )
-        for shard, each in enumerate(addresses)
-    ]
-
-
-def _sharded(setting: Setting) -> Section:
-    root = setting.work / "root"
-    release.howfar("build", setting.graph(NY), root / "ny", "--k", 4, "--shards", 3)
-    with ExitStack() as stack:
-        whole = stack.enter_context(howfar.open(root / "ny"))
-        batches = {
-            "random": random_pairs(whole, BATCH),
-            "hot": np.random.default_rng(1).choice(whole.sample_ids(HOT_VERTICES), (2, BATCH)),
-        }
-        one = [stack.enter_context(serving(root))]
-        layouts = {
-            ("one server", "random"): one,
-            ("three of the release", "random"): _three_servers(stack, root, released=True),
-            ("three, no cache", "random"): _three_servers(stack, root, "--record-cache", 0),
-            ("one server", "hot"): one,
-            ("three", "hot"): _three_servers(stack, root),
-        }
-        rounds, fetched = {}, {}
-        for (name, pairs), servers in layouts.items():
-            oracle = stack.enter_context(Client(servers[-1].address, token=TOKEN)).oracle("ny")
-            rounds[name, pairs] = timed(partial(oracle.distances, *batches[pairs]))
-            assert np.array_equal(oracle.distances(*batches[pairs]), whole.distances(*batches[pairs]))
-            before = sum(each.metric("howfar_fetched_bytes_total") for each in servers)
-            rounds[name, pairs]()
-            fetched[name, pairs] = sum(each.metric("howfar_fetched_bytes_total") for each in servers) - before
-        seconds = in_turns(rounds)
-    share = {(name, pairs): seconds["one server", pairs] / each for (name, pairs), each in seconds.items()}
-    return Section(
-        "Three servers, each with a third of the shards",
-        f"NY at k = 4, batches of {BATCH:,} pairs from one caller, one worker a server, all on the same "
-        f"cores. The pairs are random, or hot: drawn from {HOT_VERTICES:,} vertices. The bytes are those of "
-        "the records that any server fetches. A pair that is forwarded takes 16 more.",
-        ["servers", "pairs", "ms a batch", "against one server", "bytes fetched a pair"],
-        [[*each, 1e3 * seconds[each], share[each], fetched[each] / BATCH] for each in seconds],
-        [
-            Target("random pairs, no cache", share["three, no cache", "random"], at_least=0.2, unit="×"),
-            Target(f"pairs from {HOT_VERTICES:,} vertices", share["three", "hot"], at_least=0.6, unit="×"),
-        ],
-    )
-
-
 def _calculation(measured: howfar.Info, entry_ns: float, cores: int) -> Section:
     def entries_a_vertex(vertices: int, k: int) -> float:
         return k * vertices ** (1 / k)
@@ -236,4 +172,4 @@ def _calculation(measured: howfar.Info, entry_ns: float, cores: int) -> Section:
 
 def run(setting: Setting) -> list[Section]:
     streaming, large, entry_ns = _streaming(setting)
-    return [streaming, _dask(setting), _sharded(setting), _calculation(large, entry_ns, setting.cores)]
+    return [streaming, _dask(setting), _calculation(large, entry_ns, setting.cores)]
