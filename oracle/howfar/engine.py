@@ -19,25 +19,15 @@ from howfar.kernels.vectors import ROUNDING
 from howfar.methods import method_named
 from howfar.places.atlas import Atlas, StreetAtlas, open_atlas
 from howfar.queries.ids import UNKNOWN, IdTable, IntIds, Ints, open_ids
-from howfar.queries.paths import Routes, bind_router, find_routes, held_along, route_columns
+from howfar.queries.paths import Routes, bind_router, find_routes
 from howfar.queries.spread import Sides, spread
 from howfar.queries.strategy import Distances, FillRows, Strategy
 from howfar.queries.tightest import WIDEST_GAP
 from howfar.queries.zones import ZonedIds
 from howfar.records.compact import Labelling
-from howfar.records.remote import (
-    NO_HUB,
-    Fetch,
-    Gathering,
-    Need,
-    Placement,
-    RecordReply,
-    RecordRequest,
-    Vertices,
-    export,
-)
+from howfar.records.remote import Fetch, Gathering, Need, Placement, Vertices
 from howfar.records.view import HOPS, View
-from howfar_model.errors import InvalidInputError, UnavailableError
+from howfar_model.errors import InvalidInputError
 from howfar_storage.generation import Generation
 from howfar_storage.store import Store
 
@@ -222,28 +212,6 @@ class Engine:
     def routes(self, us: Vertices, vs: Vertices) -> Routes:
         gathering = None if self.whole else Gathering(self.view, self.placement)
         return find_routes(self.view, us, vs, gathering, self._router)
-
-    def export(self, request: RecordRequest) -> RecordReply:
-        """The owner's side of a fetch. Kernels trust their arguments, so all of it is checked here."""
-        vertices = np.array(request.vertices, np.int32)
-        if not all(map(self.view.has_column, request.columns)):
-            raise InvalidInputError(f"this oracle does not have the columns {request.columns}.")
-        if len(vertices) and not 0 <= vertices.min() <= vertices.max() < self.vertices:
-            raise InvalidInputError(f"records are numbered from 0 to {self.vertices - 1}.")
-        for shard in np.unique(self.placement.shard_of_block[vertices >> self.view.block_bits]).tolist():
-            if shard not in self.placement.held:
-                raise UnavailableError(f"shard {shard} is not held here.")
-        if request.toward != NO_HUB and len(vertices):
-            if request.columns not in route_columns(self.view) or len(vertices) > 2 or request.toward < 0:
-                raise InvalidInputError(
-                    "a request along a path names one or two ends, their bunches and hops."
-                )
-            legs = [
-                held_along(self.view, request.columns, start, request.toward, self.vertices)
-                for start in vertices.tolist()
-            ]
-            vertices = np.unique(np.concatenate(legs))
-        return export(self.view, request.columns, vertices)
 
     def _gathered(self, wanted: list[Bound], us: Vertices, vs: Vertices) -> list[Bound]:
         """These strategies, on a view that has the records of all these sources and targets."""

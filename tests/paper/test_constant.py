@@ -12,7 +12,7 @@ from howfar.methods.thorup_zwick.levels import Hierarchy, draw
 from howfar.reading.assemble import graph_from_arrays
 from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
-from howfar.records.remote import RecordRequest
+from howfar.records.remote import export
 from tests.paper.graphs import WEIGHTS, awkward_graph, grid, true_distances
 from tests.paper.transcription import Paper
 
@@ -24,7 +24,7 @@ def engine_of(store):
 def stored_pointers(engine):
     """Each vertex's map, decoded as its module describes it, and the bytes of each."""
     teeth = len(engine.view.common("comb"))
-    reply = engine.export(RecordRequest(0, ("pointers",), np.arange(engine.info.vertices, dtype=np.int32)))
+    reply = export(engine.view, ("pointers",), np.arange(engine.info.vertices, dtype=np.int32))
     maps = []
     for record in np.split(np.frombuffer(reply.data[0], np.uint8), np.cumsum(reply.sizes[0][:-1], dtype=int)):
         if len(record) == teeth:

@@ -38,7 +38,7 @@ from tests.servers import eventually, free_addresses, running_server
 
 SHARDS, SIDE, WIDE, TOKEN = 6, 16, 70, "peer-token"
 OWNED = [(0, 1), (2, 3, 4), (4, 5)]  # only shard 4 has two owners
-ORACLES = [*METHODS, "directed"]
+ORACLES = [*METHODS, "directed", "compact"]
 
 
 class Cluster(NamedTuple):
@@ -66,6 +66,8 @@ def cluster(tmp_path_factory, authority):
         howfar.build(edges, whole / name, method=name, k=k, shards=SHARDS, threads=1).close()
     one_way = np.concatenate((edges, grid_edges(SIDE, seed=1)[::2, [1, 0, 2]]))
     howfar.build(one_way, whole / "directed", method="exact", directed=True, shards=SHARDS, threads=1).close()
+    compact = {"method": "exact", "compact": True, "directed": True}
+    howfar.build(one_way, whole / "compact", shards=SHARDS, threads=1, **compact).close()
     build_line(whole / "line", 1, shards=SHARDS)
     howfar.build(grid_edges(WIDE), whole / "wide", k=4, shards=SHARDS, threads=1).close()
     (folder / "tokens").write_text(TOKEN)

@@ -26,10 +26,11 @@ class Three:
         return replies
 
     def _forward(self, strategy, shards, us, vs):
-        out = np.full(len(us), np.nan)
+        out = np.full(len(shards), np.nan)
         for shard in np.unique(shards)[: None if self._answers else 0]:
             chosen = shards == shard
-            out[chosen] = self.parts[shard].answer_forwarded(strategy, us[chosen], vs[chosen])
+            sides = (side if len(side) == 1 else side[chosen] for side in (us, vs))
+            out[chosen] = self.parts[shard].answer_forwarded(strategy, *sides)
             self.forwarded += chosen.sum()
         return lambda: out
 
@@ -51,18 +52,59 @@ def pairs(count, among=SIDE * SIDE, seed=0):
     return rng.choice(np.random.default_rng(0).permutation(SIDE * SIDE)[:among], (2, count))
 
 
-@pytest.mark.parametrize(
-    "options", [{"method": "exact"}, {"method": "exact", "directed": True}, {"method": "spanner", "k": 4}]
-)
-def test_every_way_gives_the_answers_of_the_whole_store(tmp_path, options):
+KINDS = {
+    "exact": {"method": "exact"},
+    "directed": {"method": "exact", "directed": True},
+    "compact": {"method": "exact", "compact": True},
+    "compact, directed": {"method": "exact", "compact": True, "directed": True},
+    "spanner": {"method": "spanner", "k": 4},
+}
+
+
+@pytest.fixture(scope="module", params=KINDS)
+def kind(request, tmp_path_factory):
+    """A store of a grid with float weights, whose sums show the order in which they were made."""
+    store, options = tmp_path_factory.mktemp("kind") / "grid", KINDS[request.param]
+    edges = np.concatenate((grid_edges(SIDE), grid_edges(SIDE, seed=1)[::2, [1, 0, 2]]))
+    howfar.build([(u, v, w / 7) for u, v, w in edges.tolist()], store, shards=3, threads=1, **options).close()
+    return store
+
+
+def test_every_way_gives_the_answers_of_the_whole_store(kind):
     us, vs = pairs(3000)
     us[:5], vs[5:10], vs[10:20] = -1, -1, us[10:20]
-    with howfar.build(grid_edges(SIDE), tmp_path / "grid", shards=3, threads=1, **options) as whole:
+    with howfar.open(kind) as whole:
         for answers in (True, False):
-            three = Three(tmp_path / "grid", cache=RecordCache(200_000), answers=answers)
+            three = Three(kind, cache=RecordCache(200_000), answers=answers)
             for strategy in whole.info.strategies:
                 three.cost(whole, us, vs, strategy=strategy, missing="nan")
             assert (three.forwarded > 0) == answers
+
+
+@pytest.mark.parametrize("answers", [True, False], ids=["owners answer", "owners fail"])
+def test_one_against_all_is_answered_where_the_records_are(kind, monkeypatch, answers):
+    monkeypatch.setattr("howfar.partial._SCAN_RECORDS", 2000)
+    whole, three = howfar.open(kind), Three(kind, answers=answers)
+    every, part = np.append(np.arange(SIDE * SIDE), -1), three.parts[0]
+    for one in (3, SIDE * SIDE - 3, -1):
+        three.cost(whole, one, every, missing="nan")
+        three.cost(whole, every, one, missing="nan")
+    rows = [5, -1, 9000]
+    assert_array_equal(part.matrix(rows, every, missing="nan"), whole.matrix(rows, every, missing="nan"))
+    for reverse in (False, True):
+        found, expected = (each.nearest(5050, within=6, reverse=reverse) for each in (part, whole))
+        assert len(expected[0]) > 20
+        assert_array_equal(found, expected)
+    if answers and whole.info.method == "exact":  # a spanner's pair reads further records
+        assert three.bytes < whole.info.bytes / 30
+
+
+def test_many_paths_are_those_of_the_whole_store(kind, monkeypatch):
+    monkeypatch.setattr("howfar.partial._COMPACT_ROUTES_AT_ONCE", 70)
+    whole, (us, vs) = howfar.open(kind), pairs(150)
+    us[3], vs[100] = -1, us[100]
+    if whole.info.paths:
+        assert Three(kind).parts[0].paths(us, vs, missing="nan") == whole.paths(us, vs, missing="nan")
 
 
 def test_heads_and_forwarding_each_send_less(store):
@@ -97,7 +139,31 @@ def test_generations_that_share_a_cache_of_any_size_keep_their_own_records(store
         assert three.parts[0].path(0, SIDE * SIDE - 1) == whole.path(0, SIDE * SIDE - 1)
 
 
-@pytest.mark.parametrize(("us", "vs"), [([-1], [0]), ([0], [SIDE * SIDE]), ([0, 1], [2])])
+@pytest.mark.parametrize(("us", "vs"), [([-1], [0]), ([0], [SIDE * SIDE]), ([0, 1], [2, 3, 4])])
 def test_forwarded_pairs_are_checked(store, us, vs):
     with pytest.raises(InvalidInputError):
         PartialOracle(store).answer_forwarded("tightest", np.array(us), np.array(vs))
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_points_on_a_map_get_the_answers_of_the_whole_store(real_graph, tmp_path, monkeypatch, compact):
+    monkeypatch.setattr("howfar.partial._SCAN_RECORDS", 200)
+    whole = howfar.build(real_graph("roads/monaco.osm.pbf"), tmp_path, compact=compact, shards=3, threads=1)
+    three, rng = Three(tmp_path, cache=RecordCache(200_000)), np.random.default_rng(0)
+    here, there = (
+        howfar.Points(lon=rng.uniform(7.415, 7.43, 80), lat=rng.uniform(43.73, 43.745, 80)) for _ in range(2)
+    )
+    one, both = howfar.Points(lon=7.42, lat=43.737), ["duration", "length"]
+    for ask in (
+        lambda oracle: oracle.distances(here, there, measure=both),
+        lambda oracle: oracle.distances(one, oracle.ids()),
+        lambda oracle: oracle.matrix(here, there, measure=both),
+        lambda oracle: oracle.nearest(one, within=120),
+        lambda oracle: oracle.nearest(one, within=120, reverse=True),
+        lambda oracle: oracle.nearest_each(here, there, count=2),
+        lambda oracle: np.concatenate([path.coordinates for path in oracle.paths(here, there) if path]),
+    ):
+        expected = np.asarray(ask(whole))
+        assert np.isfinite(expected).sum() > 50
+        assert_array_equal(ask(three.parts[0]), expected)
+    assert three.forwarded and three.bytes

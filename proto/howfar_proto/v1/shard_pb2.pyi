@@ -236,7 +236,7 @@ Global___ColumnRecords: _TypeAlias = ColumnRecords  # noqa: Y015
 
 @_typing.final
 class AnswerPairsRequest(_message.Message):
-    """Pairs of which a peer holds neither record."""
+    """Pairs that a peer leaves to an owner. Either side may be a single vertex, which is then in every pair."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

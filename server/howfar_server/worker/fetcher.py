@@ -30,6 +30,7 @@ from howfar_server.worker.calls import CURRENT_CALL, Call, take_time
 _Wish = TypeVar("_Wish")
 
 _LONGEST_FETCH = 300.0
+_PAIRS_A_REQUEST = 2**22  # within the default --max-message
 _THREADS = 4096  # made on demand; a stream that waited for a thread would hold up its owner
 
 
@@ -88,14 +89,13 @@ class Fetcher:
     ) -> Callable[[], Distances]:
         """One attempt. What it leaves unanswered is fetched, with all the care for failures of `fetch`."""
         take_time(call := CURRENT_CALL.get())
-        owners, out = self._owners.get((name, generation), {}), np.full(len(us), np.nan)
+        owners, out = self._owners.get((name, generation), {}), np.full(len(shards), np.nan)
         owned = {shard: shard for shard in np.flatnonzero(np.bincount(shards)).tolist() if shard in owners}
 
-        def ask(peer: Peer, share: dict[int, int]) -> None:
-            places = np.flatnonzero(np.isin(shards, list(share)))
+        def ask(peer: Peer, places: NDArray[np.intp]) -> None:
             request = AnswerPairsRequest(oracle=name, generation=generation, strategy=strategy)
-            put_array(request, "sources", us[places])
-            put_array(request, "targets", vs[places])
+            for field, side in (("sources", us), ("targets", vs)):
+                put_array(request, field, side if len(side) == 1 else side[places])
             try:
                 reply = self._connections.stub(peer).AnswerPairs(request, **self._options(call))
             except grpc.RpcError as error:
@@ -106,7 +106,12 @@ class Fetcher:
                 out[places] = get_array(reply, "distances")
                 tally.add(len(places), "forwarded_pairs")
 
-        asked = [self._threads.submit(ask, *share) for share in _share_out(owned, owners).items()]
+        def ask_in_parts(peer: Peer, share: dict[int, int]) -> None:
+            places = np.flatnonzero(np.isin(shards, list(share)))
+            for part in np.array_split(places, -(-len(places) // _PAIRS_A_REQUEST)):
+                ask(peer, part)
+
+        asked = [self._threads.submit(ask_in_parts, *share) for share in _share_out(owned, owners).items()]
 
         def answered() -> Distances:
             for each in asked:

@@ -13,7 +13,7 @@ from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.catalogue import Catalogue
 
 _MESSAGE_BYTES = 2 << 20
-_MOST_RECORDS_IN_PLACE = 64
+_MOST_RECORDS_IN_PLACE, _MOST_LEGS_IN_PLACE = 64, 2
 
 
 class ShardService:
@@ -42,7 +42,8 @@ class ShardService:
             most_bytes = wanted.most_bytes if wanted.HasField("most_bytes") else WHOLE
             record_bytes = min(column_bytes // info.vertices, most_bytes * len(columns))
             step = max(_MESSAGE_BYTES // (record_bytes + 1), 2)
-            if len(request.wanted) > 1 or len(vertices) > min(step, _MOST_RECORDS_IN_PLACE):
+            most = min(step, _MOST_RECORDS_IN_PLACE) if toward == NO_HUB else _MOST_LEGS_IN_PLACE
+            if len(request.wanted) > 1 or len(vertices) > most:
                 take_time(call)
             for start in range(0, max(len(vertices), 1), step):
                 reply = oracle.export_records(
