@@ -43,16 +43,20 @@ def load_tls(settings: Settings) -> Tls | None:
     tls = Tls(
         chain=_certificates(settings.tls_cert, "--tls-cert"),
         key=read_file(settings.tls_key, "--tls-key"),
-        client_ca=settings.tls_client_ca and _certificates(settings.tls_client_ca, "--tls-client-ca"),
-        peer_ca=settings.tls_peer_ca and _certificates(settings.tls_peer_ca, "--tls-peer-ca"),
+        client_ca=_certificates(file, "--tls-client-ca") if (file := settings.tls_client_ca) else None,
+        peer_ca=_certificates(file, "--tls-peer-ca") if (file := settings.tls_peer_ca) else None,
     )
     name = _a_name_in(_verified(settings.tls_cert, settings.tls_key))
     if fault := _handshake_fault(tls, name):
-        raise InvalidInputError(
-            f"gRPC clients cannot connect with --tls-cert {settings.tls_cert} ({fault}). Use a certificate "
-            "with an RSA, P-256 or P-384 key: Ed25519 and P-521 do not work."
-        )
+        raise _unusable_key(settings.tls_cert, fault)
     return tls
+
+
+def _unusable_key(certificate: Path, fault: str) -> InvalidInputError:
+    return InvalidInputError(
+        f"gRPC clients cannot connect with --tls-cert {certificate} ({fault}). Use a certificate "
+        "with an RSA, P-256 or P-384 key: Ed25519, Ed448 and P-521 do not work."
+    )
 
 
 def read_file(path: Path, option: str) -> bytes:
@@ -91,6 +95,8 @@ def _verified(certificate: Path, key: Path) -> dict[str, Any]:
                 end.do_handshake()
     except OSError as error:
         cause = getattr(error, "verify_message", None) or getattr(error, "reason", None) or error
+        if "SIGNATURE_ALGORITHM" in str(cause):
+            raise _unusable_key(certificate, "the handshake fails") from None
         raise InvalidInputError(
             f"no client would accept --tls-cert {certificate}: {cause}. Use a valid server certificate."
         ) from None
@@ -118,7 +124,7 @@ def _handshake_fault(tls: Tls, name: str) -> str | None:
         with grpc.secure_channel(
             f"127.0.0.1:{port}", grpc.ssl_channel_credentials(tls.chain), options
         ) as channel:
-            channel.unary_unary("/Trial/Nothing")(b"", timeout=_HANDSHAKE_SECONDS)
+            channel.unary_unary("/Trial/Nothing", bytes, bytes)(b"", timeout=_HANDSHAKE_SECONDS)
     except grpc.RpcError as ended:
         # A certificate may name its server by a URI, which callers then check in a way of their own.
         if ended.code() != grpc.StatusCode.UNIMPLEMENTED and "Hostname Verification" not in (

@@ -59,5 +59,6 @@ class Backlog:
                 taken = self._taken
                 self._too_long_after = (taken + self._places, time.monotonic() + _PATIENCE_SECONDS)
                 with suppress(grpc.RpcError):  # it is always turned away
-                    channel.unary_unary(self._last_path)(b"", timeout=_PROBE_SECONDS, metadata=metadata)
+                    probe = channel.unary_unary(self._last_path, bytes, bytes)
+                    probe(b"", timeout=_PROBE_SECONDS, metadata=metadata)
                 self._too_long_after = _NEVER

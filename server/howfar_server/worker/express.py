@@ -34,6 +34,8 @@ from howfar_server.worker.router import authorization_in
 
 Event = Any
 """What a completion queue gives. Its `tag` is the function to call with it."""
+_Last = bytes | Failure | None
+"""The message or the failure that a call ends with."""
 
 _NO_FLAGS = 0
 _OK = grpc.StatusCode.OK
@@ -105,8 +107,7 @@ class _Exchange:
     """One call. Only the operations under way refer to it, so it goes when the last is done."""
 
     _request: bytes
-    _last: bytes | Failure | None
-    """The message or the failure that the call ends with."""
+    _last: _Last
     _cancelled = _in_lane = _answering = False
 
     def __init__(self, express: Express, route: Route, arrival: Event) -> None:
@@ -132,55 +133,58 @@ class _Exchange:
         if request is None:
             self._end_with(None, grpc.StatusCode.UNIMPLEMENTED, "this RPC takes exactly one message.")
         elif len(request) > MOST_BYTES_IN_PLACE or time.time() >= self._deadline:
-            self._move_to_lane()
+            self._move_to_lane(self._answer_slowly)
         else:
             self._express.ready.append(self)
             return
         self._route.lane.calls.discard(self)
 
     def answer(self) -> None:
+        route = self._route
         try:
-            self._last = self._answer_in_place(self._request)
+            if not route.gives_stream:
+                self._last = self._gate.answer(route, self._request, IN_PLACE)
+            elif len(answers := list(self._gate.answers(route, self._request, IN_PLACE))) > 1:
+                self._move_to_lane(partial(self._stream, answers))  # each must wait for the one before
+            else:
+                self._last = answers[0] if answers else None
         except NeedsThread:
-            self._move_to_lane()
+            self._move_to_lane(self._answer_slowly)
         finally:
-            self._route.lane.calls.discard(self)
+            route.lane.calls.discard(self)
 
     def reply(self) -> None:
         if not self._in_lane:
             self._end(self._last)
 
-    def _move_to_lane(self) -> None:
+    def _move_to_lane(self, work: Callable[[], _Last]) -> None:
         self._in_lane = True
         self._call.start_server_batch((self._core.ReceiveCloseOnServerOperation(_NO_FLAGS),), self._closed)
-        self._route.lane.submit(self._answer_in_lane, self._request)
+        self._route.lane.submit(self._finish, work)
 
     def _closed(self, event: Event) -> None:
         self._cancelled = event.batch_operations[0].cancelled()
 
-    def _answer_in_place(self, request: bytes) -> bytes | Failure | None:
-        if not self._route.gives_stream:
-            return self._gate.answer(self._route, request, IN_PLACE)
-        answers = list(self._gate.answers(self._route, request, IN_PLACE))
-        assert len(answers) <= 1, "a handler takes time before it gives a stream of several messages"
-        return answers[0] if answers else None
-
-    def _answer_in_lane(self, request: bytes) -> None:
-        route = self._route
-        last = self._stream(request) if route.gives_stream else self._gate.answer(route, request, self)
-        route.lane.leave()
+    def _finish(self, work: Callable[[], _Last]) -> None:
+        last = work()
+        self._route.lane.leave()
         self._end(last)
 
-    def _stream(self, request: bytes) -> Failure | None:
+    def _answer_slowly(self) -> _Last:
+        if not self._route.gives_stream:
+            return self._gate.answer(self._route, self._request, self)
+        with closing(self._gate.answers(self._route, self._request, self)) as answers:
+            return self._stream(answers)
+
+    def _stream(self, answers: Iterable[bytes | Failure]) -> Failure | None:
         """Each message is made once the one before has gone out, so a slow reader costs no memory."""
         sent: SimpleQueue[bool] = SimpleQueue()
-        with closing(self._gate.answers(self._route, request, self)) as answers:
-            for answer in answers:
-                if isinstance(answer, Failure):
-                    return answer
-                self._call.start_server_batch(self._sending(answer), lambda event: sent.put(event.success))
-                if not sent.get():
-                    return Failure(grpc.StatusCode.CANCELLED, None)
+        for answer in answers:
+            if isinstance(answer, Failure):
+                return answer
+            self._call.start_server_batch(self._sending(answer), lambda event: sent.put(event.success))
+            if not sent.get():
+                return Failure(grpc.StatusCode.CANCELLED, None)
         return None
 
     def _sending(self, message: bytes | None) -> list[Any]:
@@ -190,7 +194,7 @@ class _Exchange:
             operations.append(self._core.SendMessageOperation(message, _NO_FLAGS))
         return operations
 
-    def _end(self, last: bytes | Failure | None) -> None:
+    def _end(self, last: _Last) -> None:
         if isinstance(last, Failure):
             self._end_with(None, *last.status())
         else:
@@ -251,7 +255,8 @@ def _try_out(address: str) -> None:
         with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
             ask: Any = partial(channel.unary_unary(one.path), timeout=_TRIAL_SECONDS)
             replies = [ask(b"now"), ask(b"slowly")]
-            replies += channel.unary_stream(many.path)(b"slowly", timeout=_TRIAL_SECONDS)
+            for request in (b"now", b"slowly"):
+                replies += channel.unary_stream(many.path, same, same)(request, timeout=_TRIAL_SECONDS)
             try:
                 ask(b"")
             except grpc.RpcError as failed:
@@ -259,5 +264,13 @@ def _try_out(address: str) -> None:
     finally:
         if server.stop(0).wait(_TRIAL_SECONDS):
             express.close()
-    if replies != [b"now", *[b"slowly"] * 3, repr(InvalidInputError("nothing"))]:
+    if replies != [
+        b"now",
+        b"slowly",
+        b"now",
+        b"now",
+        b"slowly",
+        b"slowly",
+        repr(InvalidInputError("nothing")),
+    ]:
         raise RuntimeError(f"the trial calls gave {replies}")

@@ -141,7 +141,8 @@ class Server:
             before, shown = shown, self._gate.credentials.tls
             return shown.for_serving() if shown and shown != before else None
 
-        return grpc.dynamic_ssl_server_credentials(shown.for_serving(), renewed, bool(shown.client_ca))
+        # Its stubs leave out that None keeps the certificate in use.
+        return grpc.dynamic_ssl_server_credentials(shown.for_serving(), renewed, bool(shown.client_ca))  # type: ignore[arg-type]
 
     @property
     def in_flight(self) -> int:
