@@ -63,10 +63,9 @@ def kind_of(error: HowfarError) -> Kind:
     return next(_BY_ERROR[base] for base in type(error).__mro__ if base in _BY_ERROR)
 
 
-def status_of(error: HowfarError) -> Status:
-    """The status that carries `error` to a client."""
-    kind, message = kind_of(error), _shortened(str(error))
-    info = error_details_pb2.ErrorInfo(domain=DOMAIN, reason=kind.reason)
+def describe(error: HowfarError) -> tuple[str, error_details_pb2.ErrorInfo]:
+    """The message for people, and the details for programs."""
+    info = error_details_pb2.ErrorInfo(domain=DOMAIN, reason=kind_of(error).reason)
     if isinstance(error, UnknownVertexError):
         info.metadata["vertex"] = _shortened(str(error.vertex))
         info.metadata["id_type"] = "string" if isinstance(error.vertex, str) else "int"
@@ -75,6 +74,12 @@ def status_of(error: HowfarError) -> Status:
             info.metadata["detail"] = _shortened(error.detail, _MAX_DETAIL_BYTES)
         if isinstance(error, UnplacedPointError):
             info.metadata["id_type"] = "point"  # not a reason of its own, which older clients would not know
+    return _shortened(str(error)), info
+
+
+def status_of(error: HowfarError) -> Status:
+    """The status that carries `error` to a client."""
+    kind, (message, info) = kind_of(error), describe(error)
     status = status_pb2.Status(code=kind.code.value[0], message=message)
     status.details.add().Pack(info)
     details = (_DETAILS_KEY, status.SerializeToString())

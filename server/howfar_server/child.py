@@ -28,7 +28,7 @@ class ChildServer:
         start = _Start(settings)
         link.open(start, on_close=start.ended)
         try:
-            self.address, self.metrics = start.outcome.result()
+            self.address, self.metrics, self.http = start.outcome.result()
         except BaseException:
             self.stop()
             raise

@@ -52,8 +52,8 @@ class Credentials:
 OPEN = Credentials(None, Tokens({}, None), Rights.ADMIN)
 
 
-def load_credentials(settings: Settings, *, public: bool) -> Credentials:
-    """Read what the settings name. `public` says whether other machines can reach the server."""
+def load_credentials(settings: Settings, *, public: bool, public_http: bool = False) -> Credentials:
+    """Read what the settings name. `public` says whether other machines can reach gRPC's port."""
     tokens = load_tokens(settings)
     query, admin = tokens.for_peers is not None, Rights.ADMIN in tokens.rights_by_digest.values()
     if settings.allow_build and not admin:
@@ -66,7 +66,7 @@ def load_credentials(settings: Settings, *, public: bool) -> Credentials:
                 f"oracles. {cure}, require certificates with --tls-client-ca, or accept that with --insecure."
             )
     tls = load_tls(settings)
-    if tls is None and public and (query or admin):
+    if tls is None and (public or public_http) and (query or admin):
         logs.warning("tokens_without_tls", cure="give --tls-cert and --tls-key")
     return Credentials(tls, tokens, Rights.NONE if query else Rights.QUERY if admin else Rights.ADMIN)
 

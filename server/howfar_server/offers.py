@@ -17,6 +17,7 @@ class Charter(NamedTuple):
     credentials: Credentials
     addresses: list[Address]
     scratch: Path
+    http_addresses: list[Address]
 
 
 class Offer(NamedTuple):

@@ -14,6 +14,7 @@ from howfar_model.sizes import parse_size
 
 OFF = "off"
 _ADDRESS = re.compile(r"(?:\[([^\[\]\s]+)\]|([^:\[\]\s/]+)):([0-9]{1,5})")
+_ORIGIN = re.compile(r"[a-z][a-z0-9+.-]*://(?:\[[0-9a-f:.]+\]|[a-z0-9_.-]+)(?::[0-9]{1,5})?")
 _LONGEST_SECONDS = 1_000_000
 _LOG_FORMATS = ("auto", "json", "text")
 
@@ -42,6 +43,7 @@ class Addresses(NamedTuple):
 
     grpc: str
     metrics: str | None
+    http: str | None = None
 
 
 def _option(default: Any, metavar: str, help: str) -> Any:
@@ -63,6 +65,10 @@ class Settings:
     log_format: str = _option("auto", "FORMAT", "json, text, or auto: text on a terminal.")
     public_grpc: bool = _option(False, "", "Keep to grpcio's public API. Small calls are then slower.")
 
+    http: str = _option(OFF, "HOST:PORT", "Where to serve JSON and OSRM's protocol over HTTP.")
+    http_origins: tuple[str, ...] = _option((), "ORIGIN,...", "The web pages that may call over HTTP, or *.")
+    http_seconds: float = _option(30.0, "S", "How long an HTTP caller may take to send, or pause in reading.")
+
     allow_build: bool = _option(False, "", "Let callers build, roll back and delete oracles.")
     threads: int | None = _option(None, "N", "Threads for each build. Default: all cores.")
     memory: int | None = _option(None, "SIZE", "Memory for each build, such as 4GB.")
@@ -83,6 +89,7 @@ class Settings:
     max_batch: int = _option(1_000_000, "N", "Pairs in a query, and ids in any other list.")
     max_matrix: int = _option(1_000_000_000, "N", "Cells in a matrix.")
     max_message: int = _option(64 << 20, "SIZE", "Bytes in one message.")
+    max_url: int = _option(1_000_000, "SIZE", "Bytes in the URL of an HTTP request.")
     max_upload: int = _option(4_000_000_000, "SIZE", "Bytes in an upload.")
     max_unpacked: int = _option(32_000_000_000, "SIZE", "Bytes that a compressed upload may unpack to.")
     max_builds: int = _option(2, "N", "Builds at once.")
@@ -94,7 +101,7 @@ class Settings:
             if (count := getattr(self, name)) is not None:
                 most = 2**63 - 1 if name == "max_matrix" else 2**31 - 1
                 self._set(name, whole_number(count, flag(name), 1, most))
-        for name in ("memory", "max_message", "max_upload", "max_unpacked"):
+        for name in ("memory", "max_message", "max_url", "max_upload", "max_unpacked"):
             if (size := getattr(self, name)) is not None:
                 self._set(name, parse_size(size, flag(name)))
         no_cache = str(self.record_cache).strip() == "0"
@@ -107,12 +114,14 @@ class Settings:
             self._set("own_shards", shard_numbers(self.own_shards))
         self._set("peers", tuple(str(Address.parse(peer, "--peers")) for peer in _items(self.peers)))
         Address.parse(self.listen, "--listen")
-        if self.metrics != OFF:
-            Address.parse(self.metrics, "--metrics")
+        for name in ("metrics", "http"):
+            if (address := getattr(self, name)) != OFF:
+                Address.parse(address, flag(name))
+        self._set("http_origins", tuple(map(_origin, _items(self.http_origins))))
         self._check_together()
 
     def _check_together(self) -> None:
-        for name, least in (("drain_seconds", 0), ("connection_seconds", 0.1)):
+        for name, least in (("drain_seconds", 0), ("connection_seconds", 0.1), ("http_seconds", 0.1)):
             if not least <= (seconds := getattr(self, name)) <= _LONGEST_SECONDS:
                 raise InvalidInputError(
                     f"{flag(name)} must be from {least} to {_LONGEST_SECONDS}, not {seconds}."
@@ -128,6 +137,8 @@ class Settings:
         ):
             if getattr(self, given) and getattr(self, needed) is None:
                 raise InvalidInputError(f"{flag(given)} needs {flag(needed)} too.")
+        if self.http_origins and self.http == OFF:
+            raise InvalidInputError("--http-origins needs --http too.")
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -139,6 +150,16 @@ _FILES = ("tls_cert", "tls_key", "tls_client_ca", "tls_peer_ca", "query_token_fi
 def _items(values: Any) -> list[str]:
     items = values.split(",") if isinstance(values, str) else map(str, values)
     return [item.strip() for item in items if item.strip()]
+
+
+def _origin(text: str) -> str:
+    """As a browser sends it."""
+    origin = text.lower().removesuffix("/")
+    if origin != "*" and not _ORIGIN.fullmatch(origin):
+        raise InvalidInputError(
+            f"--http-origins {text!r} is no origin. Write a scheme and a host, as in https://example.org."
+        )
+    return origin.removesuffix(":443" if origin.startswith("https:") else ":80")
 
 
 def shard_numbers(values: Any) -> tuple[int, ...]:

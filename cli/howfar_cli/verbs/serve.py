@@ -40,7 +40,7 @@ def serve(
     given: _Given,
     json: AsJson = False,
 ) -> None:
-    """Serve the stores in a folder over gRPC.
+    """Serve the stores in a folder over gRPC, and with --http over HTTP too.
 
     It prints its addresses once it is ready, logs to standard error, and drains on SIGTERM.
     Tokens come from files, or from HOWFAR_QUERY_TOKEN and HOWFAR_ADMIN_TOKEN.
@@ -50,6 +50,8 @@ def serve(
 
     def announce(addresses: Addresses) -> None:
         text = f"Serving {root} at {'grpcs' if settings.tls_cert else 'grpc'}://{addresses.grpc}"
+        if addresses.http:
+            text += f" and {'https' if settings.tls_cert else 'http'}://{addresses.http}"
         if addresses.metrics:
             text += f", with metrics at http://{addresses.metrics}/metrics"
         print_result(addresses._asdict(), text, json)

@@ -16,6 +16,7 @@ from howfar_proto.status import KINDS
 from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
 from howfar_server import tally
 from howfar_server.supervisor.fleet import Fleet
+from howfar_server.web import names as http_names
 
 _RPCS = [
     method.name
@@ -27,7 +28,7 @@ _CODES = sorted({"OK", "CANCELLED", *(kind.code.name for kind in KINDS)})
 
 # `rate` misses the first burst of a series that did not begin at 0, so the known values of labels are listed.
 _COUNTERS: dict[str, tuple[str, dict[str, list[str]]]] = {
-    "requests": ("Calls that have ended.", {"rpc": _RPCS, "code": _CODES}),
+    "requests": ("Calls that have ended.", {"rpc": [*_RPCS, *http_names.ALL], "code": _CODES}),
     "pairs": ("Pairs, matrix cells and candidates.", {"oracle": []}),
     "fetches": ("Calls to peers.", {"code": [code.name for code in grpc.StatusCode]}),
     "fetched_bytes": ("Bytes of records from peers.", {}),

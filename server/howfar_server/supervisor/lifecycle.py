@@ -13,7 +13,7 @@ from howfar_model.errors import InvalidInputError, UnavailableError, UnknownOrac
 from howfar_server import logs
 from howfar_server.credentials import Credentials, load_credentials
 from howfar_server.offers import Charter
-from howfar_server.settings import Address, Addresses, Settings
+from howfar_server.settings import Addresses, Settings
 from howfar_server.supervisor import ports
 from howfar_server.supervisor.builds import Builds
 from howfar_server.supervisor.call_metrics import CallCollector
@@ -39,20 +39,25 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
     with (
         _stop_signals() as signals,
         ports.reserved(settings.listen) as addresses,
+        ports.reserved(settings.http, "--http") as http_addresses,
         scratch_folder() as scratch,
     ):
         renewal = Renewal(settings)
-        credentials = load_credentials(settings, public=ports.is_public(addresses))
+        credentials = load_credentials(
+            settings, public=ports.is_public(addresses), public_http=ports.is_public(http_addresses)
+        )
         _check_root(settings)
-        charter = Charter(settings, credentials, addresses, scratch)
+        charter = Charter(settings, credentials, addresses, scratch, http_addresses)
         exporter = Exporter()
         with exporter.serving(settings.metrics) as metrics:
-            host = Address.parse(settings.listen, "--listen").host
-            where = Addresses(str(Address(host, addresses[0].port)), metrics)
+            http = ports.as_given(settings.http, http_addresses) if http_addresses else None
+            where = Addresses(ports.as_given(settings.listen, addresses), metrics, http)
             supervisor = _Supervisor(charter, renewal, exporter, signals)
             try:
                 if supervisor.start():
-                    logs.info("serving", address=where.grpc, metrics=metrics, workers=settings.workers)
+                    logs.info(
+                        "serving", address=where.grpc, http=http, metrics=metrics, workers=settings.workers
+                    )
                     if on_ready:
                         on_ready(where)
                     supervisor.follow_stores()

@@ -1,4 +1,4 @@
-"""Claiming the port that the workers share."""
+"""Claiming the ports that the workers share."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from howfar_model.errors import InvalidInputError
-from howfar_server.settings import Address
+from howfar_server.settings import OFF, Address
 
 
 @contextmanager
-def reserved(listen: str) -> Iterator[list[Address]]:
+def reserved(listen: str, option: str = "--listen") -> Iterator[list[Address]]:
     """Hold the port on every address of the host, and give those addresses in numbers."""
-    host, port = Address.parse(listen, "--listen")
+    if listen == OFF:
+        yield []
+        return
+    host, port = Address.parse(listen, option)
     addresses: list[Address] = []
     with ExitStack() as held:
         try:
@@ -31,7 +34,7 @@ def reserved(listen: str) -> Iterator[list[Address]]:
             if not addresses:
                 raise OSError(errno.EADDRNOTAVAIL, "this machine has no such address")
         except (OSError, UnicodeError) as error:
-            raise cannot_listen(listen, "--listen", error) from None
+            raise cannot_listen(listen, option, error) from None
         yield addresses
 
 
@@ -52,6 +55,11 @@ def _hold(family: socket.AddressFamily, address: Address) -> socket.socket:
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         holder.bind(bound)
     return holder
+
+
+def as_given(listen: str, addresses: list[Address]) -> str:
+    """The host as the operator wrote it, with the port that it got."""
+    return str(Address.parse(listen, "")._replace(port=addresses[0].port))
 
 
 def is_public(addresses: list[Address]) -> bool:

@@ -17,7 +17,7 @@ from contextlib import suppress
 import grpc
 
 _PAUSE_SECONDS = 0.05
-_PATIENCE_SECONDS = 0.1
+PATIENCE_SECONDS = 0.1
 _PROBE_SECONDS = 10
 _NEVER = (math.inf, math.inf)
 
@@ -57,7 +57,7 @@ class Backlog:
             time.sleep(_PAUSE_SECONDS)
             if self._taken - taken >= self._places:
                 taken = self._taken
-                self._too_long_after = (taken + self._places, time.monotonic() + _PATIENCE_SECONDS)
+                self._too_long_after = (taken + self._places, time.monotonic() + PATIENCE_SECONDS)
                 with suppress(grpc.RpcError):  # it is always turned away
                     probe = channel.unary_unary(self._last_path, bytes, bytes)
                     probe(b"", timeout=_PROBE_SECONDS, metadata=metadata)

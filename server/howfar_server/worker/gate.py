@@ -107,11 +107,13 @@ class Gate:
         self._root = root
         self._backlog = backlog
 
-    def refusal(self, route: Route, authorization: str | None) -> Failure | None:
+    def refusal(self, route: Route, authorization: str | None, behind: bool | None = None) -> Failure | None:
+        """A transport other than gRPC says itself whether it is `behind` with its queue."""
         if self._backlog.is_probe(authorization):
             return Failure(grpc.StatusCode.CANCELLED, None)
         lane, error = route.lane, None
-        behind = self._backlog.take(route.path)
+        if behind is None:
+            behind = self._backlog.take(route.path)
         if route.needs > self.credentials.anonymous:
             error = self._denial(route.needs, authorization)
         error = error or route.closed

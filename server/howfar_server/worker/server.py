@@ -1,4 +1,4 @@
-"""One worker's gRPC server."""
+"""One worker's servers: gRPC, and HTTP if it is on."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.build_service import BuildService
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
-from howfar_server.worker.gate import Gate, routes_of
+from howfar_server.worker.gate import Gate, Route, routes_of
 from howfar_server.worker.lanes import Lane
 from howfar_server.worker.query_service import QueryService
 from howfar_server.worker.router import Router
@@ -32,6 +32,7 @@ from howfar_server.worker.shard_service import ShardService
 
 if TYPE_CHECKING:
     from howfar_server.supervisor.desk import Desk
+    from howfar_server.web.listener import Listener
 
 _QUERY = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
 _BUILD = build_pb2.DESCRIPTOR.services_by_name["BuildService"]
@@ -108,10 +109,19 @@ class Server:
             ThreadPoolExecutor(_SIDE_CALLS), [Router(self._gate, routes)], options=options
         )
         self._express = express.Express(self._grpc, self._gate, quick) if _goes_express(settings) else None
+        self._http = self._web(queries) if charter.http_addresses else None
         self._health = health.HealthServicer()
         for service in services:
             self._health.set(service, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
+
+    def _web(self, queries: list[Route]) -> Listener:
+        from howfar_server.web.connect import Connect
+        from howfar_server.web.listener import Listener
+
+        settings = self._charter.settings
+        connect = Connect(_QUERY, queries, settings.max_batch)
+        return Listener(settings, self._gate, connect, connect)
 
     def listen(self) -> None:
         tls = self._tls()
@@ -125,6 +135,8 @@ class Server:
         if self._express:
             self._express.start()
         self._backlog.start()
+        if self._http:
+            self._http.listen(self._charter.http_addresses)
 
     def use(self, credentials: Credentials) -> None:
         """Tokens hold from the next call, and certificates from the next connection."""
@@ -152,18 +164,25 @@ class Server:
         """Say NOT_SERVING, and take calls until those now in flight have ended. Then close and finish."""
         deadline = time.monotonic() + self._charter.settings.drain_seconds
         self._health.enter_graceful_shutdown()
+        if self._http:
+            self._http.give_notice()
         in_flight = self._calls()
         time.sleep(min(_NOTICE_SECONDS, self._charter.settings.drain_seconds))
         self._await(in_flight, deadline)
+        if self._http:
+            self._http.close()
         stopped = self._grpc.stop(max(deadline - time.monotonic(), 0) + _FLUSH_SECONDS)
         # Watchers of health never hang up, so gRPC's own wait would always take the whole time.
         while (
             not stopped.wait(_FLUSH_SECONDS) and (in_flight := self._calls()) and time.monotonic() < deadline
         ):
             self._await(in_flight, deadline)
+        if self._http:
+            self._http.join(deadline + _FLUSH_SECONDS)
 
     def _calls(self) -> set[object]:
-        return set().union(*(lane.calls.copy() for lane in self._lanes))
+        over_http = self._http.app.calls.copy() if self._http else set()
+        return over_http.union(*(lane.calls.copy() for lane in self._lanes))
 
     def _await(self, calls: set[object], deadline: float) -> None:
         while calls & self._calls() and time.monotonic() < deadline:

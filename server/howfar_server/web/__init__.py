@@ -1,0 +1,1 @@
+"""HTTP, inside each worker: QueryService by the Connect protocol, and the protocol of OSRM."""

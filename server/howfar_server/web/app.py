@@ -1,0 +1,85 @@
+"""The ASGI application: it finds each request's endpoint, and takes it through the gate."""
+
+from __future__ import annotations
+
+import re
+from http import HTTPStatus
+from typing import Any
+
+from howfar_proto.status import kind_of
+from howfar_server import tally
+from howfar_server.settings import Settings
+from howfar_server.web import names
+from howfar_server.web.connection import ARRIVAL
+from howfar_server.web.dialect import Dialect, RefusedError, Reply, Request
+from howfar_server.web.exchange import Exchange, Receive, Send
+from howfar_server.web.lobby import Lobby
+from howfar_server.web.origins import Origins
+from howfar_server.worker.calls import CallerGoneError
+from howfar_server.worker.gate import Gate
+
+_SERVING = Reply(HTTPStatus.OK, b'{"status":"SERVING"}')
+_NOT_SERVING = Reply(HTTPStatus.SERVICE_UNAVAILABLE, b'{"status":"NOT_SERVING"}')
+_AUTHORITY = re.compile(rb"\Ahttps?://[^/]*", re.IGNORECASE)
+_RPC = re.compile(rb"/\w+\.")  # a service's name has its package in front
+
+
+class App:
+    def __init__(self, settings: Settings, gate: Gate, lobby: Lobby, connect: Dialect, osrm: Dialect) -> None:
+        self._max_message, self._gate, self._lobby = settings.max_message, gate, lobby
+        self._connect, self._osrm = connect, osrm
+        self._origins = Origins(settings.http_origins)
+        self.is_draining = False
+        self.calls: set[object] = set()
+        """Those that are past the gate, the ones that wait for their callers included."""
+
+    def refusal(self, target: bytes, refused: RefusedError, rpc: str = names.OTHER) -> Reply:
+        tally.count_call(rpc, kind_of(refused.error).code.name, None)
+        return self._dialect(target).refusal(refused)
+
+    def _dialect(self, target: bytes) -> Dialect:
+        return self._connect if _RPC.match(target) else self._osrm
+
+    async def __call__(self, scope: dict[str, Any], receive: Receive, send: Send) -> None:
+        connection, target, ticket = scope[ARRIVAL]
+        if target[:1] != b"/":
+            target = _AUTHORITY.sub(b"", target)
+        request, rpc = Request(scope["method"], target, dict(scope["headers"])), names.OTHER
+        exchange, gate, behind = (
+            Exchange(connection, request, receive, send),
+            self._gate,
+            self._lobby.take(ticket),
+        )
+        if self.is_draining:
+            request.reply_headers[b"connection"] = b"close"
+        try:
+            self._origins.admit(request)
+            if reply := self._reply_without_call(request):
+                return await exchange.reply(reply)
+            endpoint = self._dialect(target).endpoint(request)
+            route, rpc = endpoint.route, endpoint.route.rpc
+            header = request.headers.get(b"authorization")
+            authorization = None if header is None else header.decode("latin-1")
+            if failure := gate.refusal(route, authorization, behind):
+                return await exchange.end(endpoint, failure)
+            self.calls.add(exchange)
+            await exchange.read(self._max_message)
+            outcome = exchange.try_in_place(gate, endpoint)
+            # The lane may have filled while the body came.
+            if outcome is None and (outcome := gate.refusal(route, authorization, behind)) is None:
+                return await exchange.answer_in_lane(gate, endpoint)
+            await exchange.end(endpoint, outcome)
+        except RefusedError as refused:
+            await exchange.reply(self.refusal(target, refused, rpc))
+        except CallerGoneError:
+            tally.count_call(rpc, "CANCELLED", None)
+        finally:
+            self.calls.discard(exchange)
+
+    def _reply_without_call(self, request: Request) -> Reply | None:
+        if request.method == "OPTIONS":
+            request.reply_headers[b"allow"] = b"GET, HEAD, POST, OPTIONS"
+            return Reply(HTTPStatus.OK, b"{}")
+        if request.target.startswith(b"/healthz") and request.target[8:9] in b"?":
+            return _NOT_SERVING if self.is_draining else _SERVING
+        return None

@@ -1,0 +1,187 @@
+"""uvicorn's HTTP/1.1 connection, with what it lacks. Only this file goes below ASGI.
+
+It takes URLs of over 64 KiB, bounds a request's head, keeps the body of a request that offers HTTP/2, ends
+a reply by closing for callers that cannot read chunks, and tells the lobby when it waits for its caller.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable
+from http import HTTPStatus
+from time import monotonic
+from typing import Any
+
+from httptools import HttpParserError, HttpParserUpgrade
+from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
+
+from howfar_model.errors import DeadlineError, HowfarError, InvalidInputError, LimitError
+from howfar_server.web.dialect import RefusedError, Reply, http_status
+from howfar_server.web.lobby import Lobby
+
+MOST_HEADER_BYTES = 64 << 10
+_MOST_PIPELINED = 256
+ARRIVAL = "howfar.arrival"
+"""The key in a request's scope of its connection, its target and its ticket."""
+
+
+class Connection(HttpToolsProtocol):
+    def __init__(
+        self, lobby: Lobby, max_url: int, refusal: Callable[[bytes, RefusedError], Reply], **uvicorns: Any
+    ) -> None:
+        super().__init__(**uvicorns)
+        self._lobby, self._max_url, self._refusal = lobby, max_url, refusal
+        self._target, self._head_bytes = b"", 0
+        self._unanswered: deque[RequestResponseCycle] = deque()
+        self._since = monotonic()
+        self._in_head = self._is_answering = False
+        self.received = 0
+        self.is_stalled = False
+        self.is_open = True
+
+    @property
+    def waited_since(self) -> float:
+        return math.inf if self._is_answering and not self.is_stalled else self._since
+
+    @property
+    def closes_after_reply(self) -> bool:
+        """Then the reply needs no chunks, which VROOM and callers in HTTP/1.0 cannot read."""
+        return not (self._unanswered and self._unanswered[0].keep_alive)
+
+    def begin_answering(self) -> None:
+        """The request has all come, so until the reply ends it is the caller that waits."""
+        self._is_answering, self.received = True, 0
+
+    def expect_bare(self, size: int) -> None:
+        """Let so many bytes of the reply go out as they are, with neither a length nor chunks."""
+        cycle = self._unanswered[0]
+        cycle.chunked_encoding, cycle.expected_content_length = False, size
+
+    def dismiss(self, reason: HowfarError) -> None:
+        if self.received:
+            late = isinstance(reason, DeadlineError)
+            self._refuse(RefusedError(HTTPStatus.REQUEST_TIMEOUT if late else http_status(reason), reason))
+        if not self.transport.get_write_buffer_size():
+            self.transport.close()  # which sends what TLS has to say
+        self.transport.abort()
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._lobby.enter(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._lobby.leave(self)
+        self._abandon()
+        super().connection_lost(exc)
+
+    def pause_writing(self) -> None:
+        self.is_stalled, self._since = True, monotonic()
+        super().pause_writing()
+
+    def resume_writing(self) -> None:
+        self.is_stalled, self._since = False, monotonic()
+        super().resume_writing()
+
+    def data_received(self, data: bytes) -> None:
+        if not self.is_open:
+            return
+        self.received += len(data)
+        try:
+            self._parse(data)
+        except RefusedError as refused:
+            self._refuse(refused)
+
+    def _parse(self, data: bytes) -> None:
+        was_in_head, head = self._in_head, self.headers
+        try:
+            self.parser.feed_data(data)
+        except HttpParserUpgrade as upgrade:
+            if self.parser.get_method() == b"CONNECT":
+                raise _malformed("this server is no proxy") from None
+            self._parse(self._head_without_upgrade() + data[upgrade.args[0] :])
+        except HttpParserError as error:
+            cause = error.__context__
+            raise (cause if isinstance(cause, RefusedError) else _malformed(str(error))) from None
+        if was_in_head and self._in_head and head is self.headers:
+            self._head_bytes += len(data)  # the parser gathers each header unseen
+            self._check_headers(self._head_bytes - len(self._target))
+
+    def _head_without_upgrade(self) -> bytes:
+        """The parser skips the body of a request that offers HTTP/2, as Java and `curl --http2` do."""
+        lines = [b"%b: %b\r\n" % header for header in self.headers if header[0] != b"upgrade"]
+        return b"%b %b HTTP/1.1\r\n%b\r\n" % (self.parser.get_method(), self._target, b"".join(lines))
+
+    def on_message_begin(self) -> None:
+        if len(self._unanswered) >= _MOST_PIPELINED:
+            raise _malformed("too many requests were sent ahead")
+        super().on_message_begin()
+        self._target, self._head_bytes, self._in_head = b"", 0, True
+        if not self.is_stalled:
+            self._since = monotonic()
+
+    def on_url(self, url: bytes) -> None:
+        self._target += url
+        if len(self._target) > self._max_url:
+            limit = LimitError(
+                f"the URL is longer than {self._max_url:,} bytes, this server's limit. "
+                "Send the request by POST, or raise the limit with --max-url."
+            )
+            raise RefusedError(HTTPStatus.REQUEST_URI_TOO_LONG, limit)
+
+    def on_headers_complete(self) -> None:
+        if self.received > MOST_HEADER_BYTES:
+            self._check_headers(sum(len(name) + len(value) for name, value in self.headers))
+        if not self.parser.should_upgrade():
+            self._in_head, self.url = False, b"/"  # uvicorn's own parser of URLs counts in 16 bits
+            self.scope[ARRIVAL] = self, self._target, self._lobby.ticket()  # type: ignore[literal-required]
+            super().on_headers_complete()
+            self._unanswered.append(self.cycle)
+
+    def on_message_complete(self) -> None:
+        if not self._in_head:
+            super().on_message_complete()
+
+    def on_response_complete(self) -> None:
+        self._unanswered.popleft()
+        self._is_answering, self._since = False, monotonic()
+        if not self._in_head:
+            self.received = 0
+        super().on_response_complete()
+
+    def timeout_keep_alive_handler(self) -> None:
+        """The lobby sees to idle connections."""
+
+    def _check_headers(self, size: int) -> None:
+        if size > MOST_HEADER_BYTES:
+            limit = LimitError(
+                f"the headers are longer than {MOST_HEADER_BYTES:,} bytes, this server's limit."
+            )
+            raise RefusedError(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE, limit)
+
+    def _refuse(self, refused: RefusedError) -> None:
+        """Closing now would reset a caller that is still sending, before it has read why."""
+        ahead = self._unanswered
+        if ahead and (self._in_head or self._is_answering or len(ahead) > 1 or ahead[0].response_started):
+            self.transport.abort()  # another reply has its turn
+        elif self.is_open and not self.transport.is_closing():
+            status, body, content_type = self._refusal(self._target, refused)
+            head = b"content-type: %b\r\ncontent-length: %d\r\nconnection: close" % (content_type, len(body))
+            self.transport.write(b"%b%b\r\n\r\n%b" % (STATUS_LINE[status], head, body))
+            self.flow.resume_reading()
+            if self.transport.can_write_eof():
+                self.transport.write_eof()
+        self._abandon()
+
+    def _abandon(self) -> None:
+        """uvicorn would tell only the last of several requests."""
+        self.is_open, self.received = False, 0
+        for cycle in self._unanswered:
+            cycle.disconnected = True
+            cycle.message_event.set()
+
+
+def _malformed(cause: str) -> RefusedError:
+    error = InvalidInputError(f"the request is not valid HTTP/1.1: {cause.lower()}.")
+    return RefusedError(HTTPStatus.BAD_REQUEST, error)
