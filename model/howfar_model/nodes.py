@@ -104,6 +104,11 @@ def as_degrees(values: NDArray[Any], place: Place) -> Degrees:
     return degrees
 
 
+def is_in_degrees(crs: object) -> bool:
+    """Whether a coordinate system, by name or as pyproj's object, has longitudes and latitudes."""
+    return bool(getattr(crs, "is_geographic", _IN_DEGREES.match(str(crs))))
+
+
 def own_locations(
     ids: IdArray, attributes: Mapping[str, Sequence[Any]], crs: object, options: ReadOptions
 ) -> tuple[Located | None, tuple[str, ...]]:
@@ -113,7 +118,7 @@ def own_locations(
         return None, ()
     lon_name, lat_name = (names[at] for at in points[0])
     try:
-        if crs and lon_name.lower() == "x" and not getattr(crs, "is_geographic", _IN_DEGREES.match(str(crs))):
+        if crs and lon_name.lower() == "x" and not is_in_degrees(crs):
             raise InvalidInputError(
                 f"they are projected ({crs!s:.40}). Convert them to longitude and latitude (EPSG:4326), "
                 "as with osmnx.project_graph(graph, to_latlong=True)."

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +22,7 @@ from howfar.reading.formats.detection import (
 from howfar.reading.ids import IdChunk, all_as_integers, as_text, id_chunk, typed_ids
 from howfar.reading.source import File, Source, naming, open_source
 from howfar.reading.text.layout import NamesColumns, find_layout
+from howfar.reading.text.lines import Text
 from howfar.reading.text.separators import ANY_SEPARATOR, Separators, sample_table
 from howfar_model.columns import choose_columns, find_column, refuse_options
 from howfar_model.errors import InvalidInputError
@@ -33,12 +36,27 @@ _DEFAULTS = ReadOptions()
 # The apostrophe with which howfar's own CSV keeps a spreadsheet from running an id as a formula.
 _FORMULA_GUARD = f"^'({FORMULA})"
 
+Opened = Source | Text
+"""Parquet, or text that has been looked at but not read."""
 Choose = Callable[[Sequence[str] | None, int, str], list[int]]
 """The wanted columns, given the header, the width, and the first rows to show in a message."""
-Batches = Iterable[tuple[list[IdChunk], Place]]
+Batches = Iterable[tuple[list[pa.Array], Place]]
 
 
-def read_pairs(source: File, options: ReadOptions = _DEFAULTS) -> tuple[IdArray, IdArray]:
+class Table(NamedTuple):
+    """Text or Parquet. Its rows can be read once."""
+
+    name: str
+    names: list[str] | None
+    width: int
+    first_rows: str
+    is_empty: bool
+    """Whether it is text without a row of data, whose columns then do not matter."""
+    batches: Callable[[Sequence[int]], Batches]
+    """The cells of the columns at some positions, and where their rows stand."""
+
+
+def read_pairs(source: File | Opened, options: ReadOptions = _DEFAULTS) -> tuple[IdArray, IdArray]:
     """The sources and the targets in a table. `options.ids` is the id type of the oracle to be asked."""
 
     def choose(names: Sequence[str] | None, width: int, first_rows: str) -> list[int]:
@@ -57,7 +75,7 @@ def read_pairs(source: File, options: ReadOptions = _DEFAULTS) -> tuple[IdArray,
     return sources, targets
 
 
-def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
+def read_ids(source: File | Opened, options: ReadOptions = _DEFAULTS) -> IdArray:
     """One id a line, or the column of a table that `options.source` names."""
     refuse_options(options, "a list of ids", "target")
 
@@ -81,58 +99,71 @@ def read_ids(source: File, options: ReadOptions = _DEFAULTS) -> IdArray:
 
 
 def _read(
-    file: File, options: ReadOptions, count: int, separators: Separators, usual: NamesColumns, choose: Choose
+    file: File | Opened,
+    options: ReadOptions,
+    count: int,
+    separators: Separators,
+    usual: NamesColumns,
+    choose: Choose,
 ) -> list[IdArray]:
     refuse_options(options, "a list of ids", "weight", "directed")
-    format = asked_format(options.format)
     columns: list[list[IdChunk]] = [[] for _ in range(count)]
-    with open_source(file) as source:
-        if format == "parquet" or (format is None and is_parquet(source)):
-            batches = _parquet_batches(source, options, choose)
-        else:
-            batches = _text_batches(
-                source, options, TABLE_SEPARATORS.get(format or "", separators), usual, choose
-            )
-        for batch, place in batches:
-            for column, ids in zip(columns, batch, strict=True):
-                column.append(ids if isinstance(ids, np.ndarray) else id_chunk(ids, place, options.ids))
+    with open_list(file, options) as opened:
+        table = open_table(opened, options, separators, usual)
+        if not table.is_empty:
+            with naming(table.name):
+                wanted = choose(table.names, table.width, table.first_rows)
+            for batch, place in table.batches(wanted):
+                for column, cells in zip(columns, batch, strict=True):
+                    ids = typed_ids(cells, place)
+                    column.append(ids if isinstance(ids, np.ndarray) else id_chunk(ids, place, options.ids))
     return [_joined(column, options.ids) for column in columns]
 
 
-def _parquet_batches(source: Source, options: ReadOptions, choose: Choose) -> Batches:
+@contextmanager
+def open_list(file: File | Opened, options: ReadOptions) -> Iterator[Opened]:
+    """What is open already is left open."""
+    if isinstance(file, Text):
+        yield file
+        return
+    format = asked_format(options.format)
+    with open_source(file) as source:
+        yield source if format == "parquet" or (format is None and is_parquet(source)) else open_text(source)
+
+
+def open_table(opened: Opened, options: ReadOptions, separators: Separators, usual: NamesColumns) -> Table:
+    """A look at the first rows, which does not use them up. `usual` tells a header from data."""
+    if isinstance(opened, Text):
+        return _text_table(opened, options, separators, usual)
     from howfar.reading.columnar import ParquetTable
 
-    table = ParquetTable(source, options)
-    with naming(source.name):
-        wanted = choose(table.names, len(table.names), table.first_rows)
-    for columns, place in table.batches(wanted):
-        yield [typed_ids(column, place) for column in columns], place
+    table = ParquetTable(opened, options)
+    return Table(opened.name, table.names, len(table.names), table.first_rows, False, table.batches)
 
 
-def _text_batches(
-    source: Source, options: ReadOptions, separators: Separators, usual: NamesColumns, choose: Choose
-) -> Batches:
-    text = open_text(source)
-    if (format := asked_format(options.format) or detect_format(source, text)) not in TABLE_SEPARATORS:
+def _text_table(text: Text, options: ReadOptions, separators: Separators, usual: NamesColumns) -> Table:
+    if (format := asked_format(options.format) or detect_format(text.source, text)) not in TABLE_SEPARATORS:
         raise InvalidInputError(
-            f"{source.name} is a graph in the format {format}. Give ids as a table, or in Parquet."
+            f"{text.name} is a graph in the format {format}. Give ids as a table, or in Parquet."
         )
+    separators = TABLE_SEPARATORS.get(asked_format(options.format) or "", separators)
     # A query has no summary in which to mention a doubtful line, so #python is an id wherever it can be one.
     sample = sample_table(text, separators, ids_may_be_marked=options.ids == "string")
     layout = find_layout(text, sample, options, usual)
     if layout.header_is_guess and layout.width <= 2 and options.ids == "string":
         raise InvalidInputError(
-            f"{source.name}: {layout.names} may be a header or ids. Say which with --header or --no-header."
+            f"{text.name}: {layout.names} may be a header or ids. Say which with --header or --no-header."
         )
     if layout.titles and not layout.names and options.ids == "string":
         raise text.error(
             layout.titles[0].line, "the row is unlike those below it. Complete it, or remove it."
         )
-    if layout.rows:
-        with naming(source.name):
-            wanted = choose(layout.names, layout.width, layout.first_rows)
-        for rows in layout.read(text, wanted):
+
+    def batches(wanted: Sequence[int]) -> Batches:
+        for rows in layout.read(text, wanted) if layout.rows else ():
             yield [_unguarded(cells) for cells in rows.columns], rows.place
+
+    return Table(text.name, layout.names, layout.width, layout.first_rows, not layout.rows, batches)
 
 
 def _unguarded(cells: pa.StringArray) -> pa.StringArray:

@@ -38,6 +38,7 @@ class Source:
         self._stream = stream
         self._closing = closing
         self._bytes_read = 0
+        self._copy: IO[bytes] | None = None
         self.head = self._read()
 
     @property
@@ -53,10 +54,11 @@ class Source:
 
     def seekable(self) -> IO[bytes]:
         """All the bytes in a temporary file, for the formats that keep their index at the end."""
-        copy = self._closing.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        copy.writelines(self.chunks())
-        copy.seek(0)
-        return copy
+        if self._copy is None:
+            self._copy = self._closing.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            self._copy.writelines(self.chunks())
+        self._copy.seek(0)
+        return self._copy
 
     def check_size(self, unpacked_bytes: int) -> None:
         """Refuse an upload that has grown past its limit."""

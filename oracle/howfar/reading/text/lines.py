@@ -43,7 +43,7 @@ class Text:
 
     def __init__(self, source: Source) -> None:
         self.name = source.name
-        self._source = source
+        self.source = source
         self._guessed_code_page = False
         self._chunks = self._as_utf8()
         self.head = next(self._chunks, b"")
@@ -109,7 +109,7 @@ class Text:
         return Block(self.head[: self.head.rfind(b"\n") + 1], 1)
 
     def _encoding(self) -> str:
-        head = self._source.head
+        head = self.source.head
         for start, encoding in _WIDE_ENCODINGS.items():
             if re.match(start, head):
                 return encoding
@@ -129,7 +129,7 @@ class Text:
             "surrogateescape" if encoding == "utf-8" else "strict"
         )
         after_return = False
-        for chunk in chain(self._source.chunks(), [b""]):
+        for chunk in chain(self.source.chunks(), [b""]):
             if not (encoding == "utf-8" and chunk.isascii() and not decoder.getstate()[0]):
                 try:
                     text = decoder.decode(chunk, final=not chunk).replace("\ufeff", "")

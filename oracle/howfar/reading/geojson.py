@@ -1,0 +1,109 @@
+"""Points in GeoJSON (RFC 7946): one object, or a sequence of them (RFC 8142)."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from howfar.reading.text.lines import Text
+from howfar_model.errors import InvalidInputError
+from howfar_model.nodes import is_in_degrees, row_name_column
+from howfar_model.points import Points, check_degrees
+
+_START = re.compile(rb'[\s\x1e]*\{\s*"')
+_GAP = re.compile(r"[\s\x1e]*")
+
+Feature = dict[str, Any]
+
+
+def is_geojson(text: Text) -> bool:
+    """Whether it starts as an object of JSON does."""
+    return bool(_START.match(text.head))
+
+
+def read_geojson(text: Text) -> tuple[Points, list[str] | None]:
+    """The points, and their names: a property such as `name`, or else the features' ids."""
+    features = [feature for each in _objects(text) for feature in _features(each, text.name)]
+
+    def place(at: int) -> str:
+        return f"{text.name}, feature {at + 1:,}"
+
+    lon, lat = np.array([_position(each, place(at)) for at, each in enumerate(features)]).reshape(-1, 2).T
+    check_degrees(lon, lat, place)
+    return Points(lon=lon, lat=lat), _names(features)
+
+
+def _objects(text: Text) -> Iterator[Any]:
+    content, end = b"".join(text.chunks()).decode(), 0
+    decoder = json.JSONDecoder(parse_int=_Number, parse_float=_Number)
+    while (start := _GAP.match(content, end).end()) < len(content):  # type: ignore[union-attr]
+        try:
+            value, end = decoder.raw_decode(content, start)
+        except json.JSONDecodeError as error:
+            cause = f"the JSON is truncated or damaged at column {error.colno:,} ({error.msg})"
+            raise text.error(error.lineno, f"{cause}. Export it again.") from None
+        except RecursionError:
+            raise InvalidInputError(f"{text.name} is nested too deeply to be GeoJSON.") from None
+        yield value
+
+
+class _Number(str):
+    """A number as it was written, so that a name such as 1.10 stays itself."""
+
+
+def _features(value: Any, name: str) -> list[Feature]:
+    if not isinstance(value, dict) or not isinstance(kind := value.get("type"), str):
+        raise InvalidInputError(
+            f"{name} is JSON, but no GeoJSON. Give a FeatureCollection of points, or a table."
+        )
+    system = _object(_object(value.get("crs")).get("properties")).get("name")
+    if system and not is_in_degrees(system):
+        raise InvalidInputError(
+            f"{name}: the coordinates are in {system!s:.60}. Convert them to longitude and latitude "
+            "(EPSG:4326), as with GeoPandas' to_crs(4326)."
+        )
+    if kind == "FeatureCollection" and isinstance(value.get("features"), list):
+        return list(map(_object, value["features"]))
+    if kind == "MultiPoint" and isinstance(value.get("coordinates"), list):
+        return [{"geometry": {"type": "Point", "coordinates": each}} for each in value["coordinates"]]
+    return [value if kind == "Feature" else {"geometry": value}]
+
+
+def _object(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _position(feature: Feature, place: str) -> tuple[float, float]:
+    geometry = _object(feature.get("geometry"))
+    kind, position = geometry.get("type", "Point"), geometry.get("coordinates")
+    if kind == "MultiPoint" and isinstance(position, list) and len(position) == 1:
+        (position,) = position  # as QGIS writes the points of a shapefile
+    elif kind != "Point":
+        raise InvalidInputError(
+            f"{place}: it is a {kind!s:.40}, not a Point. Give a point of it, or leave it out."
+        )
+    if not position:
+        return np.nan, np.nan
+    numbers = position[:2] if isinstance(position, list) else []
+    if len(numbers) < 2 or not all(isinstance(each, _Number) for each in numbers):
+        raise InvalidInputError(
+            f"{place}: {position!r:.60} is no position. Give [longitude, latitude], as numbers."
+        )
+    return float(numbers[0]), float(numbers[1])
+
+
+def _names(features: list[Feature]) -> list[str] | None:
+    properties = [_object(feature.get("properties")) for feature in features]
+    keys = ["geometry", *dict.fromkeys(key for each in properties for key in each)]
+    if (at := row_name_column(keys, points=[0])) is None:
+        names = [feature.get("id") for feature in features]
+    else:
+        names = [each.get(keys[at]) for each in properties]
+    if all(name is None for name in names):
+        return None
+    # JSON can spell half of a surrogate pair, which no output could hold.
+    return ["" if name is None else str(name).encode(errors="replace").decode() for name in names]

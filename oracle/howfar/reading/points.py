@@ -1,0 +1,128 @@
+"""The lists of points that queries take: tables, by the rules of other tables, and GeoJSON."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from howfar.reading.arrow import to_numpy
+from howfar.reading.geojson import is_geojson, read_geojson
+from howfar.reading.idlists import Opened, Table, open_list, open_table, read_ids, read_pairs
+from howfar.reading.source import File, naming
+from howfar.reading.text.lines import Text
+from howfar.reading.text.numbers import is_number
+from howfar.reading.text.separators import ANY_SEPARATOR, MAX_TITLE_ROWS, sample_table
+from howfar_model.errors import InvalidInputError
+from howfar_model.names import named_ends, named_ids, words
+from howfar_model.nodes import as_degrees, named_points, point_columns, row_name_column
+from howfar_model.options import ReadOptions
+from howfar_model.points import Degrees, Points, check_degrees
+from howfar_model.queries import IdArray
+from howfar_model.results import Info
+from howfar_model.weights import Place
+
+_OF_VERTICES = re.compile(r"\b(?:nodes?|vertex|vertices|osmid)\b|^[uv]$")
+
+
+class NamedPoints(NamedTuple):
+    points: Points
+    names: list[str] | None
+    """Of the rows, as they were written."""
+
+
+def read_ids_or_points(file: File, options: ReadOptions, oracle: Info) -> IdArray | NamedPoints:
+    """Points if the file has coordinates, unless it names vertices or `options.source` a column of ids."""
+    with open_list(file, options) as opened:
+        if isinstance(opened, Text) and options.source is None and is_geojson(opened):
+            return NamedPoints(*read_geojson(opened))
+        table = _with_points(opened, options, oracle)
+        if table is None or _holds_ids(table, named_ids(table.names or ()), oracle):
+            return read_ids(opened, options)
+        with naming(table.name):
+            point = point_columns(table.names, table.first_rows)
+        return _read_points(table, [point], [row_name_column(table.names or (), point)])[0]
+
+
+def read_pairs_or_points(file: File, options: ReadOptions, oracle: Info) -> Sequence[IdArray | NamedPoints]:
+    """Sources and targets. Points have columns such as `from_lon`, `from_lat`, `to_lon` and `to_lat`."""
+    with open_list(file, options) as opened:
+        table = _with_points(opened, options, oracle)
+        names = (table and table.names) or []
+        points, ends = named_points(names), next(iter(named_ends(names)), ())
+        if table is None or _holds_ids(table, ends, oracle) or (ends and len(points) < 2):
+            return read_pairs(opened, options)
+        if len(points) != 2:
+            raise InvalidInputError(
+                f"{table.name}: it is unclear which columns hold the two points of a pair. Call them "
+                f"from_lon, from_lat, to_lon and to_lat. The first rows are: {table.first_rows}"
+            )
+        return _read_points(table, points, ends or [row_name_column(names, np.ravel(points).tolist())] * 2)
+
+
+def _with_points(opened: Opened, options: ReadOptions, oracle: Info) -> Table | None:
+    """The table, if its header has a longitude and a latitude, and no column of ids was asked for."""
+    if options.source is not None or options.target is not None:
+        return None
+    if isinstance(opened, Text):
+        sample = sample_table(opened, ANY_SEPARATOR)
+        rows = [row.cells for row in sample.rows[:MAX_TITLE_ROWS]]
+        comments = [re.split(r"[#%,;|\s]+", comment) for _, comment in sample.comments[:MAX_TITLE_ROWS]]
+        if options.header is False or not any(map(named_points, rows + comments)):
+            if oracle.coordinates and oracle.id_type == "int" and rows and _has_degrees(rows[-1]):
+                with naming(opened.name):
+                    point_columns(None, " / ".join(f"{' '.join(row)!r:.80}" for row in rows[:3]))
+            return None
+    table = open_table(opened, replace(options, ids=None), ANY_SEPARATOR, named_points)
+    return table if named_points(table.names or ()) else None
+
+
+def _has_degrees(cells: Sequence[str]) -> bool:
+    """Whether a row of ids would make no sense: it has two fractions, and no whole number."""
+    fractions = [bool(re.search(r"[.,]\d*[1-9]", cell)) for cell in cells if is_number(cell)]
+    return len(fractions) > 1 and all(fractions)
+
+
+def _holds_ids(table: Table, id_columns: Sequence[int], oracle: Info) -> bool:
+    """A plain `id` beside coordinates numbers the rows, and would pass for a vertex by chance."""
+    if not id_columns or oracle.profile:
+        return False
+    names = table.names or []
+    return not oracle.coordinates or any(_OF_VERTICES.search(words(names[at])) for at in id_columns)
+
+
+def _read_points(
+    table: Table, points: Sequence[tuple[int, int]], name_columns: Sequence[int | None]
+) -> list[NamedPoints]:
+    """For each pair of columns, with the names in the column that `name_columns` has for it."""
+    texts: dict[int, list[str]] = {at: [] for at in name_columns if at is not None}
+    degrees = [[np.empty((2, 0))] for _ in points]
+    wanted = list(dict.fromkeys([*np.ravel(points).tolist(), *texts]))
+    for batch, place in table.batches(wanted):
+        cells = dict(zip(wanted, batch, strict=True))
+        for parts, point in zip(degrees, points, strict=True):
+            lon, lat = (degrees_in(cells[at], place) for at in point)
+            check_degrees(lon, lat, place)
+            parts.append(np.array([lon, lat]))
+        for at, names in texts.items():
+            names += ("" if name is None else str(name) for name in cells[at].to_pylist())
+    joined = (np.concatenate(parts, axis=1) for parts in degrees)
+    return [
+        NamedPoints(Points(lon=lon, lat=lat), None if at is None else texts[at])
+        for (lon, lat), at in zip(joined, name_columns, strict=True)
+    ]
+
+
+def degrees_in(cells: pa.Array, place: Place) -> Degrees:
+    """A column of coordinates, with NaN for those that are empty."""
+    is_text = cells.type == pa.string()
+    if not cells.null_count and (is_text or pa.types.is_floating(cells.type)):
+        with suppress(pa.ArrowInvalid):
+            return to_numpy((pc.replace_substring(cells, ",", ".") if is_text else cells).cast(pa.float64()))
+    return as_degrees(np.fromiter(cells.to_pylist(), object, len(cells)), place)
