@@ -281,7 +281,7 @@ def test_empty_table_is_refused(table):
         ({"weight": "speed"}, "'u', 'v', 'w'"),
         ({"source": 0}, "from 1 to 3"),
         ({"source": 1, "target": 1}, "different"),
-        ({"format": "gml"}, "dimacs, metis"),
+        ({"format": "gexf"}, "dimacs, metis"),
     ],
 )
 def test_bad_option_lists_the_good_ones(options, words):

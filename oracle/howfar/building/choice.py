@@ -43,6 +43,8 @@ def check_graph(name: str, graph: Graph) -> None:
             f"{name} cannot keep a second measure, as --also and maps need: its routes are not the shortest. "
             "Use --method exact, with --compact if it has to be small."
         )
+    if graph.zones and not method_named(name).directed:
+        raise InvalidInputError(f"{name} cannot keep routes out of the network's zones. Use --method exact.")
     if graph.directed and not method_named(name).directed:
         arcs = one_way_words(graph.one_way_arcs, graph.uneven_arcs)
         raise InvalidInputError(

@@ -9,6 +9,7 @@ from howfar.building.inputs import FROM_A_FILE, read_input
 from howfar.evaluation.truth import Truth
 from howfar.graph.graph import Graph
 from howfar_model.errors import InvalidInputError
+from howfar_model.nodes import NAMED_WORDS
 from howfar_model.options import ReadOptions
 from howfar_model.results import Info, Reading
 
@@ -31,7 +32,7 @@ def read_as_built(source: object, info: Info, options: ReadOptions) -> Graph:
             options,
             directed=_direction(info) if options.directed is None else options.directed,
             unweighted=options.unweighted or (options.weight is None and info.reading.weights == "none"),
-            ids=options.ids or info.id_type,
+            ids=options.ids or ("name" if NAMED_WORDS in info.reading.columns else info.id_type),
         ),
     )
 

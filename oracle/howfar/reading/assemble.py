@@ -51,6 +51,8 @@ class NumberedEdges:
     closed: int = 0
     """Edges that were left out, because they are open in neither direction."""
     located: Located | None = None
+    zones: int = 0
+    """How many of the first ids no route may pass through."""
     warnings: tuple[str, ...] = ()
 
 

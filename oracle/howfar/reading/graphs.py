@@ -8,20 +8,18 @@ from typing import cast
 from howfar.graph.graph import Graph
 from howfar.reading.assemble import NumberedEdges, assemble
 from howfar.reading.collector import number_edges
+from howfar.reading.formats import FORMATS
 from howfar.reading.formats.detection import asked_format, detect_format, is_parquet, open_text
-from howfar.reading.formats.dimacs import read_dimacs
-from howfar.reading.formats.graphml import read_graphml
-from howfar.reading.formats.matrix_market import read_matrix_market
-from howfar.reading.formats.metis import looks_like_metis, read_metis
-from howfar.reading.formats.table import read_table
+from howfar.reading.formats.lgl import lgl_evidence
+from howfar.reading.formats.metis import looks_like_metis
 from howfar.reading.source import File, Source, open_source
+from howfar.reading.zones import with_zones
 from howfar_model.columns import refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.objects import edge_list, is_file
 from howfar_model.options import ReadOptions
 
-_READERS = {"dimacs": read_dimacs, "metis": read_metis, "mtx": read_matrix_market, "graphml": read_graphml}
-_FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy")
+_FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy", "tntp")
 _UNIX_SECONDS = 6e8, 2.1e9
 """From 1989 to 2036."""
 
@@ -49,7 +47,7 @@ def read_graph(
             f"but {graph.one_way_arcs:,} "
             "neighbours here do not match. Correct the file, or read it with --directed or --undirected."
         )
-    return graph
+    return with_zones(graph, edges.zones)
 
 
 def _doubting_times(edges: NumberedEdges, options: ReadOptions) -> NumberedEdges:
@@ -70,13 +68,10 @@ def _doubting_times(edges: NumberedEdges, options: ReadOptions) -> NumberedEdges
 
 def _read_file(source: Source, format: str | None, options: ReadOptions) -> NumberedEdges:
     if format == "parquet" or (format is None and is_parquet(source)):
-        # Imported here because loading Parquet's libraries would slow down every other format.
-        from howfar.reading.formats.parquet import read_parquet
-
-        return read_parquet(source, options)
-    text = open_text(source)
-    if format is None:
-        format = detect_format(source, text)
-        if format == "edges" and looks_like_metis(text, source.suffix):
-            format = "metis"
-    return _READERS[format](text, options) if format in _READERS else read_table(text, options, format)
+        return FORMATS["parquet"].read(source, options)
+    text, doubts = open_text(source), tuple[str, ...]()
+    if format is None and (format := detect_format(source, text)) == "edges":
+        is_lgl, doubts = lgl_evidence(text)
+        format = "lgl" if is_lgl else "metis" if looks_like_metis(text, source.suffix) else format
+    edges = FORMATS[format].read(text, replace(options, format=format))
+    return replace(edges, warnings=(*doubts, *edges.warnings))

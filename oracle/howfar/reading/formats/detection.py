@@ -7,34 +7,12 @@ import re
 from howfar.reading.formats import FORMATS
 from howfar.reading.source import Source
 from howfar.reading.text.lines import Text
-from howfar.reading.text.separators import ANY_SEPARATOR, Separators
 from howfar_model.errors import InvalidInputError
 
-TABLE_SEPARATORS: dict[str, Separators] = {
-    "edges": ANY_SEPARATOR,
-    "csv": (";", "|", ","),
-    "tsv": ("\t",),
-    "whitespace": (None,),
-    "snap": ANY_SEPARATOR,
-    "konect": (None,),
-}
+TABLE_SEPARATORS = {name: format.separators for name, format in FORMATS.items() if format.separators}
 
-_ALIASES = {
-    "edgelist": "edges",
-    "table": "edges",
-    "txt": "edges",
-    "gr": "dimacs",
-    "pace": "dimacs",
-    "matrixmarket": "mtx",
-    "mm": "mtx",
-}
-_BY_CONTENT = {
-    "mtx": rb"(?i)\s*%+ ?MatrixMarket",
-    "konect": rb"\s*% *(?:sym|asym|bip)[ \t]+\w+[ \t]*\n",
-    "dimacs": rb"(?:[ \t]*+(?:c(?:[ \t].*)?|[#%].*)?\n)*+[ \t]*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s",
-    "graphml": rb"(?s)\s*(?=<[?!\w]).{0,65536}?<(?:\w+:)?graphml[\s>]",
-}
-_BY_SUFFIX = {".mtx": "mtx", ".graphml": "graphml", ".metis": "metis"}
+_SPELLINGS = {spelling: name for name, format in FORMATS.items() for spelling in (name, *format.aliases)}
+_BY_SUFFIX = {suffix: name for name, format in FORMATS.items() for suffix in format.suffixes}
 _BINARY = {
     "a tar archive": rb"(?s).{257}ustar[ \0]",
     "compressed with zstd": rb"\x28\xb5\x2f\xfd",
@@ -46,9 +24,8 @@ _FOREIGN = {
     "JSON": rb"""\s*(?:\{\s*["}]|\[\s*[\[{"\]]|[\[{][ \t]*\n)""",
     "a list in brackets": rb"\s*[\[(][^\n,\])]*+,.*[\])],?[ \t]*(?:\n|\Z)",
     "XML or HTML, but not GraphML": rb"(?i)\s*<(?:\?xml|!|html|gexf|osm)",
-    "GML": rb"(?:\s*+(?:Creator|Version|#).*+)*+\s*graph\s*\[",
     "Graphviz DOT": rb"(?:\s*+//.*+)*+\s*(?:strict\s+)?(?:di)?graph(?:\s+\w+|\s+\".*\")?\s*\{",
-    "a Pajek network": rb"(?i)(?:\s*+%.*+)*+\s*\*(?:vertices|network)\s",
+    "a file of DIMACS coordinates, which go with --coordinates": rb"(?:c.*+\n)*+p aux sp co ",
     "a Git LFS pointer, not the file itself": rb"version https://git-lfs",
 }
 _FOREIGN_SUFFIXES = {".adjlist", ".adj", ".g6", ".s6", ".tgf", ".yaml", ".yml", ".nt", ".ttl", ".gdf", ".tsp"}
@@ -58,12 +35,11 @@ def asked_format(format: str | None) -> str | None:
     """The usual spelling of a --format."""
     if format is None:
         return None
-    spelled = re.sub("[-_. ]", "", str(format).lower())
-    if (spelled := _ALIASES.get(spelled, spelled)) not in FORMATS:
+    if (name := _SPELLINGS.get(re.sub("[-_. ]", "", str(format).lower()))) is None:
         raise InvalidInputError(
             f"--format {format!r} is not supported. The formats are {', '.join(FORMATS)}."
         )
-    return spelled
+    return name
 
 
 def is_parquet(source: Source) -> bool:
@@ -74,8 +50,9 @@ def is_parquet(source: Source) -> bool:
 def _unsupported(source: Source, kind: str) -> InvalidInputError:
     return InvalidInputError(
         f"{source.name} is {kind}, which is not supported. The formats are edge tables (CSV, TSV, "
-        "whitespace, SNAP, KONECT), Parquet, DIMACS, METIS, Matrix Market and GraphML, plain or in gzip, "
-        "bzip2, xz or a zip of one file. Convert it, or name its format with --format."
+        "whitespace, SNAP, KONECT), OpenStreetMap, GML, Pajek, LGL, TNTP, PACE, Parquet, DIMACS, METIS, "
+        "Matrix Market and GraphML, plain or in gzip, bzip2, xz or a zip of one file. Convert it, or name "
+        "its format with --format."
     )
 
 
@@ -88,10 +65,10 @@ def open_text(source: Source) -> Text:
 
 
 def detect_format(source: Source, text: Text) -> str:
-    """The format that the text or its name declares, or else "edges". METIS declares nothing in its text."""
-    for format, start in _BY_CONTENT.items():
-        if re.match(start, text.head):
-            return format
+    """The format that the text or its name declares, or else "edges". METIS and LGL have no mark."""
+    for name, format in FORMATS.items():
+        if format.start and re.match(format.start, text.head):
+            return name
     for kind, start in _FOREIGN.items():
         if re.match(start, text.head):
             raise _unsupported(source, kind)

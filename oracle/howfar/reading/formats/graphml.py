@@ -7,39 +7,62 @@ from collections.abc import Callable
 from functools import cache
 from xml.parsers import expat
 
+import numpy as np
+
 from howfar.reading.arrow import from_python
 from howfar.reading.assemble import NumberedEdges
-from howfar.reading.collector import EdgeCollector
-from howfar.reading.source import naming
+from howfar.reading.formats.networks import (
+    Elements,
+    edges_between,
+    node_attributes,
+    positions_among,
+    with_directions,
+    with_nodes,
+)
+from howfar.reading.ids import MAX_ID_BYTES
 from howfar.reading.text.lines import MAX_LINE_BYTES, Text
-from howfar.reading.text.numbers import WeightParser
 from howfar.reading.text.rows import places
-from howfar_model.columns import choose_attributes, refuse_options
+from howfar_model.cells import SAMPLE_ROWS
+from howfar_model.columns import refuse_options
 from howfar_model.errors import InvalidInputError
-from howfar_model.names import names_a_weight
+from howfar_model.names import names_a_weight, words
 from howfar_model.options import ReadOptions
 
 _MAX_DEPTH = 100
-_MAX_VALUE = 400
-"""No number is longer, so the rest of a longer value, such as a street's geometry, need not be kept."""
+_MAX_VALUE = MAX_ID_BYTES
+"""No name is longer, so the rest of a longer value, such as a street's geometry, need not be kept."""
+
+
+class _Listed:
+    """The nodes, the edges or the graphs of a file, as they turn up."""
+
+    def __init__(self) -> None:
+        self.lines: list[int] = []
+        self.names: dict[str, str] = {}
+        """Of the attributes, by their keys."""
+        self.values: defaultdict[str, dict[int, str]] = defaultdict(dict)
+        self.defaults: dict[str, str] = {}
+
+    def elements(self) -> Elements:
+        elements = Elements(self.lines, defaults=self.defaults)
+        for name, values in self.values.items():
+            elements.values[name].append((np.fromiter(values, np.int64), from_python(list(values.values()))))
+        return elements
 
 
 class _Document:
-    """The nodes and edges of a file, with those values of the edges that may be weights."""
+    """Of an attribute of the edges that cannot be a weight, only the first values are kept."""
 
     def __init__(self, text: Text, may_be_weight: Callable[[str], bool]) -> None:
+        self.listed = {"node": _Listed(), "edge": _Listed(), "graph": _Listed()}
         self.nodes: list[str] = []
-        self.node_lines: list[int] = []
         self.sources: list[str] = []
         self.targets: list[str] = []
-        self.edge_lines: list[int] = []
         self.one_way: list[bool] = []
-        self.values: defaultdict[str, dict[int, str]] = defaultdict(dict)
-        """By attribute, then by edge. Of one that cannot be the weight, only the first."""
-        self.defaults: dict[str, str] = {}
         self._text = text
         self._may_be_weight = cache(may_be_weight)
-        self._names: dict[str, str] = {}
+        self._within: list[int] = []
+        """The position of each node, edge or graph that is open."""
         self._open: list[str] = []
         self._directed: list[bool] = []
         self._graphs = 0
@@ -95,27 +118,32 @@ class _Document:
             raise self._error(f"elements are nested more than {_MAX_DEPTH} deep. Flatten the graph.")
         elif "data" in self._open:
             pass  # Editors keep markup of their own here.
-        elif tag == "graph":
-            self._start_graph(attributes, parent)
         elif tag in ("node", "edge", "hyperedge") and parent != "graph":
             raise self._error(f"the <{tag}> stands outside a <graph>. Move it there.")
-        elif tag == "edge":
-            self.sources.append(self._required(attributes, "source"))
-            self.targets.append(self._required(attributes, "target"))
-            self.edge_lines.append(self._parser.CurrentLineNumber)
-            own = attributes.get("directed")
-            self.one_way.append(self._directed[-1] if own is None else own.strip().lower() in ("true", "1"))
-        elif tag == "node":
-            self.nodes.append(self._required(attributes, "id"))
-            self.node_lines.append(self._parser.CurrentLineNumber)
+        elif tag in self.listed:
+            self._within.append(len(lines := self.listed[tag].lines))
+            lines.append(self._parser.CurrentLineNumber)
+            if tag == "edge":
+                self._start_edge(attributes)
+            elif tag == "node":
+                self.nodes.append(self._required(attributes, "id"))
+            else:
+                self._start_graph(attributes, parent)
         elif tag == "hyperedge":
             raise self._error("hyperedges are not supported. Replace them with edges.")
         elif tag == "key":
             self._key = self._required(attributes, "id")
-            if attributes.get("for", "all") in ("edge", "all"):
-                self._names[self._key] = attributes.get("attr.name", self._key)
+            for kind, listed in self.listed.items():
+                if attributes.get("for", "all") in (kind, "all"):
+                    listed.names[self._key] = attributes.get("attr.name", self._key)
         elif tag == "default":
             self._value = ""
+
+    def _start_edge(self, attributes: dict[str, str]) -> None:
+        self.sources.append(self._required(attributes, "source"))
+        self.targets.append(self._required(attributes, "target"))
+        own = attributes.get("directed")
+        self.one_way.append(self._directed[-1] if own is None else own.strip().lower() in ("true", "1"))
 
     def _start_graph(self, attributes: dict[str, str], parent: str | None) -> None:
         self._graphs += parent == "graphml"
@@ -134,50 +162,39 @@ class _Document:
         tag = self._open.pop()
         if "data" in self._open:
             return
-        if tag == "graph":
-            self._directed.pop()
+        if tag in self.listed:
+            self._within.pop()
+            if tag == "graph":
+                self._directed.pop()
         elif tag in ("data", "default"):
             value = self._value.strip() if len(self._value) <= _MAX_VALUE else self._value[:20] + "..."
-            if tag == "default" and self._key in self._names:
-                self.defaults[self._names[self._key]] = value
-            elif self._open[-1] == "edge":
-                name = self._names.get(self._key, self._key)
-                if name not in self.values or self._may_be_weight(name):
-                    self.values[name][len(self.sources) - 1] = value
+            if tag == "default":
+                for each in self.listed.values():
+                    if self._key in each.names:
+                        each.defaults[each.names[self._key]] = value
+            elif listed := self.listed.get(kind := self._open[-1]):
+                values = listed.values[name := listed.names.get(self._key, self._key)]
+                if kind != "edge" or len(values) < SAMPLE_ROWS or self._may_be_weight(name):
+                    values[self._within[-1]] = value
 
 
 def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
-    """Nested graphs are flattened. Among directed edges, an undirected one is an arc each way."""
+    """Nested graphs are flattened. A node that only an edge names is a node too."""
     refuse_options(options, "a GraphML file", "source", "target", "header")
-    asked = str(options.weight).strip().casefold()
-    document = _Document(text, lambda name: names_a_weight(name) or name.strip().casefold() == asked)
+    asked = {words(str(name).casefold()) for name in (options.weight, options.also) if name is not None}
+    document = _Document(text, lambda name: names_a_weight(name) or words(name.casefold()) in asked)
     document.parse()
-    names = list({**document.values, **document.defaults})
+    nodes, edges, graphs = (listed.elements() for listed in document.listed.values())
 
-    def sample(at: int) -> list[str]:
-        return [next(iter(document.values[names[at]].values()), document.defaults.get(names[at], ""))]
-
-    with naming(text.name):
-        columns = choose_attributes(names, sample, options, declared=True)
-    chosen = None if columns.weight is None else columns.weight - 2
-
-    directed = any(document.one_way)
-    listed = range(len(document.sources))
-    two_way = [edge for edge in listed if directed and not document.one_way[edge]]
-    order = [*listed, *two_way]
-    place = places(text, [document.edge_lines[edge] for edge in order])
-    weights = None
-    if chosen is not None:
-        parser, values = WeightParser(), document.values[names[chosen]]
-        default = document.defaults.get(names[chosen], "")
-        weights = parser.parse(from_python([values.get(edge, default) for edge in order]), place)
-        parser.finish()
-
-    edges = EdgeCollector(text.name, options.ids)
-    edges.add_vertices(from_python(document.nodes), places(text, document.node_lines))
-    sources = from_python(document.sources + [document.targets[edge] for edge in two_way])
-    targets = from_python(document.targets + [document.sources[edge] for edge in two_way])
-    edges.add_edges(sources, targets, weights, place)
-    return edges.finish(
-        "graphml", columns.words, directed=directed, warnings=(*text.warnings, *columns.warnings)
+    ids, ends = from_python(document.nodes), document.sources + document.targets
+    positions = positions_among(ids, from_python(ends))
+    if len(unlisted := np.flatnonzero(positions < 0)):
+        ids = from_python([*document.nodes, *(ends[at] for at in unlisted)])
+        nodes.lines = np.append(np.array(nodes.lines, np.int64), np.tile(edges.lines, 2)[unlisted])
+        positions[unlisted] = len(document.nodes) + np.arange(len(unlisted))
+    numbered = edges_between(text, options, "graphml", edges, np.split(positions, 2), len(ids))
+    numbered = with_directions(numbered, np.array(document.one_way, bool))
+    attributes, place = node_attributes(nodes), places(text, nodes.lines)
+    return with_nodes(
+        numbered, text, options, ids, attributes, place, by_name=False, crs=graphs.sample("crs")[0]
     )

@@ -44,7 +44,7 @@ def _read_banner(text: Text, options: ReadOptions) -> tuple[str, str]:
 
 def read_matrix_market(text: Text, options: ReadOptions) -> NumberedEdges:
     """Vertices keep their numbers from 1 as ids."""
-    refuse_options(options, "a Matrix Market file", "source", "target", "weight", "header")
+    refuse_options(options, "a Matrix Market file", "source", "target", "weight", "also", "header")
     values, symmetry = _read_banner(text, options)
     line, words = header_line(text, _DIALECT.markers)
     if len(counts(words)) != 3:

@@ -99,7 +99,7 @@ def _check_lines(text: Text, split: Cells, header: _Header, first_vertex: int) -
 
 def read_metis(text: Text, options: ReadOptions) -> NumberedEdges:
     """Vertices keep their numbers from 1 as ids. Their own sizes and weights play no part in distances."""
-    refuse_options(options, "a METIS file", "source", "target", "weight", "header")
+    refuse_options(options, "a METIS file", "source", "target", "weight", "also", "header")
     if (header := _read_header(text)) is None:
         raise text.error(
             header_line(text, _DIALECT.markers)[0],

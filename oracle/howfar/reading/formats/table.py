@@ -1,4 +1,4 @@
-"""Tables of edges in text: CSV, TSV, whitespace, SNAP, KONECT, and networkx's lists with attributes."""
+"""Tables of edges in text: CSV, TSV, whitespace, SNAP, and networkx's lists with attributes."""
 
 from __future__ import annotations
 
@@ -30,24 +30,21 @@ from howfar_model.options import ReadOptions
 
 _FORMAT_NAMES = {"\t": "tsv", None: "whitespace"}
 _SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*[0-9]+[\s,]+Edges:\s*([0-9]{1,18})\b")
-_KONECT_KIND = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
-_KONECT_COUNTS = re.compile(r"%\s*([0-9]{1,18})\s+[0-9]+\s+[0-9]+$")
 _CALLED_DIRECTED = re.compile(
     r"(?<!not )(?<!non-)(?<!un-)\b(?:directed|digraph)\b(?!\W*(?:false|no)\b)", re.IGNORECASE
 )
 _ATTRIBUTE = re.compile(r"[{ ]'([^']*)': (?:np\.\w+\()?([^,})]*)")
 
 
-def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
+def read_table(text: Text, options: ReadOptions) -> NumberedEdges:
     """One edge a row."""
+    format = options.format or "edges"
     attributed = sample_with_attributes(text, TABLE_SEPARATORS[format])
     sample = attributed or sample_table(text, TABLE_SEPARATORS[format])
     layout = find_layout(text, sample, replace(options, header=False) if attributed else options)
     if not layout.rows:
         raise no_edges(text.name)
-    directed = attributes = None
-    if format == "konect":
-        directed, options = _konect_conventions(text, layout, options)
+    attributes = None
     if attributed:
         attributes = _Attributes(text, layout, options)
         columns = attributes.columns
@@ -65,14 +62,13 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         edges.add(attributes.cells(rows) if attributes else rows.columns, rows.place)
 
     for line, comment in sample.comments:
-        counts = (_KONECT_COUNTS if format == "konect" else _SNAP_COUNTS).match(comment)
+        counts = _SNAP_COUNTS.match(comment)
         if counts and line < layout.start:
             format = "snap" if format == "edges" else format
             if edges.ends.rows < int(counts[1]):
                 raise wrong_count(text, line, int(counts[1]), edges.ends.rows, "edges")
     numbered = edges.finish(
         _FORMAT_NAMES.get(layout.dialect.separator, "csv") if format == "edges" else format,
-        directed=directed,
     )
     encoding = () if isinstance(numbered.ids, np.ndarray) else text.warnings
     return replace(
@@ -80,32 +76,6 @@ def read_table(text: Text, options: ReadOptions, format: str) -> NumberedEdges:
         called_directed=any(map(_CALLED_DIRECTED.search, layout.comments)),
         warnings=(*encoding, *doubts.warnings(numbered, options), *numbered.warnings),
     )
-
-
-def _konect_conventions(text: Text, layout: Layout, options: ReadOptions) -> tuple[bool | None, ReadOptions]:
-    """The direction that the first line declares, and the columns: ends, then a value, then a time."""
-    refuse_options(options, "a KONECT file", "header")
-    kind = _KONECT_KIND.match(layout.comments[0]) if layout.comments else None
-    direction, values = kind.groups() if kind else (None, "posweighted")
-    if direction == "bip":
-        raise text.error(
-            1,
-            "a bipartite KONECT file numbers each side from 1, so one id names two vertices. "
-            "Give the sides different ids, and read it with --format edges.",
-        )
-    options = replace(options, source=options.source or 1, target=options.target or 2)
-    if options.weight is None and not options.unweighted:
-        if layout.width < 3 or values in ("unweighted", "positive"):
-            options = replace(options, unweighted=True)
-        elif values.endswith("posweighted"):
-            options = replace(options, weight=3)
-        else:
-            raise text.error(
-                1,
-                f"in a KONECT file of the kind {values!r}, column 3 is a rating or a sign. "
-                "Ignore it with --unweighted, or take it as the weight with --weight 3.",
-            )
-    return None if direction is None else direction == "asym", options
 
 
 class _Attributes:
