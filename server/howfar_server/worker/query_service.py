@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 
 from howfar.asking.inquiry import Inquiry
-from howfar.kernels.threads import thread_count
 from howfar.partial import PartialOracle
 from howfar.queries.strategy import Distances
 from howfar_model.paths import PathArrays
@@ -29,8 +26,8 @@ from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
 from howfar_server.worker.requests import check_limit, one_id
+from howfar_server.worker.turns import PLACE_WORK, ROUTE_WORK, Turns
 
-T = TypeVar("T")
 _Signed = TypeVar(
     "_Signed",
     bound=pb.QueryResponse
@@ -47,25 +44,17 @@ _BLOCK_CELLS = 2**17
 _BLOCK_BYTES = 8 * _BLOCK_CELLS
 _BLOCK_IDS = 2**15  # ids that are text are written with the GIL held
 _FIRST_ROUTES, _MOST_ROUTES = 64, 2048
-# Work is counted in pairs of plain ids.
 _WORK_BETWEEN_CHECKS = 2**18
-_MOST_WORK_IN_PLACE = 1024  # about as long as it takes to hand a call to a thread
-_LARGE_CALL = 4096
-_PLACE_WORK = 16
-"""Of a point, of an id on a map, and of an id whose second measure is asked for."""
-_ROUTE_WORK = 256
 
 
 class QueryService:
     """Each call runs on one thread: the workers, not the kernels, fill the cores."""
 
-    def __init__(self, settings: Settings, catalogue: Catalogue, fetcher: Fetcher) -> None:
+    def __init__(self, settings: Settings, catalogue: Catalogue, fetcher: Fetcher, turns: Turns) -> None:
         self._settings = settings
         self._catalogue = catalogue
         self._fetcher = fetcher
-        # If all large calls ran at once, each would be late, and the worker too starved to turn any away.
-        turns = max(2, thread_count(None) // (settings.workers or 1)) * (2 if settings.peers else 1)
-        self._turns = threading.Semaphore(turns)
+        self._turns = turns
 
     def Query(self, request: pb.QueryRequest, call: Call) -> pb.QueryResponse:
         return self._answer(request, call, "Query")
@@ -80,12 +69,12 @@ class QueryService:
         oracle = self._catalogue.find(request.oracle, request.generation)
         measures, first_row = requests.measures(request.measures), 0
         inquiry = _inquiry(oracle, request, measures)
-        with self._turn(work := _work(oracle, measures, request.sources, request.targets), call):
+        with self._turns.one(work := _work(oracle, measures, request.sources, request.targets), call):
             us, vs = self._places(request.sources, "sources"), self._places(request.targets, "targets")
             check_limit(cells := len(us) * len(vs), "cells", self._settings.max_matrix, "--max-matrix")
             blocks = inquiry.matrix_blocks(us, vs, _BLOCK_CELLS // (len(measures) or 1))
         no_rows = np.empty((len(measures) or 1, 0, len(vs)))
-        for block in self._in_turns(max(work, cells), call, chain(blocks, [no_rows])):
+        for block in self._turns.each(max(work, cells), call, chain(blocks, [no_rows])):
             response = pb.MatrixResponse(first_row=first_row, rows=block.shape[1])
             _put_distances(response, measures, block)
             tally.add(block[0].size, "pairs", request.oracle)
@@ -98,7 +87,7 @@ class QueryService:
     def Nearest(self, request: pb.NearestRequest, call: Call) -> pb.NearestResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
         source, response = as_ids([one_id(oracle, request.source)]), pb.NearestResponse()
-        with self._turn(_work(oracle, (), request.candidates), call):
+        with self._turns.one(_work(oracle, (), request.candidates), call):
             candidates = self._places(request.candidates, "candidates")
             for _, ids, distances in _inquiry(oracle, request).nearest(source, candidates, *_choice(request)):
                 put_ids(response.ids, ids)
@@ -117,9 +106,9 @@ class QueryService:
             most = len(sources) * (min(request.count, size) if has("count") else size)
             check_limit(most, "possible answers", self._settings.max_matrix, "--max-matrix")
         work = max(len(sources) * size, _work(oracle, (), request.sources, request.candidates))
-        with self._turn(work, call):
+        with self._turns.one(work, call):
             parts = inquiry.nearest(sources, candidates, *_choice(request))
-        for positions, ids, distances in self._in_turns(work, call, parts):
+        for positions, ids, distances in self._turns.each(work, call, parts):
             for part in cut(ids, ids=_BLOCK_IDS, id_bytes=_BLOCK_BYTES) if len(ids) else ():
                 response = pb.NearestEachResponse()
                 put_array(response, "positions", positions[part])
@@ -144,7 +133,7 @@ class QueryService:
         if (count := count_pairs(sources, targets)) > 1:
             take_time(call)
         parts = _routes_in_parts(oracle.inquiry(lenient=request.allow_missing), sources, targets)
-        for routes in self._in_turns(count * _ROUTE_WORK, call, parts):
+        for routes in self._turns.each(count * ROUTE_WORK, call, parts):
             for response in paths_messages(routes, oracle.info.measures, _BLOCK_BYTES):
                 yield _signed(response, oracle, "tightest")
         _count("Paths", request.oracle, count)
@@ -153,7 +142,7 @@ class QueryService:
         oracle = self._catalogue.find(request.oracle, request.generation)
         inquiry = oracle.inquiry(lenient=request.allow_missing)
         response = pb.SnapResponse(generation=oracle.info.generation)
-        with self._turn(work := _work(oracle, (), request.places), call):
+        with self._turns.one(work := _work(oracle, (), request.places), call):
             places = self._places(request.places, "places")
             for part in _between_checks(len(places), work, call):
                 with counting_from(part.start):
@@ -165,7 +154,7 @@ class QueryService:
     def Contains(self, request: pb.ContainsRequest, call: Call) -> pb.ContainsResponse:
         oracle = self._catalogue.find(request.oracle, request.generation)
         inquiry, response = oracle.inquiry(), pb.ContainsResponse(generation=oracle.info.generation)
-        with self._turn(work := _work(oracle, (), request.places), call):
+        with self._turns.one(work := _work(oracle, (), request.places), call):
             places = self._places(request.places, "places")
             for part in _between_checks(len(places), work, call):
                 put_array(response, "found", inquiry.contains(places[part]))
@@ -174,7 +163,7 @@ class QueryService:
     def ListIds(self, request: pb.ListIdsRequest, call: Call) -> Iterator[pb.ListIdsResponse]:
         take_time(call)
         oracle = self._catalogue.find(request.oracle, request.generation)
-        for ids in self._in_turns(oracle.info.vertices, call, oracle.id_blocks(_BLOCK_IDS)):
+        for ids in self._turns.each(oracle.info.vertices, call, oracle.id_blocks(_BLOCK_IDS)):
             for part in cut(ids, ids=_BLOCK_IDS, id_bytes=_BLOCK_BYTES):
                 response = pb.ListIdsResponse(generation=oracle.info.generation)
                 put_ids(response.ids, ids[part])
@@ -221,7 +210,7 @@ class QueryService:
         self, oracle: PartialOracle, request: pb.QueryRequest, call: Call, response: pb.QueryResponse
     ) -> int:
         measures = requests.measures(request.measures, several=not request.bounds)
-        with self._turn(work := _work(oracle, measures, request.sources, request.targets), call):
+        with self._turns.one(work := _work(oracle, measures, request.sources, request.targets), call):
             sources, targets = requests.sides(oracle, request, self._settings.max_batch)
             inquiry, count = _inquiry(oracle, request, measures), count_pairs(sources, targets)
             # Records are fetched once a batch, and a fetch heeds the deadline by itself.
@@ -229,27 +218,6 @@ class QueryService:
                 with counting_from(part.start):
                     _answer_pairs(inquiry, request, *part_of(sources, targets, part), response)
         return count
-
-    @contextmanager
-    def _turn(self, work: int, call: Call) -> Iterator[None]:
-        """Small calls are answered in place, larger ones on a thread, and the largest in turns."""
-        if work > _MOST_WORK_IN_PLACE:
-            take_time(call)
-        if work < _LARGE_CALL:
-            yield
-            return
-        with self._turns:
-            take_time(call)
-            yield
-
-    def _in_turns(self, work: int, call: Call, parts: Iterator[T]) -> Iterator[T]:
-        """Each part is made in a turn of its own, so that a slow reader keeps nobody waiting."""
-        while True:
-            with self._turn(work, call):
-                part = next(parts, None)
-            if part is None:
-                return
-            yield part
 
     def _places(self, message: Ids, what: str) -> PlaceArray:
         return requests.places(message, what, self._settings.max_batch)
@@ -267,7 +235,7 @@ def _choice(request: pb.NearestRequest | pb.NearestEachRequest) -> tuple[int | N
 def _work(oracle: PartialOracle, measures: Sequence[str], *lists: Ids) -> int:
     """Of the longest list."""
     costly = measures or oracle.info.profile or any(each.HasField("points") for each in lists)
-    return max(map(count_ids, lists)) * (_PLACE_WORK if costly else 1)
+    return max(map(count_ids, lists)) * (PLACE_WORK if costly else 1)
 
 
 def _between_checks(count: int, work: int, call: Call) -> Iterator[slice]:

@@ -29,6 +29,7 @@ from howfar_server.worker.lanes import Lane
 from howfar_server.worker.query_service import QueryService
 from howfar_server.worker.router import Router
 from howfar_server.worker.shard_service import ShardService
+from howfar_server.worker.turns import Turns
 
 if TYPE_CHECKING:
     from howfar_server.supervisor.desk import Desk
@@ -88,7 +89,8 @@ class Server:
         browser = reflection.ReflectionServicer([*services, health.SERVICE_NAME, reflection.SERVICE_NAME])
         self._backlog = Backlog(settings.max_calls)
         self._gate = Gate(charter.credentials, settings.root, self._backlog)
-        answering = QueryService(settings, self.catalogue, self.fetcher)
+        self._turns = Turns(settings)
+        answering = QueryService(settings, self.catalogue, self.fetcher, self._turns)
         sharing, building = ShardService(self.catalogue), BuildService(settings, supervisor)
         queries = routes_of(_QUERY, answering, self._queries, Rights.QUERY)
         peer_lanes = {"ListShards": listing, "AnswerPairs": forwarded}
