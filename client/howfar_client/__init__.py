@@ -23,7 +23,9 @@ from howfar_model.errors import (
     UnknownBuildError,
     UnknownOracleError,
     UnknownVertexError,
+    UnplacedPointError,
 )
+from howfar_model.points import Points, Snapped
 from howfar_model.results import Info, Path, Progress, Reading
 
 __all__ = [
@@ -41,13 +43,16 @@ __all__ = [
     "OverloadedError",
     "Path",
     "PermissionDeniedError",
+    "Points",
     "Progress",
     "Reading",
     "RemoteOracle",
+    "Snapped",
     "StoreBusyError",
     "UnauthenticatedError",
     "UnavailableError",
     "UnknownBuildError",
     "UnknownOracleError",
     "UnknownVertexError",
+    "UnplacedPointError",
 ]

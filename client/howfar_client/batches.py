@@ -1,36 +1,79 @@
-"""Pairs, matrices and rankings, put together from as many requests as they need."""
+"""Pairs, paths and matrices, put together from as many requests as they need."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar_client.caller import Connection
-from howfar_client.splitting import Split, counting_from, cut
-from howfar_model.errors import UnavailableError
-from howfar_model.queries import IdArray
-from howfar_proto.arrays import get_array, get_ids, put_ids
+from howfar_client.exchanges import Fields, MisunderstoodError, ask, ask_new, gather_new, persist_with_new
+from howfar_client.splitting import Split
+from howfar_model.errors import InvalidInputError
+from howfar_model.points import Points
+from howfar_model.queries import PlaceArray, count_pairs, counting_from, part_of
+from howfar_model.results import Path
+from howfar_proto.arrays import get_array, put_places
+from howfar_proto.cutting import cut
+from howfar_proto.routes import paths_of
 from howfar_proto.v1 import query_pb2
 
 Distances = NDArray[np.float64]
-Fields = dict[str, Any]
-"""What all the requests of a call have in common."""
 
 _CELLS_A_REQUEST = 1 << 22
 """Enough to make up for sending the targets again, and few enough to hold in memory and to ask for twice."""
 _PAIRS_SIDE_BY_SIDE = 1 << 15
 """From this size on, a batch gains more by going in two parts at once than a second request costs."""
+_FIRST_PATHS = 1 << 10
 
 
-async def _ask(split: Split, rpc: str, request: Any) -> Any:
-    request.oracle, request.generation = split.oracle, split.generation
-    reply = await split.caller.call(rpc, request)
-    split.generation = split.generation or reply.generation
-    return reply
+def joined(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    return np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def as_text(vertex: int | str) -> bytes:
+    """A single id, as it travels."""
+    try:
+        return str(vertex).encode()
+    except UnicodeEncodeError:
+        raise InvalidInputError(f"the vertex id {vertex!r} is not valid Unicode.") from None
+
+
+def _is_new(sources: PlaceArray, targets: PlaceArray, fields: Fields) -> bool:
+    return isinstance(sources, Points) or isinstance(targets, Points) or "measures" in fields
+
+
+def _holders(reply: Any, fields: Fields) -> Sequence[Any]:
+    """The messages whose `distances` answer: one for each measure."""
+    return reply.measures if "measures" in fields else [reply]
+
+
+def _fits(reply: Any, fields: Fields, count: int) -> bool:
+    sizes = [len(each.distances) for each in _holders(reply, fields)]
+    return sizes == [count] * count_measures(fields)
+
+
+def count_measures(fields: Fields) -> int:
+    return len(fields.get("measures", ())) or 1
+
+
+def _cut_pairs(split: Split, sources: PlaceArray, targets: PlaceArray, most: int) -> list[slice]:
+    count = count_pairs(sources, targets)
+    lists = [side for side in (sources, targets) if len(side) == count]
+    return cut(*lists, ids=most, id_bytes=split.limits.id_bytes * len(lists) // 2)
+
+
+def _put_pairs(request: Any, sources: PlaceArray, targets: PlaceArray) -> Any:
+    for field, side, other in (("source", sources, targets), ("target", targets, sources)):
+        if len(side) == 1 and len(other) != 1 and not isinstance(side, Points):
+            setattr(request, field, as_text(side.item()))
+        else:
+            put_places(getattr(request, field + "s"), side)
+    return request
 
 
 async def _ask_side_by_side(
@@ -60,54 +103,64 @@ async def _ask_side_by_side(
     ]
 
 
-async def pairs(split: Split, sources: IdArray, targets: IdArray, fields: Fields) -> dict[str, Distances]:
-    """The `distances`, and the `lower_bounds` if they are asked for."""
+async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: Fields) -> list[Distances]:
+    """The distances by each measure, and then the lower bounds if they are asked for."""
+    count = count_pairs(sources, targets)
+    is_new = _is_new(sources, targets, fields) or len(sources) != len(targets)
 
-    async def ask(part: slice) -> Any:
-        request = query_pb2.QueryRequest(**fields)
-        put_ids(request.sources, sources[part])
-        put_ids(request.targets, targets[part])
+    async def answer(part: slice) -> Any:
+        request = _put_pairs(query_pb2.QueryRequest(**fields), *part_of(sources, targets, part))
         with counting_from(part.start):
-            return await _ask(split, "Query", request)
+            if not is_new:
+                return await ask(split, "Query", request)
+            return await ask_new(
+                split, "Query", request, lambda reply: _fits(reply, fields, part.stop - part.start)
+            )
 
-    large = len(sources) >= _PAIRS_SIDE_BY_SIDE
-    most = min(split.limits.ids, -(-len(sources) // 2)) if large else split.limits.ids
-    parts = cut(sources, targets, ids=most, id_bytes=split.limits.id_bytes)
-    replies = await _ask_side_by_side(split, parts, ask) if large else [await ask(part) for part in parts]
-    arrays = {name: [get_array(reply, name) for reply in replies] for name in ("distances", "lower_bounds")}
-    return {name: np.concatenate(each) if each[1:] else each[0] for name, each in arrays.items()}
+    large = count >= _PAIRS_SIDE_BY_SIDE
+    parts = _cut_pairs(
+        split, sources, targets, min(split.limits.ids, -(-count // 2)) if large else split.limits.ids
+    )
+    replies = (
+        await _ask_side_by_side(split, parts, answer) if large else [await answer(part) for part in parts]
+    )
+    by_measure = zip(*(_holders(reply, fields) for reply in replies), strict=True)
+    answers = [joined([get_array(each, "distances") for each in holders]) for holders in by_measure]
+    if "bounds" in fields:
+        answers.append(joined([get_array(reply, "lower_bounds") for reply in replies]))
+    return answers
 
 
-async def nearest(split: Split, candidates: IdArray, fields: Fields) -> tuple[IdArray, Distances]:
-    """The best of each request's best."""
+async def paths(split: Split, sources: PlaceArray, targets: PlaceArray, lenient: bool) -> list[Path | None]:
     found = []
-    for part in cut(candidates, ids=split.limits.ids, id_bytes=split.limits.id_bytes):
-        request = query_pb2.NearestRequest(**fields)
-        put_ids(request.candidates, candidates[part])
+    for part in split.paced(_cut_pairs(split, sources, targets, split.limits.ids), _FIRST_PATHS):
+        request = _put_pairs(query_pb2.PathsRequest(allow_missing=lenient), *part_of(sources, targets, part))
         with counting_from(part.start):
-            reply = await _ask(split, "Nearest", request)
-        if reply.distances:
-            found.append((get_ids(reply.ids), get_array(reply, "distances")))
-    if len(found) <= 1:
-        return found[0] if found else (candidates[:0].copy(), np.empty(0))
-    all_ids, all_distances = map(np.concatenate, zip(*found, strict=True))
-    # As in the library, a candidate is listed once and ties go to the lower id.
-    ids, places = np.unique(all_ids, return_index=True)
-    best = np.argsort(all_distances[places], kind="stable")[: fields["count"]]
-    return ids[best], all_distances[places][best]
+            found += await gather_new(split, "Paths", request, paths_of)
+    return list(chain.from_iterable(found))
+
+
+async def about_each(split: Split, rpc: str, message: Any, places: PlaceArray, **fields: Any) -> list[Any]:
+    """The replies to a question about each of a list of places."""
+    replies = []
+    for part in cut(places, ids=split.limits.ids, id_bytes=split.limits.id_bytes):
+        put_places((request := message(**fields)).places, places[part])
+        with counting_from(part.start):
+            replies.append(await ask_new(split, rpc, request))
+    return replies
 
 
 class Tiling(NamedTuple):
     """A matrix cut into bands of rows, and each band into tiles of one request."""
 
-    sources: IdArray
-    targets: IdArray
+    sources: PlaceArray
+    targets: PlaceArray
     fields: Fields
     bands: list[slice]
     columns: list[slice]
 
 
-async def tiling(split: Split, sources: IdArray, targets: IdArray, fields: Fields) -> Tiling:
+async def tiling(split: Split, sources: PlaceArray, targets: PlaceArray, fields: Fields) -> Tiling:
     """How to ask for a matrix. An unknown source is an error now, before any row is handed on."""
     limits = split.limits
     id_bytes = limits.id_bytes // 2
@@ -118,34 +171,45 @@ async def tiling(split: Split, sources: IdArray, targets: IdArray, fields: Field
     if len(bands) * len(columns) > 1 and not fields["allow_missing"]:
         for part in cut(sources, ids=min(limits.ids, limits.cells), id_bytes=id_bytes):
             with counting_from(part.start):
-                await _tile(split, sources[part], targets[:0], fields, np.empty((part.stop - part.start, 0)))
+                no_cells = np.empty((count_measures(fields), part.stop - part.start, 0))
+                await _tile(split, sources[part], targets[:0], fields, no_cells)
     return Tiling(sources, targets, fields, bands, columns)
 
 
 async def fill_band(split: Split, tiles: Tiling, band: slice, out: Distances) -> None:
+    """`out` has an axis for the measures, in front."""
     for part in tiles.columns:
         with counting_from(part.start):
-            await _tile(split, tiles.sources[band], tiles.targets[part], tiles.fields, out[:, part])
+            await _tile(split, tiles.sources[band], tiles.targets[part], tiles.fields, out[:, :, part])
 
 
-async def _tile(split: Split, sources: IdArray, targets: IdArray, fields: Fields, out: Distances) -> None:
+async def _tile(
+    split: Split, sources: PlaceArray, targets: PlaceArray, fields: Fields, out: Distances
+) -> None:
     request = query_pb2.MatrixRequest(oracle=split.oracle, generation=split.generation, **fields)
-    put_ids(request.sources, sources)
-    put_ids(request.targets, targets)
+    put_places(request.sources, sources)
+    put_places(request.targets, targets)
 
     async def attempt(connection: Connection, timeout: float) -> None:
         rows = 0
 
         def receive(block: query_pb2.MatrixResponse) -> None:
             nonlocal rows
+            if not _fits(block, fields, block.rows * len(targets)):
+                raise MisunderstoodError
             split.generation = block.generation
-            out[rows : rows + block.rows] = get_array(block, "distances").reshape(block.rows, len(targets))
+            for cells, holder in zip(out[:, rows : rows + block.rows], _holders(block, fields), strict=True):
+                cells[:] = get_array(holder, "distances").reshape(cells.shape)
             rows += block.rows
 
         await split.caller.download(connection, "Matrix", request, receive, timeout)
         if out.size and rows != len(sources):
-            raise UnavailableError(
+            raise MisunderstoodError(
                 f"{connection.endpoint} sent {rows:,} of {len(sources):,} rows. Try again."
             )
 
-    await split.caller.persist(attempt)
+    await (
+        persist_with_new(split, attempt)
+        if _is_new(sources, targets, fields)
+        else split.caller.persist(attempt)
+    )

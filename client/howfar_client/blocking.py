@@ -10,7 +10,9 @@ from howfar_client.building import run_build
 from howfar_client.client import AsyncClient, BaseClient
 from howfar_client.oracle import AsyncRemoteOracle, BaseOracle
 from howfar_client.transport import Blocking, finish
+from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildKeywords
+from howfar_model.queries import Place, as_place
 from howfar_model.results import Info, OnProgress
 
 P = ParamSpec("P")
@@ -56,8 +58,20 @@ class RemoteOracle(BaseOracle):
     matrix = _blocking(AsyncRemoteOracle.matrix)
     matrix_blocks = _iterating(AsyncRemoteOracle.matrix_blocks)
     nearest = _blocking(AsyncRemoteOracle.nearest)
+    nearest_each = _blocking(AsyncRemoteOracle.nearest_each)
     path = _blocking(AsyncRemoteOracle.path)
+    paths = _blocking(AsyncRemoteOracle.paths)
+    snap = _blocking(AsyncRemoteOracle.snap)
+    ids = _blocking(AsyncRemoteOracle.ids)
+    contains = _blocking(AsyncRemoteOracle.contains)
     sample_ids = _blocking(AsyncRemoteOracle.sample_ids)
+
+    def __contains__(self, u: Place) -> bool:
+        try:
+            place = as_place(u, lenient=True)
+        except InvalidInputError:
+            return False
+        return bool(self.contains(place)[0])
 
     @property
     def info(self) -> Info:

@@ -31,6 +31,8 @@ T = TypeVar("T")
 
 _SHORT_PATIENCE = 1.5
 """Seconds of retries where waiting seldom helps: a server that has never answered, a shard with no owner."""
+_ONE_ROUND = 1e-9
+"""Patience enough for each address to get its turn."""
 _REST = 5.0
 """Seconds for which a failed address is passed over, while there are others."""
 _CALLS_IN_A_ROW = 16
@@ -41,6 +43,12 @@ _LOST = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode
 
 class UnreachableError(UnavailableError):
     """No howfar server took the call, as opposed to one that could not answer it."""
+
+
+def _outdated(endpoint: Endpoint) -> UnavailableError:
+    return UnavailableError(
+        f"{endpoint} runs an older howfar, which does not know this question. Upgrade the server."
+    )
 
 
 class Connection:
@@ -71,7 +79,7 @@ class Caller:
             raise InvalidInputError(f"retry_seconds must be a number of 0 or more, not {retry_seconds!r}.")
         self.transport = transport
         self.metadata = metadata
-        self._timeout = timeout
+        self.timeout = timeout
         self._patience = retry_seconds
         self.endpoints = endpoints
         self._connections_each = whole_number(connections, "connections", 1, 1024)
@@ -84,7 +92,7 @@ class Caller:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy has the same settings, and connections of its own."""
-        settings = (self.metadata, self._timeout, self._patience, self._connections_each)
+        settings = (self.metadata, self.timeout, self._patience, self._connections_each)
         return Caller, (self.transport, self.endpoints, *settings)
 
     def only(self, endpoint: Endpoint, connections: int) -> Caller:
@@ -98,12 +106,12 @@ class Caller:
 
     async def call(self, rpc: str, request: Any) -> Any:
         """The reply to a request that does no harm if it arrives twice."""
-        return await self.persist(lambda connection, timeout: self._send(connection, rpc, request, timeout))
+        return await self.persist(lambda connection, timeout: self.send(connection, rpc, request, timeout))
 
     async def call_once(self, rpc: str, request: Any) -> Any:
         """The reply to a request that changes something."""
         return await self.persist_unless(
-            lambda connection, timeout: self._send(connection, rpc, request, timeout),
+            lambda connection, timeout: self.send(connection, rpc, request, timeout),
             # An overloaded server turns a call away before it looks at it.
             unsafe=lambda error: not isinstance(error, OverloadedError),
         )
@@ -113,12 +121,12 @@ class Caller:
         replies = []
         for endpoint in self.endpoints:
             try:
-                replies.append(await self._send(self._connection(endpoint, 0), rpc, request, self._timeout))
+                replies.append(await self.send(self._connection(endpoint, 0), rpc, request, self.timeout))
             except grpc.RpcError:
                 continue
         return replies
 
-    def _send(self, connection: Connection, rpc: str, request: Any, timeout: float) -> Awaitable[Any]:
+    def send(self, connection: Connection, rpc: str, request: Any, timeout: float) -> Awaitable[Any]:
         return self.transport.settle(connection.rpcs[rpc](request, timeout=timeout, metadata=self.metadata))
 
     async def download(
@@ -135,7 +143,7 @@ class Caller:
 
         async def probe_and_attempt(connection: Connection, timeout: float) -> T:
             # A failure here is sure to have changed nothing, so a dead address costs no call.
-            await self._send(connection, "Check", b"", timeout)
+            await self.send(connection, "Check", b"", timeout)
             self._ever_answered = True
             try:
                 return await attempt(connection, timeout)
@@ -151,9 +159,14 @@ class Caller:
 
         return await self.persist(probe_and_attempt)
 
-    async def persist(self, attempt: Callable[[Connection, float], Awaitable[T]]) -> T:
-        """Run `attempt` with a connection and the seconds that it may take, until it works or time is up."""
-        started, timeout, failures, first_failure = monotonic(), self._timeout, 0, math.inf
+    async def persist(
+        self, attempt: Callable[[Connection, float], Awaitable[T]], new_question: bool = False
+    ) -> T:
+        """Run `attempt` with a connection and the seconds that it may take, until it works or time is up.
+
+        A `new_question` is one that an older server does not know. Another address may have a newer one.
+        """
+        started, timeout, failures, first_failure = monotonic(), self.timeout, 0, math.inf
         while True:
             connection = self._next_connection(retrying=failures > 0)
             self._in_flight.append(None)
@@ -162,6 +175,8 @@ class Caller:
             except grpc.RpcError as failed:
                 error = self._explain(failed, connection.endpoint)
                 patience = self._patience_with(failed, error)
+                if new_question and failed.code() == grpc.StatusCode.UNIMPLEMENTED:
+                    error, patience = _outdated(connection.endpoint), min(self._patience, _ONE_ROUND)
                 if isinstance(error, UnavailableError) and not is_from_howfar(failed):
                     self._resting_until[connection.endpoint] = monotonic() + _REST
             else:
@@ -175,10 +190,10 @@ class Caller:
             now = monotonic()
             first_failure = min(first_failure, now)
             if failures < len(self.endpoints) and patience:
-                pause, patience = 0.0, self._timeout  # Every address gets its turn, and at once.
+                pause, patience = 0.0, self.timeout  # Every address gets its turn, and at once.
             else:
                 pause = min(_FIRST_PAUSE * 2 ** min(failures, 16), _LONGEST_PAUSE) * random.random()
-            timeout = started + self._timeout - (now + pause)
+            timeout = started + self.timeout - (now + pause)
             if now + pause - first_failure >= patience or timeout <= 0:
                 raise error
             await self.transport.sleep(pause)
@@ -198,7 +213,7 @@ class Caller:
         error = error_of(failed)
         if isinstance(error, DeadlineError):
             return DeadlineError(
-                f"{endpoint} did not answer within {self._timeout:g} s. Try a longer --timeout."
+                f"{endpoint} did not answer within {self.timeout:g} s. Try a longer --timeout."
             )
         if is_from_howfar(failed):
             return error

@@ -3,34 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from howfar_client import batches
-from howfar_client.batches import Distances, Fields
+from howfar_client import batches, rankings
+from howfar_client.batches import Distances, as_text, joined
+from howfar_client.exchanges import Fields, gather_new
 from howfar_client.merging import Pair
 from howfar_client.splitting import Split, Splitter
 from howfar_model.errors import InvalidInputError, UnknownVertexError
 from howfar_model.options import whole_number
+from howfar_model.points import Points, Snapped
 from howfar_model.queries import (
     Id,
     IdArray,
-    Ids,
+    Measure,
     Missing,
+    Place,
+    PlaceArray,
+    Places,
+    Side,
     allows_missing,
-    as_ids,
+    as_id,
     as_pairs,
+    as_place,
+    as_places,
+    as_sides,
+    by_measure,
     check_nearest,
     matrix_too_large,
+    measure_names,
 )
 from howfar_model.results import Info, Path
-from howfar_proto.arrays import get_ids
+from howfar_proto.arrays import get_array, get_ids
 from howfar_proto.messages import info_of
+from howfar_proto.routes import path_of
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import query_pb2
 
 T = TypeVar("T")
+Sides = tuple[PlaceArray, PlaceArray]
 
 
 class BaseOracle:
@@ -57,28 +71,51 @@ class BaseOracle:
         return info_of((await self._describe()).info)
 
     async def _ask_pair(self, rpc: str, message: Any, u: Id, v: Id, **fields: Any) -> Any:
+        u, v = as_id(u, fields["allow_missing"]), as_id(v, fields["allow_missing"])
         request = message(
-            oracle=self.name, generation=self._generation, source=_text(u), target=_text(v), **fields
+            oracle=self.name, generation=self._generation, source=as_text(u), target=as_text(v), **fields
         )
         try:
             return await self._caller.call(rpc, request)
         except UnknownVertexError as error:
             raise _as_given(error, u, v) from None
 
+    async def _ask_sides(
+        self, ask: Callable[[Split, PlaceArray, PlaceArray, Any], Awaitable[T]], sides: Sides, options: Any
+    ) -> T:
+        try:
+            return await self._split(lambda split: ask(split, *sides, options))
+        except UnknownVertexError as error:
+            singles = (side.item() for side in sides if len(side) == 1 and not isinstance(side, Points))
+            raise _as_given(error, *singles) from None
+
     async def _distance(
-        self, u: Id, v: Id, *, strategy: str | None = None, missing: Missing = "raise"
-    ) -> float:
-        """How far it is from u to v."""
-        reply = await self._ask_pair("Query", query_pb2.QueryRequest, u, v, **_fields(strategy, missing))
-        distance: float = reply.distance
-        return distance
+        self,
+        u: Place,
+        v: Place,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: Measure = None,
+    ) -> Any:
+        """How far it is from u to v, as a float."""
+        fields = _fields(strategy, missing, measure)
+        if measure is None and not isinstance(u, Points) and not isinstance(v, Points):
+            return (await self._ask_pair("Query", query_pb2.QueryRequest, u, v, **fields)).distance
+        sides = as_place(u, fields["allow_missing"]), as_place(v, fields["allow_missing"])
+        answers = await self._ask_sides(batches.pairs, sides, fields)
+        return _by_measure(measure, fields, [each.item() for each in answers])
 
 
 class AsyncRemoteOracle(BaseOracle):
     """An oracle on a server, for asyncio. A call of any size is answered by one generation.
 
     Every answer satisfies `true <= answer <= stretch * true`, and is `inf` where there is no route.
-    `strategy` is one of `info.strategies`. `missing="nan"` answers NaN for an id that the graph lacks.
+    `Points` go wherever ids do, if `info.coordinates`. The query methods share these options:
+
+    - `strategy`: one of `info.strategies`, which also gives its stretch.
+    - `missing="nan"`: answer NaN for an unknown or empty id, or a point out of reach, instead of raising.
+    - `measure`: one of `info.measures`. Where a list of them is taken, it gives a tuple of answers.
     """
 
     @property
@@ -86,68 +123,105 @@ class AsyncRemoteOracle(BaseOracle):
         """What the oracle is at this moment: `await oracle.info`."""
         return self._info()
 
+    def __contains__(self, u: object) -> NoReturn:
+        raise TypeError("`in` cannot wait for a server. Use `await oracle.contains([u])`.")
+
     async def distance(
-        self, u: Id, v: Id, *, strategy: str | None = None, missing: Missing = "raise"
-    ) -> float:
-        """How far it is from u to v. Calls that wait at the same moment share a request."""
-        fields, pair = _fields(strategy, missing), (_plain(u), _plain(v))
-        kind, lenient = (self.name, self._generation, strategy), fields["allow_missing"]
+        self,
+        u: Place,
+        v: Place,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: Measure = None,
+    ) -> Any:
+        """How far it is from u to v, as a float. Calls for ids that wait at one moment share a request."""
+        if measure is None and not isinstance(u, Points) and not isinstance(v, Points):
+            fields, kind = _fields(strategy, "nan"), (self.name, self._generation, strategy)
 
-        async def ask_all(pairs: list[Pair]) -> list[float]:
-            sources, targets = as_pairs(*zip(*pairs, strict=True))
-            common = {**fields, "allow_missing": True}
-            answers = await self._split(lambda split: batches.pairs(split, sources, targets, common))
-            distances: list[float] = answers["distances"].tolist()
-            return distances
+            async def ask_all(pairs: list[Pair]) -> list[float]:
+                sides = as_pairs(*zip(*pairs, strict=True))
+                distances: list[float] = (await self._ask_sides(batches.pairs, sides, fields))[0].tolist()
+                return distances
 
-        shared = await self._splitter.merger.distance(kind, pair, lenient, ask_all)
-        return await self._distance(u, v, strategy=strategy, missing=missing) if shared is None else shared
+            pair = as_id(u, lenient := allows_missing(missing)), as_id(v, lenient)
+            if (shared := await self._splitter.merger.distance(kind, pair, lenient, ask_all)) is not None:
+                return shared
+        return await self._distance(u, v, strategy=strategy, missing=missing, measure=measure)
 
     async def distances(
-        self, us: Ids, vs: Ids, *, strategy: str | None = None, missing: Missing = "raise"
-    ) -> Distances:
-        """How far it is from each of `us` to the one of `vs` in the same place."""
-        (sources, targets), fields = as_pairs(us, vs), _fields(strategy, missing)
-        return (await self._split(lambda split: batches.pairs(split, sources, targets, fields)))["distances"]
+        self,
+        us: Side,
+        vs: Side,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: Measure = None,
+    ) -> Distances | Any:
+        """How far it is from each of `us` to the one of `vs` in the same place. Either may be single."""
+        fields = _fields(strategy, missing, measure)
+        answers = await self._ask_sides(batches.pairs, as_sides(us, vs, fields["allow_missing"]), fields)
+        return _by_measure(measure, fields, answers)
 
     async def bounds(
-        self, us: Ids, vs: Ids, *, strategy: str | None = None, missing: Missing = "raise"
+        self,
+        us: Side,
+        vs: Side,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: str | None = None,
     ) -> tuple[Distances, Distances]:
         """(lower, upper) for each pair: the true distance lies between. `upper` is the usual answer."""
-        (sources, targets), fields = as_pairs(us, vs), {**_fields(strategy, missing), "bounds": True}
-        answers = await self._split(lambda split: batches.pairs(split, sources, targets, fields))
-        return answers["lower_bounds"], answers["distances"]
+        fields = {**_fields(strategy, missing, measure, several=False), "bounds": True}
+        upper, lower = await self._ask_sides(batches.pairs, as_sides(us, vs, fields["allow_missing"]), fields)
+        return lower, upper
 
     async def matrix(
-        self, us: Ids, vs: Ids, *, strategy: str | None = None, missing: Missing = "raise"
-    ) -> Distances:
+        self,
+        us: Places,
+        vs: Places,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: Measure = None,
+    ) -> Distances | Any:
         """The distance from each of `us`, by row, to each of `vs`, by column."""
-        sources, targets, fields = as_ids(us), as_ids(vs), _fields(strategy, missing)
+        fields = _fields(strategy, missing, measure)
+        sources, targets = (as_places(side, fields["allow_missing"]) for side in (us, vs))
         try:
-            out = np.empty((len(sources), len(targets)))
+            out = np.empty((batches.count_measures(fields), len(sources), len(targets)))
         except MemoryError:
             raise matrix_too_large(len(sources), len(targets)) from None
 
-        async def fill(split: Split) -> Distances:
+        async def fill(split: Split) -> None:
             tiles = await batches.tiling(split, sources, targets, fields)
             for band in tiles.bands:
-                await batches.fill_band(split, tiles, band, out[band])
-            return out
+                await batches.fill_band(split, tiles, band, out[:, band])
 
-        return await self._split(fill)
+        await self._split(fill)
+        return _by_measure(measure, fields, out)
 
     async def matrix_blocks(
-        self, us: Ids, vs: Ids, *, cells: int = 2**18, strategy: str | None = None, missing: Missing = "raise"
-    ) -> AsyncIterator[Distances]:
+        self,
+        us: Places,
+        vs: Places,
+        *,
+        cells: int = 2**18,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: Measure = None,
+    ) -> AsyncIterator[Distances | Any]:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. They are fetched on demand.
 
         Rows that were handed on cannot be taken back, so two swaps meanwhile raise GenerationGoneError.
         """
-        sources, targets, fields = as_ids(us), as_ids(vs), _fields(strategy, missing)
+        fields = _fields(strategy, missing, measure)
+        sources, targets = (as_places(side, fields["allow_missing"]) for side in (us, vs))
         step = max(whole_number(cells, "cells", 1, 2**63) // max(len(targets), 1), 1)
 
         async def fetch(split: Split, tiles: batches.Tiling, band: slice) -> Distances:
-            rows = np.empty((band.stop - band.start, len(targets)))
+            rows = np.empty((batches.count_measures(fields), band.stop - band.start, len(targets)))
             await batches.fill_band(split, tiles, band, rows)
             return rows
 
@@ -159,40 +233,95 @@ class AsyncRemoteOracle(BaseOracle):
         for band in tiles.bands:
             if band.start:
                 rows = await fetch(split, tiles, band)
-            for start in range(0, len(rows), step):
-                yield rows[start : start + step]
+            for start in range(0, rows.shape[1], step):
+                yield _by_measure(measure, fields, rows[:, start : start + step])
 
     async def nearest(
         self,
-        u: Id,
-        candidates: Ids,
+        u: Place,
+        candidates: Places | None = None,
         count: int | None = None,
         within: float | None = None,
         reverse: bool = False,
         *,
         strategy: str | None = None,
         missing: Missing = "raise",
+        measure: str | None = None,
     ) -> tuple[IdArray, Distances]:
         """(ids, distances) of the closest `count` candidates that are `within` a distance, nearest first.
 
-        Ties go to the lower id. A candidate is listed once, and not at all if it is unreachable.
+        Without candidates, all vertices are. Points are named by their positions. Ties go to the lower id.
+        A candidate is listed once, and not at all if it is unreachable.
         `reverse` measures from the candidates to u, which differs only on a directed graph.
         """
-        check_nearest(count, within)
-        others, fields = as_ids(candidates), _fields(strategy, missing)
-        fields.update(source=_text(u), count=count, within=within, reverse=bool(reverse))
+        fields = _ranking_fields(count, within, reverse, strategy, missing, measure)
+        origin = as_place(u, fields["allow_missing"])
+        others = None if candidates is None else as_places(candidates, fields["allow_missing"])
+        if measure is not None or isinstance(origin, Points) or not isinstance(others, np.ndarray):
+            return (await self._split(lambda split: rankings.nearest_each(split, origin, others, fields)))[1:]
+        fields["source"] = as_text(origin.item())
         try:
-            return await self._split(lambda split: batches.nearest(split, others, fields))
+            return (await self._split(lambda split: rankings.nearest(split, others, fields)))[1:]
         except UnknownVertexError as error:
-            raise _as_given(error, u) from None
+            raise _as_given(error, origin.item()) from None
 
-    async def path(self, u: Id, v: Id, *, missing: Missing = "raise") -> Path | None:
+    async def nearest_each(
+        self,
+        us: Places,
+        candidates: Places | None,
+        count: int | None = 1,
+        within: float | None = None,
+        reverse: bool = False,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: str | None = None,
+    ) -> tuple[NDArray[np.int64], IdArray, Distances]:
+        """What `nearest` gives for each of `us`, end to end: (positions in `us`, ids, distances)."""
+        fields = _ranking_fields(count, within, reverse, strategy, missing, measure)
+        origins = as_places(us, fields["allow_missing"])
+        others = None if candidates is None else as_places(candidates, fields["allow_missing"])
+        return (await self._split(lambda split: rankings.nearest_each(split, origins, others, fields)))[:]
+
+    async def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
-        reply = await self._ask_pair(
-            "Path", query_pb2.PathRequest, u, v, allow_missing=allows_missing(missing)
+        lenient = allows_missing(missing)
+        if isinstance(u, Points) or isinstance(v, Points):
+            sides = as_place(u, lenient), as_place(v, lenient)
+            return (await self._ask_sides(batches.paths, sides, lenient))[0]
+        return path_of(await self._ask_pair("Path", query_pb2.PathRequest, u, v, allow_missing=lenient))
+
+    async def paths(self, us: Side, vs: Side, *, missing: Missing = "raise") -> list[Path | None]:
+        """The `path` of each pair. Either side may be just one."""
+        lenient = allows_missing(missing)
+        return await self._ask_sides(batches.paths, as_sides(us, vs, lenient), lenient)
+
+    async def snap(self, points: Places, *, missing: Missing = "raise") -> Snapped:
+        """Where each point is placed, and how many metres that is from it. For ids, where they are."""
+        places = as_places(points, lenient := allows_missing(missing))
+        replies = await self._split(
+            lambda split: batches.about_each(
+                split, "Snap", query_pb2.SnapRequest, places, allow_missing=lenient
+            )
         )
-        vertices = get_ids(reply.vertices).tolist()
-        return Path(vertices, reply.length) if vertices else None
+        lon, lat = (joined([get_array(reply.points, field) for reply in replies]) for field in ("lon", "lat"))
+        return Snapped(lon, lat, joined([get_array(reply, "metres") for reply in replies]))
+
+    async def ids(self) -> IdArray:
+        """Every id, in ascending order."""
+
+        def fetch(split: Split) -> Awaitable[list[IdArray]]:
+            return gather_new(split, "ListIds", query_pb2.ListIdsRequest(), lambda reply: get_ids(reply.ids))
+
+        return joined(await self._split(fetch))
+
+    async def contains(self, ids: Places) -> NDArray[np.bool_]:
+        """Whether each id is in the graph, or each point can be placed on it."""
+        places = as_places(ids, lenient=True)
+        replies = await self._split(
+            lambda split: batches.about_each(split, "Contains", query_pb2.ContainsRequest, places)
+        )
+        return joined([get_array(reply, "found") for reply in replies])
 
     async def sample_ids(self, count: int) -> IdArray:
         """The ids of `count` distinct random vertices, or of as many as the graph and one reply hold."""
@@ -202,27 +331,42 @@ class AsyncRemoteOracle(BaseOracle):
         )
 
 
-def _fields(strategy: str | None, missing: Missing) -> Fields:
+def _fields(strategy: str | None, missing: Missing, measure: Measure = None, several: bool = True) -> Fields:
     if strategy is not None and not (isinstance(strategy, str) and strategy.isprintable() and strategy):
         raise InvalidInputError(f"{strategy!r} is no strategy. `info.strategies` lists those on offer.")
-    return {"strategy": strategy, "allow_missing": allows_missing(missing)}
+    fields: Fields = {"strategy": strategy, "allow_missing": allows_missing(missing)}
+    if measure is not None:
+        fields["measures"] = list(dict.fromkeys(map(_encoded, measure_names(measure, several))))
+    return fields
 
 
-def _plain(vertex: Id) -> int | str:
-    if type(vertex) is int or type(vertex) is str:
-        return vertex
-    plain: int | str = as_ids([vertex]).item()
-    return plain
+def _encoded(name: str) -> bytes:
+    """One that is not valid Unicode names no measure, and the server says which there are."""
+    return name.encode(errors="backslashreplace")
 
 
-def _text(vertex: Id) -> bytes:
-    try:
-        return str(_plain(vertex)).encode()
-    except UnicodeEncodeError:
-        raise InvalidInputError(f"the vertex id {vertex!r} is not valid Unicode.") from None
+def _ranking_fields(
+    count: int | None,
+    within: float | None,
+    reverse: bool,
+    strategy: str | None,
+    missing: Missing,
+    measure: str | None,
+) -> Fields:
+    check_nearest(count, within)
+    fields = _fields(strategy, missing, measure, several=False)
+    if measure is not None:
+        (fields["measure"],) = fields.pop("measures")
+    return fields | {"count": count, "within": within, "reverse": bool(reverse)}
+
+
+def _by_measure(measure: Measure, fields: Fields, answers: Any) -> Any:
+    """A measure that was named twice is asked for once."""
+    places = [fields["measures"].index(_encoded(name)) for name in measure_names(measure)]
+    return by_measure(measure, [answers[place] for place in places or [0]])
 
 
 def _as_given(error: UnknownVertexError, *vertices: Id) -> UnknownVertexError:
     """A single id travels as text, but an error names it as the caller did."""
-    given = (vertex for vertex in map(_plain, vertices) if str(vertex) == str(error.vertex))
+    given = (vertex for vertex in map(as_id, vertices) if str(vertex) == str(error.vertex))
     return type(error)(next(given, error.vertex), error.position, error.detail)

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
 
 from howfar_client.caller import Caller
 from howfar_client.merging import Merger
-from howfar_model.errors import GenerationGoneError, LimitError, UnknownVertexError
-from howfar_model.queries import IdArray
+from howfar_model.errors import GenerationGoneError, LimitError
 from howfar_proto.v1 import query_pb2
 
 T = TypeVar("T")
@@ -22,6 +18,7 @@ _RESTARTS = 8
 _MESSAGE_BYTES = 4 << 20
 """What gRPC, and so most proxies, accept by default. Larger requests are no faster."""
 _OTHER_FIELDS_BYTES = 8 << 10
+_GROWTH = 4
 
 
 class Limits(NamedTuple):
@@ -40,37 +37,6 @@ class Limits(NamedTuple):
         return cls(min(ids), min(cells), min(*sizes, _MESSAGE_BYTES) - _OTHER_FIELDS_BYTES)
 
 
-def _most_bytes(ids: IdArray) -> NDArray[np.int64] | int:
-    """The most that each id takes on the wire: four bytes a character, and four for a tag and a length."""
-    return 4 * np.fromiter(map(len, ids), np.int64, len(ids)) + 4 if ids.dtype == object else 8
-
-
-def cut(*lists: IdArray, ids: int, id_bytes: int) -> list[slice]:
-    """Consecutive slices of equally long lists. There is always one: even an empty request is checked."""
-    count = len(lists[0])
-    sizes = sum(map(_most_bytes, lists))
-    if isinstance(sizes, int):
-        step = min(ids, id_bytes // sizes)
-        return [slice(start, min(start + step, count)) for start in range(0, max(count, 1), step)]
-    before = np.concatenate(([0], np.cumsum(sizes)))
-    slices: list[slice] = []
-    start = 0
-    while start < count:
-        fitting = int(np.searchsorted(before, before[start] + id_bytes, side="right")) - 1
-        slices.append(slice(start, min(max(fitting, start + 1), start + ids)))
-        start = slices[-1].stop
-    return slices or [slice(0, 0)]
-
-
-@contextmanager
-def counting_from(start: int) -> Iterator[None]:
-    """Give an unknown vertex its position in the caller's list, not in one request's."""
-    try:
-        yield
-    except UnknownVertexError as error:
-        raise error.at(start + error.position) from None
-
-
 @dataclass
 class Split:
     """One attempt at a call that may take several requests."""
@@ -80,6 +46,18 @@ class Split:
     oracle: str
     generation: str
     """Empty until the first reply, unless the user named one. Every later request asks for it."""
+
+    def paced(self, parts: Iterable[slice], first: int) -> Iterator[slice]:
+        """The parts cut further, for work whose cost is not known: they grow while far within the timeout."""
+        size = max(first, 1)
+        for part in parts:
+            start, stop = part.start, None
+            while stop != part.stop:
+                began, stop = monotonic(), min(start + size, part.stop)
+                yield slice(start, stop)
+                if stop - start == size and 2 * _GROWTH * (monotonic() - began) < self.caller.timeout:
+                    size *= _GROWTH
+                start = stop
 
 
 class Splitter:

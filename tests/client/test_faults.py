@@ -23,8 +23,8 @@ from howfar_client import (
     InvalidInputError,
     OverloadedError,
     UnavailableError,
-    batches,
 )
+from howfar_proto import arrays
 from howfar_proto.v1 import query_pb2, query_pb2_grpc
 from tests.client.graphs import IDS, TRUE, edges, random_vertices
 from tests.servers import eventually, freeze, running_server
@@ -44,11 +44,11 @@ def swap(root, name, narrow_server):
 
 
 @pytest.mark.parametrize(("scales", "answering"), [([2], 1), ([2, 3], 3)])
-@pytest.mark.parametrize("kind", ["distances", "matrix"])
+@pytest.mark.parametrize("kind", ["distances", "matrix", "paths", "nearest_each"])
 def test_split_call_never_mixes_generations(narrow_server, name, swap, monkeypatch, kind, scales, answering):
     """After one swap the first generation still answers. After two it is gone, and the call starts again."""
     swap(1)
-    pending, put_ids, lists = list(scales), batches.put_ids, []
+    pending, put_ids, lists = list(scales), arrays.put_ids, []
 
     def swap_before_the_third_request(message, ids):
         lists.append(ids)
@@ -56,12 +56,18 @@ def test_split_call_never_mixes_generations(narrow_server, name, swap, monkeypat
             swap(pending.pop(0))
         put_ids(message, ids)
 
-    monkeypatch.setattr(batches, "put_ids", swap_before_the_third_request)
+    monkeypatch.setattr(arrays, "put_ids", swap_before_the_third_request)
     us, vs = random_vertices(2, 60)
     with Client(narrow_server.address) as client:
         answers = getattr(client.oracle(name), kind)(IDS[us], IDS[vs])
     assert not pending
-    assert_array_equal(answers, answering * (TRUE[us, vs] if kind == "distances" else TRUE[np.ix_(us, vs)]))
+    table = answering * TRUE[np.ix_(us, vs)]
+    if kind == "paths":
+        answers = [path.length if path else np.inf for path in answers]
+    if kind == "nearest_each":
+        assert_array_equal(answers[2], table.min(axis=1)[answers[0]])
+    else:
+        assert_array_equal(answers, table if kind == "matrix" else table.diagonal())
 
 
 def test_named_generation_answers_until_it_is_gone(narrow_server, name, swap):

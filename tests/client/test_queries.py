@@ -193,7 +193,7 @@ def test_blocking_client_works_inside_an_event_loop_and_beside_many_tasks(server
 
 
 @pytest.mark.parametrize(
-    "method", ["distance", "distances", "bounds", "matrix", "matrix_blocks", "nearest", "path"]
+    "method", [name for name in vars(howfar.Oracle) if name[0] != "_" and name not in ("close", "sample_ids")]
 )
 def test_query_methods_take_the_librarys_arguments(method):
     def parameters(owner):

@@ -90,7 +90,7 @@ def test_a_large_batch_goes_in_parts_side_by_side(client):
 def test_parts_that_meet_two_generations_are_answered_by_one(server, root, name, monkeypatch):
     old = howfar.build(edges(), root / name, k=1).info.generation
     new = howfar.build(edges(scale=2), root / name, k=1).info.generation
-    ask, generations = batches._ask, [old, new]
+    ask, generations = batches.ask, [old, new]
 
     async def ask_servers_a_swap_apart(split, rpc, request):
         if not generations:
@@ -103,6 +103,6 @@ def test_parts_that_meet_two_generations_are_answered_by_one(server, root, name,
     us, vs = random_vertices(2, 40_000)
     with Client(server.address, connections=1) as client:
         eventually(lambda: name in (listed := client.list()) and listed[name].generation == new)
-        monkeypatch.setattr(batches, "_ask", ask_servers_a_swap_apart)
+        monkeypatch.setattr(batches, "ask", ask_servers_a_swap_apart)
         answers = client.oracle(name).distances(IDS[us], IDS[vs])
     assert not generations and any(np.array_equal(answers, scale * TRUE[us, vs]) for scale in (1, 2))
