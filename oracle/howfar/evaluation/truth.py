@@ -56,5 +56,5 @@ def _with_junctions(graph: Graph, streets: Streets) -> csr_array:
     leaving = graph.vertices + stretches.junction[usable], stretches.start[usable], stretches.cost[usable]
     ends = graph.vertices + junctions + stretches.junction[stretches.course ^ 1]
     arriving = np.arange(graph.vertices), ends, np.zeros(graph.vertices)
-    tails, heads, weights = map(np.concatenate, zip(turns, leaving, arriving, strict=True))
+    tails, heads, weights = (np.concatenate([turns[at], leaving[at], arriving[at]]) for at in range(3))
     return csr_array((weights, (tails, heads)), shape=(graph.vertices + 2 * junctions,) * 2)

@@ -26,6 +26,7 @@ from howfar.places.sphere import Nodes
 from howfar.places.streets import Links
 from howfar.places.tree import build_tree
 from howfar.queries.ids import pack_texts
+from howfar.queries.zones import arrivals
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -54,7 +55,8 @@ def _pack_trees(rows: NDArray[Any], usable: NDArray[np.bool_], main: NDArray[np.
 
 def _pack_coordinates(graph: Graph, coordinates: Coordinates) -> Arrays:
     rows = np.stack(coordinates, axis=1, dtype=np.float64)
-    main = np.logical_and(*joined_to_main(graph, np.ones(graph.vertices)))
+    leaves, enters = joined_to_main(graph, np.ones(graph.vertices))
+    main = leaves & enters[arrivals(np.arange(graph.vertices, dtype=np.int32), graph.zones)]
     return {COORDINATES: rows.ravel(), **_pack_trees(rows, ~np.isnan(rows.sum(axis=1)), main, span=0)}
 
 

@@ -66,6 +66,13 @@ def take(cells: pa.Array, positions: NDArray[np.integer[Any]]) -> pa.Array:
     return cells.take(to_arrow(positions))
 
 
+def positions_among(known: pa.Array, cells: pa.Array) -> NDArray[np.intp]:
+    """Where each cell first stands in `known`, or -1."""
+    found, positions = pc.index_in(cells, known), np.full(len(cells), -1)
+    positions[to_numpy(found.is_valid())] = to_numpy(found.drop_null())
+    return positions
+
+
 def shown(cells: pa.Array, position: int) -> str:
     """One cell, quoted and cut short for a message."""
     text = str(cells[position].as_py())

@@ -36,17 +36,26 @@ def read_graph(
     refuse_options(options, "a graph that is not an OpenStreetMap file", "profile")
     if not (isinstance(source, Source) or is_file(source)):
         edges = number_edges(edge_list(source, options), options, name or "the graph")
-        return assemble(_doubting_times(edges, options), options.directed)
+        return _completed(edges, options)
     format = asked_format(options.format)
     with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
         edges = _read_file(opened, format, options)
-    graph = assemble(_doubting_times(edges, options), options.directed)
+    graph = _completed(edges, options)
     if edges.format == "metis" and graph.directed and options.directed is None:
         raise InvalidInputError(
             f"{opened.name}: METIS lists each edge at both its ends with one weight, "
             f"but {graph.one_way_arcs:,} "
             "neighbours here do not match. Correct the file, or read it with --directed or --undirected."
         )
+    return graph
+
+
+def _completed(edges: NumberedEdges, options: ReadOptions) -> Graph:
+    graph = assemble(_doubting_times(edges, options), options.directed)
+    if (given := edges.located if options.coordinates is None else options.coordinates) is not None:
+        from howfar.reading.coordinates import with_coordinates  # Most builds need none of its readers.
+
+        graph = with_coordinates(graph, given)
     return with_zones(graph, edges.zones)
 
 
@@ -70,8 +79,10 @@ def _read_file(source: Source, format: str | None, options: ReadOptions) -> Numb
     if format == "parquet" or (format is None and is_parquet(source)):
         return FORMATS["parquet"].read(source, options)
     text, doubts = open_text(source), tuple[str, ...]()
-    if format is None and (format := detect_format(source, text)) == "edges":
-        is_lgl, doubts = lgl_evidence(text)
-        format = "lgl" if is_lgl else "metis" if looks_like_metis(text, source.suffix) else format
+    if format is None:
+        format = detect_format(source, text)
+        if format == "edges":
+            is_lgl, doubts = lgl_evidence(text)
+            format = "lgl" if is_lgl else "metis" if looks_like_metis(text, source.suffix) else format
     edges = FORMATS[format].read(text, replace(options, format=format))
     return replace(edges, warnings=(*doubts, *edges.warnings))

@@ -13,14 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import matches, shown, strings, take, to_numpy
+from howfar.reading.arrow import matches, positions_among, shown, strings, take, to_numpy
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.formats.networks import (
     Elements,
     Positions,
     edges_between,
     node_attributes,
-    positions_among,
     with_directions,
     with_nodes,
 )
@@ -48,7 +47,7 @@ class _Pairs(NamedTuple):
     lines: NDArray[np.int64]
 
     def are(self, key: str, depth: int) -> NDArray[np.bool_]:
-        return (self.depth == depth) & matches(self.keys, f"^{key}$")
+        return matches(self.keys, f"^{key}$") & np.equal(self.depth, depth)
 
 
 def _tokens(characters: NDArray[np.uint8]) -> tuple[Positions, Positions]:
@@ -127,7 +126,7 @@ def _taken(text: Text, elements: Elements, kind: str, key: str) -> pa.StringArra
     """A value that every element must have, and that is no attribute."""
     cells = elements.column(key)
     if (is_empty := matches(cells, "^$")).any():
-        raise text.error(elements.lines[is_empty.argmax()], f"the {kind} has no {key}. Add it.")
+        raise text.error(elements.lines[int(is_empty.argmax())], f"the {kind} has no {key}. Add it.")
     elements.values.pop(key, None)
     return cells
 

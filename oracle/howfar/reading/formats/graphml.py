@@ -9,13 +9,12 @@ from xml.parsers import expat
 
 import numpy as np
 
-from howfar.reading.arrow import from_python
+from howfar.reading.arrow import from_python, positions_among
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.formats.networks import (
     Elements,
     edges_between,
     node_attributes,
-    positions_among,
     with_directions,
     with_nodes,
 )

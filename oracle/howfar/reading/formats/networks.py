@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import from_python, take, to_numpy
+from howfar.reading.arrow import from_python, take
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.collector import EdgeCollector
 from howfar.reading.ids import IdChunk, as_text
@@ -73,15 +72,6 @@ def edges_between(
     table.add([*ends, *(edges.column(columns.name(at)) for at in columns.values)], place)
     table.ends.add_vertices(np.arange(nodes), place)
     return table.finish(format)
-
-
-def positions_among(ids: pa.StringArray, ends: pa.StringArray) -> Positions:
-    """-1 for an end that is none of the ids."""
-    found = pc.index_in(ends, ids)
-    known = to_numpy(found.is_valid())
-    positions = np.full(len(ends), -1)
-    positions[known] = to_numpy(found.drop_null())
-    return positions
 
 
 def with_directions(edges: NumberedEdges, one_way: NDArray[np.bool_]) -> NumberedEdges:

@@ -132,7 +132,7 @@ def read_tntp(text: Text, options: ReadOptions) -> NumberedEdges:
         rows.require(rows.widths == width, f"{width} values, as the first link has")
         ends = [vertex_numbers(rows.column(at), _LARGEST_ID, rows.place) for at in (0, 1)]
         table.add([*ends, *map(rows.column, columns.values)], rows.place)
-        largest = max(largest, *map(np.max, ends))
+        largest = max(largest, int(np.max(ends)))
     links, line = numbers.get("NUMBER OF LINKS", (table.ends.rows, 0))
     if links != table.ends.rows:
         raise wrong_count(text, line, links, table.ends.rows, "links")
