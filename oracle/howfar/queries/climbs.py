@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined
-from howfar.kernels.memory import load_u8, load_u32
+from howfar.kernels.memory import LINE, load_u8, load_u32, prefetch_bytes
 from howfar.queries.walks import ARRIVED, FULL, LOST, NOT_HELD, slot_of
 from howfar.records.column import Column, record_at
 from howfar.records.compact import compact_label, hub_at
 from howfar.records.remote import Vertices
 from howfar.records.runs import NO_RUN, Run, nth_run, run_to
+
+_MOST_PREFETCHED = 4 * LINE
 
 
 @inlined
@@ -70,6 +72,9 @@ def cross_core(
     runs: Column, core_vertices: int, numbers: Vertices, buffer: Vertices, at: int, limit: int
 ) -> tuple[int, int]:
     """Write a route along the core's links, after its first vertex. Returns the state and the next place."""
+    for number in numbers:
+        record = record_at(runs, as_int(number))
+        prefetch_bytes(record.address, min(record.size, _MOST_PREFETCHED))
     for place in range(len(numbers) - 1):
         run = run_to(record_at(runs, as_int(numbers[place])), as_int(numbers[place + 1]))
         if run.address == 0 or run.length > limit - at:

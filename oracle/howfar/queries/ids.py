@@ -168,6 +168,8 @@ class _StringIds:
         return self._find_encoded(str(vertex_id).encode(errors="surrogatepass"))
 
     def ids_of(self, vertices: Vertices) -> IdArray:
+        if len(vertices) > (size := self._table.known.size):  # many paths, or the nearest of many
+            return self.ids_of(np.arange(size, dtype=np.int32))[vertices]
         return unpack_texts(self._text, self._offsets, vertices)
 
     def twin_of(self, vertex_id: int | str) -> str | None:

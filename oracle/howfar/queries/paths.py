@@ -10,11 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of
 from howfar.queries.choice import Choice, Ends, best_route, bind_ends
 from howfar.queries.climbs import climb, cross_core, without_loops
-from howfar.queries.walks import ARRIVED, FULL, NOT_HELD, Trail, join, walk
+from howfar.queries.walks import (
+    ARRIVED,
+    FULL,
+    NOT_HELD,
+    WALKING,
+    Leg,
+    Legs,
+    Trail,
+    join,
+    leg_at,
+    room_for_legs,
+    start_leg,
+    walk,
+)
 from howfar.records.bunch import ABSENT
 from howfar.records.column import Column
 from howfar.records.compact import hub_at, label_of
@@ -24,7 +38,11 @@ from howfar_model.errors import DamagedStoreError
 
 _FIRST_ROOM = 2**9
 """Vertices a route."""
+_LONGEST_ALONG = 2**12  # the asker comes again for the rest
+_TOGETHER = 8
+"""Routes whose legs take turns."""
 _NONE = -1
+_CHOICE = np.dtype([("distance", np.float64), ("source_entry", np.int64), ("target_entry", np.int64)])
 
 
 class Routes(NamedTuple):
@@ -76,15 +94,18 @@ def find_routes(
     routes = Routes(
         np.zeros(len(us) + 1, np.int64), np.empty(_FIRST_ROOM * (len(us) + 8), np.int32), np.empty(len(us))
     )
+    legs = room_for_legs(2 * min(_TOGETHER, len(us)), _FIRST_ROOM)
     while True:
         router = bind_router(gathering.view) if gathering else router or bind_router(view)
         wanted, done = np.empty((len(us), 3), np.int64), 0
         while done < len(us):
-            done, state = _find_routes(router, us, vs, done, routes, wanted)
+            done, state = _find_routes(router, us, vs, done, legs, routes, wanted)
             if state == FULL:
                 routes = routes._replace(
                     vertices=np.concatenate((routes.vertices, np.empty_like(routes.vertices)))
                 )
+            elif state == WALKING and legs.vertices.shape[1] <= view.vertices:
+                legs = room_for_legs(len(legs.hubs), 4 * legs.vertices.shape[1])
             elif state != ARRIVED:
                 raise DamagedStoreError(
                     "the next hops do not lead to their hub. Run `howfar verify` on the store."
@@ -113,13 +134,15 @@ def held_along(view: View, columns: tuple[str, ...], start: int, hub: int, verti
     """The vertices from `start` towards a hub of its bunch, for as long as this view holds their records."""
     if view.compact:
         return np.array([start], np.int32)
-    return _held_along(Trail(view.bunches(columns[0]), view.column(columns[-1])), start, hub, vertices)
+    legs = room_for_legs(1, min(vertices, _LONGEST_ALONG))
+    _walk_one(Trail(view.bunches(columns[0]), view.column(columns[-1])), start, hub, legs)
+    return legs.vertices[0, : legs.lengths[0] - (legs.states[0] in (NOT_HELD, WALKING))]
 
 
 @kernel
-def _held_along(trail: Trail, start: int, hub: int, longest: int) -> Vertices:
-    leg, _ = walk(trail, trail, start, start, hub, longest)
-    return leg.vertices[:-1] if leg.state == NOT_HELD else leg.vertices
+def _walk_one(trail: Trail, start: int, hub: int, legs: Legs) -> None:
+    start_leg(legs, 0, start, hub)
+    walk(trail, trail, legs, as_int(1))
 
 
 @kernel
@@ -128,38 +151,66 @@ def _find_routes(
     us: Vertices,
     vs: Vertices,
     done: int,
+    legs: Legs,
     routes: Routes,
     wanted: Annotated[NDArray[np.int64], 2],
 ) -> tuple[int, int]:
     """Go on from pair `done`. Returns how many are done, and ARRIVED or what stopped the next."""
-    for pair in range(done, len(us)):
-        found = _route(router, as_int(us[pair]), as_int(vs[pair]), routes.vertices, routes.starts[pair])
-        if found.state != ARRIVED and found.state != NOT_HELD:
-            return pair, found.state
-        routes.starts[pair + 1], routes.lengths[pair] = found.stop, found.length
-        wanted[pair, 0], wanted[pair, 1], wanted[pair, 2] = found.wanted
+    legs, routes = borrowed((legs, routes))
+    choices = np.empty(_TOGETHER, _CHOICE)
+    for first in range(done, len(us), _TOGETHER):
+        count = min(_TOGETHER, len(us) - first)
+        for i in range(count):
+            choice = _start(router.ends, as_int(us[first + i]), as_int(vs[first + i]), legs, 2 * i)
+            kept = choices[i]
+            kept.distance, kept.source_entry, kept.target_entry = choice[0], choice[2], choice[3]
+        walk(router.up, router.down, legs, 2 * count)
+        for i in range(count):
+            pair, kept = first + i, choices[i]
+            choice = Choice(kept.distance, 0.0, kept.source_entry, kept.target_entry, legs.hubs[2 * i])
+            ends, walked = (
+                (as_int(us[pair]), as_int(vs[pair])),
+                (leg_at(legs, 2 * i), leg_at(legs, 2 * i + 1)),
+            )
+            found = _route(router, ends, choice, walked, routes.vertices, routes.starts[pair])
+            if found.state != ARRIVED and found.state != NOT_HELD:
+                return pair, found.state
+            routes.starts[pair + 1], routes.lengths[pair] = found.stop, found.length
+            wanted[pair, 0], wanted[pair, 1], wanted[pair, 2] = found.wanted
     return len(us), ARRIVED
 
 
 @inlined
-def _route(router: Router, u: int, v: int, buffer: Vertices, start: int) -> _Found:
-    nothing = _NONE, _NONE, NO_HUB
-    if min(u, v) < 0 or start + 2 > len(buffer):
-        return _Found(ARRIVED if min(u, v) < 0 else FULL, start, math.nan, nothing)
+def _start(ends: Ends, u: int, v: int, legs: Legs, leg: int) -> Choice:
+    """Choose a pair's route, and set its two legs on their way to the hub."""
+    choice, first, last = Choice(math.nan if min(u, v) < 0 else 0.0, 0.0, 0, 0, NO_HUB), u, v
+    if min(u, v) >= 0 and u != v:
+        choice = best_route(ends, u, v)
+    if choice.hub != NO_HUB:
+        first = hub_at(label_of(ends.sources, u), choice.source_entry)
+        last = hub_at(label_of(ends.targets, v), choice.target_entry)
+    start_leg(legs, leg, first, choice.hub)
+    start_leg(legs, leg + 1, last, choice.hub)
+    return choice
+
+
+@inlined
+def _route(
+    router: Router, ends: tuple[int, int], choice: Choice, legs: tuple[Leg, Leg], buffer: Vertices, start: int
+) -> _Found:
+    (u, v), (up, down), nothing = ends, legs, (_NONE, _NONE, NO_HUB)
+    if not choice.distance < ABSENT:
+        return _Found(ARRIVED, start, choice.distance, nothing)
+    if start + 2 > len(buffer):
+        return _Found(FULL, start, ABSENT, nothing)
     if u == v:
         buffer[start] = u
         return _Found(ARRIVED, start + 1, 0.0, nothing)
-    choice = best_route(router.ends, u, v)
-    if choice.distance == ABSENT:
-        return _Found(ARRIVED, start, ABSENT, nothing)
     route, length = buffer[:0], choice.distance
     if choice.hub != NO_HUB:
-        first = hub_at(label_of(router.ends.sources, u), choice.source_entry)
-        last = hub_at(label_of(router.ends.targets, v), choice.target_entry)
-        up, down = walk(router.up, router.down, first, last, choice.hub, router.vertices)
         if up.state != ARRIVED or down.state != ARRIVED:
-            ends = as_int(up.vertices[-1]), as_int(down.vertices[-1])
-            return _stopped((up.state, down.state), ends, choice.hub, start)
+            reached = as_int(up.vertices[-1]), as_int(down.vertices[-1])
+            return _stopped((up.state, down.state), reached, choice.hub, start)
         route, length = join(up, down)
     if router.ends.sources.compact:
         return _with_climbs(router, u, v, choice, route, buffer, start)

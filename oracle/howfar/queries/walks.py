@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.kernels.jit import inlined
-from howfar.kernels.memory import LINE, prefetch_bytes
-from howfar.records.bunch import IN_ROW, NO_SLOT, Bunches, bunch_at, find_slot
-from howfar.records.column import Column, record_at, vertex_home
+from howfar.kernels.memory import LINE, prefetch
+from howfar.records.bunch import IN_ROW, NO_SLOT, Bunches, bunch_at, find_slot, prefetch_probe
+from howfar.records.column import Column, prefetch_offset, record_at, vertex_home
 from howfar.records.hops import AT_HUB, next_hop
-from howfar.records.remote import Vertices
+from howfar.records.remote import NO_HUB, Vertices
 
 ARRIVED, NOT_HELD, FULL, WALKING, LOST = range(5)
 """The states of a leg. Of two, the greater is that of the route."""
-_FIRST_CAPACITY = 2048
-_MOST_PREFETCHED = 12 * LINE
 
 
 class Trail(NamedTuple):
@@ -35,13 +33,36 @@ class Leg(NamedTuple):
     state: int
 
 
+class Legs(NamedTuple):
+    """Room for some legs, a row each, and for the hubs that they are bound for."""
+
+    vertices: Annotated[NDArray[np.int32], 2]
+    weights: Annotated[NDArray[np.float64], 2]
+    hubs: NDArray[np.int64]
+    lengths: NDArray[np.int64]
+    states: NDArray[np.int64]
+
+
+def room_for_legs(count: int, steps: int) -> Legs:
+    shape = count, steps + LINE // 4 + 1  # rows a power of two apart would share the sets of the cache
+    return Legs(np.empty(shape, np.int32), np.empty(shape), *np.empty((3, count), np.int64))
+
+
 @inlined
-def _prefetch_step(trail: Trail, vertex: int, hub: int) -> None:
-    hops = record_at(trail.hops, vertex)
-    prefetch_bytes(hops.address, min(hops.size, _MOST_PREFETCHED))
+def _prefetch_step(trail: Trail, vertex: int, hub: int, probe: bool) -> None:
+    """In two stages, since where a key is probed depends on the head of the bunch."""
+    if not probe:
+        hops = record_at(trail.hops, vertex)
+        prefetch(hops.address)
+        prefetch(hops.address + LINE)
     if hub < IN_ROW:
-        bunch = record_at(trail.bunches.column, vertex)
-        prefetch_bytes(bunch.address, min(bunch.size, _MOST_PREFETCHED))
+        address = record_at(trail.bunches.column, vertex).address
+        if not probe:
+            prefetch(address)
+        elif address:
+            prefetch_probe(bunch_at(address, trail.bunches.shape), hub)
+            hops = record_at(trail.hops, vertex)
+            prefetch(hops.address + hops.size - 1)
 
 
 @inlined
@@ -60,33 +81,45 @@ def _step(trail: Trail, vertex: int, hub: int) -> tuple[int, int, float]:
     neighbour, weight = next_hop(hops.address, position)
     if neighbour == AT_HUB:
         return ARRIVED, AT_HUB, 0.0
-    _prefetch_step(trail, neighbour, hub)
+    prefetch_offset(trail.hops, neighbour)
     return WALKING, neighbour, weight
 
 
 @inlined
-def walk(up: Trail, down: Trail, u: int, v: int, hub: int, longest: int) -> tuple[Leg, Leg]:
-    """The legs take turns, so that each waits for memory while the other works."""
-    capacity, trails = _FIRST_CAPACITY, (up, down)
-    while True:
-        vertices, weights = np.empty((2, capacity + 1), np.int32), np.empty((2, capacity + 1))
-        vertices[0, 0], vertices[1, 0] = u, v
-        states, lengths = np.full(2, WALKING), np.ones(2, np.int64)
-        for turn in range(capacity):
-            for side in range(2):
-                if states[side] == WALKING:
-                    states[side], vertices[side, turn + 1], weights[side, turn] = _step(
-                        trails[side], vertices[side, turn], hub
-                    )
-                    lengths[side] += states[side] == WALKING
-            if states[0] != WALKING and states[1] != WALKING:
-                break
-        if (states[0] != WALKING and states[1] != WALKING) or capacity > longest:
-            return (
-                Leg(vertices[0, : lengths[0]], weights[0, : lengths[0]], states[0]),
-                Leg(vertices[1, : lengths[1]], weights[1, : lengths[1]], states[1]),
-            )
-        capacity *= 4
+def start_leg(legs: Legs, leg: int, vertex: int, hub: int) -> None:
+    """Without a hub there is nowhere to go."""
+    legs.vertices[leg, 0], legs.hubs[leg], legs.lengths[leg] = vertex, hub, 1
+    legs.states[leg] = ARRIVED if hub == NO_HUB else WALKING
+
+
+@inlined
+def walk(up: Trail, down: Trail, legs: Legs, count: int) -> None:
+    """The legs take turns, so that each waits for memory while the others work. Even ones go `up`.
+
+    One that has no more room is left WALKING.
+    """
+    for turn in range(legs.vertices.shape[1] - 1):
+        for stage in range(3):
+            walking = False
+            for leg in range(np.uint64(count)):
+                if legs.states[leg] != WALKING:
+                    continue
+                trail, vertex, walking = down if leg & np.uint64(1) else up, legs.vertices[leg, turn], True
+                if stage < 2:
+                    _prefetch_step(trail, vertex, legs.hubs[leg], stage == 1)
+                    continue
+                state, legs.vertices[leg, turn + 1], legs.weights[leg, turn] = _step(
+                    trail, vertex, legs.hubs[leg]
+                )
+                legs.states[leg], legs.lengths[leg] = state, turn + 1 + (state == WALKING)
+            if not walking:
+                return
+
+
+@inlined
+def leg_at(legs: Legs, leg: int) -> Leg:
+    length = legs.lengths[leg]
+    return Leg(legs.vertices[leg, :length], legs.weights[leg, :length], legs.states[leg])
 
 
 @inlined
