@@ -13,8 +13,6 @@ from numpy.typing import NDArray
 from howfar_model.queries import IdArray
 from howfar_model.results import Path
 
-_WORTH_SHARING = 2**14
-
 
 class PathArrays(NamedTuple):
     """Path i has the ids `first[i]:first[i + 1]`. Its length is inf or NaN if there is none."""
@@ -29,12 +27,12 @@ class PathArrays(NamedTuple):
     """Rows of longitude and latitude."""
 
     def paths(self, measures: Sequence[str]) -> list[Path | None]:
-        lengths, ids = self.lengths.tolist(), _shared(self.ids)
+        lengths = self.lengths.tolist()
         seconds = lengths if self.seconds is None else self.seconds.tolist()
         spans = (pairwise(each.tolist()) for each in (self.first, self.line_first))
         return [
             Path(
-                ids[start:stop].tolist(),
+                self.ids[start:stop],
                 length,
                 None if self.line is None else self.line[line_start:line_stop],
                 dict(zip(measures, (length, second), strict=False)),
@@ -45,14 +43,3 @@ class PathArrays(NamedTuple):
                 lengths, seconds, *spans, strict=True
             )
         ]
-
-
-def _shared(ids: IdArray) -> IdArray:
-    """Where many paths pass few vertices, one Python int for each id saves most of the time and memory."""
-    if ids.dtype == object or len(ids) < _WORTH_SHARING:
-        return ids
-    least, most = int(ids.min()), int(ids.max())
-    if 2 * (most - least) > len(ids):
-        return ids
-    objects: IdArray = np.array(range(least, most + 1), object).take(ids - least)
-    return objects

@@ -106,6 +106,8 @@ def as_places(values: Places, lenient: bool) -> PlaceArray:
 
 def as_place(value: Place, lenient: bool) -> PlaceArray:
     """One id or one point, as a list of one."""
+    if type(value) is int and -(2**63) <= value < 2**63:
+        return np.array([value], np.int64)
     if not isinstance(value, Points):
         return as_ids([as_id(value, lenient)])
     if len(value) != 1:

@@ -102,11 +102,26 @@ class Info:
         return cls(**{**fields, "reading": reading, **lists})
 
 
+class _Listed:
+    """A field that may be given an array, and lists it when first read: that costs more than the route."""
+
+    def __get__(self, path: Path | None, _owner: type | None = None) -> list[int] | list[str]:
+        if path is None:
+            raise AttributeError("the field has no default")
+        held = vars(path)
+        if hasattr(held["vertices"], "tolist"):
+            held["vertices"] = held["vertices"].tolist()
+        return held["vertices"]  # type: ignore[no-any-return]
+
+    def __set__(self, path: Path, vertices: list[int] | list[str] | NDArray[Any]) -> None:
+        vars(path)["vertices"] = vertices
+
+
 @dataclass(frozen=True)
 class Path:
     """A route without loops, whose edges sum to `length`."""
 
-    vertices: list[int] | list[str]
+    vertices: _Listed = _Listed()
     """On a map, the junctions that it passes."""
     length: float
     """By the measure that routes are shortest by, which on a map is the duration."""
@@ -114,6 +129,14 @@ class Path:
     """Its line, as rows of longitude and latitude, if the oracle has coordinates."""
     measures: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
     """The sum of each of `info.measures` along it."""
+
+    @property
+    def ids(self) -> NDArray[Any]:
+        """`vertices` as an array, which is much quicker where there are many paths."""
+        from howfar_model.queries import as_ids  # numpy, which the command starts without
+
+        held: NDArray[Any] | list[int] = vars(self)["vertices"]
+        return as_ids(held) if isinstance(held, list) else held
 
 
 class Progress(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
 from howfar.kernels.borrowing import borrowed
+from howfar.kernels.brief import entry_point
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of
 from howfar.queries.choice import Choice, Ends, best_route, bind_ends
@@ -89,6 +90,7 @@ def find_routes(
 
     Without all the shards, `gathering` fetches records as they are met. Else `router` saves binding one.
     """
+    us, vs = np.ascontiguousarray(us, np.int32), np.ascontiguousarray(vs, np.int32)
     if gathering:
         gathering.gather(map(Need, route_columns(view), (us, vs)))
     routes = Routes(
@@ -99,7 +101,8 @@ def find_routes(
         router = bind_router(gathering.view) if gathering else router or bind_router(view)
         wanted, done = np.empty((len(us), 3), np.int64), 0
         while done < len(us):
-            done, state = _find_routes(router, us, vs, done, legs, routes, wanted)
+            arguments = router, us, vs, done, legs, routes, wanted
+            done, state = _finder(arguments)(*arguments)
             if state == FULL:
                 routes = routes._replace(
                     vertices=np.concatenate((routes.vertices, np.empty_like(routes.vertices)))
@@ -113,6 +116,16 @@ def find_routes(
         if not gathering or wanted[:, :2].max(initial=_NONE) == _NONE:
             return routes._replace(vertices=routes.vertices[: routes.starts[-1]])
         gathering.gather(_needs(view, wanted))
+
+
+_compiled: list[Callable[..., tuple[int, int]]] = []
+
+
+def _finder(examples: tuple[object, ...]) -> Callable[..., tuple[int, int]]:
+    """To work out the types of a router at each call would take longer than most routes do."""
+    if not _compiled:
+        _compiled.append(entry_point(_find_routes, *examples))
+    return _compiled[0]
 
 
 def _needs(view: View, wanted: NDArray[np.int64]) -> Iterator[Need]:
