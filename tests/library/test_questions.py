@@ -115,6 +115,15 @@ def test_paths_are_routes_no_longer_than_the_answers(built):
         assert oracle.paths([], []) == []
 
 
+@pytest.mark.parametrize("compact", [False, True])
+def test_paths_far_longer_than_the_first_room_for_them(tmp_path, compact):
+    oracle = howfar.build([(i, i + 1) for i in range(9000)], tmp_path, method="exact", compact=compact)
+    ends = [(3, 5), (0, 9000), (8000, 17), *((i, 9000 - i) for i in range(20))]
+    for (u, v), path in zip(ends, oracle.paths(*zip(*ends, strict=True)), strict=True):
+        assert path.ids.tolist() == path.vertices == list(range(u, v + 1) if u < v else range(u, v - 1, -1))
+        assert path.ids.dtype == np.int64 and path.length == abs(u - v)
+
+
 def test_ids_and_contains(tmp_path):
     named = howfar.build([("é", "b"), ("b", "A")], tmp_path / "named")
     assert named.ids().tolist() == ["A", "b", "é"]
