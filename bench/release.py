@@ -1,4 +1,4 @@
-"""The last release, laid beside the checkout, so that a topic can time both in one run.
+"""The last release, laid beside the checkout, so that a topic can time both in one run, and a test try both.
 
 It runs on this interpreter and its dependencies. A function that is sent to it must belong to a module whose
 top-level imports exist in the release too, and its arguments and result must pickle.
@@ -28,6 +28,12 @@ _CHECKOUT = Path(__file__).parents[1]
 _PACKAGES = ("cli", "client", "model", "oracle", "proto", "server", "storage")
 COMMAND = (sys.executable, "-P", "-m", "howfar_cli")
 """`howfar`: the release's under `environment()`, and otherwise the checkout's."""
+
+
+def is_in_history() -> bool:
+    """It is not in a shallow clone, or in an archive of the source."""
+    look = ["git", "cat-file", "-e", f"{COMMIT}^{{commit}}"]
+    return bool(shutil.which("git")) and not subprocess.call(look, cwd=_CHECKOUT, stderr=subprocess.DEVNULL)
 
 
 @cache

@@ -1,0 +1,196 @@
+"""Both promises, against the release's own code: its stores, its client and its server."""
+
+import json
+import shutil
+import subprocess
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import howfar
+from bench import release
+from howfar import stores
+from howfar_client import Client, Points, UnavailableError
+from tests.client.conftest import connect  # noqa: F401
+from tests.library.cases import Case, options_for, random_case
+from tests.paper.graphs import assert_within
+from tests.release import programs
+from tests.roads.towns import way, xml
+from tests.servers import running_server
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not release.is_in_history(), reason=f"needs git's history, back to {release.COMMIT}"),
+]
+
+VERTICES = 60
+METHODS = ["exact", "thorup-zwick", "wulff-nilsen", "mendel-naor", "spanner"]
+
+
+class Kind(NamedTuple):
+    case: Case
+    options: dict
+    ids: tuple = tuple(range(VERTICES))
+
+
+KINDS = {
+    method: Kind(random_case(weights, 1, VERTICES), options_for(method))
+    for method, weights in zip(METHODS, ["millions", "ties", "zeros", "floats", "unit"], strict=True)
+}
+KINDS["directed"] = Kind(
+    random_case("past 32 bits", 2, VERTICES, directed=True),
+    {"method": "exact", "ids": "string"},
+    tuple(map(str, range(VERTICES))),
+)
+KINDS["no-paths"] = Kind(random_case("ties", 3, VERTICES), {"k": 16, "no_paths": True})
+
+
+@pytest.fixture(scope="module")
+def released():
+    with release.running() as process:
+        assert release.COMMIT in str(process.call(programs.home))
+        yield process
+
+
+@pytest.fixture(scope="module")
+def root(released, tmp_path_factory):
+    """The release's stores, each with an earlier generation of one edge."""
+    root = tmp_path_factory.mktemp("released")
+    for name, (case, options, _) in KINDS.items():
+        released.call(programs.build, [(1, 2, 7)], root / name, {"k": 1})
+        released.call(
+            programs.build, case.edges, root / name, {"directed": case.directed, "shards": 3, **options}
+        )
+    return root
+
+
+@pytest.fixture(scope="module")
+def answers(released, root):
+    return {name: released.call(programs.of_store, root / name, kind.ids) for name, kind in KINDS.items()}
+
+
+@pytest.fixture(scope="module")
+def old_server(root):
+    """Its address. Batches are so small that every long list is split."""
+    options = "--listen 127.0.0.1:0 --metrics off --workers 1 --allow-build --max-batch 100 --json"
+    command = [*release.COMMAND, "serve", root, *options.split()]
+    with subprocess.Popen(command, env=release.environment(), stdout=subprocess.PIPE) as server:
+        try:
+            yield json.loads(server.stdout.readline())["grpc"]
+        finally:
+            server.terminate()
+
+
+@pytest.fixture(scope="module")
+def new_server(root, tmp_path_factory):
+    """Its address. It has a copy of the release's stores, and a map."""
+    own = shutil.copytree(root, tmp_path_factory.mktemp("new") / "root")
+    (own / "town.osm").write_text(xml(way(0, 10, 20), way(10, 11)))
+    howfar.build(own / "town.osm", own / "town")
+    with running_server(own, allow_build=True, max_batch=100) as server:
+        yield server.address
+
+
+def has_all_of(fields, released_fields):
+    return all(
+        has_all_of(fields[name], value) if name == "reading" else fields[name] == value
+        for name, value in released_fields.items()
+    )
+
+
+def test_every_method_of_the_release_is_tried(released):
+    assert sorted(released.call(programs.methods)) == sorted(METHODS)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_its_store_opens_whole_and_answers_as_it_did(released, root, answers, name, tmp_path):
+    store = shutil.copytree(root / name, tmp_path / name)
+    assert has_all_of(programs.described(store), released.call(programs.described, store))
+    assert programs.of_store(store, KINDS[name].ids) == answers[name]
+    stores.rollback(store)
+    assert howfar.open(store).distance(1, 2) == 7
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_its_store_answers_the_new_questions(root, name):
+    (case, _, ids), oracle = KINDS[name], howfar.open(root / name)
+    assert oracle.ids().tolist() == sorted(ids) and oracle.contains(ids).all()
+    table = np.array([oracle.distances(each, ids) for each in ids])
+    assert_within(table, case.true, oracle.info.stretch)
+    positions, _, distances = oracle.nearest_each(ids, ids[:20])
+    nearest = table[:, :20].min(axis=1)
+    assert_allclose([positions, distances], [np.flatnonzero(nearest < np.inf), nearest[nearest < np.inf]])
+    if oracle.info.paths:
+        lengths = [path.length if path else np.inf for path in oracle.paths(ids[0], ids)]
+        assert_within(np.array(lengths), case.true[0], oracle.info.stretch)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_its_client_gets_the_same_from_the_new_server(released, new_server, answers, name):
+    assert released.call(programs.of_server, new_server, name, KINDS[name].ids) == answers[name]
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_new_client_gets_the_same_from_its_server(old_server, answers, name):
+    assert programs.of_server(old_server, name, KINDS[name].ids) == answers[name]
+
+
+def test_its_client_and_command_ask_a_map_by_ids(released, new_server):
+    answers = released.call(programs.of_server, new_server, "town", [0, 10, 11, 20])
+    assert answers["pair"][:2] == [0, pytest.approx(36, abs=0.1)]
+    assert [vertices for vertices, _ in answers["paths"]] == [[10, 0], [10], [10, 11], [10, 20]]
+    assert float(release.howfar("query", f"grpc://{new_server}/town", 0, 10)) == answers["pair"][1]
+
+
+def test_either_client_lists_and_looks_after_the_other_servers_oracles(released, old_server, new_server):
+    expected = [20, 1.5, "exact", [20, 28], "UnknownOracleError"]
+    assert released.call(programs.looking_after, new_server, "upload") == expected
+    assert programs.looking_after(old_server, "upload") == expected
+    ours, theirs = programs.listed(old_server), released.call(programs.listed, new_server)
+    assert ours.keys() == KINDS.keys() and all(has_all_of(ours[name], theirs[name]) for name in KINDS)
+
+
+ONE, SOME = Points(lon=9, lat=45), Points(lon=[9, 9], lat=[45, 45])
+NEW_QUESTIONS = [
+    lambda o: o.distance(ONE, 1),
+    lambda o: o.distance(ONE, ONE),
+    lambda o: o.distance(1, 2, measure="length"),
+    lambda o: o.distances(SOME, SOME, missing="nan"),
+    lambda o: o.distances([1, 2], [3, 4], measure=["duration", "length"]),
+    lambda o: o.distances(1, [2, 3]),
+    lambda o: o.bounds([1, 2], 3),
+    lambda o: o.bounds([1], [2], measure="length"),
+    lambda o: o.matrix(SOME, [1]),
+    lambda o: o.matrix([1], SOME),
+    lambda o: o.matrix([1], [2], measure="length"),
+    lambda o: o.matrix([], [], measure="length"),
+    lambda o: list(o.matrix_blocks(SOME, SOME)),
+    lambda o: o.nearest(1, within=5),
+    lambda o: o.nearest(1, SOME),
+    lambda o: o.nearest(ONE, [1]),
+    lambda o: o.nearest(1, [2], measure="length"),
+    lambda o: o.nearest_each([1, 2], [3]),
+    lambda o: o.nearest_each([1, 2], None),
+    lambda o: o.path(1, ONE),
+    lambda o: o.paths([1], [2]),
+    lambda o: o.snap(SOME),
+    lambda o: o.ids(),
+    lambda o: o.contains([1]),
+]
+
+
+@pytest.mark.parametrize("ask", NEW_QUESTIONS)
+def test_its_server_is_named_as_too_old_for_a_new_question(connect, old_server, ask):  # noqa: F811
+    with pytest.raises(UnavailableError, match=f"{old_server} runs an older howfar.*Upgrade the server"):
+        ask(connect(old_server).oracle("exact"))
+
+
+def test_while_servers_are_upgraded_a_new_question_finds_a_new_one(old_server, new_server):
+    true = KINDS["exact"].case.true[1]
+    near = np.flatnonzero(true < np.inf)[-2:]
+    for ask in (lambda o: o.distances(1, near), lambda o: o.nearest_each(near, [1])[2]):
+        for addresses in ([old_server, new_server], [new_server, old_server]):
+            with Client(addresses) as client:
+                assert [ask(client.oracle("exact")).tolist() for _ in range(3)] == [true[near].tolist()] * 3
