@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 from numbers import Number
 
+from howfar_model.errors import InvalidInputError
 from howfar_model.spellings import UNIT, is_quantity
 
+DASH = "-"
 SAMPLE_ROWS = 100
 Sample = Callable[[int], Sequence[object]]
 """The first values of the column at a position."""
@@ -64,20 +66,27 @@ def says_total(cell: str) -> bool:
     return bool(_TOTAL.fullmatch(cell))
 
 
+def missing_id(place: str) -> InvalidInputError:
+    """The error for a row that lacks an end."""
+    return InvalidInputError(f"{place}: a vertex id is empty. Fill it in, or remove the row.")
+
+
 class Totals:
     """Tells the rows that sum others up from edges that lack an end."""
 
     def __init__(self) -> None:
-        self._count = 0
+        self.count = 0
 
-    def skips(self, source: str, target: str, *, is_last: bool) -> bool:
-        """For a row with an empty end. Only the last can do without a word such as Total."""
-        skipped = says_total(source + target) if source or target else is_last
-        self._count += skipped
+    def skips(self, source: str, target: str, place: str, *, is_last: bool) -> bool:
+        """For a row with an end that is empty or a dash. Only the last needs no word such as Total."""
+        skipped = says_total((source + target).strip(DASH)) if source or target else is_last
+        if not (skipped or (source and target)):
+            raise missing_id(place)
+        self.count += skipped
         return skipped
 
     def warnings(self) -> list[str]:
         """What was skipped."""
-        if self._count < 2:
-            return ["A row of totals was skipped."] * self._count
-        return [f"{self._count:,} rows of totals were skipped."]
+        if self.count < 2:
+            return ["A row of totals was skipped."] * self.count
+        return [f"{self.count:,} rows of totals were skipped."]

@@ -75,11 +75,6 @@ def of_one_type(lists: Sequence[IdArray]) -> Sequence[IdArray]:
     return [ids if ids.dtype == object else ids.astype(str).astype(object) for ids in lists]
 
 
-def missing_id(place: str) -> InvalidInputError:
-    """The error for a row that lacks an end."""
-    return InvalidInputError(f"{place}: a vertex id is empty. Fill it in, or remove the row.")
-
-
 def edge_at(position: int) -> str:
     """Where an edge stands in a list, for a message."""
     return f"the edge at position {position:,}"

@@ -52,7 +52,7 @@ def header_of(names: Iterable[object]) -> list[str] | None:
 
 def as_frame(table: Any) -> Frame | None:
     """A pandas or numpy table, or anything with Arrow's interface, such as a polars frame."""
-    if hasattr(table, "columns") and hasattr(table, "iloc"):
+    if hasattr(table, "iloc") and hasattr(table, "columns"):
         return _from_pandas(table)
     if isinstance(table, np.ndarray):
         return _from_numpy(table) if table.ndim == 2 or table.dtype.names else None

@@ -74,7 +74,7 @@ class Spelling:
         """The decimal mark, once a cell has settled it."""
         self.unit = ""
         self._expect_commas = expect_commas
-        self._settled_by = self._first = Cell("", "")
+        self._settled_by = self._first = self._grouped = Cell("", "")
         self._doubtful: dict[str, Cell] = {}
         self._has_whole = self._has_padded = False
 
@@ -92,6 +92,8 @@ class Spelling:
                 group, doubtful = "", group
                 self._doubtful.setdefault(doubtful, cell)
                 self._has_padded |= digits.endswith("0")
+            elif not self._grouped.text:
+                self._grouped = cell
             decimal = decimal or _OTHER_MARK.get(group)
         elif ungrouped := _UNGROUPED.fullmatch(digits):
             decimal = ungrouped["decimal"]
@@ -129,6 +131,9 @@ class Spelling:
         if len(self._doubtful) > 1:
             raise _mixed_marks(self._doubtful[","], self._doubtful["."])
         if (cell := self._doubtful.get(",")) and not self._expect_commas:
+            if self._has_whole and self._has_padded:
+                # With a decimal comma, a program writes 1,2 beside 950, or else 1,200 beside 950,000.
+                return ","
             raise InvalidInputError(
                 f"{cell.place}: the comma in weight {cell} may mark decimals or thousands. {_ONE_MARK}"
             )
@@ -140,16 +145,19 @@ class Spelling:
         if self.unit:
             found.append(f"The unit in values such as {self._first} was skipped. Answers are in that unit.")
         if cell := self._doubtful.get(mark := self.thousands_mark()):
+            cause = f", because of {self._settled_by}" if self.decimal else ""
             found.append(
-                f"The {_MARK_NAMES[mark]} in values such as {cell} was read as parting thousands, "
-                f"because of {self._settled_by}."
+                f"The {_MARK_NAMES[mark]} in values such as {cell} was read as parting thousands{cause}."
             )
-        is_doubtful = self._expect_commas or (self._has_whole and self._has_padded)
-        if not self.decimal and is_doubtful and (cell := self._doubtful.get(".")):
-            found.append(
-                f"The point in weights such as {cell} was read as a decimal mark. If it parts thousands, "
-                "remove it."
-            )
+        elif self._grouped.text:
+            found.append(f"The thousands separators in values such as {self._grouped} were skipped.")
+        mixed = self._has_whole and self._has_padded
+        for each, cell in self._doubtful.items():
+            if not (self.decimal or mark) and (mixed or (self._expect_commas and each == ".")):
+                found.append(
+                    f"The {_MARK_NAMES[each]} in weights such as {cell} was read as a decimal mark. "
+                    "If it parts thousands, remove it."
+                )
         return found
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar_model.cells import Totals, as_text
+from howfar_model.cells import DASH, Totals, as_text
 from howfar_model.columns import Columns, choose_attributes, choose_columns
-from howfar_model.edges import EdgeList, edge_at, missing_id, of_one_type
+from howfar_model.edges import EdgeList, edge_at, of_one_type
 from howfar_model.errors import InvalidInputError
 from howfar_model.frames import ALL, Frame, as_frame, from_records
 from howfar_model.names import named_ids
@@ -31,10 +31,14 @@ def table_edges(frame: Frame, options: ReadOptions) -> EdgeList:
     cells = [frame.column(at, ALL) for at in columns.wanted]
     totals = Totals()
     kept = _edge_rows(frame, cells[0], cells[1], columns, totals)
+    skipped = totals.count or columns.has_units_row
     if kept is None:
         edges = _edges(columns, cells, options, edge_at)
     else:
-        cells = [*(_integers_again(ends[kept]) for ends in cells[:2]), *(each[kept] for each in cells[2:])]
+        cells = [
+            *(_integers_again(ends[kept]) if skipped else ends[kept] for ends in cells[:2]),
+            *(each[kept] for each in cells[2:]),
+        ]
         edges = _edges(columns, cells, options, lambda at: edge_at(kept[at]))
     return replace(edges, format=frame.kind, warnings=(*totals.warnings(), *edges.warnings))
 
@@ -69,14 +73,14 @@ def _edges(columns: Columns, cells: list[NDArray[Any]], options: ReadOptions, pl
     return values.edges(*of_one_type([as_ids(cells[0]), as_ids(cells[1])]))
 
 
-def _is_empty(values: NDArray[Any]) -> NDArray[np.bool_]:
+def _is_empty(values: NDArray[Any], filler: str = "") -> NDArray[np.bool_]:
     if values.dtype.kind == "f":
         return np.asarray(np.isnan(values))
     if values.dtype.kind in "OU":
         with suppress(
             TypeError, ValueError
         ):  # What cannot be compared is no id either, and is refused later.
-            return np.asarray(np.equal(values.astype(object), np.array(None)) | (values == ""), bool)
+            return np.asarray(np.isin(values, np.array([None, "", filler], object)), bool)
     return np.zeros(len(values), bool)
 
 
@@ -84,16 +88,15 @@ def _edge_rows(
     frame: Frame, sources: NDArray[Any], targets: NDArray[Any], columns: Columns, totals: Totals
 ) -> NDArray[np.intp] | None:
     """The rows that are not units, totals or blank, or None if that is all of them."""
-    lacking = _is_empty(sources) | _is_empty(targets)
+    lacking = _is_empty(sources, DASH) | _is_empty(targets, DASH)
     if not (lacking.any() or columns.has_units_row):
         return None
     kept = ~np.logical_and.reduce([_is_empty(frame.column(at, ALL)) for at in range(frame.width)])
     kept[: columns.has_units_row] = False
     last = np.flatnonzero(kept).max(initial=0)
     for row in np.flatnonzero(lacking & kept).tolist():
-        if not totals.skips(as_text(sources[row]), as_text(targets[row]), is_last=row == last):
-            raise missing_id(edge_at(row))
-        kept[row] = False
+        source, target = as_text(sources[row]), as_text(targets[row])
+        kept[row] = not totals.skips(source, target, edge_at(row), is_last=row == last)
     return np.flatnonzero(kept)
 
 

@@ -35,12 +35,17 @@ def _trimmed(arcs: Arcs) -> Arcs:
     return Arcs(arcs.first, arcs.head[: arcs.first[-1]], arcs.weight[: arcs.first[-1]])
 
 
-def _by_bucket(work: Callable[[int, int], None], vertices: int) -> None:
+def _by_bucket(work: Callable[[int, int], None], vertices: int, threads: int) -> None:
     """Call `work` with the first tail of each bucket, and one past its last. More threads gain little."""
-    in_slices(lambda tails: work(tails.start, min(tails.stop, vertices)), vertices, 1 << _BUCKET_BITS, 2)
+    in_slices(
+        lambda tails: work(tails.start, min(tails.stop, vertices)),
+        vertices,
+        1 << _BUCKET_BITS,
+        min(threads, 2),
+    )
 
 
-def _by_tail(listed: _Listed, vertices: int) -> Arcs:
+def _by_tail(listed: _Listed, vertices: int, threads: int) -> Arcs:
     """A stable sort into buckets of tails, then within each. In one step, every arc would miss the cache."""
     arcs = _empty_arcs(vertices, len(listed.tail))
     placed = _Listed(np.empty_like(arcs.head), arcs.head, arcs.weight)
@@ -54,23 +59,27 @@ def _by_tail(listed: _Listed, vertices: int) -> Arcs:
         _counting_sort(_Listed._make(column.copy() for column in into), lowest, 0, into, first)
         arcs.first[lowest + 1 : stop + 1] = start + first[1:]
 
-    _by_bucket(sort_bucket, vertices)
+    _by_bucket(sort_bucket, vertices, threads)
     return arcs
 
 
 def sorted_arcs(
-    tails: NDArray[np.int32], heads: NDArray[np.int32], weights: NDArray[np.float64], vertices: int
+    tails: NDArray[np.int32],
+    heads: NDArray[np.int32],
+    weights: NDArray[np.float64],
+    vertices: int,
+    threads: int,
 ) -> Arcs:
     """The arcs by tail, then by head, without loops, and with only the lightest of parallel ones."""
-    arcs = _by_tail(_Listed(tails, heads, weights), vertices)
-    _by_bucket(partial(_sort_rows, arcs), vertices)
+    arcs = _by_tail(_Listed(tails, heads, weights), vertices, threads)
+    _by_bucket(partial(_sort_rows, arcs), vertices, threads)
     _keep_lightest(arcs)
     return _trimmed(arcs)
 
 
-def reversed_arcs(arcs: Arcs) -> Arcs:
+def reversed_arcs(arcs: Arcs, threads: int = 1) -> Arcs:
     """Every arc turned round. The rows come out sorted, whether or not they went in so."""
-    return _by_tail(_Listed(arcs.head, tails_of(arcs), arcs.weight), len(arcs.first) - 1)
+    return _by_tail(_Listed(arcs.head, tails_of(arcs), arcs.weight), len(arcs.first) - 1, threads)
 
 
 def tails_of(arcs: Arcs) -> NDArray[np.int32]:
@@ -78,10 +87,10 @@ def tails_of(arcs: Arcs) -> NDArray[np.int32]:
     return np.repeat(np.arange(len(arcs.first) - 1, dtype=np.int32), np.diff(arcs.first))
 
 
-def two_way_arcs(forward: Arcs, backward: Arcs) -> Arcs:
+def two_way_arcs(forward: Arcs, backward: Arcs, threads: int = 1) -> Arcs:
     """Every arc in both directions, with the lighter weight where both were given."""
     both = _empty_arcs(len(forward.first) - 1, 2 * len(forward.head))
-    _by_bucket(partial(_merge, forward, backward, both), len(forward.first) - 1)
+    _by_bucket(partial(_merge, forward, backward, both), len(forward.first) - 1, threads)
     _keep_lightest(both)
     return _trimmed(both)
 

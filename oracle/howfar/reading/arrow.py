@@ -73,6 +73,11 @@ def positions_among(known: pa.Array, cells: pa.Array) -> NDArray[np.intp]:
     return positions
 
 
+def decimal_texts(decimals: pa.Array) -> pa.StringArray:
+    """With nothing after a whole number. Arrow writes the 0 of a decimal(38, 9) as 0E-9."""
+    return pc.replace_substring_regex(decimals.cast(pa.string()), r"^(0)E[+-]\d+$|\.0+$", r"\1")
+
+
 def shown(cells: pa.Array, position: int) -> str:
     """One cell, quoted and cut short for a message."""
     text = str(cells[position].as_py())

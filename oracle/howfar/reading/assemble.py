@@ -65,6 +65,7 @@ def graph_from_arrays(
     directed: bool = False,
     second: ArrayLike | None = None,
     measures: tuple[str, str] = ("weight", "second"),
+    threads: int = 1,
 ) -> Graph:
     """A graph on the vertices 0 to `vertices` - 1, which are also its ids."""
     ends = np.array([tails, heads], np.int32)
@@ -82,21 +83,21 @@ def graph_from_arrays(
         format="arrays",
         directed=directed,
     )
-    return assemble(edges)
+    return assemble(edges, threads=threads)
 
 
-def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
+def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 1) -> Graph:
     """The clean graph. `directed` is the user's word, which stands above the input's."""
     edges = _without_endless(edges)
     rows = len(edges.tails)
     weights = np.ones(rows) if edges.weights is None else edges.weights
     loops = int(np.count_nonzero(edges.tails == edges.heads))
-    forward = sorted_arcs(edges.tails, edges.heads, weights, len(edges.ids))
+    forward = sorted_arcs(edges.tails, edges.heads, weights, len(edges.ids), threads)
     with ThreadPoolExecutor(1) as pool:
-        labelling = pool.submit(components, forward)
-        backward = reversed_arcs(forward)
+        labelling = pool.submit(components, forward) if threads > 1 else None
+        backward = reversed_arcs(forward, threads)
         twins, equal_twins = count_twins(forward, backward)
-    arcs, component = len(forward.head), labelling.result()
+    arcs, component = len(forward.head), labelling.result() if labelling else components(forward)
 
     def second_of(arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> NDArray[np.float64]:
         assert edges.second is not None
@@ -116,7 +117,7 @@ def assemble(edges: NumberedEdges, directed: bool | None = None) -> Graph:
     if not one_way:
         backward = forward
     elif not as_arcs:
-        forward = backward = two_way_arcs(forward, backward)
+        forward = backward = two_way_arcs(forward, backward, threads)
     # An edge that is listed once from each end is one edge, unless the input says that each row is an edge.
     if edges.directed is not False and not one_way:
         parallel = (parallel + 1) // 2

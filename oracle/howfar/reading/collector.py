@@ -183,8 +183,8 @@ def _lookalikes(ids: pa.LargeStringArray) -> list[str]:
     one, other = take(ids, np.flatnonzero(numbers == counts.argmax())[:2]).to_pylist()
     # Two forms of one letter print the same.
     show = ascii if normalize("NFKC", one) == normalize("NFKC", other) else repr
-    more = f", as {groups - 1:,} more set{'s do' if groups > 2 else ' does'}" * (groups > 1)
+    more = f" There are {groups:,} such sets of ids." * (groups > 1)
     return [
-        f"The ids {show(one):.60} and {show(other):.60} look alike{more}, but are two vertices. "
+        f"The ids {show(one):.60} and {show(other):.60} look alike, but are two vertices.{more} "
         "If they are one, spell them alike."
     ]

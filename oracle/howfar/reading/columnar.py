@@ -110,8 +110,6 @@ def _decoded_bytes(column: pa.Array) -> int:
 def _decoded(column: pa.Array) -> pa.Array:
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     column = column.storage if isinstance(column, pa.ExtensionArray) else column
-    if pa.types.is_decimal(column.type):
-        return _decimals_as_text(column)
     if column.type == pa.binary(_UUID_BYTES):
         return _uuids_as_text(column)
     return column.cast(pa.string()) if _is_text(column.type) else column
@@ -119,11 +117,6 @@ def _decoded(column: pa.Array) -> pa.Array:
 
 def _is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
-
-
-def _decimals_as_text(column: pa.Array) -> pa.StringArray:
-    """Without the zeros that fill out the scale. Arrow writes the 0 of a decimal(38, 9) as 0E-9."""
-    return pc.replace_substring_regex(column.cast(pa.string()), r"^(0)E[+-]\d+$|\.0+$", r"\1")
 
 
 def _uuids_as_text(column: pa.Array) -> pa.StringArray:

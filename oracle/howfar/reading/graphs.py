@@ -51,7 +51,7 @@ def read_graph(
 
 
 def _completed(edges: NumberedEdges, options: ReadOptions) -> Graph:
-    graph = assemble(_doubting_times(edges, options), options.directed)
+    graph = assemble(_doubting_times(edges, options), options.directed, options.threads)
     if (given := edges.located if options.coordinates is None else options.coordinates) is not None:
         from howfar.reading.coordinates import with_coordinates  # Most builds need none of its readers.
 

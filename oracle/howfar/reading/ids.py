@@ -10,8 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import holds, lengths, matches, offsets_and_bytes, shown, take, to_arrow, to_numpy
-from howfar_model.edges import missing_id
+from howfar.reading.arrow import (
+    decimal_texts,
+    holds,
+    lengths,
+    matches,
+    offsets_and_bytes,
+    shown,
+    take,
+    to_arrow,
+    to_numpy,
+)
+from howfar_model.cells import missing_id
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.queries import exactly_whole
 from howfar_model.weights import MAX_EXACT, Place
@@ -66,6 +76,8 @@ def typed_ids(column: IdChunk | pa.Array, place: Place) -> IdChunk:
         raise missing_id(place(int(to_numpy(column.is_null()).argmax())))
     if column.type == pa.string():
         return column
+    if pa.types.is_decimal(column.type):
+        return decimal_texts(column)
     if pa.types.is_integer(column.type):
         return column.cast(pa.string()) if column.type == pa.uint64() else to_numpy(column).astype(np.int64)
     at = 0

@@ -10,14 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import lengths, take, to_numpy
+from howfar.reading.arrow import decimal_texts, holds, lengths, matches, take, to_numpy
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.collector import EdgeCollector
 from howfar.reading.ids import typed_ids
 from howfar.reading.text.numbers import WeightParser
-from howfar_model.cells import Totals, as_text
+from howfar_model.cells import DASH, Totals, as_text, missing_id
 from howfar_model.columns import Columns
-from howfar_model.edges import missing_id
 from howfar_model.options import ReadOptions
 from howfar_model.values import EdgeValues
 from howfar_model.weights import Place
@@ -32,19 +31,24 @@ class TableCollector:
         self.ends = EdgeCollector(name, options.ids)
         self._columns = columns
         self._values = EdgeValues(columns, options, WeightParser, expect_commas=expect_commas)
-        self._totals = Totals()
+        self.totals = Totals()
         self._must_be_last = ""
 
     def add(self, cells: Sequence[pa.Array], place: Place) -> None:
         """Arrow arrays of any type, or integers for the ends."""
         if self._must_be_last and len(cells[0]):
             raise missing_id(self._must_be_last)
-        if (lacking := _is_empty(cells[0]) | _is_empty(cells[1])).any():
-            self._skip_totals(cells, np.flatnonzero(lacking).tolist(), place)
-            kept = np.flatnonzero(~lacking)
-            self._add_edges([take(column, kept) for column in cells], lambda at: place(kept[at]))
-        else:
+        kept = ~(_is_blank(cells[0]) | _is_blank(cells[1]))
+        for row in np.flatnonzero(~kept).tolist():
+            source, target = (as_text(ends[row].as_py()) for ends in cells[:2])
+            kept[row] = not self.totals.skips(source, target, place(row), is_last=row == len(kept) - 1)
+            if not (source or target):
+                self._must_be_last = place(row)
+        if kept.all():
             self._add_edges(cells, place)
+        else:
+            rows = np.flatnonzero(kept)
+            self._add_edges([take(column, rows) for column in cells], lambda at: place(rows[at]))
 
     def _add_edges(self, cells: Sequence[pa.Array], place: Place) -> None:
         self.ends.add_edges(typed_ids(cells[0], place), typed_ids(cells[1], place), None, place)
@@ -52,16 +56,11 @@ class TableCollector:
             if at in self._values.numbers:
                 self._values.numbers[at].parse(column, place)
             else:
-                coded = pc.dictionary_encode(column.cast(pa.string()), null_encoding="encode")
+                texts = (
+                    decimal_texts(column) if pa.types.is_decimal(column.type) else column.cast(pa.string())
+                )
+                coded = pc.dictionary_encode(texts, null_encoding="encode")
                 self._values.direction.add_coded(coded.dictionary.to_pylist(), to_numpy(coded.indices), place)
-
-    def _skip_totals(self, cells: Sequence[pa.Array], rows: list[int], place: Place) -> None:
-        for row in rows:
-            source, target = (as_text(column[row].as_py()) for column in cells[:2])
-            if not self._totals.skips(source, target, is_last=row == len(cells[0]) - 1):
-                raise missing_id(place(row))
-            if not (source or target):
-                self._must_be_last = place(row)
 
     def finish(self, format: str, *, directed: bool | None = None) -> NumberedEdges:
         """`directed` is what the file declares."""
@@ -77,13 +76,16 @@ class TableCollector:
             directed=directed if edges.directed is None else edges.directed,
             direction_column=edges.direction_column,
             closed=edges.closed,
-            warnings=(*self._totals.warnings(), *edges.warnings, *numbered.warnings),
+            warnings=(*self.totals.warnings(), *edges.warnings, *numbered.warnings),
         )
 
 
-def _is_empty(ends: pa.Array) -> NDArray[np.bool_]:
+def _is_blank(ends: pa.Array) -> NDArray[np.bool_]:
+    """Empty, or a dash."""
     if isinstance(ends, np.ndarray):
         return np.zeros(len(ends), bool)
     if ends.type != pa.string():
         return to_numpy(ends.is_null(nan_is_null=True))
-    return ~lengths(ends.fill_null("") if ends.null_count else ends).astype(bool)
+    ends = ends.fill_null("") if ends.null_count else ends
+    blank = ~lengths(ends).astype(bool)
+    return blank | matches(ends, f"^{DASH}$") if holds(ends, DASH) else blank

@@ -35,4 +35,4 @@ def read_map(source: Source, options: ReadOptions) -> Graph:
             f"cannot unpack {source.name} in the temporary folder: {error.strerror or error}. "
             "Make room there, or name another in TMPDIR."
         ) from None
-    return road_graph(extract, profile, source.name)
+    return road_graph(extract, profile, source.name, options.threads)

@@ -48,7 +48,7 @@ class _Obstacles(NamedTuple):
         return _Obstacles(junction_ids, right, delays)
 
 
-def road_graph(extract: Extract, profile: Profile, name: str) -> Graph:
+def road_graph(extract: Extract, profile: Profile, name: str, threads: int = 1) -> Graph:
     """`name` stands for the map in messages."""
     ways, vehicles = extract.ways, profile.turns.restrictions
     relations = extract.restrictions if vehicles else []
@@ -82,6 +82,7 @@ def road_graph(extract: Extract, profile: Profile, name: str) -> Graph:
         directed=True,
         second=length[after >> 1],
         measures=("duration", "length"),
+        threads=threads,
     )
     stretches = Stretches(
         network.shape_first,

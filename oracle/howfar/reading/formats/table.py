@@ -23,7 +23,7 @@ from howfar.reading.text.lines import Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.plain import plain_columns
 from howfar.reading.text.rows import Rows
-from howfar.reading.text.separators import sample_table, sample_with_attributes
+from howfar.reading.text.separators import MARKDOWN, sample_table, sample_with_attributes
 from howfar_model.columns import Columns, choose_attributes, choose_columns, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -51,6 +51,7 @@ def read_table(text: Text, options: ReadOptions) -> NumberedEdges:
     else:
         with naming(text.name):
             columns = choose_columns(layout.names, layout.width, layout.sample, options, layout.first_rows)
+    layout = replace(layout, dialect=replace(layout.dialect, totals=True))
     if columns.has_units_row:
         layout = replace(layout, start=layout.rows[1].line, rows=layout.rows[1:])
 
@@ -59,6 +60,7 @@ def read_table(text: Text, options: ReadOptions) -> NumberedEdges:
     blocks = layout.read(text, [0, 1, 2] if attributes else columns.wanted, plain_columns)
     for rows in one_ahead(blocks) if options.threads > 1 else blocks:
         doubts.notice(rows)
+        edges.totals.count += rows.short_totals
         edges.add(attributes.cells(rows) if attributes else rows.columns, rows.place)
 
     for line, comment in sample.comments:
@@ -152,6 +154,8 @@ class _Doubts:
             found.append(
                 f"The text above line {layout.titles[-1].line + 1} was skipped as a title: {title!r:.60}."
             )
+        if markup := [each for each in layout.comments if re.match(MARKDOWN, each)]:
+            found.append(f"Lines of Markdown, such as {markup[0]!r:.40}, were skipped.")
         if self._joined_line:
             found.append(
                 f"A quoted value on line {self._joined_line:,} runs on over the next. "

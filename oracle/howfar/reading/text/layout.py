@@ -19,6 +19,7 @@ from howfar_model.cells import NO_VALUE, SAMPLE_ROWS, most
 from howfar_model.errors import LimitError
 from howfar_model.names import are_twins, named_ends, names_a_weight
 from howfar_model.options import ReadOptions
+from howfar_model.spellings import is_quantity
 
 _SETTLE = "Say which with --header or --no-header."
 
@@ -65,9 +66,8 @@ class Layout:
             ):
                 kept = np.flatnonzero(~repeats)
                 lines = rows.lines[kept]
-                yield Rows(
-                    [take(cells, kept) for cells in rows.columns], lines, places(text, lines), rows.irregular
-                )
+                columns = [take(cells, kept) for cells in rows.columns]
+                yield rows._replace(columns=columns, lines=lines, place=places(text, lines))
             else:
                 yield rows
 
@@ -240,7 +240,7 @@ def _is_words_above_numbers(row: Row, body: list[Row]) -> bool:
     if any(map(names_a_weight, row.cells[2:])):
         return True
     return not _recurs(row, body) and any(
-        (most if column >= 2 else all)(map(is_number, cells))
+        most(map(is_quantity, cells)) and not is_quantity(name) if column >= 2 else all(map(is_number, cells))
         for column, name in enumerate(row.cells)
         if (cells := _column(body, column)) and not NO_VALUE.fullmatch(name)
     )

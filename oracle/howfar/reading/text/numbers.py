@@ -10,7 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import holds, matches, offsets_and_bytes, shown, strings, take, to_numpy
+from howfar.reading.arrow import (
+    decimal_texts,
+    holds,
+    matches,
+    offsets_and_bytes,
+    shown,
+    strings,
+    take,
+    to_numpy,
+)
 from howfar_model.errors import InvalidInputError
 from howfar_model.spellings import Cell, shape_of
 from howfar_model.weights import Place, WeightColumn, Weights
@@ -49,6 +58,9 @@ class WeightParser(WeightColumn):
         """The weights of one block, which `finish` may still change."""
         if cells.null_count:
             raise self.bad(place(int(to_numpy(cells.is_null()).argmax())), "is missing or NaN")
+        if pa.types.is_decimal(cells.type):
+            # Beside 12, the zeros of 1.500 would hint at thousands.
+            cells = pc.replace_substring_regex(decimal_texts(cells), r"(\.\d*?)0+$", r"\1")
         if cells.type != pa.string():
             if not (pa.types.is_primitive(cells.type) and not pa.types.is_temporal(cells.type)):
                 raise self.bad(place(0), f"is of the type {cells.type}, not a number")

@@ -16,9 +16,12 @@ from pyarrow import csv
 from howfar.reading.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
 from howfar.reading.ids import SPREADSHEET_ERROR, IdChunk
 from howfar.reading.text.lines import MAX_LINE_BYTES, Block, Text
+from howfar_model.cells import says_total
+from howfar_model.spellings import is_quantity
 from howfar_model.weights import Place
 
 MAX_COLUMNS = 10_000
+_CELLS_AT_ONCE = 50_000
 
 ShortCut = Callable[[bytes, str, int, Sequence[int]], list[IdChunk] | None]
 """`plain_columns`, which is passed in so that a query can read its ids without loading the compiler."""
@@ -43,6 +46,8 @@ class Dialect:
     quotes: bool = True
     max_cells: int | None = MAX_COLUMNS + 1
     """The last cell takes the rest of a line that has more."""
+    totals: bool = False
+    """Whether a short row may be one of totals."""
 
 
 class Cells(NamedTuple):
@@ -70,6 +75,8 @@ class Rows(NamedTuple):
     place: Place
     irregular: Cells | None
     """The whole block, if it had comments or other irregularities."""
+    short_totals: int = 0
+    """Rows such as "Total 12", which were left out."""
 
 
 def _hide_quoted(data: bytes, dialect: Dialect) -> tuple[bytes, bytes]:
@@ -79,14 +86,15 @@ def _hide_quoted(data: bytes, dialect: Dialect) -> tuple[bytes, bytes]:
     inside = '(?:[^"]++|"")*+'
     comment = rf"^[ \t]*+(?!{SPREADSHEET_ERROR})(?:{dialect.comment}).*"
     cell = rf'(?<![^{ends}]){pad}"(?:({inside})"{pad}(?=[{ends}])|({inside})\Z)'
-    # The pieces come in fours: plain text, then a comment or a closed quote or an open one.
-    pieces = re.split(f"(?m)({comment})|{cell}".encode(), data)
-    if len(pieces) == 1:
-        return data, b""
-    is_open = pieces[-2] is not None
-    quoted = [_HIDDEN_SPACE + piece if piece is not None else b"" for piece in pieces[2::4]]
-    pieces[2::4] = _JOINT.join(quoted).replace(b'""', b'"').translate(_HIDE).split(_JOINT)
-    plain = b"".join(filter(None, pieces[:-2] if is_open else pieces))
+    pattern, done, rest, is_open = re.compile(f"(?m)({comment})|{cell}".encode()), [], b"\n" + data, False
+    # A piece takes a hundred times the memory of a short cell, so a long line is split a part at a time.
+    while len(pieces := pattern.split(rest, _CELLS_AT_ONCE)) > 1:
+        # The pieces come in fours: plain text, then a comment or a closed quote or an open one.
+        is_open, rest = pieces[-2] is not None, _JOINT + pieces[-1]
+        quoted = [_HIDDEN_SPACE + piece if piece is not None else b"" for piece in pieces[2::4]]
+        pieces[2::4] = _JOINT.join(quoted).replace(b'""', b'"').translate(_HIDE).split(_JOINT)
+        done.append(b"".join(filter(None, pieces[:-2]))[1:])
+    plain = b"".join([*done, rest[1:]])
     if not is_open:
         return plain, b""
     plain = plain[: plain.rfind(b"\n") + 1]
@@ -172,6 +180,25 @@ def _regular_columns(
     return [columns[names[at]] for at in wanted]
 
 
+def _misfits(split: Cells, width: int) -> NDArray[np.intp]:
+    return np.flatnonzero((split.filled > 0) & ((np.diff(split.starts) < width) | (split.filled > width)))
+
+
+def _with_tabs(data: bytes, width: int) -> bytes:
+    """Mend the rows in which an edit by hand has put a space for a tab, where numbers show that it has."""
+    number = r"\d[\d.eE+-]*+"
+    rows = [rf"(?:\d++(?:\t *+| ++\t?)){{{width - 1}}}{number}"]
+    rows += [rf"(?:[^\s\"]++ ++){{{width - 1}}}{number}"] if width > 2 else []
+    return re.sub(
+        rf"(?m)^(?=.* ) *(?:{'|'.join(rows)}) *$".encode(), lambda row: b"\t".join(row[0].split()), data
+    )
+
+
+def _is_short_total(split: Cells, row: int, width: int) -> bool:
+    cells = split.cells[split.starts[row] :][: split.filled[row]].to_pylist()
+    return 1 < len(cells) < width and says_total(cells[0]) and all(map(is_quantity, cells[1:]))
+
+
 def _wrong_width(text: Text, split: Cells, row: int, width: int) -> Exception:
     cells = split.cells[split.starts[row] : split.starts[row + 1]]
     found = split.filled[row] if split.filled[row] > width else len(cells)
@@ -202,19 +229,22 @@ def read_rows(
             if len(unfinished.data) > MAX_LINE_BYTES:
                 break
             block = Block(unfinished.data + block.data, unfinished.line)
-        split = None
         if width and (columns := _regular_columns(block.data, dialect, width, wanted, short_cut)):
             lines = np.arange(block.line, block.line + len(columns[0]))
-        else:
-            split = split_cells(block, dialect)
-            unfinished, rows = split.unfinished, np.flatnonzero(split.filled)
-            if (
-                width
-                and (wrong := (np.diff(split.starts)[rows] < width) | (split.filled[rows] > width)).any()
-            ):
-                raise _wrong_width(text, split, rows[wrong.argmax()], width)
-            columns, lines = [take(split.cells, split.starts[rows] + at) for at in wanted], split.lines[rows]
-        yield Rows(columns, lines, places(text, lines), split)
+            yield Rows(columns, lines, places(text, lines), None)
+            continue
+        split = split_cells(block, dialect)
+        if width and dialect.separator == "\t" and len(_misfits(split, width)):
+            split = split_cells(Block(_with_tabs(block.data, width), block.line), dialect)
+        unfinished, rows = split.unfinished, np.flatnonzero(split.filled)
+        totals = _misfits(split, width) if width else rows[:0]
+        for row in totals.tolist():
+            assert width
+            if not (dialect.totals and _is_short_total(split, row, width)):
+                raise _wrong_width(text, split, row, width)
+        rows = np.setdiff1d(rows, totals, assume_unique=True) if len(totals) else rows
+        columns, lines = [take(split.cells, split.starts[rows] + at) for at in wanted], split.lines[rows]
+        yield Rows(columns, lines, places(text, lines), split, len(totals))
     if unfinished.data:
         raise text.error(
             unfinished.line, 'a quote (") opens here and is never closed. Close it, or remove it.'

@@ -16,6 +16,8 @@ from howfar_model.cells import most
 from howfar_model.names import named_ends
 
 MAX_TITLE_ROWS = 20
+MARKDOWN = r"(?m:(?:```+|~~~+)[ \w-]*$|[|+][ :]*-[-:|+ ]*$|:?--+[ :]*[-|+ ][-:|+ ]*$|\(\d+ rows?\)$)"
+"""A fence, the rule under a header, or the count with which a database ends its table."""
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 100_000
 _BADLY_CUT = re.compile(r'^"|[,;|\t]"|[,;|]$')
@@ -91,21 +93,23 @@ def sample_table(text: Text, separators: Separators, *, ids_may_be_marked: bool 
     """The first rows, split by the likeliest of `separators`."""
     block = first_lines(text)
     if ids_may_be_marked:
-        return _likeliest(block, _with_comments("#%"), separators)
+        return _likeliest(block, _with_comments(block, "#%"), separators)
     # With ids such as #python or %C3%81land, only a marker that stands alone opens a comment.
     marked = "".join(mark for mark in "#%" if mark.encode() in block.data)
     if marked and re.search(rb"[\s,;|][#%]\w", block.data):
-        sample = _likeliest(block, _with_comments(marked), separators)
+        sample = _likeliest(block, _with_comments(block, marked), separators)
         width = usual_width(sample.rows)
         targets = [row.cells[1] for row in sample.rows if len(row.cells) == width > 1]
         if marked := "".join({target[0] for target in targets if re.match(r"[#%]\w", target)}):
-            return _likeliest(block, _with_comments(marked), separators)
-    return _likeliest(block, _with_comments(""), separators)
+            return _likeliest(block, _with_comments(block, marked), separators)
+    return _likeliest(block, _with_comments(block, ""), separators)
 
 
-def _with_comments(marks_in_ids: str) -> Dialect:
-    openers = [rf"{mark}+\s" if mark in marks_in_ids else mark for mark in "#%"]
-    return Dialect(markers="#%/", comment="|".join([*openers, r"//\s"]))
+def _with_comments(block: Block, marks_in_ids: str) -> Dialect:
+    openers = [*(rf"{mark}+\s" if mark in marks_in_ids else mark for mark in "#%"), r"//\s"]
+    if re.search(rf"(?m)^[ \t]*(?:{MARKDOWN})".encode(), block.data):
+        return Dialect(markers="#%/`~-(", comment="|".join([*openers, MARKDOWN]))
+    return Dialect(markers="#%/", comment="|".join(openers))
 
 
 def _likeliest(block: Block, dialect: Dialect, separators: Separators) -> Sample:
