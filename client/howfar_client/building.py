@@ -33,8 +33,8 @@ async def run_build(
     check_oracle_name(name)
     report = progress or (lambda _: None)
     read, options = split_options(keywords)
-    sendable, left_to_read = await caller.transport.compute(lambda: as_sendable(graph, read))
-    with upload_of(sendable, name, left_to_read, options, report) as upload:
+    sendable = await caller.transport.compute(lambda: as_sendable(graph, read))
+    with upload_of(sendable, name, options, report) as upload:
         builder, build_id = await _send(caller, upload)
     try:
         status = await _watch(builder, build_id, report)

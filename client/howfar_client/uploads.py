@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedReader, FileIO, TextIOBase
 from queue import SimpleQueue
 from threading import Semaphore
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import grpc
 
@@ -18,12 +18,13 @@ from howfar_client.endpoints import Metadata
 from howfar_model.edges import EdgeList
 from howfar_model.errors import InvalidInputError
 from howfar_model.objects import edge_list, is_file
-from howfar_model.options import BuildOptions, ReadOptions
+from howfar_model.options import PROFILES, BuildOptions, ReadOptions
 from howfar_model.results import OnProgress, Progress
+from howfar_model.tables import table_locations
 from howfar_proto.arrays import count_ids
-from howfar_proto.edges import edge_batches
+from howfar_proto.edges import edge_batches, location_batches
 from howfar_proto.messages import build_options_message, read_options_message
-from howfar_proto.v1.build_pb2 import BuildRequest
+from howfar_proto.v1.build_pb2 import Attachment, BuildRequest
 from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
 
 _PIECE_BYTES = 60 << 10
@@ -35,9 +36,19 @@ class Upload:
     """One graph, which can be sent again if it is in memory or in a regular file."""
 
     def __init__(
-        self, graph: EdgeList | BinaryIO, first: BuildRequest, progress: OnProgress, shown_as: str = ""
+        self,
+        graph: EdgeList | BinaryIO,
+        first: BuildRequest,
+        attachments: list[Attachment],
+        progress: OnProgress,
+        shown_as: str = "",
     ) -> None:
         self._graph, self._first, self._progress, self._shown_as = graph, first, progress, shown_as
+        self._attachments = attachments
+        has_second = isinstance(graph, EdgeList) and graph.second is not None
+        self._has_extras = bool(
+            attachments or has_second or first.read.profile or first.read.HasField("also")
+        )
         self._size = 0 if isinstance(graph, EdgeList) else _size_of(graph)
         self._start = graph.tell() if self._size and not isinstance(graph, EdgeList) else 0
         self._ended = False
@@ -69,6 +80,11 @@ class Upload:
                 ready.put(message)
         finally:
             ready.put(None)
+        refusal = call.exception()
+        if self._has_extras and self._ended and refusal and "ended without `last`" in str(refusal):
+            self.failure = InvalidInputError(
+                "the server's howfar is too old for --also, --coordinates and --profile. Upgrade it."
+            )
         return call.result().build_id
 
     def _messages(self) -> Iterator[BuildRequest]:
@@ -76,6 +92,7 @@ class Upload:
         self._ended = False
         try:
             yield self._first
+            yield from (BuildRequest(attachment=each) for each in self._attachments)
             yield from (
                 self._edges(self._graph) if isinstance(self._graph, EdgeList) else self._chunks(self._graph)
             )
@@ -83,7 +100,7 @@ class Upload:
             self.failure = error
             return
         self._ended = True
-        yield BuildRequest(last=True)
+        yield BuildRequest(last=not self._has_extras, last_with_extras=self._has_extras)
 
     def _edges(self, edges: EdgeList) -> Iterator[BuildRequest]:
         done = 0
@@ -96,22 +113,23 @@ class Upload:
         if self._size:
             file.seek(self._start)
         done = 0
-        while chunk := self._read(file):
+        while chunk := _read(file, self._shown_as):
             yield BuildRequest(chunk=chunk)
             done += len(chunk)
             self._progress(Progress(_STAGE, done, self._size - self._start))
 
-    def _read(self, file: BinaryIO | TextIOBase) -> bytes:
-        try:
-            if isinstance(file, TextIOBase):
-                return file.read(_PIECE_BYTES // 4).encode(errors="surrogateescape")
-            return file.read(_PIECE_BYTES)
-        except UnicodeError:
-            raise InvalidInputError(
-                f"{self._shown_as or 'the input'} cannot be read as text. Open it in binary mode."
-            ) from None
-        except OSError as error:
-            raise _unreadable(self._shown_as, error) from None
+
+def _read(file: BinaryIO | TextIOBase, name: str) -> bytes:
+    try:
+        if isinstance(file, TextIOBase):
+            return file.read(_PIECE_BYTES // 4).encode(errors="surrogateescape")
+        return file.read(_PIECE_BYTES)
+    except UnicodeError:
+        raise InvalidInputError(
+            f"{name or 'the input'} cannot be read as text. Open it in binary mode."
+        ) from None
+    except OSError as error:
+        raise _unreadable(name, error) from None
 
 
 def _size_of(file: BinaryIO) -> int:
@@ -128,35 +146,80 @@ def _unreadable(name: str, error: OSError) -> InvalidInputError:
     return InvalidInputError(f"cannot read {name}: {error.strerror or error}.")
 
 
-def as_sendable(graph: Any, read: ReadOptions) -> tuple[Any, ReadOptions]:
+@contextmanager
+def _opened(file: Any) -> Iterator[tuple[BinaryIO, str]]:
+    """A path, "-" or an open file, with its name for messages."""
+    if file == "-":
+        yield sys.stdin.buffer, "standard input"
+    elif hasattr(file, "read"):
+        yield file, str(getattr(file, "name", ""))
+    else:
+        name = os.fsdecode(file)
+        with ExitStack() as stack:
+            try:
+                opened = stack.enter_context(open(os.path.expanduser(name), "rb"))
+            except OSError as error:
+                raise _unreadable(name, error) from None
+            yield opened, name
+
+
+def _file_name(name: str) -> str:
+    return os.path.basename(name).encode(errors="replace").decode()
+
+
+def _attached_file(file: object, kind: str) -> list[Attachment]:
+    with _opened(file) as (opened, name):
+        pieces: list[Any] = list(iter(lambda: _read(opened, name), b"")) or [b""]
+    return [Attachment(file_name=_file_name(name), **{kind: piece}) for piece in pieces]
+
+
+def _attachments(read: ReadOptions) -> Iterator[Attachment]:
+    if is_file(read.coordinates):
+        yield from _attached_file(read.coordinates, "coordinates")
+    elif read.coordinates is not None:
+        for batch in location_batches(table_locations(read.coordinates), _PIECE_BYTES):
+            yield Attachment(locations=batch)
+    if read.profile not in (None, *PROFILES):
+        if not is_file(read.profile) or (
+            isinstance(read.profile, str) and not os.path.exists(os.path.expanduser(read.profile))
+        ):
+            raise InvalidInputError(
+                f"there is no profile {read.profile!r:.300}. Give {', '.join(PROFILES)}, or a file's path."
+            )
+        yield from _attached_file(read.profile, "profile")
+
+
+class Sendable(NamedTuple):
     """A file as it is, or a graph in memory as an EdgeList, with the options that are left to the server."""
+
+    graph: Any
+    read: ReadOptions
+    attachments: list[Attachment]
+
+
+def as_sendable(graph: Any, read: ReadOptions) -> Sendable:
+    """All the work that can be done before a server is called."""
     if is_file(graph):
-        return graph, read
+        return Sendable(graph, read, list(_attachments(read)))
     # The weights are chosen by now, but that the caller named them settles any doubt about them.
-    return edge_list(graph, read), ReadOptions(directed=read.directed, ids=read.ids, weight=read.weight)
+    left = ReadOptions(
+        directed=read.directed, ids=read.ids, weight="weight" if callable(read.weight) else read.weight
+    )
+    return Sendable(edge_list(graph, read), left, list(_attachments(read)))
 
 
 @contextmanager
 def upload_of(
-    graph: Any, oracle: str, read: ReadOptions, options: BuildOptions, progress: OnProgress
+    sendable: Sendable, oracle: str, options: BuildOptions, progress: OnProgress
 ) -> Iterator[Upload]:
-    """From an EdgeList, a path, "-" or an open file."""
+    """With its file open, if it has one."""
+    graph, read, attachments = sendable
     first = BuildRequest(
         oracle=oracle, options=build_options_message(options), read=read_options_message(read)
     )
     if isinstance(graph, EdgeList):
-        yield Upload(graph, first, progress)
+        yield Upload(graph, first, attachments, progress)
         return
-    with ExitStack() as stack:
-        if graph == "-":
-            file, name = sys.stdin.buffer, "standard input"
-        elif hasattr(graph, "read"):
-            file, name = graph, str(getattr(graph, "name", ""))
-        else:
-            name = os.fsdecode(graph)
-            try:
-                file = stack.enter_context(open(name, "rb"))
-            except OSError as error:
-                raise _unreadable(name, error) from None
-        first.file_name = os.path.basename(name).encode(errors="replace").decode()
-        yield Upload(file, first, progress, name)
+    with _opened(graph) as (file, name):
+        first.file_name = _file_name(name)
+        yield Upload(file, first, attachments, progress, name)

@@ -8,13 +8,13 @@ from typing import Any
 from google.protobuf.message import Message
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.options import BuildOptions, ReadOptions
+from howfar_model.options import PROFILES, BuildOptions, ReadOptions
 from howfar_model.results import Info
 from howfar_proto.v1 import build_pb2, common_pb2
 
 _COLUMNS = ("source", "target", "weight", "also")
-_NOT_READ_OPTIONS = ("coordinates", "profile", "threads")
-"""The first two travel as pieces of an upload, and a server has threads of its own."""
+_NOT_READ_OPTIONS = ("coordinates", "threads")
+"""The first travels as an attachment, and a server has threads of its own."""
 
 
 def _fields(message: Message) -> dict[str, Any]:
@@ -59,6 +59,8 @@ def build_options_of(message: build_pb2.BuildOptions) -> BuildOptions:
 
 def read_options_message(options: ReadOptions) -> build_pb2.ReadOptions:
     fields = {name: value for name, value in vars(options).items() if name not in _NOT_READ_OPTIONS}
+    if options.profile not in PROFILES:
+        del fields["profile"]  # A file, which is an attachment too.
     for name in _COLUMNS:
         if (column := fields[name]) is not None:
             fields[name] = {"name" if isinstance(column, str) else "position": column}
@@ -70,6 +72,11 @@ def read_options_message(options: ReadOptions) -> build_pb2.ReadOptions:
 
 def read_options_of(message: build_pb2.ReadOptions) -> ReadOptions:
     fields = _fields(message)
+    # Any other text would be a path, and a caller may not name the server's files.
+    if fields["profile"] not in (None, *PROFILES):
+        raise InvalidInputError(
+            f"there is no profile {message.profile!r:.60}. Give {', '.join(PROFILES)}, or attach a file."
+        )
     for name in _COLUMNS:
         column = getattr(message, name)
         given = column.WhichOneof("column")

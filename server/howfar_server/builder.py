@@ -5,17 +5,21 @@ from __future__ import annotations
 import os
 import signal
 import time
+from contextlib import ExitStack
+from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from howfar_model.errors import BuildCancelledError
 from howfar_model.options import ReadOptions
 from howfar_model.results import Info, Progress
 from howfar_proto.edges import edge_list_of
+from howfar_proto.v1.build_pb2 import EdgeBatch
 from howfar_server import logs
 from howfar_server.link import Link, die, link_to_parent
 from howfar_server.settings import Settings
-from howfar_server.uploads import Upload, spooled_batches
+from howfar_server.uploads import Upload, read_attachments, spooled
 
 if TYPE_CHECKING:
     from howfar.graph.graph import Graph
@@ -43,11 +47,18 @@ class Builder:
     def build(self, settings: Settings, store: Path, upload: Upload) -> Info:
         from howfar.building.inputs import read_input
         from howfar.building.pipeline import build_generation
+        from howfar.reading.source import open_source
 
         def read(options: ReadOptions) -> Graph:
             self._supervisor.holds_store()
-            with upload.path.open("rb") as spool:
-                source = edge_list_of(spooled_batches(spool)) if upload.is_edges else spool
+            with upload.path.open("rb") as spool, ExitStack() as closing:
+                attached: dict[str, Any] = read_attachments(spool, upload.attachments)
+                if isinstance(file := attached.get("coordinates"), BytesIO):
+                    attached["coordinates"] = closing.enter_context(
+                        open_source(file, limit=settings.max_unpacked)
+                    )
+                options = replace(options, **attached)
+                source = edge_list_of(spooled(EdgeBatch, spool)) if upload.is_edges else spool
                 name = None if upload.is_edges else upload.file_name
                 graph = read_input(source, options, name=name, max_unpacked_bytes=settings.max_unpacked)
             upload.path.unlink()

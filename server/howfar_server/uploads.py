@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from io import BytesIO
+from itertools import islice
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeVar
 
 from google.protobuf.proto import parse_length_prefixed, serialize_length_prefixed
 
-from howfar_model.errors import HowfarError
+from howfar_model.errors import HowfarError, InvalidInputError
+from howfar_model.nodes import Located
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info, Progress
-from howfar_proto.v1.build_pb2 import BuildRequest, EdgeBatch
+from howfar_proto.edges import located_of
+from howfar_proto.v1.build_pb2 import Attachment, BuildRequest, EdgeBatch
+
+Piece = TypeVar("Piece", Attachment, EdgeBatch)
+_NAME_LENGTH = 255
 
 
 class Upload(NamedTuple):
@@ -23,6 +30,8 @@ class Upload(NamedTuple):
     file_name: str
     read: ReadOptions
     options: BuildOptions
+    attachments: int = 0
+    """How many pieces of attachments stand at the start of the spool."""
 
 
 class BuildReport(NamedTuple):
@@ -37,10 +46,35 @@ class BuildReport(NamedTuple):
 def spool_piece(request: BuildRequest, spool: BinaryIO) -> None:
     if request.HasField("edges"):
         serialize_length_prefixed(request.edges, spool)  # type: ignore[arg-type]
+    elif request.HasField("attachment"):
+        serialize_length_prefixed(request.attachment, spool)  # type: ignore[arg-type]
     else:
         spool.write(request.chunk)
 
 
-def spooled_batches(spool: BinaryIO) -> Iterator[EdgeBatch]:
-    while (batch := parse_length_prefixed(EdgeBatch, spool)) is not None:  # type: ignore[arg-type]
-        yield batch
+def spooled(kind: type[Piece], spool: BinaryIO) -> Iterator[Piece]:
+    while (piece := parse_length_prefixed(kind, spool)) is not None:  # type: ignore[arg-type]
+        yield piece
+
+
+def read_attachments(spool: BinaryIO, count: int) -> dict[str, BytesIO | Located]:
+    """What they give for the options `coordinates` and `profile`. The spool is left at the graph."""
+    files: dict[str, BytesIO] = {}
+    locations = []
+    for attachment in islice(spooled(Attachment, spool), count):
+        if (kind := attachment.WhichOneof("piece")) == "locations":
+            locations.append(attachment.locations)
+        elif kind is not None:
+            if kind not in files:
+                files[kind] = BytesIO()
+                files[kind].name = shown_name(attachment.file_name, f"the {kind}")
+            files[kind].write(getattr(attachment, kind))
+    if locations and "coordinates" in files:
+        raise InvalidInputError("the coordinates of an upload are either a file or locations, not both.")
+    for file in files.values():
+        file.seek(0)
+    return {**files, **({"coordinates": located_of(locations)} if locations else {})}
+
+
+def shown_name(file_name: str, otherwise: str) -> str:
+    return file_name[-_NAME_LENGTH:] or otherwise

@@ -66,7 +66,9 @@ class BuildRequest(_message.Message):
     FILE_NAME_FIELD_NUMBER: _builtins.int
     CHUNK_FIELD_NUMBER: _builtins.int
     EDGES_FIELD_NUMBER: _builtins.int
+    ATTACHMENT_FIELD_NUMBER: _builtins.int
     LAST_FIELD_NUMBER: _builtins.int
+    LAST_WITH_EXTRAS_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """First message: the oracle's name, which matches [a-z0-9][a-z0-9._-]{0,62}."""
     file_name: _builtins.str
@@ -75,6 +77,10 @@ class BuildRequest(_message.Message):
     """The next bytes of a graph file in any format that howfar reads, compressed or not. About 1 MiB is a good size."""
     last: _builtins.bool
     """Last message: the graph is complete. An upload that ends without this is refused, since it may be cut short."""
+    last_with_extras: _builtins.bool
+    """In place of `last`, for an upload with an attachment, a profile or a second measure. A server from before
+    those then refuses the upload, where it would otherwise build without them.
+    """
     @_builtins.property
     def options(self) -> Global___BuildOptions:
         """First message: which oracle to build."""
@@ -87,6 +93,10 @@ class BuildRequest(_message.Message):
     def edges(self) -> Global___EdgeBatch:
         """The next edges."""
 
+    @_builtins.property
+    def attachment(self) -> Global___Attachment:
+        """The next piece of what goes with the graph. These come before the graph's own pieces."""
+
     def __init__(
         self,
         *,
@@ -96,17 +106,93 @@ class BuildRequest(_message.Message):
         file_name: _builtins.str = ...,
         chunk: _builtins.bytes = ...,
         edges: Global___EdgeBatch | None = ...,
+        attachment: Global___Attachment | None = ...,
         last: _builtins.bool = ...,
+        last_with_extras: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "edges", b"edges", "options", b"options", "piece", b"piece", "read", b"read"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "options", b"options", "piece", b"piece", "read", b"read"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "edges", b"edges", "file_name", b"file_name", "last", b"last", "options", b"options", "oracle", b"oracle", "piece", b"piece", "read", b"read"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "file_name", b"file_name", "last", b"last", "last_with_extras", b"last_with_extras", "options", b"options", "oracle", b"oracle", "piece", b"piece", "read", b"read"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_piece: _TypeAlias = _typing.Literal["chunk", "edges"]  # noqa: Y015
+    _WhichOneofReturnType_piece: _TypeAlias = _typing.Literal["chunk", "edges", "attachment"]  # noqa: Y015
     _WhichOneofArgType_piece: _TypeAlias = _typing.Literal["piece", b"piece"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_piece) -> _WhichOneofReturnType_piece | None: ...
 
 Global___BuildRequest: _TypeAlias = BuildRequest  # noqa: Y015
+
+@_typing.final
+class Attachment(_message.Message):
+    """A piece of what goes with a graph. Pieces of one kind are joined in the order that they come in."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILE_NAME_FIELD_NUMBER: _builtins.int
+    COORDINATES_FIELD_NUMBER: _builtins.int
+    LOCATIONS_FIELD_NUMBER: _builtins.int
+    PROFILE_FIELD_NUMBER: _builtins.int
+    file_name: _builtins.str
+    """What the file is called. It helps to tell the format and shows in messages."""
+    coordinates: _builtins.bytes
+    """The next bytes of a file for `--coordinates`, compressed or not."""
+    profile: _builtins.bytes
+    """The next bytes of a file for `--profile`."""
+    @_builtins.property
+    def locations(self) -> Global___Locations:
+        """The next coordinates, in place of such a file."""
+
+    def __init__(
+        self,
+        *,
+        file_name: _builtins.str = ...,
+        coordinates: _builtins.bytes = ...,
+        locations: Global___Locations | None = ...,
+        profile: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "locations", b"locations", "piece", b"piece", "profile", b"profile"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "file_name", b"file_name", "locations", b"locations", "piece", b"piece", "profile", b"profile"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_piece: _TypeAlias = _typing.Literal["coordinates", "locations", "profile"]  # noqa: Y015
+    _WhichOneofArgType_piece: _TypeAlias = _typing.Literal["piece", b"piece"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_piece) -> _WhichOneofReturnType_piece | None: ...
+
+Global___Attachment: _TypeAlias = Attachment  # noqa: Y015
+
+@_typing.final
+class Locations(_message.Message):
+    """Where some vertices lie, in degrees of WGS 84."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    LON_FIELD_NUMBER: _builtins.int
+    LAT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ids(self) -> _common_pb2.Ids:
+        """The vertices."""
+
+    @_builtins.property
+    def lon(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The longitude of each."""
+
+    @_builtins.property
+    def lat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The latitude of each."""
+
+    def __init__(
+        self,
+        *,
+        ids: _common_pb2.Ids | None = ...,
+        lon: _abc.Iterable[_builtins.float] | None = ...,
+        lat: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "lat", b"lat", "lon", b"lon"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Locations: _TypeAlias = Locations  # noqa: Y015
 
 @_typing.final
 class BuildOptions(_message.Message):
@@ -208,6 +294,7 @@ class ReadOptions(_message.Message):
     IDS_FIELD_NUMBER: _builtins.int
     HEADER_FIELD_NUMBER: _builtins.int
     ALSO_FIELD_NUMBER: _builtins.int
+    PROFILE_FIELD_NUMBER: _builtins.int
     format: _builtins.str
     """The file's format, such as "csv" or "dimacs"."""
     unweighted: _builtins.bool
@@ -215,9 +302,11 @@ class ReadOptions(_message.Message):
     directed: _builtins.bool
     """Whether edges are one-way."""
     ids: _builtins.str
-    """The type of the vertex ids: "int" or "string"."""
+    """The type of the vertex ids: "int" or "string"; or "name", to take the nodes' names as their ids."""
     header: _builtins.bool
     """Whether the table's first row is a header."""
+    profile: _builtins.str
+    """Who travels on a map: "car", "bike" or "foot". Any other profile comes as an attachment."""
     @_builtins.property
     def source(self) -> Global___Column:
         """The column where edges start."""
@@ -246,10 +335,11 @@ class ReadOptions(_message.Message):
         ids: _builtins.str | None = ...,
         header: _builtins.bool | None = ...,
         also: Global___Column | None = ...,
+        profile: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "_profile", b"_profile", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "profile", b"profile", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "source", b"source", "target", b"target", "unweighted", b"unweighted", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "_profile", b"_profile", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "profile", b"profile", "source", b"source", "target", b"target", "unweighted", b"unweighted", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
@@ -259,6 +349,8 @@ class ReadOptions(_message.Message):
     _WhichOneofArgType__header: _TypeAlias = _typing.Literal["_header", b"_header"]  # noqa: Y015
     _WhichOneofReturnType__ids: _TypeAlias = _typing.Literal["ids"]  # noqa: Y015
     _WhichOneofArgType__ids: _TypeAlias = _typing.Literal["_ids", b"_ids"]  # noqa: Y015
+    _WhichOneofReturnType__profile: _TypeAlias = _typing.Literal["profile"]  # noqa: Y015
+    _WhichOneofArgType__profile: _TypeAlias = _typing.Literal["_profile", b"_profile"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
     @_typing.overload
@@ -267,6 +359,8 @@ class ReadOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__header) -> _WhichOneofReturnType__header | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ids) -> _WhichOneofReturnType__ids | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__profile) -> _WhichOneofReturnType__profile | None: ...
 
 Global___ReadOptions: _TypeAlias = ReadOptions  # noqa: Y015
 
@@ -311,6 +405,12 @@ class EdgeBatch(_message.Message):
     DECLARED_DIRECTED_FIELD_NUMBER: _builtins.int
     FORMAT_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
+    SECOND_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
+    LOCATED_FIELD_NUMBER: _builtins.int
+    DIRECTION_COLUMN_FIELD_NUMBER: _builtins.int
+    CLOSED_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     declared_directed: _builtins.bool
     """First batch: whether the graph's origin declares it directed. Unlike ReadOptions.directed, true
     still lets a symmetric graph be built as undirected.
@@ -319,6 +419,10 @@ class EdgeBatch(_message.Message):
     """First batch: where the edges come from, such as "networkx". It shows in Reading.format."""
     columns: _builtins.str
     """First batch: where the ends and the weights come from, in words. It shows in Reading.columns."""
+    direction_column: _builtins.str
+    """First batch: the column that `declared_directed` comes from, if any. It shows in Reading.direction."""
+    closed: _builtins.int
+    """First batch: how many rows that column closed both ways. It shows in Reading.left_out."""
     @_builtins.property
     def sources(self) -> _common_pb2.Ids:
         """Where each edge starts."""
@@ -329,11 +433,27 @@ class EdgeBatch(_message.Message):
 
     @_builtins.property
     def weights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Each edge's weight."""
+        """Each edge's weight. Infinity means that there is no such edge."""
 
     @_builtins.property
     def vertices(self) -> _common_pb2.Ids:
         """Vertices that belong to the graph even if no edge names them."""
+
+    @_builtins.property
+    def second(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each edge's second weight, to be summed along the shortest routes. In every batch with edges, or in none."""
+
+    @_builtins.property
+    def measures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """First batch, if there are second weights: the names of the two measures."""
+
+    @_builtins.property
+    def located(self) -> Global___Locations:
+        """Where the graph's origin says that some of its vertices lie."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """First batch: the sender's doubts about the graph's origin. They show in Reading.warnings."""
 
     def __init__(
         self,
@@ -345,10 +465,16 @@ class EdgeBatch(_message.Message):
         declared_directed: _builtins.bool | None = ...,
         format: _builtins.str = ...,
         columns: _builtins.str = ...,
+        second: _abc.Iterable[_builtins.float] | None = ...,
+        measures: _abc.Iterable[_builtins.str] | None = ...,
+        located: Global___Locations | None = ...,
+        direction_column: _builtins.str = ...,
+        closed: _builtins.int = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "declared_directed", b"declared_directed", "sources", b"sources", "targets", b"targets", "vertices", b"vertices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "declared_directed", b"declared_directed", "located", b"located", "sources", b"sources", "targets", b"targets", "vertices", b"vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "columns", b"columns", "declared_directed", b"declared_directed", "format", b"format", "sources", b"sources", "targets", b"targets", "vertices", b"vertices", "weights", b"weights"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed", "closed", b"closed", "columns", b"columns", "declared_directed", b"declared_directed", "direction_column", b"direction_column", "format", b"format", "located", b"located", "measures", b"measures", "second", b"second", "sources", b"sources", "targets", b"targets", "vertices", b"vertices", "warnings", b"warnings", "weights", b"weights"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__declared_directed: _TypeAlias = _typing.Literal["declared_directed"]  # noqa: Y015
     _WhichOneofArgType__declared_directed: _TypeAlias = _typing.Literal["_declared_directed", b"_declared_directed"]  # noqa: Y015

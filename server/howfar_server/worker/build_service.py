@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -18,7 +19,7 @@ from howfar_proto.status import failure_of
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2 as pb
 from howfar_server.settings import Settings
-from howfar_server.uploads import BuildReport, Upload, spool_piece
+from howfar_server.uploads import BuildReport, Upload, shown_name, spool_piece
 from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.gate import without
 
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from howfar_server.supervisor.desk import Desk
 
 _WATCH_SECONDS = 0.5  # between checks that the watcher is still there
-_NAME_LENGTH = 255
 
 
 class BuildService:
@@ -44,9 +44,10 @@ class BuildService:
         check_options(options)
         build_id, spool = self._supervisor.reserve_build(name, os.getpid())
         try:
-            is_edges = self._receive(chain([first], requests), spool)
-            file_name = first.file_name[-_NAME_LENGTH:] or "the upload"
-            self._supervisor.start_build(build_id, Upload(spool, is_edges, file_name, read, options))
+            kinds = self._receive(chain([first], requests), spool)
+            file_name = shown_name(first.file_name, "the upload")
+            upload = Upload(spool, "edges" in kinds, file_name, read, options, kinds["attachment"])
+            self._supervisor.start_build(build_id, upload)
         except Exception as error:
             cause = (
                 error if isinstance(error, HowfarError) else BuildCancelledError("the upload was cut short.")
@@ -81,13 +82,13 @@ class BuildService:
         self._supervisor.delete(check_oracle_name(request.oracle))
         return pb.DeleteResponse()
 
-    def _receive(self, requests: Iterator[pb.BuildRequest], path: Path) -> bool:
-        """Spool an upload. Returns whether it is edges, rather than a file."""
-        kinds: set[str | None] = set()
+    def _receive(self, requests: Iterator[pb.BuildRequest], path: Path) -> Counter[str | None]:
+        """Spool an upload. Returns how many pieces of each kind it had."""
+        kinds = Counter[str | None]()
         try:
             with path.open("r+b") as spool:
                 for number, request in enumerate(requests):
-                    kinds.add(request.WhichOneof("piece"))
+                    kinds[request.WhichOneof("piece")] += 1
                     _check_order(request, number, kinds)
                     spool_piece(request, spool)
                     if spool.tell() > (limit := self._settings.max_upload):
@@ -97,7 +98,7 @@ class BuildService:
                         )
                     if not path.exists():
                         raise FileNotFoundError
-                    if request.last:
+                    if request.last or request.last_with_extras:
                         break
                 else:
                     raise InvalidInputError(
@@ -112,7 +113,7 @@ class BuildService:
             ) from None
         if next(requests, None) is not None:
             raise InvalidInputError("the upload goes on after the message that has `last`.")
-        return "edges" in kinds
+        return kinds
 
     def _status(self, report: BuildReport) -> pb.BuildStatus:
         stage, done, total = report.progress
@@ -131,9 +132,11 @@ class BuildService:
         return status
 
 
-def _check_order(request: pb.BuildRequest, number: int, kinds: set[str | None]) -> None:
-    if {"chunk", "edges"} <= kinds:
+def _check_order(request: pb.BuildRequest, number: int, kinds: Counter[str | None]) -> None:
+    if {"chunk", "edges"} <= kinds.keys():
         raise InvalidInputError("an upload is either the chunks of a file or batches of edges, not both.")
+    if request.HasField("attachment") and {"chunk", "edges"} & kinds.keys():
+        raise InvalidInputError("the attachments of an upload come before its graph.")
     if number and (request.HasField("options") or request.HasField("read")):
         raise InvalidInputError("the options of a build belong in the upload's first message.")
 
