@@ -155,7 +155,7 @@ def test_nearest_each_does_not_make_the_matrix(tmp_path, options):
 
 
 @pytest.mark.parametrize("compact", [False, True])
-@pytest.mark.parametrize("unit", [1, 0.1])
+@pytest.mark.parametrize("unit", [1, 0.1, 10**12 + 1])
 def test_second_measure_is_the_least_sum_among_the_shortest_routes(tmp_path, compact, unit):
     rng = np.random.default_rng(3)
     graph = nx.gnm_random_graph(70, 190, seed=3, directed=True)

@@ -17,10 +17,9 @@ from howfar.engine import Engine
 from howfar.graph.geometry import STREET_UNITS
 from howfar.kernels.threads import in_slices
 from howfar.queries.ends import Ends
-from howfar.queries.inverted import invert
 from howfar.queries.merged import Meetings, Merged, meet_pairs, merge
 from howfar.queries.strategy import Distances
-from howfar.queries.tiles import Tile, fill_tile, make_tile
+from howfar.queries.tiles import Tile
 from howfar.queries.zones import arrivals
 from howfar.records.remote import Vertices
 
@@ -139,11 +138,11 @@ class ByLabels:
         return out
 
     def blocks(self, us: Spots, vs: Spots, rows: int, reverse: bool = False) -> Iterator[Distances]:
-        sums, tie = max(self.measures) + 1, self.engine.view.ties.distance
+        sums = max(self.measures) + 1
 
         def tile_at(left: int) -> Tile:
             ends = self.ends(vs[left : left + _TILE_COLUMNS], not reverse)
-            return make_tile(invert(self.merger(ends, not reverse)(slice(None))), ends.size, sums)
+            return Tile(self.merger(ends, not reverse)(slice(None)), sums, self.engine.view.ties)
 
         tiles = cache(tile_at) if len(vs) <= _KEPT_COLUMNS and len(us) > rows else tile_at
 
@@ -155,7 +154,7 @@ class ByLabels:
             for left in range(0, len(vs), _TILE_COLUMNS):
 
                 def fill(part: slice, left: int = left, tile: Tile = tiles(left)) -> None:  # noqa: B008
-                    fill_tile(labels(part), tile, tie, float(self.unit), block, part.start, left)
+                    tile.fill(labels(part), float(self.unit), block, part.start, left)
 
                 in_slices(fill, len(spots), MERGED_AT_ONCE // 4, self.threads)
             return block if list(self.measures) == list(range(sums)) else block[list(self.measures)]

@@ -2,37 +2,46 @@
 
 The few hubs that many columns have become dense rows, which are scanned in vectors. A source visits the
 buckets of its other hubs one end at a time.
+
+Two measures of whole numbers are *folded* into one where it stays exact: distance × scale + second. The least
+of those is the shortest route, and of equal ones that with the least second sum, in a third of the time.
 """
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
+from howfar.graph.ties import Ties
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.strips import STRIP, TERM, least_distances, least_seconds
 from howfar.queries.ids import UNKNOWN
-from howfar.queries.inverted import Buckets, bucket_of, least, places_of
+from howfar.queries.inverted import Buckets, bucket_of, invert, least, places_of
 from howfar.queries.merged import Merged, is_unknown
+from howfar.queries.strategy import Distances
 
 _DENSE_SHARE = 1 / 24
 """A bucket with this share of the ends is quicker to scan as a whole row."""
 _SPARSE = -1
 _BAND = 32
 """Sources that share one reading of a strip from memory."""
+_EXACT_BITS = 53
 
 Sums = Annotated[NDArray[np.float64], 3]
 """By measure, source and end."""
 
 
-class Tile(NamedTuple):
+class _Dense(NamedTuple):
     buckets: Buckets
     ends: int
+    scale: float
+    """0 unless the measures are folded."""
     dense_row: NDArray[np.int32]
     """Of each bucket, or _SPARSE."""
     dense: Annotated[NDArray[np.float64], 4]
@@ -50,8 +59,44 @@ class _Terms(NamedTuple):
     sparse_start: NDArray[np.int64]
 
 
+class Tile:
+    """Some columns of a matrix, by their labels."""
+
+    def __init__(self, labels: Merged, measures: int, ties: Ties) -> None:
+        self._buckets, self._ends = invert(labels), len(labels.first) - 1
+        self._measures, self._tie = measures, ties.distance
+        self._largest = _largest(labels) if measures > 1 and ties == (1, 1) else None
+
+    def fill(self, sources: Merged, unit: float, out: Sums, top: int, left: int) -> None:
+        """Fill `out[measure, top:, left:]`, in so many of the store's units. This may overwrite `sources`."""
+        if self._largest is not None:
+            folded, (distance, second) = self._folded, self._largest + _largest(sources)
+            if second < folded.scale and (distance + 1) * folded.scale < 2**_EXACT_BITS:
+                sources.entries["distance"] *= folded.scale
+                sources.entries["distance"] += sources.entries["second"]
+                return _fill(sources, folded, self._tie, unit, out, top, left)
+        return _fill(sources, self._plain, self._tie, unit, out, top, left)
+
+    @cached_property
+    def _plain(self) -> _Dense:
+        return _make_dense(self._buckets, self._ends, self._measures, 0.0)
+
+    @cached_property
+    def _folded(self) -> _Dense:
+        """The bits that the columns do not need are shared out evenly, for the sources."""
+        assert self._largest is not None
+        distance_bits, second_bits = (int(each).bit_length() for each in self._largest)
+        scale, buckets = 2.0 ** ((_EXACT_BITS + second_bits - distance_bits) // 2), self._buckets
+        folded = buckets._replace(distance=buckets.distance * scale + buckets.second)
+        return _make_dense(folded, self._ends, 1, scale)
+
+
+def _largest(labels: Merged) -> NDArray[np.float64]:
+    return np.array([np.abs(labels.entries[measure]).max(initial=0) for measure in ("distance", "second")])
+
+
 @kernel
-def make_tile(buckets: Buckets, ends: int, measures: int) -> Tile:
+def _make_dense(buckets: Buckets, ends: int, measures: int, scale: float) -> _Dense:
     dense_row, rows = np.full(len(buckets.hub) + 1, _SPARSE, np.int32), 0
     for bucket in range(len(buckets.hub)):
         if buckets.first[bucket + 1] - buckets.first[bucket] >= max(_DENSE_SHARE * ends, 2):
@@ -64,11 +109,11 @@ def make_tile(buckets: Buckets, ends: int, measures: int) -> Tile:
                 dense[strip, dense_row[bucket], 0, lane] = buckets.distance[place]
                 if measures > 1:
                     dense[strip, dense_row[bucket], 1, lane] = buckets.second[place]
-    return Tile(buckets, ends, dense_row, dense)
+    return _Dense(buckets, ends, scale, dense_row, dense)
 
 
 @inlined
-def _sort_terms(sources: Merged, source: int, tile: Tile, band: _Terms, row: int) -> None:
+def _sort_terms(sources: Merged, source: int, tile: _Dense, band: _Terms, row: int) -> None:
     dense, sparse = 0, band.terms.shape[1]
     for position in range(np.uint64(sources.first[source]), np.uint64(sources.first[source + 1])):
         entry = sources.entries[position]
@@ -83,7 +128,7 @@ def _sort_terms(sources: Merged, source: int, tile: Tile, band: _Terms, row: int
 
 
 @inlined
-def _through_dense(tile: Tile, band: _Terms, rows: int, tie: float, sums: Sums, measure: int) -> None:
+def _through_dense(tile: _Dense, band: _Terms, rows: int, tie: float, sums: Sums, measure: int) -> None:
     for strip in range(len(tile.dense)):
         start = as_int(tile.dense.ctypes.data) + strip * tile.dense.strides[0]
         for row in range(rows):
@@ -108,9 +153,20 @@ def _through_sparse(buckets: Buckets, band: _Terms, row: int, tie: float, sums: 
                 seconds[end] = least(term.second + buckets.second[place], seconds[end])
 
 
+@inlined
+def _write(sums: Distances, scale: float, measure: int, divisor: float, cells: Distances) -> None:
+    if not scale:
+        for end in range(len(cells)):
+            cells[end] = sums[end] / divisor
+        return
+    for end in range(len(cells)):
+        distance = np.floor(sums[end] * (1 / scale))
+        cells[end] = (sums[end] - distance * scale if measure and distance < math.inf else distance) / divisor
+
+
 @kernel
-def fill_tile(sources: Merged, tile: Tile, tie: float, unit: float, out: Sums, top: int, left: int) -> None:
-    """Fill `out[measure, top:, left:]`. The second sum is the least among the hubs that tie for shortest."""
+def _fill(sources: Merged, tile: _Dense, tie: float, unit: float, out: Sums, top: int, left: int) -> None:
+    """The second sum is the least among the hubs that tie for shortest."""
     sources, tile, out = borrowed((sources, tile, out))
     count, longest, measures = len(sources.first) - 1, 0, tile.dense.shape[2]
     for source in range(count):
@@ -126,9 +182,10 @@ def fill_tile(sources: Merged, tile: Tile, tie: float, unit: float, out: Sums, t
             _through_dense(tile, band, rows, tie, sums, measure)
             for row in range(rows):
                 _through_sparse(tile.buckets, band, row, tie, sums, measure)
-                cells, found = out[measure, top + first + row, left:], sums[measure, row]
-                divisor = math.nan if is_unknown(sources, first + row) else unit
-                for end in range(tile.ends):
-                    cells[end] = found[end] / divisor
+        for row in range(rows):
+            divisor = math.nan if is_unknown(sources, first + row) else unit
+            for measure in range(len(out)):
+                cells = out[measure, top + first + row, left : left + tile.ends]
+                _write(sums[min(measure, measures - 1), row], tile.scale, measure, divisor, cells)
                 for place in places_of(tile.buckets, unknown):
                     cells[tile.buckets.end[place]] = math.nan
