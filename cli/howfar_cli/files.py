@@ -33,7 +33,7 @@ def replacing(name: str) -> Iterator[Path]:
             if target.exists():
                 shutil.copymode(target, partial)
             yield partial
-            with partial.open("rb") as file:
+            with partial.open("r+b") as file:  # Windows flushes only what is open for writing
                 os.fsync(file.fileno())
             partial.replace(target)
         finally:

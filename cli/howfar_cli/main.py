@@ -18,6 +18,7 @@ from howfar_cli.verbs import admin, build, demo, evaluate, loadtest, queries, se
 from howfar_model.errors import HowfarError
 from howfar_model.results import READING_LOG
 
+_BROKEN_PIPE = 141  # what a shell reports for SIGPIPE, which Windows lacks
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": demo.demo,
     "build": build.build,
@@ -86,7 +87,7 @@ def run(arguments: Sequence[str]) -> int:
         return _fail("interrupted.", status=128 + signal.SIGINT)
     except BrokenPipeError:
         # As in `howfar ... | head`: the reader has all that it wants.
-        return 128 + signal.SIGPIPE
+        return _BROKEN_PIPE
     except Exception as error:
         if os.environ.get("HOWFAR_TRACEBACK"):
             raise
@@ -120,7 +121,7 @@ def main() -> NoReturn:
     # gRPC's core writes its own lines about faults that the command explains in one.
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     READING_LOG.disabled = True  # The summary of a build has the same warnings.
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in {signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _terminate)
     status = run(sys.argv[1:])

@@ -1,4 +1,4 @@
-"""The cores and the memory that this process may use: the machine's, or less in a container."""
+"""What this process may use: the system, and the machine's cores and memory, or less in a container."""
 
 from __future__ import annotations
 
@@ -8,9 +8,18 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 
+from howfar_model.errors import HowfarError
+
 _THIS_PROCESS = Path("/proc/self")
+
+
+def require_linux() -> None:
+    """Or a system like it: stores and servers rest on its file locks."""
+    if find_spec("fcntl") is None:
+        raise HowfarError("stores and servers need Linux. From here, ask a server: grpc://HOST:PORT/NAME.")
 
 
 def usable_cores(process: Path = _THIS_PROCESS) -> int:

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from howfar_cli.options import AsJson, Reading
+from howfar_model.machine import require_linux
 
 
 def demo(
@@ -20,6 +21,7 @@ def demo(
     It starts a server in a temporary folder, builds an oracle on it, prints answers beside the true
     distances, and leaves nothing behind.
     """
+    require_linux()
     from howfar_cli.demonstration import demonstrate
 
     demonstrate(graph, reading.keywords(), json)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from howfar_cli.options import AsJson
 from howfar_cli.printing import print_result
+from howfar_model.machine import require_linux
 from howfar_model.options import flag
 from howfar_model.sizes import format_size
 from howfar_server.settings import Addresses, Settings
@@ -45,6 +46,7 @@ def serve(
     It prints its addresses once it is ready, logs to standard error, and drains on SIGTERM.
     Tokens come from files, or from HOWFAR_QUERY_TOKEN and HOWFAR_ADMIN_TOKEN.
     """
+    require_linux()
     chosen: dict[str, Any] = {name: value for name, value in vars(given).items() if value is not None}
     settings = Settings(root=Path(root), **chosen)
 
