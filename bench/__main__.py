@@ -21,6 +21,7 @@ TOPICS = {
     "roads": "Maps",
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
+    "questions": "The nearest for each, many paths, and one to all",
     "paper": "The paper's claims",
     "reading": "Reading graphs",
     "rpc": "Over gRPC",

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,20 +38,31 @@ def _edges(file: Path) -> tuple[int, NDArray, NDArray, NDArray]:
     return graph.vertices, tails[once], graph.forward.head[once], graph.forward.weight[once]
 
 
-def pandana(file: Path, cores: int) -> Peer:
-    """A contraction hierarchy."""
+def pandana_network(file: Path, cores: int) -> tuple[Any, float]:
+    """A contraction hierarchy, and the seconds that it took. It then answers on one thread.
+
+    Vertex v lies at (v, 0), so that a site given by coordinates finds it.
+    """
     import pandas as pd
     from pandana import Network
     from threadpoolctl import threadpool_limits
 
     vertices, us, vs, weights = _edges(file)
-    edges, nowhere = pd.DataFrame({"u": us, "v": vs, "weight": weights}), pd.Series(np.zeros(vertices))
+    edges, x = (
+        pd.DataFrame({"u": us, "v": vs, "weight": weights}),
+        pd.Series(np.arange(vertices, dtype=float)),
+    )
     threadpool_limits(cores, "openmp")
     start = time.perf_counter()
-    network = Network(nowhere, nowhere, edges.u, edges.v, edges[["weight"]], twoway=True)
+    network = Network(x, 0 * x, edges.u, edges.v, edges[["weight"]], twoway=True)
     seconds = time.perf_counter() - start
     threadpool_limits(1, "openmp")
-    pairs = np.random.default_rng(1).integers(vertices, size=(2, _PANDANA_PAIRS))
+    return network, seconds
+
+
+def pandana(file: Path, cores: int) -> Peer:
+    network, seconds = pandana_network(file, cores)
+    pairs = np.random.default_rng(1).integers(len(network.node_ids), size=(2, _PANDANA_PAIRS))
     return Peer(
         seconds,
         timed(lambda: network.shortest_path_lengths(*pairs), _PANDANA_PAIRS),
@@ -78,8 +89,13 @@ def networkit(file: Path, cores: int) -> Peer:
 _resident: list[Peer] = []
 
 
+def silence() -> None:
+    """For a process of a peer's own: pandana reports its progress."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
 def _settle(build: Callable[[Path, int], Peer], file: Path, cores: int) -> float:
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # pandana reports its progress
+    silence()
     _resident.append(build(file, cores))
     return _resident[0].build_seconds
 

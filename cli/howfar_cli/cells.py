@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from howfar_cli.printing import WHOLE_BELOW, as_json
 from howfar_model.queries import IdArray
@@ -33,7 +33,12 @@ def joined(*parts: Cells | str, between: str = "") -> Cells:
 
 def joined_rows(cells: Cells, rows: int, between: str) -> Cells:
     """The cells of a matrix, with one text for each row."""
-    starts = np.arange(rows + 1) * (len(cells) // max(rows, 1))
+    return joined_spans(cells, np.full(rows, len(cells) // max(rows, 1)), between)
+
+
+def joined_spans(cells: Cells, sizes: ArrayLike, between: str) -> Cells:
+    """One text for each run of so many cells."""
+    starts = np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))
     return pc.binary_join(pa.LargeListArray.from_arrays(starts, cells), pa.scalar(between, _TEXT))
 
 
@@ -54,7 +59,7 @@ def id_cells(ids: IdArray, json: bool = False) -> Cells:
 
 def number_cells(values: NDArray[np.float64], json: bool = False) -> Cells:
     """The shortest texts that read back as exactly `values`."""
-    whole = (values == np.floor(values)) & (values < WHOLE_BELOW)
+    whole = (values == np.floor(values)) & (np.abs(values) < WHOLE_BELOW)
     cells = pa.array(np.where(whole, values, 0).astype(np.int64)).cast(_TEXT)
     if whole.all():
         return cells
@@ -83,12 +88,13 @@ def write_json(file: BinaryIO, fields: Mapping[str, Any], name: str, blocks: Ite
     file.write(b"]}\n")
 
 
-def _records(columns: Mapping[str, NDArray[Any]], json: bool) -> Iterable[Cells]:
+def records(columns: Mapping[str, NDArray[Any]], json: bool) -> Iterable[Cells]:
+    """A text for each row of the columns, in blocks."""
     for start in range(0, max(map(len, columns.values())), _ROWS_A_WRITE):
         parts = [column[start : start + _ROWS_A_WRITE] for column in columns.values()]
         cells = [(number_cells if part.dtype == float else id_cells)(part, json) for part in parts]
         if json:
-            cells = [joined(f'"{name}": ', each) for name, each in zip(columns, cells, strict=True)]
+            cells = [joined(f"{as_json(name)}: ", each) for name, each in zip(columns, cells, strict=True)]
             yield joined("{", joined(*cells, between=", "), "}")
         else:
             yield joined(*cells, between=",")
@@ -97,11 +103,11 @@ def _records(columns: Mapping[str, NDArray[Any]], json: bool) -> Iterable[Cells]
 def write_csv_table(file: BinaryIO, columns: Mapping[str, NDArray[Any]]) -> None:
     """Columns of ids and distances, under their names."""
     file.write(",".join(columns).encode() + b"\n")
-    write_lines(file, _records(columns, json=False))
+    write_lines(file, records(columns, json=False))
 
 
 def write_json_table(
     file: BinaryIO, fields: Mapping[str, Any], name: str, columns: Mapping[str, NDArray[Any]]
 ) -> None:
     """An object with `fields`, and under `name` an object for each row of the columns."""
-    write_json(file, fields, name, _records(columns, json=True))
+    write_json(file, fields, name, records(columns, json=True))

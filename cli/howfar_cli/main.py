@@ -14,7 +14,7 @@ import typer
 
 from howfar_cli.parsing import Verb, with_option_groups
 from howfar_cli.printing import note
-from howfar_cli.verbs import admin, build, demo, evaluate, loadtest, queries, serve
+from howfar_cli.verbs import admin, build, demo, evaluate, loadtest, nearest, path, queries, serve, vertices
 from howfar_model.errors import HowfarError
 from howfar_model.results import READING_LOG
 
@@ -24,8 +24,11 @@ _VERBS: dict[str, Callable[..., None]] = {
     "build": build.build,
     "query": queries.query,
     "matrix": queries.matrix,
-    "nearest": queries.nearest,
-    "path": queries.path,
+    "nearest": nearest.nearest,
+    "path": path.path,
+    "snap": vertices.snap,
+    "ids": vertices.ids,
+    "contains": vertices.contains,
     "info": admin.info,
     "list": admin.list_oracles,
     "verify": admin.verify,

@@ -25,6 +25,18 @@ Header = Annotated[
 ]
 SourceColumn = Annotated[str | None, option("COL", "The column of first ends: a name, or a position from 1.")]
 TargetColumn = Annotated[str | None, option("COL", "The column of second ends.")]
+IdColumn = Annotated[str | None, option("COL", "The column of ids: a name, or a position from 1.")]
+FromArgument = Annotated[
+    str | None, Argument(metavar="[U]", help="The vertex to measure from, or a point: geo:LAT,LON.")
+]
+PairsFile = Annotated[str | None, option("FILE", "A table of pairs, or - for standard input.")]
+MissingOption = Annotated[
+    Literal["raise", "nan"], Option(help="Whether an unknown vertex is an error, or gives nan.")
+]
+SnapWithin = Annotated[
+    float | None, option("METRES", "How far a point may be moved onto the graph. The default is 1000.", min=0)
+]
+AsGeoJson = Annotated[bool, Option("--geojson", help="Print the result as GeoJSON, for a map viewer.")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +73,8 @@ class Asking:
     """The keywords of a query."""
 
     strategy: Strategy = None
-    missing: Annotated[
-        Literal["raise", "nan"], Option(help="Whether an unknown vertex is an error, or gives nan.")
-    ] = "raise"
+    measure: Annotated[str | None, option("NAME", "Which sum to give. `howfar info` lists them.")] = None
+    missing: MissingOption = "raise"
     threads: Annotated[int | None, option("N", "Threads to answer with, on a store's path.", min=1)] = None
 
     def keywords(self) -> dict[str, Any]:

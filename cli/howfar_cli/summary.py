@@ -23,14 +23,15 @@ def method_with_parameters(info: Info) -> str:
     """Such as "thorup-zwick, k = 4"."""
     levels = None if info.levels == info.k else info.levels
     parameters = {"k": info.k, "epsilon": info.epsilon, "levels": levels}
-    return ", ".join([info.method, *(f"{name} = {value:g}" for name, value in parameters.items() if value)])
+    method = f"{info.method}, compact" if info.compact else info.method
+    return ", ".join([method, *(f"{name} = {value:g}" for name, value in parameters.items() if value)])
 
 
 def summary(info: Info) -> str:
     """One topic a line."""
     reading = info.reading
     graph = [
-        counted(info.vertices, "vertex", "vertices"),
+        counted(info.vertices, "junction") if info.profile else counted(info.vertices, "vertex", "vertices"),
         counted(info.edges, "edge"),
         counted(reading.components, "component"),
         _WEIGHTS[reading.weights],
@@ -52,6 +53,11 @@ def summary(info: Info) -> str:
             f"{guarantee(info.stretch)} ({info.strategy}, the default strategy)",
             *(f"{guarantee(info.strategies[name])} ({name})" for name in others),
         ],
+        "measures": [f"{' and '.join(info.measures)}; routes are shortest by the first"]
+        * bool(info.measures),
+        "points": ["yes"] * info.coordinates,
+        "map": [f"for {info.profile}, as of {info.map_date or 'an unknown date'}", info.credit or ""]
+        * bool(info.profile),
         "paths": ["yes" if info.paths else "no"],
         "size": [size],
         "generation": [f"{info.generation}, built {info.created} with seed {info.seed}"],

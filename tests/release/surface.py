@@ -81,3 +81,12 @@ def _metrics():
 
 def current_surface():
     return {*_python(), *_command(), *_metrics()}
+
+
+def only_became_optional(line, current):
+    """Whether a released line has gone just because something that was required now has a default."""
+    name, found, required = line.partition(" requires (")
+    if not found:
+        return any(each.startswith(f"{line} = ") for each in current)
+    now = [each.partition("(")[2] for each in current if each.startswith(name + found)]
+    return bool(now) and set(re.findall(r"\w+", now[0])) <= set(re.findall(r"\w+", required))

@@ -3,14 +3,15 @@
 import re
 
 import howfar
-from tests.release.surface import SURFACE, current_surface
+from tests.release.surface import SURFACE, current_surface, only_became_optional
 from tests.servers import running_server
 
 RELEASED = set(SURFACE.read_text().splitlines())
 
 
 def test_nothing_that_was_released_has_gone_or_changed():
-    assert sorted(RELEASED - current_surface()) == []
+    current = current_surface()
+    assert [line for line in sorted(RELEASED - current) if not only_became_optional(line, current)] == []
 
 
 def test_what_is_new_has_been_released_on_purpose():

@@ -1,0 +1,54 @@
+"""What the verbs that ask an oracle share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from howfar_cli.options import Access, Asking
+from howfar_cli.places import locate
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import flag
+from howfar_model.results import Info
+
+if TYPE_CHECKING:
+    from howfar_cli.lists import Lister
+
+
+@contextmanager
+def opened(oracle: str, access: Access, within: float | None, threads: int | None = None) -> Iterator[Lister]:
+    from howfar_cli.lists import Lister
+
+    with locate(oracle, access, threads=threads) as place, place.open() as handle:
+        info = handle.info
+        if within is not None and not info.coordinates:
+            raise InvalidInputError("--snap-within is for points, and this oracle has no coordinates.")
+        yield Lister(handle, info, within)
+
+
+def refuse_without_file(needed: str, **options: object) -> None:
+    """Options that say how to read a file would be ignored without one."""
+    for name, value in options.items():
+        if value is not None:
+            given = "--no-header" if value is False else flag(name)
+            raise InvalidInputError(f"{given} says how to read {needed} FILE. Give that, or leave it out.")
+
+
+def origin(info: Info, asking: Asking) -> dict[str, Any]:
+    """What answered, and its guarantee."""
+    strategy = asking.strategy or info.strategy
+    fields = {"generation": info.generation, "strategy": strategy, "stretch": info.strategies.get(strategy)}
+    if info.measures:
+        fields["measure"] = asking.measure or info.measures[0]
+    return fields | ({"credit": info.credit} if info.credit else {})
+
+
+def print_table(columns: dict[str, Any], fields: dict[str, Any], name: str, json: bool) -> None:
+    from howfar_cli import cells
+
+    if json:
+        cells.write_json_table(sys.stdout.buffer, fields, name, columns)
+    else:
+        cells.write_csv_table(sys.stdout.buffer, columns)
