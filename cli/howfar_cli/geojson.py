@@ -15,6 +15,8 @@ from howfar_model.errors import InvalidInputError
 from howfar_model.results import Info
 
 Columns = Mapping[str, NDArray[Any]]
+DECIMALS = 7
+"""Of a degree: about a centimetre, as OpenStreetMap has them."""
 
 
 def check_geojson(info: Info, json: bool) -> None:
@@ -27,7 +29,7 @@ def check_geojson(info: Info, json: bool) -> None:
 
 
 def _positions(lon: NDArray[np.float64], lat: NDArray[np.float64]) -> Cells:
-    return joined("[", number_cells(lon), ", ", number_cells(lat), "]")
+    return joined("[", number_cells(lon.round(DECIMALS)), ", ", number_cells(lat.round(DECIMALS)), "]")
 
 
 def _geometries(kind: str, coordinates: Cells, known: NDArray[np.bool_]) -> Cells:

@@ -47,7 +47,7 @@ def summary(info: Info) -> str:
         "direction": [reading.direction or ("directed" if info.directed else "undirected")],
         "graph": [", ".join(graph)],
         "dropped": [f"{counted(reading.loops, 'loop')}, {counted(reading.parallel_edges, 'parallel edge')}"],
-        "left out": [f"{count:,} {words}" for words, count in sorted(reading.left_out.items())],
+        "left out": [f"{words}: {count:,}" for words, count in sorted(reading.left_out.items())],
         "method": [method_with_parameters(info), *info.notes],
         "guarantee": [
             f"{guarantee(info.stretch)} ({info.strategy}, the default strategy)",

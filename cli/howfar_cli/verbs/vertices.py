@@ -67,6 +67,7 @@ def snap(
         listed = lister.arguments(points) if is_uri else lister.file(points, column, header)
         with naming_unknown(point=listed):
             lon, lat, metres = lister.oracle.snap(listed.places, missing=missing)
+    lon, lat, metres = lon.round(features.DECIMALS), lat.round(features.DECIMALS), metres.round(2)
     if geojson:
         columns = {"name": listed.names, "metres": metres}
         features.write_features(sys.stdout.buffer, lister.info, features.points(lon, lat), columns)
