@@ -91,9 +91,10 @@ def run(setting: Setting) -> list[Section]:
         Target("one source to every vertex, against scipy", best["scipy", "row"] / quickest_row, 6, unit="×"),
     ]
     method = (
-        f"Milliseconds on one thread. The {COUNT} nearest of {SITES:,} random sites for every vertex: pandana's "
-        f"`set_pois` and `nearest_pois`, at a radius that serves {SERVED:.0%} of the vertices, and `nearest_each` "
-        "without any radius. Paths join random pairs. scipy's Dijkstra gets its matrix ready-made."
+        f"Milliseconds on one thread. The {COUNT} nearest of {SITES:,} random sites for every vertex: "
+        f"pandana's `set_pois` and `nearest_pois`, at a radius that serves {SERVED:.0%} of the vertices, and "
+        "`nearest_each` without any radius. Paths join random pairs. scipy's Dijkstra gets its matrix "
+        "ready-made."
     )
     return [
         Section("NY", method, ["", "the nearest for each", f"{PATHS:,} paths", "one to all"], rows, targets)

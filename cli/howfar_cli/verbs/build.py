@@ -33,7 +33,7 @@ class Choices:
     coarse_factor: Annotated[int | None, option("C", "wulff-nilsen: coarse estimates with C x K for K.")] = (
         None
     )
-    compact: Annotated[bool, Option("--compact", help="wulff-nilsen: the smaller variant.")] = False
+    compact: Annotated[bool, Option("--compact", help="exact and wulff-nilsen: the smaller variant.")] = False
     shards: Annotated[int | None, option("N", "Shards to split into. A rebuild keeps the number.")] = None
     seed: Annotated[int, option("S", "The seed of every random choice.")] = 0
 
