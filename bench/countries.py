@@ -60,6 +60,8 @@ def wrong_answers(file: Path, store: Path, sources: int, most_targets: int = 2**
             true = dijkstra(arcs, indices=source)
             targets = np.append(np.argpartition(true, half)[:half], rng.integers(vertices, size=half))
             wrong += np.count_nonzero(oracle.matrix([source], every)[0] != true)
-            wrong += np.count_nonzero(oracle.distances(np.full_like(targets, source), targets) != true[targets])
+            wrong += np.count_nonzero(
+                oracle.distances(np.full_like(targets, source), targets) != true[targets]
+            )
             asked += vertices + len(targets)
     return wrong, asked

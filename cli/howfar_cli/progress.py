@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ from howfar_model.results import OnProgress, Progress
 
 _QUIET_SECONDS = 3.0
 _SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_TO_JUDGE = 2.0
+_UNITS = (("s", 1), ("min", 60), ("h", 3600))
+_MOST_OF_A_UNIT = 120
 
 COMPILING = "Compiling kernels for this machine. That takes a while, but only once: they are kept on disk."
 
@@ -32,18 +36,43 @@ def showing_progress() -> Iterator[OnProgress]:
         rich.BarColumn(),
         rich.TaskProgressColumn(),
         rich.TimeElapsedColumn(),
+        rich.TextColumn("{task.fields[left]}"),
     )
     with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
         stages: dict[str, rich.TaskID] = {}
+        pace = Pace()
 
         def show(progress: Progress) -> None:
             if progress.stage not in stages:
                 for earlier in stages.values():
-                    bars.update(earlier, total=1, completed=1)
-                stages[progress.stage] = bars.add_task(progress.stage, total=None)
-            bars.update(stages[progress.stage], total=progress.total or None, completed=progress.done)
+                    bars.update(earlier, total=1, completed=1, left="")
+                stages[progress.stage] = bars.add_task(progress.stage, total=None, left="")
+            left = pace.time_left(progress, time.monotonic())
+            bars.update(
+                stages[progress.stage], total=progress.total or None, completed=progress.done, left=left
+            )
 
         yield show
+
+
+class Pace:
+    """The time that a stage still needs, by how fast it has gone since its first report."""
+
+    def __init__(self) -> None:
+        self._first, self._since = Progress(""), 0.0
+        self._done = 0
+
+    def time_left(self, progress: Progress, now: float) -> str:
+        """Empty until there is enough to go by."""
+        stage, done, total = progress
+        if (stage, total) != (self._first.stage, self._first.total) or done < self._done:
+            self._first, self._since = progress, now
+        self._done, elapsed = done, now - self._since
+        if elapsed < _SECONDS_TO_JUDGE or not self._first.done < done < total:
+            return ""
+        seconds = elapsed * (total - done) / (done - self._first.done)
+        unit, length = next(each for each in _UNITS if seconds < _MOST_OF_A_UNIT * each[1] or each[0] == "h")
+        return f"about {math.ceil(seconds / length)} {unit} left"
 
 
 class _Lines:
@@ -52,14 +81,17 @@ class _Lines:
     def __init__(self) -> None:
         self._start = self._last = time.monotonic()
         self._stages: set[str] = set()
+        self._pace = Pace()
 
     def __call__(self, progress: Progress) -> None:
         now = time.monotonic()
+        left = self._pace.time_left(progress, now)
         news = progress.stage not in self._stages or now - self._last >= _SECONDS_BETWEEN_LINES
         if news and now - self._start >= _QUIET_SECONDS:
             self._last = now
             self._stages.add(progress.stage)
-            note(progress.stage + (f": {progress.done / progress.total:.0%}" if progress.total else " ..."))
+            share = f": {progress.done / progress.total:.0%}" if progress.total else " ..."
+            note(progress.stage + share + (f", {left}" if left else ""))
 
 
 def announcing_compiles() -> AbstractContextManager[Any]:

@@ -11,7 +11,7 @@ import threading
 import uuid
 import weakref
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,14 +56,19 @@ def _key(number: int) -> bytes:
     return number.to_bytes(4, "big")
 
 
-def write_blocks(path: Path, blocks: Iterable[Block], scratch: Path) -> FileEntry:
-    """Write and sync a file. It appears whole or not at all, so a task that writes it can run again."""
+def write_blocks(
+    path: Path, blocks: Iterable[Block], scratch: Path, meanwhile: Callable[[], None] = lambda: None
+) -> FileEntry:
+    """Write and sync a file. It appears whole or not at all, so a task that writes it can run again.
+
+    `meanwhile` is called while the file is read back, and may raise to give it up.
+    """
     partial = scratch / uuid.uuid4().hex
     try:
         with lmdb.open(str(partial), sync=False, mode=0o644, map_size=2**26, **_SETTINGS) as environment:
             _write_directory(environment, _write_values(environment, blocks))
         sync(partial)
-        entry = FileEntry(partial.stat().st_size, checksum(partial, from_disk=True))
+        entry = FileEntry(partial.stat().st_size, checksum(partial, from_disk=True, meanwhile=meanwhile))
         partial.replace(path)
     except lmdb.Error as error:
         free = format_size(shutil.disk_usage(path.parent).free)

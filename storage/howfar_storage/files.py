@@ -7,6 +7,7 @@ import hashlib
 import mmap
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 _WINDOW = 16 * 2**20
@@ -31,7 +32,7 @@ def replace_text(path: Path, text: str) -> None:
     sync(path.parent)
 
 
-def checksum(path: Path, *, from_disk: bool = False) -> str:
+def checksum(path: Path, *, from_disk: bool = False, meanwhile: Callable[[], None] = lambda: None) -> str:
     """The SHA-256 of a file. `from_disk` first drops a synced file from the page cache."""
     digest = hashlib.sha256()
     with path.open("rb", buffering=0) as file:
@@ -40,6 +41,7 @@ def checksum(path: Path, *, from_disk: bool = False) -> str:
         size = os.fstat(file.fileno()).st_size
         buffer = memoryview(bytearray(min(size, 2**20)))
         for start in range(0, size, _WINDOW):
+            meanwhile()
             _cache_in_huge_pages(file.fileno(), start, min(_WINDOW, size - start))
             while file.tell() < start + _WINDOW and (count := file.readinto(buffer)):
                 digest.update(buffer[:count])

@@ -6,20 +6,10 @@ import pytest
 
 import howfar
 from howfar.methods.exact import forecast, order
-from tests.exact.checks import assert_exact, assert_shortest_path
-from tests.library.cases import WEIGHTS, Case, random_case, town
+from tests.exact.checks import assert_exact, assert_paths, case_of
+from tests.library.cases import WEIGHTS, random_case, town
 
 either_way = pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
-
-
-def case_of(graph, weight=lambda: 1):
-    edges = [(u, v, weight()) for u, v in nx.convert_node_labels_to_integers(graph).edges]
-    return Case(edges, len(graph), graph.is_directed())
-
-
-def assert_paths(oracle, case, count=300):
-    for u, v in np.random.default_rng(0).integers(case.vertices, size=(count, 2)).tolist():
-        assert_shortest_path(oracle, case.lightest, u, v, case.true[u, v])
 
 
 def force_order(monkeypatch, vertices):

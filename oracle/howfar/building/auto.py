@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from howfar.building.budget import SHARD_OVERHEAD, Misfit, round_up, what_would_do
+from howfar.building.budget import SHARD_OVERHEAD, Misfit, size_to_give, what_would_do
 from howfar.building.writing import default_shards, write_generation
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
 from howfar.methods.exact.plan import Planner
-from howfar.methods.method import DEFAULT_K, Blueprint
+from howfar.methods.method import Blueprint
 from howfar.methods.thorup_zwick.plan import forecasts
 from howfar.methods.thorup_zwick.plan import plan as plan_bunches
 from howfar.workshop.workshop import OverBudget, Workshop
@@ -105,22 +105,17 @@ def _write(
             return in_one_shard
         raise LimitError(
             f"the most accurate oracle that fits {budget.words} does so only in fewer shards than {shards}. "
-            f"Lower --shards, or give --max-size {round_up(over.needed)}."
+            f"Lower --shards, or give --max-size {size_to_give(over.needed)}."
         ) from None
 
 
 def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _Budget) -> Blueprint:
     """The default budget never refuses the last that is left."""
     only_exact = _only_exact(graph)
-    try:
-        blueprint = labels.plan(
-            options.compact, math.inf if options.compact and only_exact else budget.for_distances
-        )
-    except LimitError as error:
-        # To settle for less here would make the answers depend on the machine.
-        if only_exact:
-            raise
-        raise LimitError(f"{error} With --k {DEFAULT_K} the build streams to disk.") from None
+    # A lack of memory or disk is not caught: to settle for less would make the answers depend on the machine.
+    blueprint = labels.plan(
+        options.compact, math.inf if options.compact and only_exact else budget.for_distances
+    )
     if options.compact and not only_exact:
         # A program that expects bunches under this budget may name any of their strategies.
         return replace(blueprint, strategies=dict.fromkeys(method_named("exact").compact_strategies, 1))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
 from howfar.places.packing import pack_places
-from howfar.workshop.workshop import OverBudget, Workshop
+from howfar.workshop.workshop import OverBudget, Workshop, round_up
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
 from howfar_model.sizes import format_size
@@ -59,19 +58,16 @@ def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
     if not measured and size > _QUICK_TO_MEASURE:
         beside = graph.ids.nbytes + _ID_BYTES * graph.vertices + SHARD_OVERHEAD * (options.shards or 1)
         beside += sum(array.nbytes for array in pack_places(graph)[0].values())
-        return (
-            f"needs about {format_size(size)}: give --max-size {round_up(size * _ESTIMATE_MARGIN + beside)}"
-        )
+        enough = size_to_give(size * _ESTIMATE_MARGIN + beside)
+        return f"needs about {format_size(size)}: give --max-size {enough}"
     if not measured:
         size = _write(graph, replace(options, max_size=None), replace(workshop, max_size=None)).total_bytes
-    return f"takes {format_size(size)}: give --max-size {round_up(size)}"
+    return f"takes {format_size(size)}: give --max-size {size_to_give(size)}"
 
 
-def round_up(size: float) -> str:
-    """A size to type, of three digits, that is no smaller, even if the manifest's notes grow."""
-    size += _NOTES_BYTES
-    step = 10 ** max(len(str(int(size))) - 3, 0)
-    return format_size(math.ceil(size / step) * step)
+def size_to_give(size: float) -> str:
+    """For --max-size. It will do even if the manifest's notes grow."""
+    return round_up(size + _NOTES_BYTES)
 
 
 def _write(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:

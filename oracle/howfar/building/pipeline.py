@@ -12,10 +12,12 @@ from howfar.building.budget import write_named
 from howfar.building.choice import check_graph, check_options
 from howfar.description import info_of
 from howfar.graph.graph import Graph
+from howfar.kernels.checkpoints import watched
 from howfar.kernels.threads import thread_count
 from howfar.methods import AUTO
 from howfar.stores import describe
 from howfar.workshop.ranges import check_overflow
+from howfar.workshop.watch import Watch
 from howfar.workshop.workshop import Runner, Threads, Workshop
 from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError, UnknownOracleError
 from howfar_model.options import BuildOptions, ReadOptions
@@ -43,21 +45,18 @@ def build_generation(
     memory = None if memory is None else parse_size(memory, "--memory")
     target = Store(os.path.abspath(store))
     with _clear_errors(store), target.draft() as draft, _runner(scheduler, threads, draft) as runner:
+        watch = Watch(draft, progress)
         workshop = Workshop(
-            draft=draft,
-            threads=threads,
-            memory=memory,
-            max_size=options.max_size,
-            runner=runner,
-            on_progress=progress,
+            draft=draft, threads=threads, memory=memory, max_size=options.max_size, runner=runner, watch=watch
         )
         current = _current(target)
         if current and options.shards is None:
             options = replace(options, shards=current.shards)
-        workshop.progress("reading the graph")
-        if not isinstance(graph, Graph):
-            graph = _read(graph, replace(reading, threads=threads), current)
-        manifest = _write_best(graph, options, workshop.fitted_to(graph))
+        with watched(watch.repeat):
+            workshop.progress("reading the graph")
+            if not isinstance(graph, Graph):
+                graph = _read(graph, replace(reading, threads=threads), current)
+            manifest = _write_best(graph, options, workshop.fitted_to(graph))
         workshop.progress("publishing")
         target.publish(draft, manifest)
     return info_of(manifest)
@@ -113,4 +112,6 @@ def _clear_errors(store: str | os.PathLike[str]) -> Iterator[None]:
             ) from error
         raise InvalidInputError(f"cannot build in {store}: {error.strerror or error}.") from error
     except MemoryError:
-        raise LimitError("the build ran out of memory. Choose a larger --k, or fewer --threads.") from None
+        raise LimitError(
+            "the build ran out of memory. Give --memory, fewer --threads, or a larger --k."
+        ) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -10,12 +11,14 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from howfar.building.staging import staged
 from howfar.graph.graph import Graph
 from howfar.methods.method import Blueprint, Columns
 from howfar.places.packing import pack_places
 from howfar.queries.ids import pack_ids
 from howfar.records.column import block_bytes
-from howfar.workshop.workshop import OverBudget, Steps, Workshop
+from howfar.workshop.watch import Steps
+from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.blocks import Block, write_blocks
 from howfar_storage.generation import first_block
@@ -24,6 +27,7 @@ from howfar_storage.manifest import COMMON, FileEntry, Manifest, shard_file
 _ONE_SHARD_BYTES = 16 * 2**20
 _FEWEST_SHARDS = 4  # so that several threads write
 _SHARD_BYTES = 2**30
+_DISK_TO_STAGE = 3  # times the estimate: the store, its staged blocks, and a margin
 
 
 def default_shards(store_bytes: int, memory: int | None) -> int:
@@ -65,8 +69,7 @@ class _FileTask:
             source = self.core if file.name == COMMON else self.shards
             for block in file.blocks:
                 assert source is not None
-                start = block << source.block_bits
-                packed = source.pack(range(start, min(start + (1 << source.block_bits), source.vertices)))
+                packed = source.pack_block(block)
                 columns = {name: block_bytes(records) for name, records in packed.items()}
                 sizes.update({name: payload.nbytes for name, payload in columns.items()})
                 entries.extend(records.entries for records in packed.values())
@@ -75,30 +78,46 @@ class _FileTask:
                 yield block, columns
 
         draft = self.steps.draft
-        return _Written(write_blocks(draft.folder / file.name, blocks(), draft.scratch), sizes, sum(entries))
+        written = write_blocks(draft.folder / file.name, blocks(), draft.scratch, self.steps.check)
+        return _Written(written, sizes, sum(entries))
 
 
-def _block_count(columns: Columns | None) -> int:
-    return ((columns.vertices - 1) >> columns.block_bits) + 1 if columns else 0
+def _ready_to_write(
+    blueprint: Blueprint, vertices: int, shards: int, workshop: Workshop
+) -> tuple[Columns, Columns | None]:
+    """The shards' columns and the core's. They are staged where that keeps more threads at work."""
+    sharded, core = Columns(vertices, blueprint.block_bits, blueprint.pack), blueprint.core
+    folder, at_once = workshop.scratch / "staged", workshop.runner.count
+    shutil.rmtree(folder, ignore_errors=True)
+    has_room = _DISK_TO_STAGE * blueprint.estimated_bytes < workshop.free_disk
+    if blueprint.packing_is_bulk and blueprint.estimated_bytes >= _ONE_SHARD_BYTES and has_room:
+        if core and at_once > 1:
+            core = staged(core, "labelling the core", workshop, folder / "core")
+        if at_once > shards:
+            sharded = staged(sharded, "labelling the vertices", workshop, folder / "shards")
+    return sharded, core
 
 
 def write_generation(
     blueprint: Blueprint, graph: Graph, options: BuildOptions, workshop: Workshop
 ) -> Manifest:
     """Write the files of a generation, in place of any that an earlier attempt left in the draft."""
-    draft, workshop = workshop.draft, workshop.fitted_to(graph, blueprint.thread_bytes)
+    draft, workshop = (
+        workshop.draft,
+        workshop.holding(blueprint.held_bytes).fitted_to(graph, blueprint.thread_bytes),
+    )
     for file in draft.folder.iterdir():
         file.unlink()
     shards = options.shards or default_shards(blueprint.estimated_bytes, workshop.memory)
-    sharded = Columns(graph.vertices, blueprint.block_bits, blueprint.pack)
-    blocks = _block_count(sharded)
+    sharded, core = _ready_to_write(blueprint, graph.vertices, shards, workshop)
+    blocks = sharded.blocks
     starts = [first_block(shard, shards, blocks) for shard in range(shards + 1)]
-    files = [_File(COMMON, range(_block_count(blueprint.core)))]
+    files = [_File(COMMON, range(core.blocks if core else 0))]
     files += [_File(shard_file(shard), range(*starts[shard : shard + 2])) for shard in range(shards)]
     geometry, places = pack_places(graph)
     common = {**pack_ids(graph), **geometry, **blueprint.common}
     steps = workshop.steps(blocks + len(files[0].blocks))
-    task = _FileTask(sharded, blueprint.core, common, steps)
+    task = _FileTask(sharded, core, common, steps)
     written = workshop.map("writing shards", task, files, steps=steps)
     columns = {name: sum(each.sizes[name] for each in written[1:]) for name in written[1].sizes}
     newer = {

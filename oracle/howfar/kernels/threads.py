@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from howfar.kernels.checkpoints import checkpoint
 from howfar_model.machine import usable_cores
 from howfar_model.options import whole_number
 
@@ -24,6 +25,7 @@ def in_slices(work: Callable[[slice], None], count: int, size: int, threads: int
     starts, helpers = iter(range(0, count, size)), min(threads, -(-count // size)) - 1
     if helpers < 1:
         for start in starts:
+            checkpoint()
             work(slice(start, start + size))
         return
     errors: dict[int, Exception] = {}
@@ -31,6 +33,7 @@ def in_slices(work: Callable[[slice], None], count: int, size: int, threads: int
     def take_slices() -> None:
         try:
             for start in starts:
+                checkpoint()
                 work(slice(start, start + size))
         except Exception as error:
             errors[start] = error
@@ -53,5 +56,6 @@ def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
         item = next(items, None)
         while item is not None:
             coming = pool.submit(next, items, None)
+            checkpoint()
             yield item
             item = coming.result()

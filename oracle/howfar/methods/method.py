@@ -26,6 +26,13 @@ class Columns(NamedTuple):
     block_bits: int
     pack: Callable[[range], Mapping[str, Packed]]
 
+    @property
+    def blocks(self) -> int:
+        return ((self.vertices - 1) >> self.block_bits) + 1
+
+    def pack_block(self, block: int) -> Mapping[str, Packed]:
+        return self.pack(range(block << self.block_bits, min(block + 1 << self.block_bits, self.vertices)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Blueprint:
@@ -51,6 +58,10 @@ class Blueprint:
     notes: tuple[str, ...] = ()
     thread_bytes: int | None = None
     """What a thread holds while it packs and writes, if that is less than the workshop allows for."""
+    held_bytes: int = 0
+    """What `pack` keeps in memory beside the graph."""
+    packing_is_bulk: bool = False
+    """Whether `pack` works the records out, so that it takes far longer than writing them."""
     core: Columns | None = None
     """For compact labels (records/compact.py): the columns of the core, which every server gets."""
 

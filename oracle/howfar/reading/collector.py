@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from howfar.kernels.checkpoints import checkpoint
 from howfar.reading.arrow import from_python, matches, shown, take, to_numpy
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.ids import (
@@ -52,6 +53,7 @@ class EdgeCollector:
         self, sources: IdChunk, targets: IdChunk, weights: NDArray[np.float64] | None, place: Place
     ) -> None:
         """Ids are integers, or text that is yet to be checked."""
+        checkpoint()
         self.rows += len(sources)
         self._sources.append(narrowed(self._checked(sources, place)))
         self._targets.append(narrowed(self._checked(targets, place)))

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from howfar.kernels.checkpoints import checkpoint
 from howfar.reading.arrow import (
     decimal_texts,
     holds,
@@ -214,6 +215,7 @@ def _number_by_hashing(chunks: list[pa.Array]) -> tuple[pa.Array, NDArray[np.int
 def _ranks(rank: NDArray[np.int32], chunks: Iterable[NDArray[Any]], count: int) -> NDArray[np.int32]:
     ranks, end = np.empty(count, np.int32), 0
     for keys in chunks:
+        checkpoint()
         start, end = end, end + len(keys)
         rank.take(keys, out=ranks[start:end], mode="clip")  # In its default mode, take goes through a buffer.
     return ranks

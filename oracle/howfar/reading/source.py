@@ -16,6 +16,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import PurePath
 from typing import IO, Any, cast
 
+from howfar.kernels.checkpoints import checkpoint
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.sizes import format_size
 
@@ -110,6 +111,7 @@ class Source:
 
     def _read(self) -> bytes:
         """A whole chunk unless the stream ends, though a pipe gives less at a time."""
+        checkpoint()
         parts, missing = [], CHUNK_BYTES
         try:
             while missing > 0 and (part := self._stream.read(missing)):

@@ -18,8 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from howfar.workshop.workshop import PATIENCE
-from howfar_model.errors import InvalidInputError, UnavailableError
+from howfar.kernels.checkpoints import checkpoint
+from howfar.workshop.versions import FINGERPRINT, PROBE, check_version
+from howfar.workshop.watch import PATIENCE
+from howfar_model.errors import BuildCancelledError, InvalidInputError, UnavailableError
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
@@ -46,6 +48,7 @@ def connect(scheduler: str, scratch: Path) -> Iterator[Cluster]:
         ) from error
     try:
         cluster = Cluster(client, scratch)
+        cluster.check_scheduler()
         cluster.check_workers()
         yield cluster
     except (distributed.KilledWorker, distributed.comm.CommClosedError) as error:
@@ -61,15 +64,23 @@ class Cluster:
         self._client, self._scratch = client, scratch
         self._saved: dict[int, str] = {}
 
+    @property
+    def count(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    def check_scheduler(self) -> None:
+        """It unpickles every task."""
+        try:
+            answer = self._client.run_on_scheduler(eval, PROBE, {})
+        except ImportError as error:
+            answer = error
+        check_version("the Dask scheduler", answer)
+
     def check_workers(self) -> None:
         self._await_worker()
-        try:
-            sees = self._client.run(Path.is_dir, self._scratch, on_error="ignore")
-            self._client.run(exec, "import howfar", {})
-        except ImportError as error:
-            raise InvalidInputError(
-                "a Dask worker cannot import howfar. Install it on every worker."
-            ) from error
+        for worker, answer in self._client.run(eval, PROBE, {}, on_error="return").items():
+            check_version(f"the Dask worker {worker}", answer)
+        sees = self._client.run(Path.is_dir, self._scratch, on_error="ignore")
         if blind := [worker for worker, visible in sees.items() if not visible]:
             raise InvalidInputError(
                 f"the Dask worker {blind[0]} does not see the store. "
@@ -84,7 +95,8 @@ class Cluster:
         pickler = pickle.Pickler(parcel)
         pickler.persistent_id = self._save  # type: ignore[method-assign]
         pickler.dump(task)
-        futures = self._client.map(partial(_run, parcel.getvalue()), items, pure=False, key=uuid.uuid4().hex)
+        run = partial(_run, FINGERPRINT, parcel.getvalue())
+        futures = self._client.map(run, items, pure=False, key=uuid.uuid4().hex)
         try:
             yield (self._result(future, meanwhile) for future in futures)
         finally:
@@ -97,6 +109,8 @@ class Cluster:
             except TimeoutError:
                 meanwhile()
                 self._await_worker()
+        if future.status == "error" and not isinstance(future.exception(), BuildCancelledError):
+            self.check_workers()  # one that joined since may be the cause
         return future.result()
 
     def _await_worker(self) -> None:
@@ -109,6 +123,7 @@ class Cluster:
         if not isinstance(value, np.ndarray) or value.nbytes < _LARGE_ARRAY:
             return None
         if id(value) not in self._saved:
+            checkpoint()
             file = self._saved[id(value)] = str(self._scratch / f"array-{uuid.uuid4().hex}.npy")
             np.save(file, value, allow_pickle=False)
             weakref.finalize(value, _forget, self._saved, id(value))
@@ -126,5 +141,6 @@ class _Unpacker(pickle.Unpickler):
         return np.asarray(np.load(file, mmap_mode="c"))
 
 
-def _run(parcel: bytes, item: Any) -> Any:
+def _run(fingerprint: str, parcel: bytes, item: Any) -> Any:
+    check_version("a Dask worker", fingerprint)
     return _Unpacker(io.BytesIO(parcel)).load()(item)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,13 +10,14 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from howfar.graph.graph import Graph
 from howfar.graph.searches import seconds_of
-from howfar_model.errors import BuildCancelledError, LimitError
+from howfar.workshop.watch import PATIENCE, Steps, Watch
+from howfar_model.errors import LimitError
 from howfar_model.machine import usable_memory
-from howfar_model.results import OnProgress, Progress
+from howfar_model.results import Progress
 from howfar_model.sizes import format_size
 from howfar_storage.store import Draft
 
@@ -25,14 +27,19 @@ Result = TypeVar("Result")
 WRITER_BYTES = 160 * 2**20
 """The most that a shard's writer holds: a block in all its forms, and a transaction's worth of blocks."""
 _INTERPRETER_BYTES = 300 * 2**20  # Python with numba, scipy and pyarrow loaded
-PATIENCE = 0.25
-"""The seconds between two looks at tasks that are still running."""
 _PLAINLY = 1.5  # an estimate this far over the budget is not worth trying
+_MEMORY_MARGIN = 1.25  # so that a build does not stop again on a later, sharper estimate
 
 
 def bytes_per_thread(vertices: int) -> int:
     """The most that one task holds: a run of entries with a search's arrays, or a block in all its forms."""
     return max(20 * 2**20 + 64 * vertices, min(WRITER_BYTES, 2**12 * vertices))
+
+
+def round_up(size: float) -> str:
+    """A size to type, of three digits, that is no smaller."""
+    step = 10 ** max(len(str(int(size))) - 3, 0)
+    return format_size(math.ceil(size / step) * step)
 
 
 def graph_bytes(graph: Graph) -> int:
@@ -53,6 +60,10 @@ class OverBudget(Exception):
 
 class Runner(Protocol):
     """Where tasks run. A task may run twice, so it must leave the same result each time."""
+
+    @property
+    def count(self) -> int:
+        """How many tasks run at once."""
 
     def results(
         self, task: Callable[[Any], Any], items: Sequence[Any], meanwhile: Callable[[], None] = ...
@@ -84,30 +95,6 @@ class Threads:
             pool.shutdown(cancel_futures=True)
 
 
-class Steps(NamedTuple):
-    """How long tasks, wherever they run, tell how far they are and learn that they should stop."""
-
-    draft: Draft
-    file: Path
-    """It has a byte for each step."""
-    total: int
-
-    def take(self) -> None:
-        _stop_if_cancelled(self.draft)
-        with self.file.open("ab") as file:
-            file.write(b".")
-
-    @property
-    def taken(self) -> int:
-        """A task that ran twice has counted twice."""
-        return min(self.file.stat().st_size, self.total)
-
-
-def _stop_if_cancelled(draft: Draft) -> None:
-    if draft.cancelled():
-        raise BuildCancelledError("the build was cancelled.")
-
-
 @dataclass(frozen=True, kw_only=True)
 class Workshop:
     draft: Draft
@@ -116,11 +103,13 @@ class Workshop:
     memory: int | None
     max_size: int | None
     runner: Runner
-    on_progress: OnProgress | None
+    watch: Watch
     cores: int | None = None
     """The threads that were asked for, where memory allows fewer."""
     held: int = 0
     """Bytes in memory beside the interpreter and the graph at hand."""
+    leaner: str = ""
+    """What else a refusal for lack of disk or memory advises, if the method knows better."""
 
     @property
     def scratch(self) -> Path:
@@ -132,19 +121,17 @@ class Workshop:
         return self.memory or usable_memory()
 
     @property
+    def free_disk(self) -> int:
+        return shutil.disk_usage(self.scratch).free
+
+    @property
     def local(self) -> Workshop:
         """For tasks that share this process's memory."""
         return replace(self, runner=Threads(self.threads))
 
-    def check(self) -> None:
-        """Stop here if the build has been cancelled."""
-        _stop_if_cancelled(self.draft)
-
     def progress(self, stage: str, done: int = 0, total: int = 0) -> None:
         """Report, and stop here if the build has been cancelled."""
-        self.check()
-        if self.on_progress:
-            self.on_progress(Progress(stage, done, total))
+        self.watch.report(Progress(stage, done, total))
 
     def steps(self, total: int) -> Steps:
         file = self.scratch / f"steps-{uuid.uuid4().hex}"
@@ -171,11 +158,7 @@ class Workshop:
 
         def report() -> None:
             taken = steps.taken if steps else len(done)
-            try:
-                self.progress(stage, start + (stop - start) * taken // max(count, 1), total)
-            except Exception:
-                self.draft.cancel()  # long tasks look for this, so the wait for them is short
-                raise
+            self.progress(stage, start + (stop - start) * taken // max(count, 1), total)
 
         report()
         with self.runner.results(task, items, report) as results:
@@ -183,7 +166,7 @@ class Workshop:
                 for result in results:
                     done.append(result)
                     report()
-            except KeyboardInterrupt:
+            except (KeyboardInterrupt, SystemExit):
                 self.draft.cancel()
                 raise
         return done
@@ -202,24 +185,32 @@ class Workshop:
         runner = Threads(threads) if isinstance(self.runner, Threads) else self.runner
         return replace(self, threads=threads, runner=runner, cores=cores)
 
-    def admit(self, what: str, graph: Graph, *, store: int = 0, memory: int = 0, spill: int = 0) -> None:
-        """Refuse a build whose estimated bytes plainly pass the budget, the disk or the memory."""
+    def admit(
+        self, what: str, graph: Graph, *, store: int = 0, memory: int = 0, spill: int = 0, later: int = 0
+    ) -> None:
+        """Refuse a build whose estimated bytes plainly pass the budget, the disk or the memory.
+
+        A refusal also allows for the memory that is likely to be needed `later`.
+        """
         if self.max_size and store > _PLAINLY * self.max_size:
             raise OverBudget(store)
-        if store + spill > (free := shutil.disk_usage(self.scratch).free):
+        if store + spill > (free := self.free_disk):
             room = f", and {format_size(spill)} more while it is built," if spill else ""
             raise LimitError(
                 f"{what} needs about {format_size(store)} of disk{room} but {format_size(free)} is free. "
-                "Choose a smaller oracle, with a larger --k or with --max-size, or a larger disk."
+                f"Use a larger disk, or {self.leaner or 'a smaller oracle, with a larger --k or --max-size'}."
             )
         if memory > (spare := self.spare_memory(graph)):
-            needed, limit = format_size(self.memory_limit - spare + memory), format_size(self.memory_limit)
+            needed, limit = self.memory_limit - spare + max(memory, later), format_size(self.memory_limit)
             cure = (
-                f"--memory is {limit}. Raise it"
+                f"--memory is {limit}. Give --memory {round_up(needed * _MEMORY_MARGIN)}"
                 if self.memory
                 else f"this machine has {limit}. Use a larger one"
             )
-            raise LimitError(f"{what} needs about {needed} of memory, but {cure}, or choose a leaner method.")
+            raise LimitError(
+                f"{what} needs about {format_size(needed)} of memory, but {cure}, "
+                f"or {self.leaner or 'choose a leaner method'}."
+            )
 
     def hold_in_memory(self, what: str, graph: Graph, size: int) -> str:
         """For a method that cannot stream: say so before it starts. Returns the note for the summary."""

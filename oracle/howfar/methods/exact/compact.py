@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import highest_bit, store_f64, store_u8, store_u32
 from howfar.methods.exact.hierarchy.fringe import Fringe, label_fringe, steps_in
@@ -132,6 +133,7 @@ def _write_labels(
     fringe: Fringe, side: int, names: NDArray[np.int32], integral: bool, packed: Packed
 ) -> None:
     """It puts the steps in the order of the record, which the other columns follow."""
+    fringe, names = borrowed((fringe, names))
     start = address = as_int(packed.data.ctypes.data)
     for node in range(len(packed.offsets) - 1):
         span, farthest = fringe.spans[node, side], 0.0
@@ -167,6 +169,7 @@ def _write_hops(
     hierarchy: Hierarchy, fringe: Fringe, side: int, stack: NDArray[np.int64], packed: Packed
 ) -> None:
     """Only the links that some entry starts with get a run."""
+    hierarchy, fringe, stack = borrowed((hierarchy, fringe, stack))
     start = address = as_int(packed.data.ctypes.data)
     run_of = np.empty(NO_RUN + 1, np.int64)  # the last is that of NO_LINK
     for node in range(len(packed.offsets) - 1):
@@ -190,6 +193,7 @@ def _write_hops(
 def _write_core_runs(
     hierarchy: Hierarchy, ranks: NDArray[np.int32], stack: NDArray[np.int64], packed: Packed
 ) -> None:
+    hierarchy, stack = borrowed((hierarchy, stack))
     start = address = as_int(packed.data.ctypes.data)
     for number in range(len(ranks)):
         rank, side = as_int(ranks[number]), as_int(0)

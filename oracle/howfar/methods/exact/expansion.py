@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
 from howfar.graph.ties import is_better
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.hierarchy.fringe import NO_LINK, Fringe, label_fringe
 from howfar.methods.exact.hierarchy.rounds import Hierarchy, links_of
@@ -104,6 +105,7 @@ def _expand(
     hierarchy: Hierarchy, fringe: Fringe, core: _Core, nodes: int, scratch: _Scratch, run: Run
 ) -> tuple[int, int]:
     """Returns how many entries there are, and how many of them in tables."""
+    hierarchy, fringe, core, scratch, run = borrowed((hierarchy, fringe, core, scratch, run))
     count = keys = as_int(0)
     for node in range(nodes):
         rank, span = as_int(fringe.rank[node]), fringe.spans[node, core.side]

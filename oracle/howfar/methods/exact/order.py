@@ -15,6 +15,8 @@ from howfar.methods.exact.hierarchy.rounds import contract
 from howfar.workshop.workshop import Workshop
 
 BY_CONTRACTION = "a contraction hierarchy"
+_COVERED_WHOLE = 256
+"""So few vertices are ordered in less time than it takes to load the kernels that contract."""
 _LARGEST_CORE = 1536
 _VERTICES_A_CORE_VERTEX = 8
 
@@ -30,12 +32,15 @@ class Order(NamedTuple):
 
 
 def candidate_orders(graph: Graph, rng: np.random.Generator, workshop: Workshop) -> list[Order]:
-    """By degree, and by a contraction hierarchy unless the graph is a small world."""
+    """By degree, and by a contraction hierarchy unless the graph is tiny or a small world."""
     paths_through = (np.diff(graph.forward.first) + 1) * (np.diff(graph.backward.first) + 1)
     # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
     importance = paths_through + rng.random(graph.vertices)
     orders = [Order("degree", np.argsort(-importance, kind="stable").astype(np.int32))]
-    if not is_small_world(graph):
+    if graph.vertices <= _COVERED_WHOLE:
+        whole = cover_order(graph.forward, np.ones(graph.vertices), rng, workshop.threads)
+        orders += [] if whole is None else [Order("the shortest paths that they cover", whole)]
+    elif not is_small_world(graph):
         core_size = min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1)
         contraction = contract(graph, core_size, workshop, stage="ordering the vertices")
         fringe, core = np.split(contraction.hierarchy.vertex, [contraction.hierarchy.fringe])

@@ -10,8 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,8 +28,8 @@ from howfar.methods.exact.packing import Hubs, LabelPacker, SidePacker
 from howfar.methods.exact.rows import row_table
 from howfar.methods.exact.searched import WHAT, Searched, search_labels
 from howfar.methods.exact.sides import Side
-from howfar.methods.exact.sizes import THREAD_BYTES, contraction_memory
-from howfar.methods.method import Blueprint, Columns
+from howfar.methods.exact.sizes import THREAD_BYTES, contraction_memory, usual_memory
+from howfar.methods.method import DEFAULT_K, Blueprint, Columns
 from howfar.records.bunch import Shape
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.indices import shape_for
@@ -42,6 +41,8 @@ from howfar.workshop.workshop import Workshop, graph_bytes
 from howfar_model.options import BuildOptions
 
 _CORE_SHARE = 0.09
+_SEARCHED_CORE = 48
+"""Times the square root of the vertices: the most whose labels are searched, and so held in memory."""
 _GROWTH = 2.0
 """No vertex is contracted that would add more than this many times its links."""
 _SEARCHED_WHOLE = 4096
@@ -63,31 +64,36 @@ class _Full(NamedTuple):
     shape: Shape
     second_width: int
     size: Bytes
+    held_bytes: int
     notes: tuple[str, ...]
 
 
 class Planner:
-    """It plans labels of either kind, and contracts the graph once for both."""
+    """It plans labels of either kind, and contracts the graph once if both take the same core."""
 
     def __init__(self, graph: Graph, options: BuildOptions, workshop: Workshop) -> None:
         self._graph, self._workshop = graph, workshop
-        self._labeller = _Labeller(
-            _with_tie_break(graph) if options.paths else graph, options, workshop, graph.second is not None
-        )
+        weighed = _with_tie_break(graph) if options.paths else graph
+        self._labeller = _Labeller(weighed, options, workshop, graph.second is not None, core_size=0)
 
     def plan(self, compact: bool, distance_budget: float = math.inf) -> Blueprint:
         """`distance_budget` limits the bytes of the labels without their next hops."""
         allowance = Allowance(Bytes(distance_budget, self._workshop.max_size or math.inf))
-        self._workshop.admit(WHAT, self._graph, memory=contraction_memory(self._labeller.graph, 1))
-        self._workshop.progress("ordering the vertices")
-        key = vertex_keys(self._graph.forward)
+        graph, core_size = self._labeller.graph, _core_size(self._graph.vertices, compact)
+        workshop = replace(self._workshop, leaner=_leaner(self._graph, compact))
+        searched = _core_size(core_size, compact=False) if compact else core_size
+        workshop.admit(WHAT, graph, memory=contraction_memory(graph, 1), later=usual_memory(graph, searched))
+        workshop.progress("surveying the graph")
+        key = vertex_keys(graph.forward)
+        earlier = self._labeller.made if core_size == self._labeller.core_size else []
+        self._labeller = replace(self._labeller, workshop=workshop, core_size=core_size, made=earlier)
         blueprint = self._compact(allowance, key) if compact else self._full(allowance, key)
-        self._workshop.admit(WHAT, self._graph, store=blueprint.estimated_bytes)
+        workshop.admit(WHAT, graph, store=blueprint.estimated_bytes)
         return blueprint
 
     def forget(self) -> None:
         """Give up the memory that the contraction holds."""
-        self._labeller = replace(self._labeller)
+        self._labeller.made.clear()
 
     def _full(self, allowance: Allowance, key: NDArray[np.int32]) -> Blueprint:
         labels = self._labeller.full(allowance, key, Reach(), is_core=False)
@@ -101,6 +107,8 @@ class Planner:
             parameters=self._parameters(labels, str),
             notes=labels.notes,
             thread_bytes=THREAD_BYTES,
+            held_bytes=labels.held_bytes,
+            packing_is_bulk=isinstance(labels.pack, ExpandingPacker),
         )
 
     def _compact(self, allowance: Allowance, key: NDArray[np.int32]) -> Blueprint:
@@ -109,7 +117,12 @@ class Planner:
         pack = CompactPacker(hierarchy, key, outer.keeps_second, outer.options.paths)
         fringe = sampled_bytes(pack, vertices)
         inner = _Labeller(
-            core, outer.options, outer.workshop_for_core(), outer.keeps_second, "contracting the core"
+            core,
+            outer.options,
+            outer.workshop_for_core(),
+            outer.keeps_second,
+            _core_size(core.vertices, compact=False),
+            "contracting the core",
         )
         labels = inner.full(
             replace(allowance, beside=fringe), key[core.ids], outer.contraction.reach(), is_core=True
@@ -129,6 +142,8 @@ class Planner:
             core=Columns(core.vertices, core_bits, pack_core),
             notes=(f"The labels are compact: only a core of {core.vertices:,} vertices has full ones.",),
             thread_bytes=THREAD_BYTES,
+            held_bytes=hierarchy.bytes + graph_bytes(core) + labels.held_bytes,
+            packing_is_bulk=True,
         )
 
     def _parameters(self, labels: _Full, named: Callable[[str], str]) -> dict[str, Any]:
@@ -146,16 +161,28 @@ class _Labeller:
     workshop: Workshop
     keeps_second: bool
     """If not, the graph's second weights only break ties."""
+    core_size: int
     stage: str = "contracting the graph"
+    made: list[Contraction] = field(default_factory=list)
+    """The contraction, once it has been needed."""
 
-    @cached_property
+    @property
     def contraction(self) -> Contraction:
-        graph, workshop = self.graph, self.workshop.fitted_to(self.graph, THREAD_BYTES)
-        workshop.admit(WHAT, graph, memory=contraction_memory(graph, workshop.threads))
-        core_size = math.ceil(_CORE_SHARE * graph.vertices)
-        return contract(
-            graph, core_size, workshop, stage=self.stage, growth=_GROWTH, paths=self.options.paths
-        )
+        if not self.made:
+            graph = self.graph
+            self.workshop.admit(WHAT, graph, memory=contraction_memory(graph, 1))
+            workshop = self.workshop.holding(contraction_memory(graph, 0)).fitted_to(graph, THREAD_BYTES)
+            self.made.append(
+                contract(
+                    graph,
+                    self.core_size,
+                    workshop,
+                    stage=self.stage,
+                    growth=_GROWTH,
+                    paths=self.options.paths,
+                )
+            )
+        return self.made[0]
 
     def workshop_for_core(self) -> Workshop:
         held = graph_bytes(self.graph) + self.contraction.hierarchy.bytes
@@ -174,7 +201,7 @@ class _Labeller:
         rows = searched.rows._replace(key=key)
         packers = self._packers(searched, rows, reach)
         pack = LabelPacker(searched.labels, Hubs.of(rows, searched.labels.ranked), packers)
-        return self._sampled(pack, packers, searched.notes)
+        return self._sampled(pack, packers, _bytes_of(*searched.labels), searched.notes)
 
     def _expanded(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach) -> _Full | None:
         """None where next hops might go round in circles, which those of a search never do."""
@@ -197,7 +224,8 @@ class _Labeller:
         width = packers[0].packer.shape.width
         sides = [Side(row_table(top, width), each) for top, each in zip(tops, tables, strict=True)]
         pack = ExpandingPacker(hierarchy, sides, [top.hop for top in tops], Hubs.of(rows, ranked), packers)
-        return self._sampled(pack, packers, (f"Hubs are ranked by {BY_CONTRACTION}.",))
+        held = hierarchy.bytes + _bytes_of(sides, pack.row_hops, rows)
+        return self._sampled(pack, packers, held, (f"Hubs are ranked by {BY_CONTRACTION}.",))
 
     def _packers(self, searched: Searched, rows: Rows, reach: Reach) -> list[SidePacker]:
         graph = self.graph
@@ -209,10 +237,32 @@ class _Labeller:
         ]
 
     def _sampled(
-        self, pack: Callable[[range], Mapping[str, Packed]], packers: list[SidePacker], notes: tuple[str, ...]
+        self,
+        pack: Callable[[range], Mapping[str, Packed]],
+        packers: list[SidePacker],
+        held_bytes: int,
+        notes: tuple[str, ...],
     ) -> _Full:
         size = sampled_bytes(pack, self.graph.vertices)
-        return _Full(pack, packers[0].packer.shape, packers[0].second_width, size, notes)
+        return _Full(pack, packers[0].packer.shape, packers[0].second_width, size, held_bytes, notes)
+
+
+def _core_size(vertices: int, compact: bool) -> int:
+    share = _CORE_SHARE * vertices
+    return math.ceil(share if compact else min(share, _SEARCHED_CORE * math.sqrt(vertices)))
+
+
+def _leaner(graph: Graph, compact: bool) -> str:
+    """What to advise where the disk or the memory is too small."""
+    bunches = [] if graph.directed or graph.second else [f"--k {DEFAULT_K} for approximate answers"]
+    ways = ([] if compact else ["--compact"]) + bunches
+    return f"try {', or '.join(ways)}" if ways else "build on a part of the graph"
+
+
+def _bytes_of(*parts: object) -> int:
+    """Of the arrays in them, however deep in lists and tuples."""
+    nested = sum(_bytes_of(*part) for part in parts if isinstance(part, list | tuple))
+    return nested + sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
 
 
 def _with_tie_break(graph: Graph) -> Graph:

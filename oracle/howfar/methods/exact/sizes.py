@@ -14,6 +14,8 @@ THREAD_BYTES = 96 * 2**20
 """The most that a piece takes while it is contracted, or a shard while it is written."""
 _LARGEST_BATCH = 0.2  # of all the keys
 _THREAD_BYTES_A_VERTEX = 72
+_TREE_BYTES = 100 * 2**20
+_USUAL_LABEL_BYTES = 2500
 
 
 def contraction_memory(graph: Graph, threads: int) -> int:
@@ -22,9 +24,15 @@ def contraction_memory(graph: Graph, threads: int) -> int:
     return int(40 * arcs + 40 * graph.vertices + threads * min(THREAD_BYTES, 2**10 * graph.vertices))
 
 
+def usual_memory(graph: Graph, searched: int) -> int:
+    """What a build of roads comes to, if the labels of so many vertices are searched. It is only advice."""
+    labels = len(directions(graph)) * searched * _USUAL_LABEL_BYTES * (2 if graph.second else 1)
+    return contraction_memory(graph, 1) + max(labels, _TREE_BYTES)
+
+
 def ordering_memory(graph: Graph, threads: int) -> int:
     """A contraction, and the trees over its core."""
-    return contraction_memory(graph, threads) + min(graph.vertices**2, 100 * 2**20)
+    return contraction_memory(graph, threads) + min(graph.vertices**2, _TREE_BYTES)
 
 
 class Sizes:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from howfar.graph.heap import Heap, new_heap, pop, push
 from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties, is_better
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.hierarchy.lists import IN, OUT, Lists, extend, places, span_of
 
@@ -84,6 +85,7 @@ def contract_piece(
 def _contract(
     lists: Lists, vertices: Vertices, growth: float, ties: Ties, scratch: _Scratch, order: NDArray[np.int32]
 ) -> int:
+    lists, vertices, scratch = borrowed((lists, vertices, scratch))
     queue, waiting = new_heap(len(vertices.free)), as_int(0)
     count = unrated = 0
     work_left = _WORK_PER_EDGE * lists.used[0]
@@ -110,27 +112,11 @@ def _contract(
         work_left -= work
         if needed <= growth * (outs.size + lists.directed * ins.size):
             _remove(lists, vertices, vertex)
+            pool, middle = lists.pool, as_int(vertices.vertex[vertex])
             for shortcut in range(needed):
-                one, other = (
-                    lists.pool[scratch.shortcuts[shortcut, 0]],
-                    lists.pool[scratch.shortcuts[shortcut, 1]],
-                )
-                _link(
-                    lists,
-                    span_of(lists, as_int(one.head), OUT),
-                    one,
-                    other,
-                    as_int(vertices.vertex[vertex]),
-                    ties,
-                )
-                _link(
-                    lists,
-                    span_of(lists, as_int(other.head), IN),
-                    other,
-                    one,
-                    as_int(vertices.vertex[vertex]),
-                    ties,
-                )
+                one, other = pool[scratch.shortcuts[shortcut, 0]], pool[scratch.shortcuts[shortcut, 1]]
+                _link(lists, span_of(lists, as_int(one.head), OUT), one, other, middle, ties)
+                _link(lists, span_of(lists, as_int(other.head), IN), other, one, middle, ties)
             order[count] = vertex
             count += 1
     return count
@@ -193,7 +179,7 @@ def _find_shortcuts(lists: Lists, vertex: int, ties: Ties, scratch: _Scratch) ->
     pool, marks, outs = lists.pool, scratch.marks, span_of(lists, vertex, OUT)
     needed = work = 0
     for place in places(span_of(lists, vertex, IN)):
-        one, radius, lacking = pool[place], -1.0, 0
+        one, radius, lacking = pool[place], -1.0, as_int(0)
         for later in _onward(lists, outs, place):
             other = pool[later]
             if other.head != one.head:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties, is_better
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.hierarchy.contraction import MAX_DEGREE
 from howfar.methods.exact.hierarchy.links import second_of
@@ -77,6 +78,7 @@ def _climb(
     hierarchy: Hierarchy, ranks: NDArray[np.int32], numbering: Numbering, first: NDArray[np.int64], steps: Any
 ) -> bool:
     """Number all that lies above, and one link beyond into the core. Returns whether there was room."""
+    hierarchy, numbering = borrowed((hierarchy, numbering))
     links, count = hierarchy.links, 0
     for rank in ranks:
         number_of(numbering, as_int(rank))
@@ -125,6 +127,7 @@ def _set(step: Any, hub: int, link: int, distance: float, second: float) -> None
 @kernel
 def _label(upward: _Upward, order: NDArray[np.int32], marks: Any, fringe: Fringe) -> bool:
     """From the top down. Returns whether there was room."""
+    upward, marks, fringe = borrowed((upward, marks, fringe))
     steps, used, stamp = fringe.steps, 0, 0
     for each in order:
         node = as_int(each)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import NO_VERTEX, Arcs
 from howfar.graph.ties import Ties, is_better
+from howfar.kernels.checkpoints import checkpoint
 from howfar.kernels.jit import inlined, kernel
 
 NO_INTS = np.empty(0, np.int32)
@@ -65,6 +66,7 @@ def joined(parts: list[Links]) -> Links:
     ]
     del firsts
     while fields:
+        checkpoint()
         arrays.append(np.concatenate(fields.pop(0)))
     return Links(*arrays)
 
@@ -74,11 +76,14 @@ def both_ways(
 ) -> tuple[Links, Links]:
     """The best of parallel links, by tail and then by head, and the same reversed. `first` is not read."""
     order, _ = _grouped(links.head, np.arange(len(tails)), vertices)
+    checkpoint()
     order, first = _grouped(tails, order, vertices)
+    checkpoint()
     order = order[: _keep_best(links, order, first, ties)]
     forward = _taken(first, links.head, links[2:], order)
     if not directed:
         return forward, forward
+    checkpoint()
     order, first = _grouped(links.head, order, vertices)
     return forward, _taken(first, tails, links[2:], order)
 

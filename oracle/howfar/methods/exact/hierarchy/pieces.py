@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties
+from howfar.kernels.borrowing import borrowed
+from howfar.kernels.checkpoints import checkpoint
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.hierarchy.contraction import HEADROOM, Vertices, contract_piece
 from howfar.methods.exact.hierarchy.links import Links, hops_of, middle_of, row_of, second_of
@@ -66,6 +68,7 @@ def cut_up(network: Network, pieces: int) -> Cut:
         np.zeros(vertices, bool),
     )
     _grow_pieces(network, cut)
+    checkpoint()
     _freeze(network, cut)
     return cut
 
@@ -73,6 +76,7 @@ def cut_up(network: Network, pieces: int) -> Cut:
 @kernel
 def _grow_pieces(network: Network, cut: Cut) -> None:
     """Breadth first, from the first vertex that no piece has, until the piece is full."""
+    network, cut = borrowed((network, cut))
     members, size, piece, _ = cut
     count = 0
     for seed in range(len(piece)):
@@ -102,6 +106,7 @@ def _claim(links: Links, vertex: int, cut: Cut, count: int, full: int) -> int:
 @kernel
 def _freeze(network: Network, cut: Cut) -> None:
     """The end with more links, which is the less likely to be contracted anyway."""
+    network, cut = borrowed((network, cut))
     links, frozen = network.forward, cut.frozen
     for tail in range(len(frozen)):
         for link in row_of(links, tail):
@@ -184,6 +189,7 @@ def _load(
     network: Network, frozen: NDArray[np.bool_], own: NDArray[np.int32], numbering: Numbering, lists: Lists
 ) -> None:
     """A piece's own vertices get the first numbers. A link to another piece's free vertex is that piece's."""
+    network, numbering, lists = borrowed((network, numbering, lists))
     for vertex in own:
         number_of(numbering, as_int(vertex))
     for tail in range(len(own)):
@@ -214,6 +220,7 @@ def _unload(
     wanted: NDArray[np.bool_],
     links: Links,
 ) -> None:
+    lists, links = borrowed((lists, links))
     count = 0
     for row in range(len(rows)):
         for place in places(span_of(lists, as_int(rows[row]), side)):

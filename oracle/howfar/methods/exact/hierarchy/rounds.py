@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from howfar.graph.graph import NO_VERTEX, Graph, Second
 from howfar.graph.searches import as_int, seconds_of, ties_of
 from howfar.graph.ties import Ties
+from howfar.kernels.borrowing import borrowed
+from howfar.kernels.checkpoints import checkpoint
 from howfar.kernels.jit import inlined, kernel
 from howfar.methods.exact.hierarchy.links import NO_INTS, Links, both_ways, joined, row_of, second_of
 from howfar.methods.exact.hierarchy.pieces import Contracted, Network, PieceTask, cut_up
@@ -96,19 +98,18 @@ def contract(
         span = [_share_done(graph.vertices, each, core_size) for each in (vertices, vertices * left)]
         results = workshop.map(stage, task, range(pieces), part=(span[0][0], *span[1]))
         for result in results:
+            checkpoint()
             orders.append(network.vertex[result.order])
             for side, links in zip(upward, result.upward, strict=True):
                 side.append(links._replace(head=network.vertex[links.head]))
         results = [result._replace(upward=[]) for result in results]
         del task, result, links
-        network, rounds = _remainder(network, results, ties, workshop), rounds - 1
+        network, rounds = _remainder(network, results, ties), rounds - 1
         if len(network.vertex) > _STALLED * vertices or _STALLED * len(network.vertex) <= core_size:
             break
     for side, links in zip(upward, (network.forward, network.backward), strict=False):
         side.append(links._replace(head=network.vertex[links.head], hops=links.hops if paths else NO_INTS))
-    hierarchy = _ranked(
-        np.concatenate([*orders, network.vertex]), len(network.vertex), upward, ties, workshop
-    )
+    hierarchy = _ranked(np.concatenate([*orders, network.vertex]), len(network.vertex), upward, ties)
     return Contraction(hierarchy, _core_graph(graph, network), network.mass)
 
 
@@ -127,7 +128,7 @@ def _network_of(graph: Graph) -> Network:
     return Network(forward, backward, int(graph.directed), vertices, depth, mass)
 
 
-def _remainder(network: Network, results: list[Contracted], ties: Ties, workshop: Workshop) -> Network:
+def _remainder(network: Network, results: list[Contracted], ties: Ties) -> Network:
     """A frozen vertex comes back from several pieces."""
     is_left = np.ones(len(network.vertex), bool)
     for result in results:
@@ -135,26 +136,25 @@ def _remainder(network: Network, results: list[Contracted], ties: Ties, workshop
     number, count = np.cumsum(is_left, dtype=np.int32) - 1, int(is_left.sum())
     depth, mass = np.zeros(count, np.int32), np.zeros(count)
     for result in results:
+        checkpoint()
         left = number[result.left]
         depth[left] = np.maximum(depth[left], result.depth)
         mass[left] += result.mass
     tails = np.concatenate([np.repeat(number[each.left], np.diff(each.links.first)) for each in results])
     parts = [each.links._replace(head=number[each.links.head]) for each in results]
     results.clear()
-    workshop.check()
+    checkpoint()
     forward, backward = both_ways(tails, joined(parts), count, bool(network.directed), ties)
     return Network(forward, backward, network.directed, network.vertex[is_left], depth, mass)
 
 
-def _ranked(
-    vertex: NDArray[np.int32], core: int, upward: Sequence[list[Links]], ties: Ties, workshop: Workshop
-) -> Hierarchy:
+def _ranked(vertex: NDArray[np.int32], core: int, upward: Sequence[list[Links]], ties: Ties) -> Hierarchy:
     rank = np.full(len(vertex) + 1, NO_VERTEX, np.int32)  # the last is that of NO_VERTEX
     rank[vertex] = np.arange(len(vertex), dtype=np.int32)
     parts = []
     for side in upward:
         while side:
-            workshop.check()
+            checkpoint()
             links = side.pop(0)
             parts.append(links._replace(head=rank[links.head], middle=rank[links.middle]))
     return Hierarchy(vertex, rank[:-1], len(vertex) - core, len(upward) - 1, joined(parts), ties)
@@ -176,6 +176,7 @@ def _core_graph(graph: Graph, network: Network) -> Graph:
 
 @kernel
 def _reach(hierarchy: Hierarchy) -> tuple[float, float]:
+    hierarchy = borrowed(hierarchy)
     links, distance, second = hierarchy.links, 0.0, 0.0
     longest = np.zeros((len(hierarchy.rank), 2))
     for side in range(1 + hierarchy.directed):
