@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import howfar
@@ -112,7 +113,7 @@ def test_the_second_sum_is_the_least_among_the_shortest_routes(tmp_path, directe
         4, lambda rng, count: 10**6 * rng.integers(0, 4, count) + rng.integers(0, 9, count), directed
     )
     us, vs, both = np.array(case.edges).T
-    table = {"source": us, "target": vs, "minutes": both // 10**6, "km": both % 10**6}
+    table = pa.table({"source": us, "target": vs, "minutes": both // 10**6, "km": both % 10**6})
     oracle = howfar.build(
         table, tmp_path, weight="minutes", also="km", directed=directed, method="exact", compact=compact
     )

@@ -3,12 +3,14 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 
 import howfar
+from howfar.building import writing
 from howfar.methods import METHODS
 from tests.library.cases import options_for, town
 
@@ -61,6 +63,70 @@ def test_a_worker_killed_halfway_changes_nothing(tmp_path, cluster, stage):
     assert_same_records(remote, case.build(tmp_path / "local", **options))
     (generation,) = (tmp_path / "remote" / "generations").iterdir()
     assert len(list(generation.iterdir())) == 24 + 2
+
+
+@pytest.mark.parametrize("compact", [False, True], ids=["full", "compact"])
+def test_workers_contract_and_label_a_graph_as_threads_do(tmp_path, cluster, monkeypatch, compact):
+    monkeypatch.setattr(writing, "_ONE_SHARD_BYTES", 0)
+    case, options, tasks = town(70), {"method": "exact", "compact": compact, "shards": 1}, {}
+    cluster.wait_for_workers(2)
+
+    def count(progress):
+        tasks.setdefault(progress.stage, []).append(cluster.scheduler.n_tasks)
+
+    remote = case.build(tmp_path / "remote", scheduler=cluster.scheduler_address, progress=count, **options)
+    for stage in ("contracting the graph", "labelling the vertices", "writing shards"):
+        assert tasks[stage][-1] > tasks[stage][0]
+    assert_same_records(remote, case.build(tmp_path / "local", **options))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("howfar.py", "raise ModuleNotFoundError('No module named howfar')", "cannot import howfar"),
+        ("howfar/workshop/__init__.py", "", "has another version of howfar"),
+    ],
+    ids=["none", "another"],
+)
+def test_a_scheduler_needs_this_howfar_too(tmp_path, file, text, message):
+    site = tmp_path / "site"
+    (site / file).parent.mkdir(parents=True)
+    (site / file).write_text(text)
+    if (site / "howfar").is_dir():
+        (site / "howfar" / "__init__.py").touch()
+    program = """
+import distributed, sys
+with distributed.LocalCluster(0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+    print(cluster.scheduler_address, flush=True)
+    sys.stdin.read()
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", program], cwd=site, **pipes) as scheduler:
+        address = scheduler.stdout.readline().strip()
+        with pytest.raises(howfar.InvalidInputError, match=f"the Dask scheduler {message}"):
+            howfar.build([(1, 2)], tmp_path / "store", scheduler=address)
+
+
+@pytest.mark.parametrize("stage", [None, "writing shards"], ids=["from the start", "joining later"])
+def test_a_worker_with_another_version_is_named(tmp_path, cluster, stage):
+    cluster.wait_for_workers(2)
+    with distributed.Client(cluster, set_as_default=False) as client:
+
+        def change(how):
+            client.run(exec, f"from howfar.workshop import versions; versions.FINGERPRINT {how}", {})
+
+        def upgrade(progress):
+            if progress.stage == stage:
+                change("= 'another'")
+
+        try:
+            upgrade(howfar.Progress(None))
+            with pytest.raises(howfar.InvalidInputError, match=r"worker tcp://\S+ has another version"):
+                town(5).build(tmp_path / "store", scheduler=cluster.scheduler_address, progress=upgrade)
+        finally:
+            change("= versions._fingerprint()")
+    assert not (tmp_path / "store").exists()
 
 
 def test_an_unreachable_scheduler_is_named(tmp_path, monkeypatch):
