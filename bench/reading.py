@@ -1,4 +1,4 @@
-"""From a CSV file to a clean graph, against pandas reading the same file into a data frame."""
+"""From a CSV file to a clean graph, against the release, and against pandas reading it into a data frame."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import psutil
 import pyarrow as pa
 from pyarrow import csv
 
+from bench import release
 from bench.harness import Section, Setting, Target
 from bench.isolated import Outcome, isolated
 
@@ -20,6 +21,8 @@ SIZES = (1_000_000, 3_000_000, 10_000_000)
 WARM_UP = 1000
 EDGES_A_VERTEX = 5
 REPEATS = 3
+AS_BEFORE = 1.05
+"""Two runs of the same code differ by about this much."""
 
 
 class Cost(NamedTuple):
@@ -37,6 +40,17 @@ def _write_edges(file: Path, edges: int) -> None:
 
 def _rows_by_howfar(file: Path) -> int:
     from howfar.reading.graphs import read_graph
+
+    return _rows(read_graph, file)
+
+
+def _rows_by_release(file: Path) -> int:
+    from howfar.graph.reading import read_graph
+
+    return _rows(read_graph, file)
+
+
+def _rows(read_graph, file: Path) -> int:
     from howfar_model.options import ReadOptions
 
     graph = read_graph(file, ReadOptions())
@@ -68,10 +82,11 @@ def run(setting: Setting) -> list[Section]:
     files = {edges: setting.work / f"{edges}.csv" for edges in (WARM_UP, *SIZES)}
     for edges, file in files.items():
         _write_edges(file, edges)
-    readers, runs = (_rows_by_howfar, _rows_by_pandas), defaultdict(list)
+    readers, runs = (_rows_by_howfar, _rows_by_release, _rows_by_pandas), defaultdict(list)
     for _, edges, read in product(range(REPEATS), SIZES, readers):
-        runs[read, edges].append(isolated(_timed, read, files[WARM_UP], files[edges], edges))
-    ours, theirs = ({edges: _cost(runs[read, edges]) for edges in SIZES} for read in readers)
+        apart = release.isolated if read is _rows_by_release else isolated
+        runs[read, edges].append(apart(_timed, read, files[WARM_UP], files[edges], edges))
+    ours, released, theirs = ({edges: _cost(runs[read, edges]) for edges in SIZES} for read in readers)
     small, large = SIZES[0], SIZES[-1]
     growth = Cost(
         *(big / little * small / large for big, little in zip(ours[large], ours[small], strict=True))
@@ -90,8 +105,9 @@ def run(setting: Setting) -> list[Section]:
             header=(
                 "edges",
                 "howfar, s",
+                "release, s",
                 "pandas, s",
-                "ratio",
+                "over pandas",
                 "howfar, ns an edge",
                 "howfar, bytes an edge",
             ),
@@ -99,6 +115,7 @@ def run(setting: Setting) -> list[Section]:
                 (
                     f"{edges:,}",
                     cost.seconds,
+                    released[edges].seconds,
                     theirs[edges].seconds,
                     cost.seconds / theirs[edges].seconds,
                     cost.seconds / edges * 1e9,
@@ -111,6 +128,16 @@ def run(setting: Setting) -> list[Section]:
                     "10 million edges, time over pandas's",
                     ours[large].seconds / theirs[large].seconds,
                     at_most=4,
+                ),
+                Target(
+                    "10 million edges, time over the release's",
+                    ours[large].seconds / released[large].seconds,
+                    at_most=AS_BEFORE,
+                ),
+                Target(
+                    "10 million edges, memory over the release's",
+                    ours[large].peak_bytes / released[large].peak_bytes,
+                    at_most=AS_BEFORE,
                 ),
                 Target("Time an edge, at 10 million over 1 million", growth.seconds, at_most=1.5),
                 Target("Memory an edge, at 10 million over 1 million", growth.peak_bytes, at_most=1.5),

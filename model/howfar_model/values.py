@@ -22,7 +22,7 @@ Ends = NDArray[Any]
 """Ids of one type, or numbers that stand for them."""
 
 _KEYED_SHARE = 0.9
-_GLANCE = 1000
+_GLANCE = 10_000
 
 
 class EdgeValues(Generic[Numbers]):
@@ -154,16 +154,15 @@ def _lacking_twins(sources: Ends, targets: Ends, among: NDArray[np.bool_]) -> ND
     """Those of the rows whose reverse is not among them."""
     pairs, reverses = _pair_numbers(sources[among], targets[among])
     lacking = among.copy()
-    lacking[among] = ~np.isin(reverses, pairs)
+    pairs.sort()
+    lacking[among] = pairs[np.searchsorted(pairs[:-1], reverses)] != reverses
     return lacking
 
 
 def _look_like_keys(sources: Ends, targets: Ends, weights: Weights) -> bool:
-    """A multigraph numbers the edges between two nodes from 0."""
-    glance = weights[:_GLANCE]
-    if glance.min(initial=1) > 0 or (glance != np.floor(glance)).any() or glance.max() > len(weights):
-        return False
-    if np.count_nonzero(weights == 0) * (weights.max() + 1) < _KEYED_SHARE * len(weights):
+    """A multigraph numbers the edges between two nodes from 0. So nearly every pair has an edge with 0."""
+    sources, targets, weights = (each[:_GLANCE] for each in (sources, targets, weights))
+    if weights.min(initial=1) > 0 or (weights != np.floor(weights)).any() or weights.max() > len(weights):
         return False
     pairs = np.minimum(*_pair_numbers(sources, targets))
     return bool(np.isin(pairs, pairs[weights == 0]).mean() >= _KEYED_SHARE)
