@@ -17,6 +17,9 @@ BLOCK = """<osm version="0.6">
 <way id="3"><nd ref="3"/><nd ref="4"/><nd ref="1"/><tag k="highway" v="residential"/></way>
 <way id="4"><nd ref="3"/><nd ref="5"/><tag k="highway" v="residential"/></way>
 </osm>"""
+NAMED = """<graphml><key id="k" for="node" attr.name="name"/><graph>
+<node id="n0"><data key="k">a</data></node>
+<node id="n1"><data key="k">b</data></node><edge source="n0" target="n1"/></graph></graphml>"""
 
 
 def saved(folder, name, text):
@@ -53,3 +56,31 @@ def test_another_column_is_not_blamed_on_the_oracle(tmp_path):
         with pytest.raises(InvalidInputError, match="weight 'weight', the oracle with weight 'toll'"):
             evaluate(table, oracle)
         assert evaluate(table, oracle, reading={"weight": "toll"}).ok
+
+
+def test_map_is_not_taken_for_another_graph_or_the_reverse(tmp_path):
+    block, edges = saved(tmp_path, "block.osm", BLOCK), [(1, 2), (2, 3)]
+    for built, given in ((block, edges), (edges, block)):
+        with (
+            howfar.build(built, tmp_path / "store") as oracle,
+            pytest.raises(InvalidInputError, match="is a map"),
+        ):
+            evaluate(given, oracle)
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("u,v,length,oneway\n1,2,4,True\n2,3,5,False\n", {}),
+        ("u,v,length,oneway\n1,2,4,True\n2,3,5,False\n", {"directed": True}),
+        ("id,source,target,cost,reverse_cost\n1,1,2,4,-1\n2,2,3,5,7\n", {}),
+        ('*Vertices 2\n1 "a"\n2 "b"\n*Arcs\n1 2 5\n', {}),
+        ('*Vertices 2\n1 "a"\n2 "b"\n*Arcs\n1 2 5\n', {"ids": "int"}),
+        (NAMED, {}),
+        (NAMED, {"ids": "name"}),
+    ],
+)
+def test_direction_and_ids_are_those_of_the_build(tmp_path, content, options):
+    file = saved(tmp_path, "graph", content)
+    with howfar.build(file, tmp_path / "store", **options) as oracle:
+        assert evaluate(file, oracle).ok

@@ -24,10 +24,10 @@ def read_input(
     source: object, options: ReadOptions, *, name: str | None = None, max_unpacked_bytes: int | None = None
 ) -> Graph:
     """Read a map, or anything that `read_graph` takes. `name` stands for the file in messages."""
-    if not is_file(source):
+    if not (isinstance(source, Source) or is_file(source)):
         return read_graph(source, options, name=name, max_unpacked_bytes=max_unpacked_bytes)
     with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
-        if not _is_map(opened, options.format):
+        if not is_map(opened, options.format):
             return read_graph(opened, options, max_unpacked_bytes=max_unpacked_bytes)
         refuse_options(options, "a map", *_SET_BY_A_MAP)
         from howfar.roads import read_map  # Only a map needs osmium.
@@ -38,7 +38,8 @@ def read_input(
     return replace(graph, reading=replace(graph.reading, columns=graph.reading.columns + FROM_A_FILE))
 
 
-def _is_map(source: Source, format: str | None) -> bool:
+def is_map(source: Source, format: str | None) -> bool:
+    """Whether the file is OpenStreetMap's, by --format or else by its name or content."""
     if format is not None:
         return str(format).lower() in _MAP_FORMATS
     return source.suffix in (".osm", ".pbf") or bool(_MAP_START.match(source.head))

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import cast
 
-from howfar.building.inputs import FROM_A_FILE, read_input
+from howfar.building.inputs import FROM_A_FILE, is_map, read_input
 from howfar.evaluation.truth import Truth
 from howfar.graph.graph import Graph
+from howfar.reading.source import File, open_source
 from howfar_model.errors import InvalidInputError
 from howfar_model.nodes import NAMED_WORDS
+from howfar_model.objects import is_file
 from howfar_model.options import ReadOptions
 from howfar_model.results import Info, Reading
 
@@ -19,22 +22,29 @@ _WEIGHED_BY = re.compile(r"weight ('.*?'|column \d+)|the profile .*")
 
 def read_as_built(source: object, info: Info, options: ReadOptions) -> Graph:
     """What `options` leave open is taken from what the oracle tells of its build."""
-    if info.profile is not None:
-        is_own = info.reading.columns.endswith(FROM_A_FILE)
-        if is_own and options.profile is None and not isinstance(source, Graph):
-            raise InvalidInputError(
-                f"the oracle was built with {info.reading.columns}. Give that file as --profile."
-            )
-        return read_input(source, replace(options, profile=options.profile or info.profile))
-    return read_input(
-        source,
-        replace(
+    if isinstance(source, Graph):
+        return source
+    if not is_file(source):
+        return read_input(source, _completed(options, info, given_a_map=False))
+    with open_source(cast(File, source)) as opened:
+        return read_input(opened, _completed(options, info, given_a_map=is_map(opened, options.format)))
+
+
+def _completed(options: ReadOptions, info: Info, *, given_a_map: bool) -> ReadOptions:
+    if given_a_map != (info.profile is not None):
+        raise other_graph("only one of the two is a map")
+    if not given_a_map:
+        return replace(
             options,
             directed=_direction(info) if options.directed is None else options.directed,
             unweighted=options.unweighted or (options.weight is None and info.reading.weights == "none"),
             ids=options.ids or ("name" if NAMED_WORDS in info.reading.columns else info.id_type),
-        ),
-    )
+        )
+    if options.profile is None and info.reading.columns.endswith(FROM_A_FILE):
+        raise InvalidInputError(
+            f"the oracle was built with {info.reading.columns}. Give that file as --profile."
+        )
+    return replace(options, profile=options.profile or info.profile)
 
 
 def _direction(info: Info) -> bool | None:
