@@ -15,6 +15,7 @@ STAR = [(1, 2, 1), (1, 3, 1), (3, 4, 1)]
         ("*Arcs / 1 2 5 / *Edges / 2 3 7", {(1, 2): 5, (2, 3): 7, (3, 2): 7}),
         ('*Arcs :1 "likes" / 1 2 5 c Blue / *Arcs :2 "knows" / 2 3 7 l "a b"', clean(PATH, directed=True)),
         ("*Edges / 1 2 c Blue / 2 3 7 / 3 4", clean([(1, 2, 1), (2, 3, 7), (3, 4, 1)])),
+        ("*Edges / 1 2 1,200 / *Edges / 2 3 0.5", clean([(1, 2, 1200), (2, 3, 0.5)])),
         ("*Edgeslist / 1 2 3 / 2 / 3 4", clean(STAR)),
         ("*Arcslist / 1 2 3 / 3 4", clean(STAR, directed=True)),
         ("*Arcslist / 1 2 / *Edges / 2 3 7", {(1, 2): 1, (2, 3): 7, (3, 2): 7}),

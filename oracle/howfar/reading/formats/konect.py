@@ -53,7 +53,7 @@ def read_konect(text: Text, options: ReadOptions) -> NumberedEdges:
     history = [] if _VALUE in columns.wanted else history
 
     table, events, used = TableCollector(text.name, columns, options), [], len(columns.wanted)
-    for rows in layout.read(text, [*columns.wanted, *history], None if history else plain_columns):
+    for rows in layout.read(text, [*columns.wanted, *history], plain_columns):
         table.add(rows.columns[:used], rows.place)
         events += [rows._replace(columns=rows.columns[used:], irregular=None)] if history else []
     for line, comment in sample.comments:

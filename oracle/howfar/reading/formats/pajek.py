@@ -39,8 +39,8 @@ class _Network:
         self._labels = Elements()
         self._edges, self._weights = EdgeCollector(text.name, None), WeightParser()
         self._one_way: list[NDArray[np.bool_]] = [np.empty(0, bool)]
-        self._matrix_cells = 0
-        self._has_weights = self._has_times = False
+        self._is_weighed: list[NDArray[np.bool_]] = [np.empty(0, bool)]
+        self._matrix_cells, self._has_times = 0, False
 
     def start(self, line: int, words: list[str]) -> None:
         """A line that starts with a star."""
@@ -118,37 +118,40 @@ class _Network:
     def _add_edges(
         self, tails: Positions, heads: Positions, values: pa.StringArray | None, place: Place
     ) -> None:
-        """An edge without a weight has the weight 1."""
-        weights = np.ones(len(tails))
+        is_weighed = np.zeros(len(tails), bool)
         if values is not None and not self._options.unweighted:
-            given = np.flatnonzero(~matches(values, _NO_WEIGHT))
-            weights[given] = self._weights.parse(take(values, given), lambda at: place(given[at]))
-            self._has_weights |= len(given) > 0
-        self._edges.add_edges(tails, heads, weights, place)
+            given = np.flatnonzero(is_weighed := ~matches(values, _NO_WEIGHT))
+            self._weights.parse(take(values, given), lambda at: place(given[at]))
+        self._edges.add_edges(tails, heads, None, place)
+        self._is_weighed.append(is_weighed)
         is_two_way = self._section.startswith("edges") or (self._section == "matrix" and self._first_mode > 0)
         self._one_way.append(np.full(len(tails), not is_two_way))
+
+    def _weighed(self, edges: NumberedEdges) -> NumberedEdges:
+        """An edge without a weight has the weight 1."""
+        if not (is_weighed := np.concatenate(self._is_weighed)).any():
+            return edges
+        weights = np.ones(len(is_weighed))
+        weights[is_weighed] = self._weights.whole()
+        return replace(edges, weights=weights, columns="weights as given, else 1")
 
     def finish(self) -> NumberedEdges:
         text, vertices = self._text, self._vertices
         if not self._vertices_line:
             raise self._lacks_vertices(1)
         self._check_matrix()
-        self._weights.finish()
         check_declared_size(vertices, self._edges.rows, text.at(self._vertices_line))
 
         def place(_: int) -> str:
             return text.at(self._vertices_line)
 
         self._edges.add_vertices(np.arange(vertices), place)
-        timeless = "The times at which edges exist, such as [1-3], were skipped: every edge was read."
-        edges = self._edges.finish(
-            "pajek",
-            "weights as given, else 1" if self._has_weights else "no weights",
-            warnings=(timeless,) * self._has_times,
-        )
         edges = with_directions(
-            edges if self._has_weights else replace(edges, weights=None), np.concatenate(self._one_way)
+            self._weighed(self._edges.finish("pajek", "no weights")), np.concatenate(self._one_way)
         )
+        if self._has_times:
+            timeless = "The times at which edges exist, such as [1-3], were skipped: every edge was read."
+            edges = replace(edges, warnings=(timeless,))
         self._labels.lines = range(vertices)
         labels = {
             key: list(map(html.unescape, self._labels.column(key).to_pylist())) for key in self._labels.names
