@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from howfar.asking.inquiry import Inquiry
 from howfar.asking.rulers import side_by_side
+from howfar.asking.stops import Stops
 from howfar.engine import Bound, Engine
 from howfar.oracle import Oracle
 from howfar.queries.heads import BY_HEADS, head_bytes, heads_settle_most
@@ -21,6 +22,7 @@ from howfar.records.cache import RecordCache
 from howfar.records.remote import NO_HUB, Fetch, Gathering, Need, RecordReply, RecordRequest, Vertices, export
 from howfar.records.view import BUNCHES
 from howfar_model.errors import InvalidInputError, UnavailableError
+from howfar_model.points import Points
 from howfar_model.queries import IdArray
 
 Forward = Callable[[str, NDArray[np.int32], Vertices, Vertices], Callable[[], Distances]]
@@ -62,6 +64,9 @@ class PartialOracle(Oracle):
     ) -> Inquiry:
         """One call, on the caller's thread, with its large results in parts."""
         return Inquiry(self._part, strategy=strategy, lenient=lenient, threads=1, measures=measures)
+
+    def stops(self, points: Points, radii: NDArray[np.float64] | None = None, each: int = 1) -> Stops:
+        return Stops.at(self._part, points, radii, each)
 
     def id_blocks(self, size: int) -> Iterator[IdArray]:
         """`ids`, so many at a time."""

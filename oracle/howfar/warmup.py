@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 import howfar
 from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
-from howfar.places import snapping, streets, tracing
+from howfar.places import lines, snapping, streets, tracing
 from howfar.queries import buckets, ids, inverted, merged, paths, spread, tightest
 from howfar.queries.heads import BY_HEADS
 from howfar.records import cache, remote
@@ -47,6 +47,11 @@ def compile_queries() -> None:
         for function in vars(module).values():
             if isinstance(getattr(function, "_cache", None), KernelCache):
                 _compile(function, _parameter_types(function))
+
+
+def compile_lines() -> None:
+    """What only HTTP needs besides."""
+    _compile(lines.keep_corners, _parameter_types(lines.keep_corners))
 
 
 def compile_builds() -> None:
@@ -85,4 +90,5 @@ def _example(hint: Any, dimensions: int = 1) -> Any:
 
 if __name__ == "__main__":
     compile_queries()
+    compile_lines()
     compile_builds()

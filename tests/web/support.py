@@ -6,6 +6,8 @@ import json
 import socket
 from typing import NamedTuple
 
+from tests.roads.towns import DEGREES_A_BLOCK
+
 SERVICE = "/howfar.v1.QueryService"
 JSON = {"content-type": "application/json"}
 HTTP = {"http": "127.0.0.1:0"}
@@ -80,3 +82,13 @@ def rest_of(caller):
 
 def _whole(response):
     return Answer(response.status, response.headers, response.read())
+
+
+def at(*spots):
+    """Coordinates for a URL, from blocks east and north in a town."""
+    return ";".join(f"{east * DEGREES_A_BLOCK:.7f},{north * DEGREES_A_BLOCK:.7f}" for east, north in spots)
+
+
+def large_table(side, options="annotations=duration,distance"):
+    """The URL of a table whose point i lies i / side of a block along the town's first street."""
+    return f"/table/v1/town/{at(*((1 + i / side, 0) for i in range(side)))}?{options}"

@@ -22,7 +22,7 @@ def find_paths(locator: Locator, sources: PlaceArray, targets: PlaceArray) -> Pa
     us, vs = side_by_side(*locator.pairs(sources, targets))
     if engine.streets:
         snaps = (_stretched(locator.snaps(side), len(us)) for side in (sources, targets))
-        return _on_streets(engine, engine.streets, us, vs, *snaps)
+        return paths_on_streets(engine, engine.streets, us, vs, *snaps)
     first, vertices, lengths = engine.routes(us, np.where(us == vs, vs, arrivals(vs, engine.zones)))
     seconds = ByLabels(engine, [1], locator.threads).pairs(us, vs)[0] if engine.view.has_second else None
     vertices = departures(vertices, engine.zones)
@@ -34,7 +34,7 @@ def _stretched(snaps: Snaps, count: int) -> Snaps:
     return Snaps._make(np.resize(each, count) for each in snaps)
 
 
-def _on_streets(
+def paths_on_streets(
     engine: Engine, atlas: StreetAtlas, us: Spots, vs: Spots, start: Snaps, end: Snaps
 ) -> PathArrays:
     """The labels say by which ways a trip leaves and arrives, and the route between those is the graph's."""

@@ -48,7 +48,7 @@ class Snaps(NamedTuple):
     def empty(cls, count: int) -> Snaps:
         return cls(np.full(count, NO_ITEM), *np.full((4, count), np.nan))
 
-    def part(self, which: slice | NDArray[np.bool_]) -> Snaps:
+    def part(self, which: slice | NDArray[np.bool_] | NDArray[np.int64]) -> Snaps:
         return Snaps._make(each[which] for each in self)
 
 

@@ -59,10 +59,10 @@ def reader(descriptor: Descriptor) -> Callable[[Any], Message]:
 
     def read(value: Any) -> Message:
         try:
-            return make(**keywords(value))
-        except (_UnusualError, KeyError, ValueError):
-            pass
-        try:
+            try:
+                return make(**keywords(value))
+            except (_UnusualError, KeyError, ValueError):
+                pass
             if not isinstance(value, dict):
                 raise json_format.ParseError("it is not a JSON object")
             return json_format.ParseDict(value, make())
@@ -103,7 +103,7 @@ def _field_reader(field: Field) -> Convert:
 
 def _one_of(types: set[type], value: Any) -> Any:
     if type(value) not in types:
-        raise _UnusualError
+        raise _surprise(types, {type(value)})
     return value
 
 
@@ -112,8 +112,13 @@ def _list_of(types: set[type], values: Any) -> Any:
     if found == {str} and types == {int} and "".join(values).replace("-", "").encode().isdigit():
         return list(map(int, values))  # the standard form of 64-bit numbers
     if not found <= types:
-        raise _UnusualError
+        raise _surprise(types, found)
     return values
+
+
+def _surprise(types: set[type], found: set[type]) -> Exception:
+    """`json_format` would take true for 1.0."""
+    return TypeError("true and false are no numbers") if float in types and bool in found else _UnusualError()
 
 
 def writer(descriptor: Descriptor) -> Callable[[Message], bytes]:

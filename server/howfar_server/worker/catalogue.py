@@ -57,6 +57,10 @@ class Catalogue:
             )
         return oracles[offer.generations[0]]
 
+    def has(self, name: str) -> bool:
+        """Whether there is such a store, fit to serve or not."""
+        return (self._shelves.get(name) or Shelf(None, {})).offer is not None
+
     def previous(self, name: str) -> str:
         """The generation before the one being served, if it is open."""
         offer, oracles = self._shelves.get(name) or Shelf(None, {})

@@ -118,12 +118,17 @@ class Server:
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
 
     def _web(self, queries: list[Route]) -> Listener:
+        from howfar.warmup import compile_lines
         from howfar_server.web.connect import Connect
         from howfar_server.web.listener import Listener
+        from howfar_server.web.osrm.protocol import Osrm
+        from howfar_server.web.osrm.services import Services
 
+        compile_lines()
         settings = self._charter.settings
         connect = Connect(_QUERY, queries, settings.max_batch)
-        return Listener(settings, self._gate, connect, connect)
+        osrm = Osrm(Services(settings, self.catalogue, self._turns), self._queries, settings.max_batch)
+        return Listener(settings, self._gate, connect, osrm)
 
     def listen(self) -> None:
         tls = self._tls()

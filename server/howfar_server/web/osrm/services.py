@@ -1,0 +1,84 @@
+"""The handlers: each checks the limits, finds one generation, and takes its turn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from howfar.partial import PartialOracle
+from howfar_model.errors import LimitError
+from howfar_server import tally
+from howfar_server.settings import Settings
+from howfar_server.web import names
+from howfar_server.web.osrm.errors import InvalidOptions, NoSegment
+from howfar_server.web.osrm.profiles import find_map
+from howfar_server.web.osrm.questions import Question
+from howfar_server.web.osrm.route import route_reply
+from howfar_server.web.osrm.table import Table
+from howfar_server.web.osrm.waypoints import UNPLACED, nearest_spots, place
+from howfar_server.worker.calls import Call
+from howfar_server.worker.catalogue import Catalogue
+from howfar_server.worker.requests import check_limit
+from howfar_server.worker.turns import PLACE_WORK, ROUTE_WORK, Turns
+
+# These replies are made whole.
+_MOST_STOPS = 2000
+_MOST_NEAREST = 100
+
+
+class Services:
+    def __init__(self, settings: Settings, catalogue: Catalogue, turns: Turns) -> None:
+        self._settings, self._catalogue, self._turns = settings, catalogue, turns
+
+    def table(self, question: Question, call: Call) -> Iterator[bytes]:
+        table, (name, oracle) = Table(question), self._find(question)
+        check_limit(
+            max(table.rows, table.columns), "rows or columns", self._settings.max_batch, "--max-batch"
+        )
+        check_limit(cells := table.rows * table.columns, "cells", self._settings.max_matrix, "--max-matrix")
+        work = max(cells, PLACE_WORK * max(len(question.points), table.rows, table.columns))
+        with self._turns.one(work, call):
+            stops = place(oracle, question)
+        yield from self._turns.each(work, call, table.parts(stops))
+        _count("table", name, cells)
+
+    def route(self, question: Question, call: Call) -> dict[str, Any]:
+        name, oracle = self._find(question)
+        _check_fixed_limit(count := len(question.points), "coordinates", _MOST_STOPS)
+        with self._turns.one(ROUTE_WORK * (count - 1), call):
+            reply = route_reply(place(oracle, question), question)
+        _count("route", name, count - 1)
+        return reply
+
+    def nearest(self, question: Question, call: Call) -> dict[str, Any]:
+        """For several coordinates, each has a list of its own, or its error."""
+        if (number := question.options.get("number", 1)) < 1:
+            raise InvalidOptions("number must be 1 or more.")
+        _, oracle = self._find(question)
+        _check_fixed_limit(count := len(question.points), "coordinates", _MOST_NEAREST)
+        _check_fixed_limit(number, "as its number", _MOST_NEAREST)
+        with self._turns.one(count * (ROUTE_WORK + number), call):
+            found: list[Any] = [
+                nearest_spots(oracle, question, position, number) for position in range(count)
+            ]
+        if found == [[]]:
+            raise NoSegment(UNPLACED)
+        if question.options.get("skip_waypoints"):
+            return {"code": "Ok"}
+        found = [each or {"code": NoSegment.__name__, "message": UNPLACED} for each in found]
+        return {"code": "Ok", "waypoints": found[0] if count == 1 else found}
+
+    def _find(self, question: Question) -> tuple[str, PartialOracle]:
+        name, oracle = find_map(self._catalogue, question.profile)
+        question.reply_headers[b"howfar-generation"] = oracle.info.generation.encode()
+        return name, oracle
+
+
+def _check_fixed_limit(count: int, what: str, limit: int) -> None:
+    if count > limit:
+        raise LimitError(f"the request has {count:,} {what}, and this service's limit is {limit:,}.")
+
+
+def _count(service: str, oracle: str, pairs: int) -> None:
+    tally.add(pairs, "pairs", oracle)
+    tally.count_batch(names.of_osrm(service), pairs)
