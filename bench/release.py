@@ -1,7 +1,7 @@
 """The last release, laid beside the checkout, so that a topic can time both in one run, and a test try both.
 
-It runs on this interpreter and its dependencies. A function that is sent to it must belong to a module whose
-top-level imports exist in the release too, and its arguments and result must pickle.
+It runs on this interpreter and its dependencies, but for a newer protobuf. A function that is sent to it must
+belong to a module whose top-level imports exist in the release too, and its arguments and result must pickle.
 """
 
 from __future__ import annotations
@@ -26,6 +26,7 @@ from bench.isolated import Outcome, measured
 COMMIT = "0deae75"
 _CHECKOUT = Path(__file__).parents[1]
 _PACKAGES = ("cli", "client", "model", "oracle", "proto", "server", "storage")
+_PROTOBUF = "protobuf>=7.37,<8"
 COMMAND = (sys.executable, "-P", "-m", "howfar_cli")
 """`howfar`: the release's under `environment()`, and otherwise the checkout's."""
 
@@ -46,6 +47,8 @@ def _folder() -> Path:
         try:
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(partial, filter="data")
+            pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+            subprocess.run([*pip, "--target", Path(partial, "proto"), _PROTOBUF], check=True)
             os.rename(partial, folder)
         finally:
             shutil.rmtree(partial, ignore_errors=True)

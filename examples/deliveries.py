@@ -3,8 +3,7 @@
     howfar build examples/town.osm stores/town
     python examples/deliveries.py stores/town examples/stops.csv --vans 2 --capacity 12
 
-The table has the columns name, lon, lat and parcels. Its first row is the depot. docs/maps.md says how to
-install OR-Tools beside howfar.
+The table has the columns name, lon, lat and parcels. Its first row is the depot. It needs the package ortools.
 """
 
 import argparse

@@ -10,7 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.servers import running_server
+
 REPO = Path(__file__).parents[2]
+PROJECT = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]
 pytestmark = pytest.mark.install
 
 
@@ -25,16 +28,18 @@ def install(folder, *requirements):
 
 
 def assert_the_demo_runs(programs, folder):
-    environment = os.environ | {"HOWFAR_KERNEL_CACHE": str(folder / "kernels")}
-    printed = run(programs / "howfar", "demo", cwd=folder, env=environment)
+    printed = run(programs / "howfar", "demo", cwd=folder)
     assert all(strategy in printed for strategy in ("constant", "binary", "coarse"))
+
+
+def make_wheel(project, folder):
+    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, project)
+    return next(folder.glob("howfar*.whl"))
 
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, REPO)
-    return next(folder.glob("howfar-*.whl"))
+    return make_wheel(REPO, tmp_path_factory.mktemp("wheel"))
 
 
 def test_the_wheel_has_the_protocol_and_is_typed(wheel):
@@ -51,30 +56,39 @@ def test_it_runs_from_a_git_url(tmp_path):
 
 
 def test_the_wheel_works_with_the_lowest_version_of_every_dependency(wheel, tmp_path):
-    project = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]
-    extras = project["optional-dependencies"]
-    bounds = [*project["dependencies"], *extras["cluster"], *extras["plot"]]
+    extras = PROJECT["optional-dependencies"]
+    bounds = [*PROJECT["dependencies"], *extras["cluster"], *extras["plot"]]
     lowest = ["==".join(re.match(r"(.+)>=([\d.]+)", bound).groups()) for bound in bounds]
     programs = install(tmp_path, wheel, *lowest)
     assert_the_demo_runs(programs, tmp_path)
-    run(
-        programs / "pip",
-        "install",
-        "--quiet",
-        *lowest,
-        "pytest",
-        "networkx",
-        "pandas",
-        "psutil",
-    )
+    for_tests = ["igraph", "networkx", "pandas", "polars", "polyline", "psutil", "pytest-xdist", "rustworkx"]
+    run(programs / "pip", "install", "--quiet", *lowest, *for_tests)
     suites = [
-        f"tests/{name}"
-        for name in ("library", "storage", "graph", "exact", "paper", "client", "cli", "server")
+        folder for folder in (REPO / "tests").glob("[a-z]*/") if folder.name not in ("deploy", "release")
     ]
-    environment = os.environ | {
-        "HOWFAR_KERNEL_CACHE": str(tmp_path / "kernels"),
-        "HOWFAR_DATA": str(tmp_path),
-    }
-    subprocess.run(
-        [programs / "pytest", "-q", "-p", "no:cacheprovider", *suites], cwd=REPO, env=environment, check=True
+    options = ["-q", "-p", "no:cacheprovider", "-n", "auto", "--dist", "loadfile", "-m", "not slow"]
+    environment = os.environ | {"HOWFAR_DATA": str(tmp_path)}
+    subprocess.run([programs / "pytest", *options, *suites], cwd=REPO, env=environment, check=True)
+
+
+def test_the_client_asks_for_nothing_that_the_whole_does_not():
+    client = tomllib.loads((REPO / "client/pyproject.toml").read_text())["project"]
+    assert set(client["dependencies"]) < set(PROJECT["dependencies"])
+    assert all(client[key] == PROJECT[key] for key in ("version", "requires-python"))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_client_is_light_and_works_alone(source, tmp_path):
+    git_url = f"git+{REPO.as_uri()}#subdirectory=client"
+    programs = install(tmp_path, make_wheel(REPO / "client", tmp_path) if source == "wheel" else git_url)
+    files = (file for file in (tmp_path / "venv/lib").rglob("*") if file.is_file())
+    assert sum(file.stat().st_size for file in files) <= 150e6
+    program = (
+        "import sys, howfar_client as h\n"
+        "oracle = h.Client(sys.argv[1]).build([('a', 'b', 2), ('b', 'c', 3)], 'tiny')\n"
+        "print(oracle.distance('a', 'c'), oracle.path('a', 'c').vertices)"
     )
+    (tmp_path / "root").mkdir()
+    with running_server(tmp_path / "root", allow_build=True) as server:
+        printed = run(programs / "python", "-c", program, server.address, cwd=tmp_path)
+    assert printed == "5.0 ['a', 'b', 'c']\n"

@@ -13,7 +13,7 @@ import howfar
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-@pytest.mark.skipif(not find_spec("ortools"), reason="needs ortools, installed as docs/maps.md says")
+@pytest.mark.skipif(not find_spec("ortools"), reason="needs ortools")
 def test_the_plan_serves_every_stop_nearly_as_fast_as_the_best_of_all_plans(tmp_path):
     stops = list(csv.DictReader((EXAMPLES / "stops.csv").read_text().splitlines()))
     points = howfar.Points(**{axis: [float(stop[axis]) for stop in stops] for axis in ("lon", "lat")})

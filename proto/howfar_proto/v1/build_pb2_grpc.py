@@ -5,7 +5,7 @@ import warnings
 
 from howfar_proto.v1 import build_pb2 as howfar__proto_dot_v1_dot_build__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.76.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,7 +25,7 @@ if _version_not_supported:
     )
 
 
-class BuildServiceStub:
+class BuildServiceStub(object):
     """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
@@ -64,7 +64,7 @@ class BuildServiceStub:
                 _registered_method=True)
 
 
-class BuildServiceServicer:
+class BuildServiceServicer(object):
     """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
@@ -141,7 +141,7 @@ def add_BuildServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class BuildService:
+class BuildService(object):
     """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.

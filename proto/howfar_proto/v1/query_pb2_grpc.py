@@ -5,7 +5,7 @@ import warnings
 
 from howfar_proto.v1 import query_pb2 as howfar__proto_dot_v1_dot_query__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.76.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,7 +25,7 @@ if _version_not_supported:
     )
 
 
-class QueryServiceStub:
+class QueryServiceStub(object):
     """Answers questions about distance. Needs query rights, if the server has tokens.
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
@@ -102,7 +102,7 @@ class QueryServiceStub:
                 _registered_method=True)
 
 
-class QueryServiceServicer:
+class QueryServiceServicer(object):
     """Answers questions about distance. Needs query rights, if the server has tokens.
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:
@@ -266,7 +266,7 @@ def add_QueryServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class QueryService:
+class QueryService(object):
     """Answers questions about distance. Needs query rights, if the server has tokens.
 
     Every answer comes from one generation, names it, and states the stretch that it guarantees:

@@ -5,7 +5,7 @@ import warnings
 
 from howfar_proto.v1 import shard_pb2 as howfar__proto_dot_v1_dot_shard__pb2
 
-GRPC_GENERATED_VERSION = '1.86.0'
+GRPC_GENERATED_VERSION = '1.76.0'
 GRPC_VERSION = grpc.__version__
 _version_not_supported = False
 
@@ -25,7 +25,7 @@ if _version_not_supported:
     )
 
 
-class ShardServiceStub:
+class ShardServiceStub(object):
     """Lets servers that each own some shards answer for the whole oracle. Needs query rights, if the server has tokens.
     """
 
@@ -52,7 +52,7 @@ class ShardServiceStub:
                 _registered_method=True)
 
 
-class ShardServiceServicer:
+class ShardServiceServicer(object):
     """Lets servers that each own some shards answer for the whole oracle. Needs query rights, if the server has tokens.
     """
 
@@ -103,7 +103,7 @@ def add_ShardServiceServicer_to_server(servicer, server):
 
 
  # This class is part of an EXPERIMENTAL API.
-class ShardService:
+class ShardService(object):
     """Lets servers that each own some shards answer for the whole oracle. Needs query rights, if the server has tokens.
     """
 
