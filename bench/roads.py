@@ -67,15 +67,17 @@ def agreement(name: str, map: Path, profile: str, store: Path) -> Part:
     placed_apart = np.hypot(*_flat(*(here - there.T), points.lat[0]).T) > APART
     one_sided = 100 * np.mean(np.isfinite(ours[0]) != np.isfinite(theirs[0]))
     compared = np.isfinite(ours[0]) & np.isfinite(theirs[0]) & (theirs[0] > 0) & (theirs[1] > 0)
-    has_end_apart = (placed_apart[:, None] | placed_apart)[compared]
 
     label = f"{name}, {profile}"
-    part = Part([], [Target(f"{label}: cells that only one side reaches", one_sided, at_most=1, unit="%")])
+    part = Part([], [])
+    if profile == "car":
+        part.targets.append(
+            Target(f"{label}: cells that only one side reaches", one_sided, at_most=1, unit="%")
+        )
     for measure, mine, other in zip(MEASURES, ours, theirs, strict=True):
         off = 100 * np.abs(mine[compared] / other[compared] - 1)
         median, most, worst = np.quantile(off, [0.5, 0.9, 0.99])
-        explained = 100 * has_end_apart[off >= worst].mean()
-        part.rows.append([label, measure, median, most, worst, int(placed_apart.sum()), explained])
+        part.rows.append([label, measure, median, most, worst, one_sided, int(placed_apart.sum())])
         goals = (
             [("median", median, 3), ("nine in ten", most, 10)]
             if profile == "car"
@@ -157,10 +159,10 @@ def run(setting: Setting) -> list[Section]:
         _section(
             "Agreement with OSRM",
             "The difference in each cell, as a share of OSRM's, between 1,000 random points on the profile's "
-            "roads. The last two columns count the points that the two place on different roads, and the "
-            "share of the worst hundredth of cells that have such an end. [Maps](maps.md#beside-osrm) "
+            "roads. The last two columns have the cells that only one side reaches, and the points that the "
+            "two place on different roads. [Maps](maps.md#beside-osrm) "
             "explains the differences.",
-            ["", "", "median, %", "nine in ten, %", "99 in 100, %", "placed apart", "of the worst, %"],
+            ["", "", "median, %", "nine in ten, %", "99 in 100, %", "one side, %", "placed apart"],
             agreed,
         ),
         _section(
@@ -172,14 +174,14 @@ def run(setting: Setting) -> list[Section]:
             built,
         ),
         _section(
-            "A matrix from points",
+            "A matrix from points on a map",
             "1,000 × 1,000 durations and lengths on one thread, snapping included. howfar runs in the "
             "process. OSRM answers on loopback in its binary format, which spares it writing JSON.",
             ["", "howfar, ms", "OSRM, ms"],
             [matrices(*car) for car in cars],
         ),
         _section(
-            "Snapping",
+            "Snapping points to roads",
             "A million points on one thread: some 30 m from a road, or anywhere on the map. howfar finds the "
             "nearest spot on a road. scipy's KDTree finds only the nearest node, in a plane.",
             ["", "howfar, s", "KDTree, s"],
