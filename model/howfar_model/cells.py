@@ -53,11 +53,15 @@ def units_row(sample: Sample, ends: Sequence[int], weights: Iterable[int]) -> st
     """The unit that the first row has in place of a weight, if that row names no vertex."""
     for at in weights:
         first, *rest = sample(at) or [None]
-        if isinstance(first, str) and _UNIT_ALONE.fullmatch(first.strip()) and is_numeric(rest):
-            columns = [list(map(as_text, sample(end))) for end in ends]
-            below = {cell for column in columns for cell in column[1:]} - {""}
-            if not any(re.search(r"\d", column[0]) or column[0] in below for column in columns):
-                return first.strip()
+        if not isinstance(first, str) or not first.strip() or re.search(r"\d", first) or not is_numeric(rest):
+            continue
+        columns = [list(map(as_text, sample(end))) for end in ends]
+        below = {cell for column in columns for cell in column[1:]} - {""}
+        names_vertices = any(re.search(r"\d", column[0]) or column[0] in below for column in columns)
+        if not names_vertices and (
+            _UNIT_ALONE.fullmatch(first.strip()) or all(column[0] in ("", DASH) for column in columns)
+        ):
+            return first.strip()
     return None
 
 

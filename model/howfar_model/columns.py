@@ -223,6 +223,11 @@ def _completed(chosen: Columns, sample: Sample, options: ReadOptions, *, declare
         rest = [at for at in free if at not in (direction, *pairs.values())]
         weight, doubts = _usual_weight(names, rest, sample, paired=list(pairs))
         warnings += doubts
+    if weight is None and chosen.also is not None and not options.unweighted:
+        warnings.append(
+            f"No weight was found beside {chosen.label(chosen.also)}, so routes have the fewest edges. "
+            "If that is meant, give --unweighted. If it is the weight, give --weight in place of --also."
+        )
     costs = [at for at in pairs if words(names[at]) == "cost"]
     back = {at: pairs[at] for at in (weight, *costs[: weight not in pairs], chosen.also) if at in pairs}
     chosen = replace(chosen, weight=weight, direction=direction, back=back, warnings=tuple(warnings))

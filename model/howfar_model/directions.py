@@ -77,7 +77,7 @@ class DirectionColumn:
     def add(self, values: NDArray[Any], place: Place) -> None:
         """A value for each row."""
         spellings, which = np.unique(
-            values.astype(str) if values.dtype == object else values, return_inverse=True
+            np.array(list(map(str, values))) if values.dtype == object else values, return_inverse=True
         )
         self.add_coded(spellings.tolist(), which, place)
 

@@ -28,7 +28,12 @@ class Frame(NamedTuple):
     def sample(self, at: int) -> list[Any]:
         """The first values of a column."""
         values = self.column(at, slice(SAMPLE_ROWS))
-        return list(values.astype("m8[us]").tolist() if values.dtype.kind == "m" else values.tolist())
+        # Times in nanoseconds would come out as plain integers.
+        return list(
+            values.astype(f"{values.dtype.kind}8[us]").tolist()
+            if values.dtype.kind in "mM"
+            else values.tolist()
+        )
 
     @property
     def first_rows(self) -> str:

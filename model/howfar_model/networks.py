@@ -20,6 +20,8 @@ from howfar_model.queries import IdArray, as_ids
 from howfar_model.tables import attributed_edges
 
 Edge = tuple[Any, Any, Mapping[Any, Any]]
+_CONVERTED = "__networkx_node__"
+"""Where rustworkx keeps a node that came from networkx."""
 
 
 def from_networkx(graph: Any, options: ReadOptions) -> EdgeList:
@@ -95,13 +97,15 @@ def from_rustworkx(graph: Any, options: ReadOptions) -> EdgeList:
 
     edges = [(u, v, attributes_of(held)) for u, v, held in graph.weighted_edge_list()]
     held = graph.nodes()
+    if converted := all(isinstance(each, Mapping) and _CONVERTED in each for each in held):
+        held = [{**each, "name": each[_CONVERTED]} for each in held]
     attributes = _node_attributes(
         [
             each if isinstance(each, Mapping) else {"name": each} if isinstance(each, str | int) else {}
             for each in held
         ]
     )
-    directed, named = hasattr(graph, "in_degree"), all(isinstance(each, str) for each in held)
+    directed, named = hasattr(graph, "in_degree"), converted or all(isinstance(each, str) for each in held)
     return _network(
         "rustworkx", list(graph.node_indices()), attributes, edges, directed, None, options, named=named
     )

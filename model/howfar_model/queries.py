@@ -50,7 +50,7 @@ def as_ids(values: Ids, lenient: bool = False) -> IdArray:
         return np.ascontiguousarray(array, np.int64)
     if kind == "f" and exactly_whole(array).all():
         return array.astype(np.int64)
-    items = array.tolist()
+    items = list(array) if kind == "M" else array.tolist()
     types = set(map(type, items))
     if all(issubclass(each, str) for each in types):
         return array.astype(object, copy=False)

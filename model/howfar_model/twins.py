@@ -4,5 +4,5 @@ import unicodedata
 
 
 def twin_form(vertex: str) -> str:
-    """What is left of an id without its case, its Unicode form and any full stops at its end."""
-    return unicodedata.normalize("NFKC", vertex).casefold().rstrip(".")
+    """What is left of an id without its case, its Unicode form, spaces round it and final full stops."""
+    return unicodedata.normalize("NFKC", vertex).casefold().strip(" ").rstrip(".")

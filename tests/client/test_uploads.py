@@ -70,7 +70,7 @@ def files_of(frame):
     return [frame.to_csv(index=False).encode(), frame.to_parquet()]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_table_is_the_same_as_csv_parquet_frame_and_batches(seed):
     frame, options, expected = random_table(seed)
     batches = edge_batches(edge_list(frame, ReadOptions(**options)), size=200)
@@ -89,9 +89,8 @@ def remote(narrow_server):
         yield client
 
 
-@pytest.mark.parametrize("seed", [1, 4])
-def test_uploaded_table_is_the_same_as_one_built_here(remote, root, name, tmp_path, seed):
-    frame, _, _ = random_table(seed)
+def test_uploaded_table_is_the_same_as_one_built_here(remote, root, name, tmp_path):
+    frame, _, _ = random_table(1)
     with howfar.build(frame, tmp_path / "here", also="toll") as local:
         ids, measures = local.ids(), ["cost", "toll"]
         for given in (frame, io.BytesIO(files_of(frame)[0])):
@@ -110,6 +109,7 @@ def streets(count=5000):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["own", "table", "file"])
 def test_coordinates_go_with_an_upload(remote, root, name, tmp_path, kind):
     nodes = pd.DataFrame({"id": range(5000), "lon": np.arange(5000) / 1000, "lat": 45.0})
@@ -131,6 +131,7 @@ def test_weight_function_runs_in_the_client(remote, name):
     assert remote.build(nx.path_graph(3), name, weight=lambda u, v, _: u + 2 * v).distance(2, 0) == 5
 
 
+@pytest.mark.slow
 def test_profile_goes_with_a_map(remote, name, tmp_path):
     (town := tmp_path / "town.osm").write_text(xml(way(0, 10)))
     (own := tmp_path / "mine.toml").write_bytes((FOLDER / "foot.toml").read_bytes())

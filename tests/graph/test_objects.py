@@ -45,6 +45,9 @@ def rustworkx_graph(kind, payload=lambda weight: weight):
         pd.Series({(u, v): weight for u, v, weight in ROWS}),
         igraph.Graph.TupleList(ROWS, directed=True, weights=True),
         rustworkx_graph(rx.PyDiGraph),
+        rx.networkx_converter(
+            nx.from_pandas_edgelist(FRAME, "from", "to", "km", nx.DiGraph), keep_attributes=True
+        ),
         rustworkx_graph(rx.PyDiGraph, lambda weight: {"length": weight, "name": "x"}),
     ],
     ids=lambda graph: type(graph).__name__,
@@ -141,6 +144,11 @@ def test_second_weight_of_any_input():
 )
 def test_bad_second_weight_is_refused(cell, options, words):
     assert words in refusal(f"u,v,km,toll / 1,2,3,{cell}", also="toll", **options)
+
+
+def test_only_weight_is_not_made_the_second_in_silence():
+    assert warned(read(FRAME, also="km"), "fewest edges")
+    assert not read(FRAME, also="km", unweighted=True).reading.warnings
 
 
 def streets(crs, x):

@@ -56,6 +56,13 @@ def test_ambiguous_spelling_is_refused_until_an_option_settles_it(given, cells):
         assert arcs_of(read(given(table), directed=directed)) == clean([(1, 2, 4), (2, 3, 5)], directed)
 
 
+def test_list_of_directions_is_refused_until_an_option_settles_it():
+    frame = pd.DataFrame({"u": [1], "v": [2], "length": [4], "oneway": [[True, False]]})
+    for given in (frame, frame.to_parquet()):
+        assert "[True, False]" in refusal(given)
+        assert arcs_of(read(given, directed=True)) == AHEAD
+
+
 def test_options_stand_above_the_column(given):
     table = "u,v,length,oneway / 1,2,4,True / 2,3,5,False"
     assert arcs_of(read(given(table), directed=False)) == BOTH | REST

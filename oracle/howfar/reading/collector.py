@@ -175,7 +175,7 @@ def _respelled_integers(ids: pa.LargeStringArray) -> list[str]:
 def _lookalikes(ids: pa.LargeStringArray) -> list[str]:
     """Tables that were typed, or put together from two systems, may spell one name in two ways."""
     if to_numpy(pc.string_is_ascii(ids)).all():
-        forms = pc.ascii_rtrim(pc.ascii_lower(ids), ".")
+        forms = pc.ascii_rtrim(pc.ascii_trim(pc.ascii_lower(ids), " "), ".")
     else:
         forms = from_python(list(map(twin_form, ids.to_pylist())))
     numbers = to_numpy(forms.dictionary_encode().indices)

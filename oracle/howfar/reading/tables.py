@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import decimal_texts, holds, lengths, matches, take, to_numpy
+from howfar.reading.arrow import decimal_texts, from_python, holds, lengths, matches, take, to_numpy
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.collector import EdgeCollector
 from howfar.reading.ids import typed_ids
@@ -56,10 +56,7 @@ class TableCollector:
             if at in self._values.numbers:
                 self._values.numbers[at].parse(column, place)
             else:
-                texts = (
-                    decimal_texts(column) if pa.types.is_decimal(column.type) else column.cast(pa.string())
-                )
-                coded = pc.dictionary_encode(texts, null_encoding="encode")
+                coded = pc.dictionary_encode(_texts(column), null_encoding="encode")
                 self._values.direction.add_coded(coded.dictionary.to_pylist(), to_numpy(coded.indices), place)
 
     def finish(self, format: str, *, directed: bool | None = None) -> NumberedEdges:
@@ -78,6 +75,12 @@ class TableCollector:
             closed=edges.closed,
             warnings=(*self.totals.warnings(), *edges.warnings, *numbered.warnings),
         )
+
+
+def _texts(column: pa.Array) -> pa.StringArray:
+    if pa.types.is_nested(column.type):  # OSMnx keeps a list where it has merged ways that differ.
+        return from_python(list(map(as_text, column.to_pylist())))
+    return decimal_texts(column) if pa.types.is_decimal(column.type) else column.cast(pa.string())
 
 
 def _is_blank(ends: pa.Array) -> NDArray[np.bool_]:
