@@ -27,6 +27,13 @@ def method_with_parameters(info: Info) -> str:
     return ", ".join([method, *(f"{name} = {value:g}" for name, value in parameters.items() if value)])
 
 
+def _measured(info: Info) -> list[str]:
+    if info.measured_mean_stretch is None:
+        return []
+    mean, p99 = info.measured_mean_stretch, info.measured_p99_stretch
+    return [f"stretch {mean:.3f} on average, {p99:.2f} at the 99th percentile (measured, not guaranteed)"]
+
+
 def summary(info: Info) -> str:
     """One topic a line."""
     reading = info.reading
@@ -53,6 +60,7 @@ def summary(info: Info) -> str:
             f"{guarantee(info.stretch)} ({info.strategy}, the default strategy)",
             *(f"{guarantee(info.strategies[name])} ({name})" for name in others),
         ],
+        "sampled": _measured(info),
         "measures": [f"{' and '.join(info.measures)}; routes are shortest by the first"]
         * bool(info.measures),
         "points": ["yes"] * info.coordinates,

@@ -89,6 +89,13 @@ class Info:
     """For a map: whom its data must be credited to."""
     map_date: str | None = None
     """For a map: when its data was current."""
+    measured_mean_stretch: float | None = None
+    """The default strategy's answer over the true distance, on a seeded sample of pairs. It is no guarantee.
+
+    None for an exact oracle, and for one that an older release built.
+    """
+    measured_p99_stretch: float | None = None
+    """The 99th percentile of the same."""
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

@@ -42,6 +42,8 @@ def info_of(manifest: Manifest) -> Info:
             "profile": places.get("profile"),
             "credit": places.get("credit"),
             "map_date": places.get("date"),
+            "measured_mean_stretch": oracle.get("measured_stretch", {}).get("mean"),
+            "measured_p99_stretch": oracle.get("measured_stretch", {}).get("p99"),
             "shards": manifest.shards,
             "bytes": manifest.total_bytes,
             "generation": manifest.generation,

@@ -74,7 +74,7 @@ class Engine:
         ids = open_ids(self.view, self.info.id_type)
         self.ids: IdTable = ZonedIds(ids, self.zones) if self.zones else ids
         self._method = method_named(self.info.method)
-        self.has_labels = self._method.true_distances
+        self.has_labels = self._method.true_distances and not self.view.has_landmarks
         """Whether `tightest` is the least sum over the hubs that two vertices share."""
         self._bound = {
             name: Bound(strategy, self.view, strategy.bind(self.view))

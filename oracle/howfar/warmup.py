@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import tempfile
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numba
@@ -14,8 +15,9 @@ from numpy.typing import NDArray
 import howfar
 from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
+from howfar.methods.thorup_zwick import groups
 from howfar.places import lines, snapping, streets, tracing
-from howfar.queries import buckets, ids, inverted, merged, paths, spread, tightest
+from howfar.queries import buckets, ids, inverted, landmarks, merged, paths, spread, tightest
 from howfar.queries.heads import BY_HEADS
 from howfar.records import cache, remote
 
@@ -25,6 +27,7 @@ def compile_queries() -> None:
     methods = [method_named(name) for name in METHODS]
     strategies = [each for method in methods for each in method.strategies.values()]
     strategies += [each for method in methods for each in method.compact_strategies.values()]
+    strategies += [each for method in methods for each in method.landmark_strategies.values()]
     for strategy in (*strategies, tightest.WIDEST_GAP, BY_HEADS):
         index, *_ = _parameter_types(strategy.answer)
         for loop in (strategy.answer_pairs, strategy.answer_ids):
@@ -35,6 +38,7 @@ def compile_queries() -> None:
         cache,
         ids,
         inverted,
+        landmarks,
         merged,
         paths,
         remote,
@@ -44,9 +48,7 @@ def compile_queries() -> None:
         tracing,
         *further,
     ):
-        for function in vars(module).values():
-            if isinstance(getattr(function, "_cache", None), KernelCache):
-                _compile(function, _parameter_types(function))
+        _compile_module(module)
 
 
 def compile_lines() -> None:
@@ -63,6 +65,15 @@ def compile_builds() -> None:
             k = 8 if "k" in method_named(name).options else None
             howfar.build(graph, Path(folder, name), method=name, k=k, threads=1).close()
         howfar.build(graph, Path(folder, "unweighted"), unweighted=True, threads=1).close()
+        small_world = [(vertex, vertex // 2) for vertex in range(1024)]
+        howfar.build(small_world, Path(folder, "small world"), threads=1).close()
+    _compile_module(groups)
+
+
+def _compile_module(module: ModuleType) -> None:
+    for function in vars(module).values():
+        if isinstance(getattr(function, "_cache", None), KernelCache):
+            _compile(function, _parameter_types(function))
 
 
 def _parameter_types(function: Any) -> list[Any]:

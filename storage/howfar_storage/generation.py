@@ -51,8 +51,11 @@ def file_names(manifest: Manifest, shards: Collection[int] | None) -> list[str]:
 class Generation:
     """A generation mapped into memory. Whoever holds one of its addresses must hold this object too."""
 
-    def __init__(self, folder: Path, shards: Collection[int] | None = None) -> None:
-        self.manifest = check(folder, shards, checksums=False)
+    def __init__(
+        self, folder: Path, shards: Collection[int] | None = None, manifest: Manifest | None = None
+    ) -> None:
+        """A draft has no manifest on disk yet, so its builder gives one."""
+        self.manifest = manifest or check(folder, shards, checksums=False)
         try:
             self._common, *self._shards = (
                 BlockFile(folder / name) for name in file_names(self.manifest, shards)

@@ -95,7 +95,7 @@ def test_what_the_reader_warns_of_is_logged(tmp_path, caplog):
 def test_clusters_that_spill_in_many_runs_give_the_same_oracle(tmp_path, monkeypatch):
     case = town(30)
     expected = case.build(tmp_path / "one", k=3).distances(*case.pairs)
-    monkeypatch.setattr("howfar.methods.thorup_zwick.clusters._RUN_ENTRIES", 100)
+    monkeypatch.setattr("howfar.methods.thorup_zwick.clusters.RUN_ENTRIES", 100)
     runs = []
     store = tmp_path / "many"
     spilled = case.build(store, k=3, progress=lambda _: runs.append(len(list(store.rglob("run-*")))))

@@ -124,7 +124,7 @@ def test_crafted_case(tmp_path, monkeypatch, case):
     paper = Paper(true_distances(graph), level, k)
     cell = np.where(level == k - 1, 0, NO_CELL).astype(np.int32)
     rows = Rows(graph.component, cell, np.ones(1 + alone.sum(), np.int32), vertex_keys(graph.forward))
-    hierarchy = Hierarchy(level, rows, Pivots(paper.pivot.astype(np.int32), paper.to_pivot[:k]))
+    hierarchy = Hierarchy(level, rows.cell, rows, Pivots(paper.pivot.astype(np.int32), paper.to_pivot[:k]))
     # The other gaps carry the comb on past both ends of the window.
     gaps = np.array([math.inf, estimate, estimate * 4096, estimate / 512, math.inf])
     tree = Tree(np.arange(5, dtype=np.int32), gaps, np.ones(5, bool))

@@ -1,5 +1,7 @@
 """`auto`: full labels if they fit the budget, else compact ones, else bunches with the smallest k that does.
 
+What bunches leave of the budget is spent on landmarks.
+
 Every size that it goes by is counted, or predicted from a seeded sample, so the choice repeats.
 """
 
@@ -11,14 +13,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from howfar.building.budget import SHARD_OVERHEAD, Misfit, size_to_give, what_would_do
+from howfar.building.spending import spend_the_rest
 from howfar.building.writing import default_shards, write_generation
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
 from howfar.methods.exact.plan import Planner
 from howfar.methods.method import Blueprint
-from howfar.methods.thorup_zwick.plan import forecasts
-from howfar.methods.thorup_zwick.plan import plan as plan_bunches
+from howfar.methods.thorup_zwick.plan import GrownBunches, blueprint_of, forecasts, grow_bunches
 from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
@@ -41,14 +43,17 @@ def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manif
     budget, labels = _budget(graph, options), Planner(graph, options, workshop)
     misfits: list[Misfit] = []
 
-    def attempt(candidate: BuildOptions) -> Manifest:
-        if candidate.k is None:
-            blueprint = _plan_labels(graph, candidate, labels, budget)
-        else:
-            labels.forget()
-            blueprint = _plan_bunches(graph, candidate, workshop, budget)
+    def write(blueprint: Blueprint, candidate: BuildOptions) -> Manifest:
         notes = (_reason(graph, candidate, budget, misfits), *blueprint.notes)
         return _write(replace(blueprint, notes=notes), graph, candidate, workshop, budget)
+
+    def attempt(candidate: BuildOptions) -> Manifest:
+        if candidate.k is None:
+            return write(_plan_labels(graph, candidate, labels, budget), candidate)
+        labels.forget()
+        bunches = _grow_bunches(graph, candidate, workshop, budget)
+        plain = write(blueprint_of(bunches), candidate)
+        return spend_the_rest(plain, bunches, budget.for_distances, graph, candidate, workshop)
 
     for candidate in _candidates(graph, options):
         try:
@@ -122,14 +127,14 @@ def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _
     return blueprint
 
 
-def _plan_bunches(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget) -> Blueprint:
+def _grow_bunches(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget) -> GrownBunches:
     assert options.k is not None
     if options.max_size is None:
         workshop.progress(f"estimating the bunches for k = {options.k}")
         forecast = next(forecasts(graph.forward, graph.component, graph.integral, options.k, options.seed))
         if forecast.bunch_bytes > budget.for_distances:
             raise OverBudget(forecast.bunch_bytes + forecast.hop_bytes * options.paths)
-    return plan_bunches(graph, options, workshop)
+    return grow_bunches(graph, options.k, options, workshop)
 
 
 def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> str:

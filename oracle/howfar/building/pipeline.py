@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from howfar.building.budget import write_named
 from howfar.building.choice import check_graph, check_options
+from howfar.building.stretch import with_measured_stretch
 from howfar.description import info_of
 from howfar.graph.graph import Graph
 from howfar.kernels.checkpoints import watched
@@ -56,7 +57,8 @@ def build_generation(
             workshop.progress("reading the graph")
             if not isinstance(graph, Graph):
                 graph = _read(graph, replace(reading, threads=threads), current)
-            manifest = _write_best(graph, options, workshop.fitted_to(graph))
+            workshop = workshop.fitted_to(graph)
+            manifest = with_measured_stretch(_write_best(graph, options, workshop), graph, workshop)
         workshop.progress("publishing")
         target.publish(draft, manifest)
     return info_of(manifest)

@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from howfar.building.staging import staged
+from howfar.building.stretch import MEASUREMENT_BYTES, is_measured
 from howfar.graph.graph import Graph
 from howfar.methods.method import Blueprint, Columns
 from howfar.places.packing import pack_places
 from howfar.queries.ids import pack_ids
 from howfar.records.column import block_bytes
+from howfar.records.view import LANDMARKS
 from howfar.workshop.watch import Steps
 from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.options import MAX_SHARDS, BuildOptions
@@ -125,6 +127,7 @@ def write_generation(
         "measures": list(graph.measures),
         "places": places,
         "zones": graph.zones,
+        "landmarks": LANDMARKS in columns,
     }
     since_format_2 = {name: value for name, value in newer.items() if value}
     manifest = Manifest(
@@ -157,6 +160,7 @@ def write_generation(
             **since_format_2,
         },
     )
-    if options.max_size and (size := manifest.total_bytes) > options.max_size:
+    size = manifest.total_bytes + MEASUREMENT_BYTES * is_measured(manifest)
+    if options.max_size and size > options.max_size:
         raise OverBudget(size, measured=True)
     return manifest

@@ -77,6 +77,8 @@ class Method:
     strategies: Mapping[str, Strategy]
     compact_strategies: Mapping[str, Strategy] = field(default_factory=dict)
     """Those for its stores of compact labels."""
+    landmark_strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    """Those for its stores that have a column of landmarks."""
     directed: bool = False
     """Whether it takes directed graphs."""
     true_distances: bool = False
@@ -85,4 +87,6 @@ class Method:
     """Whether it keeps a second sum along each route."""
 
     def strategies_for(self, view: View) -> Mapping[str, Strategy]:
+        if view.has_landmarks:
+            return self.landmark_strategies
         return self.compact_strategies if view.compact else self.strategies

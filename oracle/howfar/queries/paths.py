@@ -31,10 +31,11 @@ from howfar.queries.walks import (
     walk,
 )
 from howfar.records.bunch import ABSENT
-from howfar.records.column import Column
+from howfar.records.column import Column, record_at
 from howfar.records.compact import hub_at, label_of
+from howfar.records.landmarks import landmark_between, through_landmarks
 from howfar.records.remote import NO_HUB, Gathering, Need, Vertices
-from howfar.records.view import HOPS, RUNS, View, in_core
+from howfar.records.view import HOPS, LANDMARKS, RUNS, View, in_core
 from howfar_model.errors import DamagedStoreError
 
 _FIRST_ROOM = 2**9
@@ -62,6 +63,8 @@ class Router(NamedTuple):
     down: Trail
     source_hops: Column
     target_hops: Column
+    has_landmarks: bool
+    landmarks: Column
     core_runs: Column
     core_vertices: int
     vertices: int
@@ -80,7 +83,8 @@ def bind_router(view: View) -> Router:
     up, down = map(view.column, map(in_core, hops) if view.compact else hops)
     core = (view.column(in_core(RUNS)), address_of(view.common("core_vertices"))) if view.compact else (up, 0)
     trails = Trail(ends.sources.core, up), Trail(ends.targets.core, down)
-    return Router(ends, *trails, view.column(hops[0]), view.column(hops[1]), *core, view.vertices)
+    landmarks = view.has_landmarks, view.column(LANDMARKS) if view.has_landmarks else up
+    return Router(ends, *trails, view.column(hops[0]), view.column(hops[1]), *landmarks, *core, view.vertices)
 
 
 def find_routes(
@@ -140,7 +144,8 @@ def _needs(view: View, wanted: NDArray[np.int64]) -> Iterator[Need]:
 def route_columns(view: View) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """What the leg from the source reads, and what the leg from the target does."""
     sources, targets = (view.label_columns(side, seconds=True) for side in (False, True))
-    return (*sources, HOPS), (*targets, view.for_target(HOPS))
+    landmarks = [LANDMARKS] * view.has_landmarks
+    return (*sources, *landmarks, HOPS), (*targets, *landmarks, view.for_target(HOPS))
 
 
 def held_along(view: View, columns: tuple[str, ...], start: int, hub: int, vertices: int) -> Vertices:
@@ -174,7 +179,7 @@ def _find_routes(
     for first in range(done, len(us), _TOGETHER):
         count = min(_TOGETHER, len(us) - first)
         for i in range(count):
-            choice = _start(router.ends, as_int(us[first + i]), as_int(vs[first + i]), legs, 2 * i)
+            choice = _start(router, as_int(us[first + i]), as_int(vs[first + i]), legs, 2 * i)
             kept = choices[i]
             kept.distance, kept.source_entry, kept.target_entry = choice[0], choice[2], choice[3]
         walk(router.up, router.down, legs, 2 * count)
@@ -194,11 +199,17 @@ def _find_routes(
 
 
 @inlined
-def _start(ends: Ends, u: int, v: int, legs: Legs, leg: int) -> Choice:
+def _start(router: Router, u: int, v: int, legs: Legs, leg: int) -> Choice:
     """Choose a pair's route, and set its two legs on their way to the hub."""
+    ends = router.ends
     choice, first, last = Choice(math.nan if min(u, v) < 0 else 0.0, 0.0, 0, 0, NO_HUB), u, v
     if min(u, v) >= 0 and u != v:
         choice = best_route(ends, u, v)
+    if router.has_landmarks and choice.hub != NO_HUB:
+        of_u, of_v = record_at(router.landmarks, u), record_at(router.landmarks, v)
+        distance = through_landmarks(of_u, of_v)
+        if distance < choice.distance:
+            choice = Choice(distance, 0.0, 0, 0, landmark_between(of_u, of_v, distance))
     if choice.hub != NO_HUB:
         first = hub_at(label_of(ends.sources, u), choice.source_entry)
         last = hub_at(label_of(ends.targets, v), choice.target_entry)

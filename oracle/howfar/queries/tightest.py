@@ -27,7 +27,7 @@ from howfar.records.distances import FLOAT_WIDTH, scan_rows
 from howfar.records.remote import NO_HUB
 from howfar.records.view import BUNCHES, View
 
-_MOST_PREFETCHED = 1024  # bytes of one part of a record; the CPU follows a longer run by itself
+MOST_PREFETCHED = 1024  # bytes of one part of a record; the CPU follows a longer run by itself
 _GATHERED = 3 * WINDOW  # slots whose bits fit a signed word
 
 
@@ -53,7 +53,7 @@ class Meeting(NamedTuple):
 def bind_labels(view: View, column: str = BUNCHES) -> Labels:
     sources = view.bunches(column)
     head = sources.shape.row + sources.shape.width * sources.shape.cells
-    return Labels(sources, view.bunches(view.for_target(column)), min(head, _MOST_PREFETCHED), view.directed)
+    return Labels(sources, view.bunches(view.for_target(column)), min(head, MOST_PREFETCHED), view.directed)
 
 
 @inlined
@@ -116,7 +116,7 @@ def widest_gap(labels: Labels, u: int, v: int) -> Answer:
 
 @inlined
 def prefetch_table(bunch: Bunch) -> None:
-    prefetch_bytes(bunch.keys, min(slot_address(bunch, bunch.slots) - bunch.keys, _MOST_PREFETCHED))
+    prefetch_bytes(bunch.keys, min(slot_address(bunch, bunch.slots) - bunch.keys, MOST_PREFETCHED))
 
 
 @inlined

@@ -12,6 +12,7 @@ from howfar.kernels.memory import LINE, prefetch
 from howfar.records.bunch import IN_ROW, NO_SLOT, Bunches, bunch_at, find_slot, prefetch_probe
 from howfar.records.column import Column, prefetch_offset, record_at, vertex_home
 from howfar.records.hops import AT_HUB, next_hop
+from howfar.records.landmarks import LANDMARK, hop_to_landmark
 from howfar.records.remote import NO_HUB, Vertices
 
 ARRIVED, NOT_HELD, FULL, WALKING, LOST = range(5)
@@ -71,6 +72,9 @@ def _step(trail: Trail, vertex: int, hub: int) -> tuple[int, int, float]:
     hops = record_at(trail.hops, vertex)
     if hops.address == 0:
         return NOT_HELD, AT_HUB, 0.0
+    if hub >= LANDMARK:
+        neighbour = hop_to_landmark(hops, hub)
+        return ARRIVED if neighbour == AT_HUB else WALKING, neighbour, 1.0
     position = hub - IN_ROW
     if hub < IN_ROW:  # a cell of the row has the same place everywhere, so only a key needs the bunch
         bunch = bunch_at(record_at(trail.bunches.column, vertex).address, trail.bunches.shape)

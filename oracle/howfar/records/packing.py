@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import LINE, address_of, store_f32, store_f64, store_i64, store_u8, store_u32
+from howfar.kernels.memory import (
+    LINE,
+    address_of,
+    copy_bytes,
+    store_f32,
+    store_f64,
+    store_i64,
+    store_u8,
+    store_u32,
+)
 from howfar.records.bunch import (
     ABSENT,
     IN_ROW,
@@ -63,7 +72,17 @@ class Positions(NamedTuple):
     entry: NDArray[np.int32]
 
 
+class WholeRows(NamedTuple):
+    """The rows of a block, by vertex and cell, where they come ready made and not as entries."""
+
+    stored: Annotated[NDArray[np.uint8], 2]
+    """The bytes of the distances."""
+    hops: Annotated[NDArray[np.int32], 2]
+    """Needed only where next hops are packed."""
+
+
 NO_PIVOTS = Pivots(np.empty((0, 0), np.int32), np.empty((0, 0)))
+NO_ROWS = WholeRows(np.empty((0, 0), np.uint8), np.empty((0, 0), np.int32))
 
 
 @dataclass(frozen=True)
@@ -75,11 +94,15 @@ class Packer:
     pivots: Pivots = NO_PIVOTS
     arcs: Arcs | None = None
 
-    def pack(self, vertices: range, entries: Entries) -> tuple[Packed, Packed | None]:
+    def pack(
+        self, vertices: range, entries: Entries, whole: WholeRows = NO_ROWS
+    ) -> tuple[Packed, Packed | None]:
         """The bunches and the hops of these vertices, from their entries in any order."""
-        return self.pack_placed(vertices, entries)[:2]
+        return self.pack_placed(vertices, entries, whole)[:2]
 
-    def pack_placed(self, vertices: range, entries: Entries) -> tuple[Packed, Packed | None, Positions]:
+    def pack_placed(
+        self, vertices: range, entries: Entries, whole: WholeRows = NO_ROWS
+    ) -> tuple[Packed, Packed | None, Positions]:
         """Also where each entry went."""
         first = vertices.start
         starts, members = _group_by_vertex(entries, first, len(vertices), self.rows)
@@ -87,10 +110,12 @@ class Packer:
         data = np.zeros(offsets[-1] + SLACK, np.uint8)
         positions = Positions(position_starts, np.full(position_starts[-1], NO_ENTRY, np.int32))
         addresses = offsets + address_of(data)
-        _write_bunches(addresses, positions, starts, members, first, self.rows, self.shape)
+        _write_bunches(addresses, positions, starts, members, whole, first, self.rows, self.shape)
         if self.shape.levels:
             _write_pivots(addresses, first, self.rows, self.pivots, self.shape)
-        hops = None if self.arcs is None else Packed(*_pack_hops(positions, entries, first, self.arcs))
+        hops = None
+        if self.arcs is not None:
+            hops = Packed(*_pack_hops(positions, entries, whole, first, self.rows, self.arcs))
         return Packed(offsets, data[:-SLACK]), hops, positions
 
 
@@ -170,6 +195,7 @@ def _write_bunches(
     positions: Positions,
     starts: NDArray[np.int64],
     members: _Members,
+    whole: WholeRows,
     first: int,
     rows: Rows,
     shape: Shape,
@@ -187,7 +213,11 @@ def _write_bunches(
         store_u32(addresses[i] + 4, rows.cells[component])
         store_u32(addresses[i] + 8, len(placed) - rows.cells[component])
         bunch = bunch_at(addresses[i], shape)
-        _write_row(bunch, members, starts[i], starts[i + 1], placed)
+        if len(whole.stored):
+            stored = np.int64(whole.stored.ctypes.data) + i * whole.stored.shape[1]
+            copy_bytes(bunch.row, stored, bunch.cells * shape.width)
+        else:
+            _write_row(bunch, members, starts[i], starts[i + 1], placed)
         keys = _sort_keys(members.hub, starts[i], starts[i + 1], bunch.slots, order, work)
         _write_table(bunch, members, order[:keys], work, placed[bunch.cells :])
 
@@ -289,7 +319,7 @@ def _arc_to(arcs: Arcs, vertex: int, head: int) -> int:
 
 @kernel
 def _pack_hops(
-    positions: Positions, entries: Any, first: int, arcs: Arcs
+    positions: Positions, entries: Any, whole: WholeRows, first: int, rows: Rows, arcs: Arcs
 ) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
     starts, hop_at = positions.starts, np.empty(len(positions.entry), np.int32)
     for position, entry in enumerate(positions.entry):
@@ -301,6 +331,8 @@ def _pack_hops(
     for i in range(count):
         record, edges = np.int64(data.ctypes.data) + offsets[i], 0
         choices = hop_at[starts[i] : starts[i + 1]]
+        for cell in range(rows.cells[rows.component[first + i]] if len(whole.hops) else 0):
+            choices[cell] = whole.hops[i, cell]
         for position in range(len(choices)):
             if choices[position] == AT_HUB:
                 choices[position] = 0

@@ -18,6 +18,7 @@ from howfar.records.seconds import Seconds
 from howfar_storage.generation import Generation
 
 BUNCHES, HOPS, SECONDS, COMPACT, RUNS = "bunches", "hops", "seconds", "compact", "runs"
+LANDMARKS = "landmarks"
 NOTHING_FETCHED = np.array([[-1, 0, 0]], np.int64)
 
 
@@ -46,6 +47,7 @@ class View:
         self.integral: bool = description["integral"]
         self.compact: bool = description.get("compact", False)
         self.has_second = SECONDS in description["columns"]
+        self.has_landmarks = LANDMARKS in description["columns"]
         self.ties = ties_for(self.integral, self.parameters.get("second_integral", True))
         self.vertices: int = description["vertices"]
         self.block_bits: int = description["block_bits"]

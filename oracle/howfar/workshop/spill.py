@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,11 +29,43 @@ class Run(NamedTuple):
 def write_run(file: Path, entries: Entries, vertices: int, block_bits: int) -> Run:
     grouped = np.empty_like(entries)
     counts, farthest = _group_by_block(entries, grouped, ((vertices - 1) >> block_bits) + 1, block_bits)
-    partial = file.with_name(f".{uuid.uuid4().hex}")  # a task that runs twice must not tear its first file
-    partial.write_bytes(grouped.view(np.uint8).data)
-    partial.replace(file)
+    _write(file, grouped)
     blocks = np.flatnonzero(counts)
     return Run(file.name, blocks, counts[blocks], farthest)
+
+
+def _write(file: Path, array: NDArray[Any]) -> None:
+    partial = file.with_name(f".{uuid.uuid4().hex}")  # a task that runs twice must not tear its first file
+    partial.write_bytes(array.reshape(-1).view(np.uint8).data)
+    partial.replace(file)
+
+
+def _read_into(file: Path, offset: int, piece: memoryview) -> None:
+    with file.open("rb", buffering=0) as opened:
+        opened.seek(offset)
+        while piece:
+            if not (got := opened.readinto(piece)):
+                raise OSError(f"the spilled file {file.name} is cut short")
+            piece = piece[got:]
+
+
+@dataclass(frozen=True)
+class SpilledRows:
+    """A two-dimensional array in a file. It is read, not mapped, so that it never counts as memory."""
+
+    file: Path
+    dtype: np.dtype[Any]
+    columns: int
+
+    @classmethod
+    def of(cls, array: NDArray[Any], folder: Path) -> SpilledRows:
+        _write(file := folder / uuid.uuid4().hex, array)
+        return cls(file, array.dtype, array.shape[1])
+
+    def __getitem__(self, rows: slice) -> NDArray[Any]:
+        part = np.empty((rows.stop - rows.start, self.columns), self.dtype)
+        _read_into(self.file, rows.start * self.columns * part.itemsize, part.reshape(-1).view(np.uint8).data)
+        return part
 
 
 @kernel
@@ -76,11 +109,6 @@ class Spill:
         entries = np.empty(pieces[2].sum(), ENTRY)
         unread = entries.view(np.uint8).data
         for run, start, count in pieces.T.tolist():
-            with (self._folder / self._names[run]).open("rb", buffering=0) as file:
-                file.seek(start * ENTRY.itemsize)
-                piece, unread = unread[: count * ENTRY.itemsize], unread[count * ENTRY.itemsize :]
-                while piece:
-                    if not (got := file.readinto(piece)):
-                        raise OSError(f"the spilled file {self._names[run]} is cut short")
-                    piece = piece[got:]
+            piece, unread = unread[: count * ENTRY.itemsize], unread[count * ENTRY.itemsize :]
+            _read_into(self._folder / self._names[run], start * ENTRY.itemsize, piece)
         return entries

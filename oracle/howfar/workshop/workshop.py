@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import shutil
+import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -128,6 +129,12 @@ class Workshop:
     def local(self) -> Workshop:
         """For tasks that share this process's memory."""
         return replace(self, runner=Threads(self.threads))
+
+    def new_folder(self) -> Path:
+        """In the scratch folder."""
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        shutil.copymode(self.scratch, folder)  # workers may run as other users of the group
+        return folder
 
     def progress(self, stage: str, done: int = 0, total: int = 0) -> None:
         """Report, and stop here if the build has been cancelled."""

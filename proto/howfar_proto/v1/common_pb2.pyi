@@ -123,6 +123,8 @@ class Info(_message.Message):
     PROFILE_FIELD_NUMBER: _builtins.int
     CREDIT_FIELD_NUMBER: _builtins.int
     MAP_DATE_FIELD_NUMBER: _builtins.int
+    MEASURED_MEAN_STRETCH_FIELD_NUMBER: _builtins.int
+    MEASURED_P99_STRETCH_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     """How the oracle was built, such as "exact" or "thorup-zwick"."""
     k: _builtins.int
@@ -167,6 +169,12 @@ class Info(_message.Message):
     """For a map: whom its data must be credited to."""
     map_date: _builtins.str
     """For a map: when its data was current."""
+    measured_mean_stretch: _builtins.float
+    """The default strategy's answer over the true distance, on a seeded sample of pairs. It is no guarantee.
+    It is not set for an exact oracle, nor for one that an older release built.
+    """
+    measured_p99_stretch: _builtins.float
+    """The 99th percentile of the same."""
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Strategy]:
         """The strategies on offer."""
@@ -217,10 +225,12 @@ class Info(_message.Message):
         profile: _builtins.str | None = ...,
         credit: _builtins.str | None = ...,
         map_date: _builtins.str | None = ...,
+        measured_mean_stretch: _builtins.float | None = ...,
+        measured_p99_stretch: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_date", b"map_date", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_profile", b"_profile", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__credit: _TypeAlias = _typing.Literal["credit"]  # noqa: Y015
     _WhichOneofArgType__credit: _TypeAlias = _typing.Literal["_credit", b"_credit"]  # noqa: Y015
@@ -232,6 +242,10 @@ class Info(_message.Message):
     _WhichOneofArgType__levels: _TypeAlias = _typing.Literal["_levels", b"_levels"]  # noqa: Y015
     _WhichOneofReturnType__map_date: _TypeAlias = _typing.Literal["map_date"]  # noqa: Y015
     _WhichOneofArgType__map_date: _TypeAlias = _typing.Literal["_map_date", b"_map_date"]  # noqa: Y015
+    _WhichOneofReturnType__measured_mean_stretch: _TypeAlias = _typing.Literal["measured_mean_stretch"]  # noqa: Y015
+    _WhichOneofArgType__measured_mean_stretch: _TypeAlias = _typing.Literal["_measured_mean_stretch", b"_measured_mean_stretch"]  # noqa: Y015
+    _WhichOneofReturnType__measured_p99_stretch: _TypeAlias = _typing.Literal["measured_p99_stretch"]  # noqa: Y015
+    _WhichOneofArgType__measured_p99_stretch: _TypeAlias = _typing.Literal["_measured_p99_stretch", b"_measured_p99_stretch"]  # noqa: Y015
     _WhichOneofReturnType__profile: _TypeAlias = _typing.Literal["profile"]  # noqa: Y015
     _WhichOneofArgType__profile: _TypeAlias = _typing.Literal["_profile", b"_profile"]  # noqa: Y015
     @_typing.overload
@@ -244,6 +258,10 @@ class Info(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__levels) -> _WhichOneofReturnType__levels | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__map_date) -> _WhichOneofReturnType__map_date | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__measured_mean_stretch) -> _WhichOneofReturnType__measured_mean_stretch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__measured_p99_stretch) -> _WhichOneofReturnType__measured_p99_stretch | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__profile) -> _WhichOneofReturnType__profile | None: ...
 

@@ -94,7 +94,7 @@ def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
     return Blueprint(
         method="spanner",
         strategies=dict.fromkeys(STRATEGIES, stretch(options)),
-        entries=near.spill.entries + sample.spill.entries,
+        entries=near.entries + sample.entries,
         pack=_Parts(near, anchors, sample).pack,
         block_bits=near.block_bits,
         estimated_bytes=near.estimated_bytes + anchors.nbytes + sample.estimated_bytes,

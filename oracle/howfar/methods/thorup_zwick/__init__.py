@@ -5,6 +5,7 @@ from __future__ import annotations
 from howfar.methods.method import DEFAULT_K, Method
 from howfar.methods.thorup_zwick.plan import plan
 from howfar.methods.thorup_zwick.search import BINARY, LINEAR
+from howfar.queries.landmarks import LANDMARK_TIGHTEST
 from howfar.queries.tightest import TIGHTEST
 
 METHOD = Method(
@@ -13,5 +14,6 @@ METHOD = Method(
     plan=plan,
     stretch=lambda options: 2 * (options.k or DEFAULT_K) - 1,
     strategies={"tightest": TIGHTEST, "linear": LINEAR, "binary": BINARY},
+    landmark_strategies={"tightest": LANDMARK_TIGHTEST, "linear": LINEAR, "binary": BINARY},
     true_distances=True,
 )

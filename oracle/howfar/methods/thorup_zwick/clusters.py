@@ -22,7 +22,7 @@ from howfar.records.hops import AT_HUB
 from howfar.records.packing import ENTRY
 from howfar.workshop.spill import Run, write_run
 
-_RUN_ENTRIES = 2**19
+RUN_ENTRIES = 2**19
 
 
 class Share(NamedTuple):
@@ -33,12 +33,12 @@ class Share(NamedTuple):
     parts: int
 
 
-def shares(hierarchy: Hierarchy, entries: float) -> list[Share]:
-    """Tasks of about one run each, with the top level, whose clusters are the largest, first."""
-    per_level = max(entries / hierarchy.levels, 1) / max(_RUN_ENTRIES, len(hierarchy.level))
+def shares(hierarchy: Hierarchy, entries: float, levels: int) -> list[Share]:
+    """Tasks of about one run each for the lowest `levels`. Those of the largest clusters come first."""
+    per_level = max(entries / hierarchy.levels, 1) / max(RUN_ENTRIES, len(hierarchy.level))
     centres = np.bincount(hierarchy.level[hierarchy.level != OUTSIDE], minlength=hierarchy.levels).tolist()
     parts = [min(math.ceil(per_level), count) for count in centres]
-    return [Share(i, part, parts[i]) for i in reversed(range(hierarchy.levels)) for part in range(parts[i])]
+    return [Share(i, part, parts[i]) for i in reversed(range(levels)) for part in range(parts[i])]
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class ClusterTask:
         centres = np.array_split(np.flatnonzero(level == share.level), share.parts)[share.part]
         is_top = share.level == self.hierarchy.levels - 1
         limit = np.full(vertices, math.inf) if is_top else self.hierarchy.pivots.distance[share.level + 1]
-        entries = np.empty(_RUN_ENTRIES + vertices, ENTRY)
+        entries = np.empty(RUN_ENTRIES + vertices, ENTRY)
         runs: list[Run] = []
         while len(centres):
             grown, count = _grow(self.arcs, centres, limit, level, entries)

@@ -2,7 +2,8 @@
 
 Every component has a hierarchy of its own, sized for itself: of its c vertices, A_i holds the c^(1 - i/k)
 that rank first. The stretch bound holds for any ranking, so it is drawn with a bias to high degrees, which
-lie on more shortest paths, and a few crossroads go first. Only the size bound needs a uniform draw.
+lie on more shortest paths, and a few crossroads go first. Where the degrees have a long tail, as in social
+graphs, it goes by degree alone. Only the size bound needs a uniform draw.
 """
 
 from __future__ import annotations
@@ -21,13 +22,18 @@ from howfar.records.keys import vertex_keys
 from howfar.records.packing import NO_CELL, Pivots, Rows
 
 OUTSIDE = -1
+UNIFORM, BIASED, BY_DEGREE = 0.0, 2.0, math.inf
+"""The power of its degree in a vertex's chance to rank early."""
 _MOST_CROSSROADS = 8
+_LONG_TAIL = 4  # times the mean degree
 _SAMPLE = range(8, 65)  # how many bunches are counted to predict the size of all
 
 
 class Hierarchy(NamedTuple):
     level: NDArray[np.int8]
     """The highest i with the vertex in A_i, or OUTSIDE."""
+    rank: NDArray[np.int32]
+    """Within the vertex's component."""
     rows: Rows
     pivots: Pivots
 
@@ -57,13 +63,23 @@ def expected_entries(sizes: NDArray[np.int64], levels: int) -> float:
     return float(levels * (sizes ** (1 + 1 / levels)).sum())
 
 
+def has_long_tail(arcs: Arcs) -> bool:
+    """Whether not just a few vertices, but the cube root of their number, have far more edges than most."""
+    degree = np.diff(arcs.first)
+    place = len(degree) - math.ceil(len(degree) ** (1 / 3))
+    return bool(np.partition(degree, place)[place] > _LONG_TAIL * degree.mean())
+
+
 def draw(
-    arcs: Arcs, component: NDArray[np.int32], levels: int, rng: np.random.Generator, uniform: bool
+    arcs: Arcs, component: NDArray[np.int32], levels: int, rng: np.random.Generator, bias: float
 ) -> Hierarchy:
     """A vertex whose component is negative is in no set, not even A_0, and gets no bunch."""
-    weight = 1.0 if uniform else np.maximum(np.diff(arcs.first), 1.0) ** 2
-    lots, sizes = rng.exponential(size=len(component)) / weight, component_sizes(component)
-    if not uniform and levels > 1:
+    degree, sizes = np.maximum(np.diff(arcs.first), 1.0), component_sizes(component)
+    if bias == BY_DEGREE:
+        lots = 1 / (degree + rng.random(len(degree)))
+    else:
+        lots = rng.exponential(size=len(degree)) / degree**bias
+    if bias != UNIFORM and levels > 1:
         # The places that the top level has beyond the paper's count, in the largest component.
         spare = level_sizes(sizes, levels - 1, levels).max() - math.ceil(sizes.max() ** (1 / levels))
         members = np.flatnonzero(component == sizes.argmax())
@@ -74,7 +90,7 @@ def draw(
         level += (component >= 0) & (rank < level_sizes(sizes, i, levels)[component])
     cell = np.where(level == levels - 1, rank, np.int32(NO_CELL))
     rows = Rows(component, cell, level_sizes(sizes, levels - 1, levels), vertex_keys(arcs))
-    return Hierarchy(level, rows, _pivots(arcs, level, levels))
+    return Hierarchy(level, rank, rows, _pivots(arcs, level, levels))
 
 
 @kernel

@@ -4,30 +4,34 @@ from __future__ import annotations
 
 import itertools
 import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.waves import suits_waves
 from howfar.methods.method import DEFAULT_K, Blueprint
+from howfar.methods.surveying import SurveyedRows, Surveyor
 from howfar.methods.thorup_zwick.clusters import ClusterTask, shares
 from howfar.methods.thorup_zwick.levels import (
+    BIASED,
+    BY_DEGREE,
+    UNIFORM,
     Hierarchy,
     component_sizes,
     draw,
     expected_entries,
+    has_long_tail,
     nearest_sources,
     predict_keys,
 )
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.distances import width_for
 from howfar.records.indices import shape_for
-from howfar.records.packing import ENTRY, Packer, estimate_bytes, estimate_hop_bytes
+from howfar.records.packing import ENTRY, NO_ROWS, Entries, Packer, estimate_bytes, estimate_hop_bytes
 from howfar.records.view import BUNCHES, HOPS
 from howfar.workshop.ranges import distance_width
 from howfar.workshop.spill import Spill
@@ -36,6 +40,7 @@ from howfar_model.options import BuildOptions
 
 _BIASED_DRAWS = 2
 _MOST_OVER_EXPECTED = 2
+_SURVEYED_BYTES = 2  # of a cell and its next hop, on the high side
 
 
 class Forecast(NamedTuple):
@@ -55,22 +60,38 @@ class GrownBunches:
     spill: Spill
     block_bits: int
     estimated_bytes: int
+    entries: int
+    rank: NDArray[np.int32]
+    surveyed: SurveyedRows | None
+    """The rows, unless they are among the spilled entries."""
+
+    @property
+    def held(self) -> int:
+        return _held_bytes(len(self.rank), self.packer.shape.levels)
 
     def pack(self, vertices: range) -> dict[str, Packed]:
-        bunches, hops = self.packer.pack(vertices, self.spill.read(vertices))
+        return self.pack_entries(vertices, self.spill.read(vertices))
+
+    def pack_entries(self, vertices: range, entries: Entries) -> dict[str, Packed]:
+        whole = self.surveyed.block(vertices, self.packer.shape.width) if self.surveyed else NO_ROWS
+        bunches, hops = self.packer.pack(vertices, entries, whole)
         return {BUNCHES: bunches} if hops is None else {BUNCHES: bunches, HOPS: hops}
 
 
 def plan(graph: Graph, options: BuildOptions, workshop: Workshop) -> Blueprint:
-    k = options.k or DEFAULT_K
-    bunches = grow_bunches(graph, k, options, workshop)
+    return blueprint_of(grow_bunches(graph, options.k or DEFAULT_K, options, workshop))
+
+
+def blueprint_of(bunches: GrownBunches) -> Blueprint:
+    k = bunches.packer.shape.levels
     return Blueprint(
         method="thorup-zwick",
         strategies=dict.fromkeys(("tightest", "linear", "binary"), 2 * k - 1),
-        entries=bunches.spill.entries,
+        entries=bunches.entries,
         pack=bunches.pack,
         block_bits=bunches.block_bits,
         estimated_bytes=bunches.estimated_bytes,
+        held_bytes=bunches.held,
         k=k,
         levels=k,
         parameters={BUNCHES: bunches.packer.shape._asdict()},
@@ -82,16 +103,25 @@ def forecasts(
 ) -> Iterator[Forecast]:
     """Draws whose predicted size is within the bound. At least half of the uniform ones are."""
     sizes = component_sizes(component)
-    for attempt in itertools.count():
+    biases = itertools.chain([BIASED] * _BIASED_DRAWS, itertools.repeat(UNIFORM))
+    for attempt, bias in itertools.chain([(0, BY_DEGREE)] * has_long_tail(arcs), enumerate(biases)):
         rng = np.random.default_rng([seed, attempt])
-        hierarchy = draw(arcs, component, levels, rng, uniform=attempt >= _BIASED_DRAWS)
+        hierarchy = draw(arcs, component, levels, rng, bias)
         cells, keys = float(sizes @ hierarchy.rows.cells), predict_keys(arcs, hierarchy, rng)
-        if cells + keys <= _MOST_OVER_EXPECTED * expected_entries(sizes, levels):
+        # The highest degrees may all lie in one corner. The size shows that, and then a draw does better.
+        if cells + keys <= (1 if bias == BY_DEGREE else _MOST_OVER_EXPECTED) * expected_entries(
+            sizes, levels
+        ):
             farthest = _eccentricity(arcs, hierarchy)
             shape = shape_for(width_for(farthest, integral), levels, 0)
             bunch_bytes = estimate_bytes(shape, int(sizes.sum()), cells, keys)
             hop_bytes = estimate_hop_bytes(len(component), cells + keys, len(arcs.head))
             yield Forecast(hierarchy, cells + keys, bunch_bytes, hop_bytes)
+
+
+def _held_bytes(vertices: int, levels: int) -> int:
+    """Those of a hierarchy, in memory."""
+    return (12 * levels + 36) * vertices
 
 
 def _eccentricity(arcs: Arcs, hierarchy: Hierarchy) -> float:
@@ -115,26 +145,36 @@ def grow_bunches(
     With `arcs` and their `component`s, the distances are those of that subgraph, and vertices with a
     negative component are only passed through.
     """
+    by_waves = arcs is None and component is None and suits_waves(graph)
     arcs = graph.forward if arcs is None else arcs
     component = graph.component if component is None else component
     what, vertices = f"an oracle with k = {levels}", graph.vertices
     per_thread = bytes_per_thread(vertices)
-    workshop.admit(what, graph, memory=(12 * levels + 32) * vertices + workshop.threads * per_thread)
+    held = _held_bytes(vertices, levels)
+    workshop.admit(what, graph, memory=held + workshop.threads * per_thread)
+    surveyor = Surveyor.of(arcs, arcs, options.paths) if by_waves else None
+    if surveyor and held + surveyor.thread_bytes > workshop.spare_memory(graph):
+        surveyor = None  # one search at a time finds the same distances
     workshop.progress("choosing levels")
     bound = _MOST_OVER_EXPECTED * expected_entries(component_sizes(component), levels)
     for forecast in forecasts(arcs, component, graph.integral, levels, options.seed):
-        hierarchy, spill_bytes = forecast.hierarchy, int(forecast.entries * ENTRY.itemsize)
+        hierarchy, entry_bytes = forecast.hierarchy, int(forecast.entries * ENTRY.itemsize)
+        cells = int(hierarchy.rows.cells[component].sum()) if surveyor else 0
+        spill_bytes = entry_bytes - cells * (ENTRY.itemsize - _SURVEYED_BYTES)
         store_bytes = forecast.bunch_bytes + forecast.hop_bytes * options.paths
         workshop.admit(what, graph, store=store_bytes, spill=spill_bytes)
-        bits = choose_block_bits(vertices, spill_bytes) if block_bits is None else block_bits
-        folder = Path(tempfile.mkdtemp(dir=workshop.scratch))
-        shutil.copymode(workshop.scratch, folder)  # workers may run as other users of the group
+        bits = choose_block_bits(vertices, entry_bytes) if block_bits is None else block_bits
+        folder = workshop.new_folder()
         task = ClusterTask(arcs, hierarchy, folder, bits)
-        runs = workshop.map("growing clusters", task, shares(hierarchy, forecast.entries))
+        runs = workshop.map(
+            "growing clusters", task, shares(hierarchy, forecast.entries, levels - bool(surveyor))
+        )
         spill = Spill(folder, list(itertools.chain(*runs)), bits)
-        if spill.entries <= bound:
+        if cells + spill.entries <= bound:
             break
         shutil.rmtree(folder)
-    shape = shape_for(distance_width(graph, spill.farthest), levels, int(hierarchy.rows.cells.max()))
+    surveyed = surveyor and surveyor.rows(hierarchy.rows.cell, graph, workshop.holding(held), folder)
+    farthest = max(spill.farthest, surveyed.farthest if surveyed else 0)
+    shape = shape_for(distance_width(graph, farthest), levels, int(hierarchy.rows.cells.max()))
     packer = Packer(shape, hierarchy.rows, hierarchy.pivots, arcs if options.paths else None)
-    return GrownBunches(packer, spill, bits, store_bytes)
+    return GrownBunches(packer, spill, bits, store_bytes, cells + spill.entries, hierarchy.rank, surveyed)

@@ -1,0 +1,52 @@
+"""What bunches leave of `auto`'s budget buys landmarks."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from howfar.building.writing import write_generation
+from howfar.graph.graph import Graph
+from howfar.methods.thorup_zwick.landmarks import Shop
+from howfar.methods.thorup_zwick.plan import GrownBunches, blueprint_of
+from howfar.records.view import BUNCHES
+from howfar.workshop.workshop import OverBudget, Workshop
+from howfar_model.options import BuildOptions
+from howfar_storage.manifest import Manifest
+
+_KEPT_FOR_SHARDS = 2**18
+"""Bytes. It is the same for any number of shards, so that only a great many can cost landmarks."""
+_PAGE = 4096
+
+
+def spend_the_rest(
+    plain: Manifest,
+    bunches: GrownBunches,
+    for_distances: float,
+    graph: Graph,
+    options: BuildOptions,
+    workshop: Workshop,
+) -> Manifest:
+    """Write `plain` again, with as many landmarks as fit. Without --max-size, next hops are free."""
+    columns, shop = plain.oracle["columns"], Shop(graph, bunches)
+    if options.max_size:
+        pages = plain.blocks * (len(columns) + 1)  # each value in a shard may end in a page of its own
+        taken = (
+            sum(columns.values()) + sum(plain.oracle["common"].values()) + pages * _PAGE + _KEPT_FOR_SHARDS
+        )
+        price, spare = shop.price(options.paths), options.max_size - taken
+    else:
+        price, spare = shop.price(False), for_distances - columns[BUNCHES]
+    if not (count := price.landmarks(spare)):
+        return plain
+    landmarks, notes = shop.find(count, workshop), tuple(plain.oracle["notes"])
+    while count > 0:
+        blueprint = landmarks.blueprint(count)
+        try:
+            return write_generation(
+                replace(blueprint, notes=notes + blueprint.notes), graph, options, workshop
+            )
+        except OverBudget as over:
+            count -= price.lot * math.ceil((over.needed - (options.max_size or 0)) / price.of_a_lot)
+    as_before = replace(options, shards=plain.shards)
+    return write_generation(replace(blueprint_of(bunches), notes=notes), graph, as_before, workshop)
