@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -52,35 +52,37 @@ class Express:
         self.gate = gate
         self.ready: list[_Exchange] = []
         """The calls whose requests have been read. They wait only while the queue has more to give."""
-        self._routes = [route for route in routes if not route.takes_stream]
+        self._arrivals = {
+            route.path: partial(self._arrived, route) for route in routes if not route.takes_stream
+        }
         self._server = server._state.server  # type: ignore[attr-defined]
         self._queue = self.core.CompletionQueue()
         self._server.register_completion_queue(self._queue)
-        for route in self._routes:
-            self._server.register_method(route.path)
+        for path in self._arrivals:
+            self._server.register_method(path)
 
     def start(self) -> None:
         """Once the server has started."""
-        for route in self._routes:
-            self._expect(route)
+        for path in self._arrivals:
+            self._expect(path)
         threading.Thread(target=self._serve, daemon=True).start()
 
     def close(self) -> None:
         """Once the server has stopped."""
         self._queue.shutdown()
 
-    def _expect(self, route: Route) -> None:
-        with suppress(ValueError):  # the server is stopping
-            arrived = partial(self._arrived, route)
-            self._server.request_registered_call(self._queue, self._queue, route.path, arrived)
+    def _expect(self, path: str) -> None:
+        try:
+            self._server.request_registered_call(self._queue, self._queue, path, self._arrivals[path])
+        except ValueError:
+            return  # the server is stopping
 
     def _serve(self) -> None:
         """Each step is taken for a run of calls: its code is then in the cache, and replies share a write."""
-        kinds = self.core.CompletionType
-        while (
-            event := self._queue.poll(_AT_ONCE if self.ready else None)
-        ).completion_type != kinds.queue_shutdown:
-            is_idle = event.completion_type == kinds.queue_timeout
+        kinds, poll = self.core.CompletionType, self._queue.poll
+        shutdown, timeout = kinds.queue_shutdown, kinds.queue_timeout
+        while (event := poll(_AT_ONCE if self.ready else None)).completion_type != shutdown:
+            is_idle = event.completion_type == timeout
             if not is_idle:
                 _guarded(event.tag, event)
             del event  # the server cannot stop while one of its calls is referred to
@@ -100,7 +102,7 @@ class Express:
                     self._answer_ready()  # which frees their places
                 _Exchange(self, route, event).begin(authorization_in(event.invocation_metadata))
             finally:
-                self._expect(route)
+                self._expect(route.path)
 
 
 class _Exchange:
