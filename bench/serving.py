@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 import howfar
 from bench.harness import NY, NY_TIME, Section, Setting, Target, random_pairs
 from bench.isolated import isolated
+from bench.stalls import STALL, witnessed
 from howfar import stores
 from howfar_client import Client
 from howfar_client.load import LoadResult, run_load
@@ -43,6 +44,7 @@ KILL_AT = 53.0
 SETTLING = 0.25
 """Seconds after its first answer for which a swap still counts: the workers unmap, and fault pages in."""
 SHARING_WORKERS = 4
+Spans = list[tuple[float, float]]
 
 
 class Version(NamedTuple):
@@ -122,7 +124,7 @@ def _serving(setting: Setting, root: Path, workers: int) -> Iterator[ChildServer
         yield server
 
 
-def _disturb(subjects: list[_Subject], server: ChildServer) -> list[tuple[float, float]]:
+def _disturb(subjects: list[_Subject], server: ChildServer) -> Spans:
     """Swap, and then kill a worker. Gives the time of each swap that took effect, and of its first answer."""
     start, swaps = time.perf_counter(), []
 
@@ -140,14 +142,22 @@ def _disturb(subjects: list[_Subject], server: ChildServer) -> list[tuple[float,
     return swaps
 
 
-def _phases(load: LoadResult, swaps: list[tuple[float, float]]) -> dict[str, NDArray[np.float64]]:
+def _phases(load: LoadResult, swaps: Spans, stalls: Spans) -> dict[str, NDArray[np.float64]]:
     """The latencies in milliseconds, by what was going on when each call was due."""
-    swapping = np.zeros(len(load.due), bool)
+    swapping, stalled = np.zeros((2, len(load.due)), bool)
     for began, answered in swaps:
         swapping |= (began <= load.due) & (load.due < answered + SETTLING)
+    for began, ended in stalls:  # at half of capacity, catching up takes as long again
+        stalled |= (began <= load.due + load.latencies) & (load.due < ended + (ended - began))
     killed = load.due >= KILL_AT
-    phases = {"quiet": ~swapping & ~killed, "during swaps": swapping, "after the kill": killed}
-    return {name: 1e3 * load.latencies[chosen] for name, chosen in phases.items()}
+    calm = ~swapping & ~killed  # at other times, the server may be what stalls the machine
+    phases = {
+        "quiet": calm & ~stalled,
+        "quiet, but the machine stalled": calm & stalled,
+        "during swaps": swapping,
+        "after the kill": killed,
+    }
+    return {name: 1e3 * load.latencies[chosen] for name, chosen in phases.items() if chosen.any()}
 
 
 def _under_load(setting: Setting, subjects: list[_Subject]) -> Section:
@@ -156,6 +166,7 @@ def _under_load(setting: Setting, subjects: list[_Subject]) -> Section:
         _serving(setting, setting.work / "root", workers) as server,
         _Replies(server.address) as client,
         ThreadPoolExecutor(1) as background,
+        witnessed() as stalls,
     ):
 
         def call(number: int) -> None:
@@ -163,10 +174,11 @@ def _under_load(setting: Setting, subjects: list[_Subject]) -> Section:
 
         run_load(call, seconds=2, callers=8)  # connects, and faults the pages in
         capacity = run_load(call, seconds=CAPACITY_SECONDS, callers=8).calls_per_second
+        start = time.perf_counter()
         disturbing = background.submit(_disturb, subjects, server)
         load = run_load(call, seconds=SECONDS, rate=capacity / 2)
         swaps = disturbing.result()
-    phases = _phases(load, swaps)
+    phases = _phases(load, swaps, [(began - start, ended - start) for began, ended in stalls])
     slowdown = np.percentile(phases["during swaps"], 99) / np.percentile(phases["quiet"], 99)
     sizes = " and ".join(f"{stores.describe(each.store).bytes / 1e6:,.0f} MB" for each in subjects)
     return Section(
@@ -177,7 +189,8 @@ def _under_load(setting: Setting, subjects: list[_Subject]) -> Section:
         "call timed from when it was due. Each swap publishes a generation with other answers, which the "
         f"server must checksum and map. It counts from then until {SETTLING} s after that generation's first "
         f"answer. At {KILL_AT:.0f} s the busiest worker gets SIGKILL. Every answer is compared with the "
-        "library's, from the generation that the reply names.",
+        "library's, from the generation that the reply names. Quiet calls have a row of their own if they "
+        f"met a stall of the machine: an idle process woke over {1e3 * STALL:.0f} ms late.",
         ["phase", "calls", "p50, ms", "p99, ms", "longest, ms"],
         [[name, len(each), *np.percentile(each, [50, 99, 100])] for name, each in phases.items()],
         [

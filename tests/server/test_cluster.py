@@ -37,6 +37,7 @@ from tests.server.support import (
 from tests.servers import eventually, free_addresses, running_server
 
 SHARDS, SIDE, WIDE, TOKEN = 6, 16, 70, "peer-token"
+LONG = 60_000  # two thirds of it are more than a server fetches to scan
 OWNED = [(0, 1), (2, 3, 4), (4, 5)]  # only shard 4 has two owners
 ORACLES = [*METHODS, "directed", "compact"]
 
@@ -70,6 +71,8 @@ def cluster(tmp_path_factory, authority):
     howfar.build(one_way, whole / "compact", shards=SHARDS, threads=1, **compact).close()
     build_line(whole / "line", 1, shards=SHARDS)
     howfar.build(grid_edges(WIDE), whole / "wide", k=4, shards=SHARDS, threads=1).close()
+    chain = np.column_stack((np.arange(LONG - 1), np.arange(1, LONG)))
+    howfar.build(chain, whole / "long", method="exact", compact=True, paths=False, shards=SHARDS).close()
     (folder / "tokens").write_text(TOKEN)
     addresses = free_addresses(len(OWNED))
     access = {"tls_cert": authority.cert, "tls_key": authority.key, "tls_client_ca": authority.ca}
@@ -153,14 +156,26 @@ def test_pairs_go_to_their_owners_and_records_that_come_back_are_cached(cluster)
     server, connection = cluster.servers[2], cluster.connections[2]
     us, vs = np.random.default_rng(0).integers(WIDE * WIDE, size=(2, 3000))
     with howfar.open(cluster.whole / "wide") as whole:
+        forwarded = server.metric("howfar_forwarded_pairs_total")
         assert connection.batch("wide", us, vs).distances == whole.distances(us, vs).tolist()
-        assert 1000 < server.metric("howfar_forwarded_pairs_total") < 2000
+        assert 1000 < server.metric("howfar_forwarded_pairs_total") - forwarded < 2000
         assert connection.query("wide", 0, 1).distance == whole.distance(0, 1)
         hits = server.metric("howfar_record_cache_lookups_total", result="hit")
         fetches = server.metric("howfar_fetches_total")
         assert connection.query("wide", 1, 0).distance == whole.distance(1, 0)
     assert server.metric("howfar_fetches_total") == fetches
     assert server.metric("howfar_record_cache_lookups_total", result="hit") == hits + 2
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_everything_within_reach_is_measured_by_the_owners(cluster, reverse):
+    server, connection = cluster.servers[0], cluster.connections[0]
+    forwarded, fetched = map(server.metric, ("howfar_forwarded_pairs_total", "howfar_fetched_bytes_total"))
+    request = pb.NearestEachRequest(oracle="long", sources=ids([45_000]), within=2, reverse=reverse)
+    (reply,) = connection.queries.NearestEach(request, metadata=connection.metadata)
+    assert (reply.ids.ints, reply.distances) == ([45_000, 44_999, 45_001, 44_998, 45_002], [0, 1, 1, 2, 2])
+    assert server.metric("howfar_forwarded_pairs_total") - forwarded > LONG / 2
+    assert server.metric("howfar_fetched_bytes_total") - fetched < 1000
 
 
 def test_servers_that_are_full_still_serve_each_other(cluster):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import sys
 import threading
 from collections import Counter
 from dataclasses import dataclass, field
@@ -17,6 +19,8 @@ from howfar_server.offers import Offer, Owners
 from howfar_server.settings import Settings
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.inspection import Finding, Inspector
+
+_NICENESS = 5
 
 
 class Standing(NamedTuple):
@@ -64,9 +68,15 @@ class Curator:
             if not watched.busy.locked() and (
                 watched.inspector.is_stale() or self._choose(name, standing.finding) != standing.served
             ):
-                threads.append(threading.Thread(target=self.refresh, args=(name,), daemon=True))
+                threads.append(threading.Thread(target=self._refresh_gently, args=[name], daemon=True))
                 threads[-1].start()
         return threads
+
+    def _refresh_gently(self, name: str) -> None:
+        """Calls go before checksums. Only on Linux is a priority a thread's own, and not its process's."""
+        if sys.platform == "linux":
+            os.nice(_NICENESS)
+        self.refresh(name)
 
     def refresh(self, name: str) -> Standing:
         """Return once every worker serves the store as it is now."""

@@ -6,6 +6,7 @@ import fcntl
 import gc
 import os
 import signal
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from howfar_server.worker.server import Server
 
 _TICK_SECONDS = 0.1
+_GIL_SECONDS = 0.0002  # a small call takes the GIL several times, and by default waits up to 5 ms for each
 
 
 class Worker:
@@ -39,6 +41,7 @@ class Worker:
         # Or else a full collection would stall some call while it walks the compiler's objects.
         gc.collect()
         gc.freeze()
+        sys.setswitchinterval(_GIL_SECONDS)
 
     def listen(
         self, credentials: Credentials, offers: Offers, prepared: dict[str, list[str]], owners: Owners
