@@ -34,7 +34,8 @@ def test_this_grpcio_passes_the_trial_and_one_that_differs_does_not(tmp_path, mo
 
 
 @pytest.mark.parametrize("public", [False, True])
-def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, public):
+def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, monkeypatch, public):
+    monkeypatch.delenv("HOWFAR_PUBLIC_GRPC", raising=False)
     with running_server(root, public_grpc=public, metrics="off") as server, Connection(server) as connection:
         assert bool(server.events("express_off")) == public
         worker = psutil.Process(*server.worker_pids())
