@@ -51,6 +51,7 @@ SPELLINGS = {
     "first column": "shop,x,y\nCafé,9.19,45.46\n007,-0.5,51\n",
     "decimal commas": "Stops of today\nname;lat;lng\nCafé;45,46;9,19\n007;51;-0,5\n".encode("cp1252"),
     "quoted commas": 'name,lon,lat\r\nCafé,"9,19","45,46"\r\n007,"-0,5",51\r\n',
+    "totals": "name,lon,lat,parcels\nCafé,9.19,45.46,1\n007,-0.5,51,2\nTotal,,,3\n",
     "utf-16": "name\tlon\tlat\nCafé\t9.19\t45.46\n007\t-0.5\t51\n".encode("utf-16"),
     "spaces": "# name lon lat\nCafé 9.19 45.46\n007  -0.5 51\n",
     "hemispheres": "name,lon,lat\nCafé,9.19° E,45.46° N\n007,0.5 W,51 N\n",
@@ -58,7 +59,7 @@ SPELLINGS = {
     "geojson": collection(*NAMED, crs={"properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}),
     "geojson lines": "\n".join(map(json.dumps, NAMED)),
     "geojson ids": collection(
-        feature([[9.19, 45.46]], "MultiPoint", id="Café"), feature([-0.5, 51], id="007")
+        feature([[9.19, 45.46]], "MultiPoint", id="Café"), feature(["-0.5", "51"], id="007")
     ),
 }
 
@@ -79,6 +80,10 @@ def test_points_need_no_names(content):
 @pytest.mark.parametrize("content", ["lon,lat\n", collection()])
 def test_a_list_of_points_may_be_empty(content):
     assert plain(read(content)) == ([], [], None)
+
+
+def test_a_place_may_be_called_total():
+    assert plain(read("name,lon,lat\nEsso,9.19,45.46\nTotal,-0.5,51\n")) == (*WHERE, ["Esso", "Total"])
 
 
 def test_a_row_number_beside_coordinates_is_not_taken_for_a_vertex():
@@ -129,7 +134,8 @@ BAD = {
     "row 2: the longitude is empty": parquet(lon=[9.0, None], lat=[45, 46]),
     "feature 2: the longitude is empty": collection(NAMED[0], {"type": "Feature", "geometry": None}),
     "feature 1: it is a LineString": collection(feature([[9, 45], [9, 46]], "LineString")),
-    "feature 1: .* is no position": collection(feature([True, 45])),
+    "feature 1: .* is no position": collection(feature([45])),
+    "feature 1: the coordinate 'True' is not a number": collection(feature([True, 45])),
     "in EPSG:3857": collection(NAMED[0], crs={"properties": {"name": "EPSG:3857"}}),
     "line 1: the JSON is truncated": collection(*NAMED)[:-9],
     "no GeoJSON": '{"stops": []}',

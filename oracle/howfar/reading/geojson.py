@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from howfar.reading.text.lines import Text
 from howfar_model.errors import InvalidInputError
-from howfar_model.nodes import is_in_degrees, row_name_column
+from howfar_model.nodes import as_degrees, is_in_degrees, row_name_column
 from howfar_model.points import Points, check_degrees
 
 _START = re.compile(rb'[\s\x1e]*\{\s*"')
@@ -32,14 +33,15 @@ def read_geojson(text: Text) -> tuple[Points, list[str] | None]:
     def place(at: int) -> str:
         return f"{text.name}, feature {at + 1:,}"
 
-    lon, lat = np.array([_position(each, place(at)) for at, each in enumerate(features)]).reshape(-1, 2).T
+    positions = [_position(each, place(at)) for at, each in enumerate(features)]
+    lon, lat = (as_degrees(np.fromiter(map(itemgetter(axis), positions), object), place) for axis in (0, 1))
     check_degrees(lon, lat, place)
     return Points(lon=lon, lat=lat), _names(features)
 
 
 def _objects(text: Text) -> Iterator[Any]:
     content, end = b"".join(text.chunks()).decode(), 0
-    decoder = json.JSONDecoder(parse_int=_Number, parse_float=_Number)
+    decoder = json.JSONDecoder(parse_int=str, parse_float=str)  # a name such as 1.10 stays as it was written
     while (start := _GAP.match(content, end).end()) < len(content):  # type: ignore[union-attr]
         try:
             value, end = decoder.raw_decode(content, start)
@@ -49,10 +51,6 @@ def _objects(text: Text) -> Iterator[Any]:
         except RecursionError:
             raise InvalidInputError(f"{text.name} is nested too deeply to be GeoJSON.") from None
         yield value
-
-
-class _Number(str):
-    """A number as it was written, so that a name such as 1.10 stays itself."""
 
 
 def _features(value: Any, name: str) -> list[Feature]:
@@ -77,7 +75,7 @@ def _object(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _position(feature: Feature, place: str) -> tuple[float, float]:
+def _position(feature: Feature, place: str) -> tuple[Any, Any]:
     geometry = _object(feature.get("geometry"))
     kind, position = geometry.get("type", "Point"), geometry.get("coordinates")
     if kind == "MultiPoint" and isinstance(position, list) and len(position) == 1:
@@ -87,13 +85,10 @@ def _position(feature: Feature, place: str) -> tuple[float, float]:
             f"{place}: it is a {kind!s:.40}, not a Point. Give a point of it, or leave it out."
         )
     if not position:
-        return np.nan, np.nan
-    numbers = position[:2] if isinstance(position, list) else []
-    if len(numbers) < 2 or not all(isinstance(each, _Number) for each in numbers):
-        raise InvalidInputError(
-            f"{place}: {position!r:.60} is no position. Give [longitude, latitude], as numbers."
-        )
-    return float(numbers[0]), float(numbers[1])
+        return None, None
+    if not isinstance(position, list) or len(position) < 2:
+        raise InvalidInputError(f"{place}: {position!r:.60} is no position. Give [longitude, latitude].")
+    return position[0], position[1]
 
 
 def _names(features: list[Feature]) -> list[str] | None:

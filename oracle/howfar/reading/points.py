@@ -19,6 +19,7 @@ from howfar.reading.source import File, naming
 from howfar.reading.text.lines import Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.separators import ANY_SEPARATOR, MAX_TITLE_ROWS, sample_table
+from howfar_model.cells import says_total
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import named_ends, named_ids, words
 from howfar_model.nodes import as_degrees, named_points, point_columns, row_name_column
@@ -106,6 +107,8 @@ def _read_points(
     wanted = list(dict.fromkeys([*np.ravel(points).tolist(), *texts]))
     for batch, place in table.batches(wanted):
         cells = dict(zip(wanted, batch, strict=True))
+        if _ends_in_totals([cells[at] for at in texts], [cells[at] for at in points[0]], place):
+            cells = {at: column[:-1] for at, column in cells.items()}
         for parts, point in zip(degrees, points, strict=True):
             lon, lat = (degrees_in(cells[at], place) for at in point)
             check_degrees(lon, lat, place)
@@ -117,6 +120,14 @@ def _read_points(
         NamedPoints(Points(lon=lon, lat=lat), None if at is None else texts[at])
         for (lon, lat), at in zip(joined, name_columns, strict=True)
     ]
+
+
+def _ends_in_totals(names: Sequence[pa.Array], point: Sequence[pa.Array], place: Place) -> bool:
+    """A petrol station may be called Total too, but it lies on the Earth."""
+    if not any(len(column) and says_total(str(column[-1].as_py())) for column in names):
+        return False
+    lon, lat = (degrees_in(column, place)[-1] for column in point)
+    return not (abs(lon) <= 180 and abs(lat) <= 90)
 
 
 def degrees_in(cells: pa.Array, place: Place) -> Degrees:
