@@ -1,5 +1,6 @@
 """Calls that are answered in place, and the way back to grpcio's public API."""
 
+import time
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
@@ -11,7 +12,7 @@ from grpc._cython import cygrpc
 
 from howfar_proto.transport import silence_options
 from howfar_proto.v1 import query_pb2 as pb
-from howfar_server.worker import express
+from howfar_server.worker import backlog, express
 from tests.server.support import LINE, Connection, build_line, fails, ids
 from tests.servers import running_server
 
@@ -34,20 +35,20 @@ def test_this_grpcio_passes_the_trial_and_one_that_differs_does_not(tmp_path, mo
 
 
 @pytest.mark.parametrize("public", [False, True])
-def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, monkeypatch, public):
-    monkeypatch.delenv("HOWFAR_PUBLIC_GRPC", raising=False)
+def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, public):
     with running_server(root, public_grpc=public, metrics="off") as server, Connection(server) as connection:
         assert bool(server.events("express_off")) == public
         worker = psutil.Process(*server.worker_pids())
-        waits = thread_switches(worker)
+        began, waits = time.monotonic(), thread_switches(worker)
         for target in range(LINE):
             assert connection.query("line", 0, target).distance == target
             request = pb.MatrixRequest(oracle="line", sources=ids([0, 1]), targets=ids([target]))
             assert [block.distances for block in connection.queries.Matrix(request)] == [
                 [target, abs(target - 1)]
             ]
-        busy = [each for each, count in thread_switches(worker).items() if count - waits.get(each, 0) >= LINE]
-        assert len(busy) >= 2 if public else len(busy) == 1
+        switches = sorted(count - waits.get(each, 0) for each, count in thread_switches(worker).items())
+        ticks = (time.monotonic() - began) / backlog._PAUSE_SECONDS  # of a thread that wakes by the clock
+        assert switches[-2] >= LINE if public else switches[-2] < LINE + ticks
 
 
 def thread_switches(worker):
