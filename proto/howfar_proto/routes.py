@@ -30,7 +30,7 @@ def path_of(message: PathResponse) -> Path | None:
     if message.length == math.inf:
         return None
     return Path(
-        get_ids(message.vertices).tolist(),
+        get_ids(message.vertices),
         message.length,
         get_line(message.coordinates) if message.HasField("coordinates") else None,
         {measure.name: measure.distances[0] for measure in message.measures},

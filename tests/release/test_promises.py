@@ -6,13 +6,14 @@ import subprocess
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import howfar
 from bench import release
 from howfar import stores
-from howfar_client import Client, Points, UnavailableError
+from howfar_client import Client, InvalidInputError, Points, UnavailableError
 from tests.client.conftest import connect  # noqa: F401
 from tests.library.cases import Case, options_for, random_case
 from tests.paper.graphs import assert_within
@@ -185,6 +186,22 @@ NEW_QUESTIONS = [
 def test_its_server_is_named_as_too_old_for_a_new_question(connect, old_server, ask):  # noqa: F811
     with pytest.raises(UnavailableError, match=f"{old_server} runs an older howfar.*Upgrade the server"):
         ask(connect(old_server).oracle("exact"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"also": 3},
+        {"profile": "foot"},
+        {"coordinates": pd.DataFrame({"id": ["Elm"], "lon": [9.1], "lat": [45.4]})},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_its_server_refuses_a_build_that_it_would_only_half_understand(old_server, options):
+    with Client(old_server) as client:
+        with pytest.raises(InvalidInputError, match="too old"):
+            client.build(programs.TOWNS, "extras", **options)
+        assert "extras" not in client.list()
 
 
 def test_while_servers_are_upgraded_a_new_question_finds_a_new_one(old_server, new_server):
