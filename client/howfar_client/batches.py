@@ -28,6 +28,8 @@ _CELLS_A_REQUEST = 1 << 22
 """Enough to make up for sending the targets again, and few enough to hold in memory and to ask for twice."""
 _PAIRS_SIDE_BY_SIDE = 1 << 15
 """From this size on, a batch gains more by going in two parts at once than a second request costs."""
+_COSTLY_PAIRS = 1 << 14
+"""With points or a second measure, a pair may take a hundred times as long."""
 _FIRST_PATHS = 1 << 10
 
 
@@ -106,21 +108,20 @@ async def _ask_side_by_side(
 async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: Fields) -> list[Distances]:
     """The distances by each measure, and then the lower bounds if they are asked for."""
     count = count_pairs(sources, targets)
-    is_new = _is_new(sources, targets, fields) or len(sources) != len(targets)
+    is_costly, is_even = _is_new(sources, targets, fields), len(sources) == len(targets)
 
     async def answer(part: slice) -> Any:
         request = _put_pairs(query_pb2.QueryRequest(**fields), *part_of(sources, targets, part))
         with counting_from(part.start):
-            if not is_new:
+            if is_even and not is_costly:
                 return await ask(split, "Query", request)
             return await ask_new(
                 split, "Query", request, lambda reply: _fits(reply, fields, part.stop - part.start)
             )
 
     large = count >= _PAIRS_SIDE_BY_SIDE
-    parts = _cut_pairs(
-        split, sources, targets, min(split.limits.ids, -(-count // 2)) if large else split.limits.ids
-    )
+    most = min(split.limits.ids, -(-count // 2)) if large else split.limits.ids
+    parts = _cut_pairs(split, sources, targets, min(most, _COSTLY_PAIRS) if is_costly else most)
     replies = (
         await _ask_side_by_side(split, parts, answer) if large else [await answer(part) for part in parts]
     )
