@@ -53,7 +53,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Section:
-    """One part of docs/performance.md."""
+    """One table of a topic. The docs know it by its title."""
 
     title: str
     method: str

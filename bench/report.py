@@ -5,12 +5,17 @@ from __future__ import annotations
 import math
 import os
 import platform
+import re
 from collections.abc import Sequence
 from importlib.metadata import version
 from numbers import Real
 from pathlib import Path
 
 from bench.harness import Section, Target
+
+DOCS = Path(__file__).parents[1] / "docs"
+_SECTION = re.compile(r"^(### [^\n]+)\n.*?(?=^#|\Z)", re.MULTILINE | re.DOTALL)
+_VERDICTS = re.compile(r"\| figure \| measured \| goal \| met \|\n(\|.*\n?)+\n?")
 
 
 def _cell(value: object) -> str:
@@ -43,6 +48,14 @@ def section_text(section: Section) -> str:
         parts.append(_table(["figure", "measured", "goal", "met"], list(map(_target_row, section.targets))))
     parts += [f"![{section.title}](plots/{Path(plot).name})" for plot in section.plots]
     return "\n\n".join(parts)
+
+
+def update_docs(printed: str) -> None:
+    """A page shows the sections whose headings it has, without their verdicts."""
+    fresh = {each[1]: _VERDICTS.sub("", each[0]).rstrip() + "\n\n" for each in _SECTION.finditer(printed)}
+    for page in (DOCS / "performance.md", DOCS / "paper.md"):
+        text = _SECTION.sub(lambda old: fresh.get(old[1], old[0]), page.read_text())
+        page.write_text(text.rstrip() + "\n")
 
 
 def hardware(cores: int) -> str:
