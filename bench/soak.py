@@ -37,7 +37,7 @@ KINDS = (({"method": "exact"}, 1), ({"k": 2}, 3), ({"method": "exact", "compact"
 MARK = VERTICES, VERTICES + 1
 """An edge apart from the grid, whose weight is the version. Every call asks for it, as its last pair."""
 BATCH, MATRIX_SIDE, JSON_BATCH = 50_000, 1000, 200
-LONGEST_HOURS = 2
+RESEND_SECONDS, LONGEST_HOURS = 0.1, 2
 
 _CELLS = np.arange(VERTICES).reshape(SIDE, SIDE)
 _TAILS = np.concatenate((_CELLS[:-1].ravel(), _CELLS[:, :-1].ravel()))
@@ -110,8 +110,10 @@ def _call_by_http(server: RunningServer, judge: Judge, stop: threading.Event) ->
                     headers = {"content-type": "application/json"}
                     connection.request("POST", "/howfar.v1.QueryService/Query", json.dumps(body), headers)
                     answers = np.array(json.load(connection.getresponse())["distances"], float)
-                except (OSError, HTTPException, KeyError):
+                except (OSError, HTTPException, KeyError) as error:
+                    print(f"an HTTP call is {outcome}: {error!r}")
                     connection.close()
+                    stop.wait(RESEND_SECONDS)
                     judge.tally("HTTP, pairs", **{outcome: 1})
                 else:
                     judge.check("HTTP, pairs", answers[-1], tuple(ends[:, :-1]), answers[:-1])
@@ -212,7 +214,7 @@ def run(setting: Setting) -> list[Section]:
         f"{', '.join(suffered)}. Each swap changes the weights, and is to full labels, compact labels or "
         "bunches. An answer is wrong if it, or its lower bound, breaks the guarantee against scipy's "
         "Dijkstra, or if it comes from a damaged or unfinished generation. gRPC calls have the client's "
-        "retries. An HTTP call whose connection breaks is resent once."
+        f"retries. An HTTP call whose connection breaks is resent once, after {RESEND_SECONDS} s."
     )
     rows = [[name, *(judge.counts[name, what] for what in columns)] for name in names]
     targets = [
