@@ -12,7 +12,7 @@ import numpy as np
 
 from howfar_model.errors import InvalidInputError, UnknownVertexError, UnplacedPointError
 from howfar_model.options import ReadOptions
-from howfar_model.points import DEFAULT_WITHIN, Points, check_degrees
+from howfar_model.points import DEFAULT_WITHIN, Points, check_degrees, geo_uri
 from howfar_model.queries import IdArray, Place, PlaceArray, as_ids
 from howfar_model.results import Info
 
@@ -131,4 +131,4 @@ def naming_unknown(**lists: Listed) -> Iterator[None]:
 def _spelling(places: PlaceArray, position: int) -> str | None:
     if position >= len(places):
         return None
-    return places.uri(position) if isinstance(places, Points) else str(places[position])
+    return geo_uri(places, position) if isinstance(places, Points) else str(places[position])

@@ -57,12 +57,13 @@ async def nearest_each(
             found = await _ask(
                 split, origins[band], None if candidates is None else candidates[column], fields
             )
-        except UnknownVertexError as error:
+        except UnknownVertexError:
             # As in the library, an unknown origin comes first. If there is none, it was a candidate.
             for part in bands if band.stop - band.start < len(origins) else ():
                 with counting_from(part.start):
                     await _ask(split, origins[part], np.empty(0, np.int64), fields)
-            raise error.at(column.start + error.position) from None
+            with counting_from(column.start):
+                raise
         ids = found.ids + column.start if isinstance(candidates, Points) else found.ids
         return Ranking(found.positions + band.start, ids, found.distances)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Self
-
 
 class HowfarError(Exception):
     """The base of every error that howfar raises on purpose."""
@@ -29,10 +27,6 @@ class UnknownVertexError(HowfarError, KeyError):
         return (
             f"vertex {self.vertex!r} (at position {self.position}) is not in the graph. {self.detail}".strip()
         )
-
-    def at(self, position: int) -> Self:
-        """The same error for another position, as when a list was answered in parts."""
-        return type(self)(self.vertex, position, self.detail)
 
 
 class UnplacedPointError(UnknownVertexError):

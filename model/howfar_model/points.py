@@ -44,15 +44,6 @@ class Points:
         self.within: float = float(within)
         check_degrees(self.lon, self.lat, lambda position: f"the point at position {position}")
 
-    @classmethod
-    def joined(cls, parts: Sequence[object]) -> Points:
-        """One list of the points of several."""
-        points = [part for part in parts if isinstance(part, Points)]
-        if len(points) < len(parts) or len({part.within for part in points}) != 1:
-            raise InvalidInputError("one list holds either ids, or points that all have the same `within`.")
-        lon, lat = np.concatenate([(part.lon, part.lat) for part in points], axis=1)
-        return cls(lon=lon, lat=lat, within=points[0].within)
-
     def __len__(self) -> int:
         return len(self.lon)
 
@@ -67,11 +58,6 @@ class Points:
         within = "" if self.within == DEFAULT_WITHIN else f", within={self.within:g}"
         return f"Points(lon={self.lon[0]}, lat={self.lat[0]}{within})"
 
-    def uri(self, position: int = 0) -> str:
-        """One of the points as the command spells it: a geo URI, with the latitude first."""
-        lat, lon = (np.format_float_positional(each[position], 7, trim="-") for each in (self.lat, self.lon))
-        return f"geo:{lat},{lon}"
-
 
 class Snapped(NamedTuple):
     """Where each point went, and how far that is. All three are NaN for one that could not be placed."""
@@ -79,6 +65,21 @@ class Snapped(NamedTuple):
     lon: Degrees
     lat: Degrees
     metres: NDArray[np.float64]
+
+
+def join_points(parts: Sequence[object]) -> Points:
+    """One list of the points of several."""
+    points = [part for part in parts if isinstance(part, Points)]
+    if len(points) < len(parts) or len({part.within for part in points}) != 1:
+        raise InvalidInputError("one list holds either ids, or points that all have the same `within`.")
+    lon, lat = np.concatenate([(part.lon, part.lat) for part in points], axis=1)
+    return Points(lon=lon, lat=lat, within=points[0].within)
+
+
+def geo_uri(points: Points, position: int) -> str:
+    """One of the points as the command spells it, with the latitude first."""
+    lat, lon = (np.format_float_positional(each[position], 7, trim="-") for each in (points.lat, points.lon))
+    return f"geo:{lat},{lon}"
 
 
 def check_degrees(lon: Degrees, lat: Degrees, place: Callable[[int], str]) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError, LimitError, UnknownVertexError
 from howfar_model.options import whole_number
-from howfar_model.points import Points
+from howfar_model.points import Points, join_points
 from howfar_model.sizes import format_size
 
 Id = int | str | np.integer[Any]
@@ -100,7 +100,7 @@ def as_id(value: Id, lenient: bool = False) -> int | str:
 def as_places(values: Places, lenient: bool) -> PlaceArray:
     """A list of ids, or of points."""
     if isinstance(values, list | tuple) and values and isinstance(values[0], Points):
-        return Points.joined(values)
+        return join_points(values)
     return values if isinstance(values, Points) else as_ids(values, lenient)
 
 
@@ -151,7 +151,7 @@ def counting_from(start: int) -> Iterator[None]:
     try:
         yield
     except UnknownVertexError as error:
-        raise error.at(start + error.position) from None
+        raise type(error)(error.vertex, start + error.position, error.detail) from None
 
 
 def as_pairs(us: Ids, vs: Ids) -> tuple[IdArray, IdArray]:

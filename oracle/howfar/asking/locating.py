@@ -15,7 +15,7 @@ from howfar.places.tree import NO_ITEM
 from howfar.queries.ids import UNKNOWN
 from howfar_model.errors import InvalidInputError, UnknownVertexError
 from howfar_model.points import Points
-from howfar_model.queries import IdArray, PlaceArray
+from howfar_model.queries import IdArray, PlaceArray, counting_from
 
 Spots = NDArray[Any]
 """int32, or on a map int64."""
@@ -63,8 +63,8 @@ class Locator(NamedTuple):
             except UnknownVertexError as error:
                 errors.append(error)
         if errors:
-            first = min(errors, key=lambda error: error.position)
-            raise first.at(start + first.position)
+            with counting_from(start):
+                raise min(errors, key=lambda error: error.position)
         return found[0], found[1]
 
     def _numbers(self, ids: IdArray) -> NDArray[np.int32]:

@@ -21,7 +21,7 @@ from howfar.queries.ids import UNKNOWN, unpack_texts
 from howfar.records.remote import Vertices
 from howfar.records.view import View
 from howfar_model.errors import UnplacedPointError
-from howfar_model.points import Points
+from howfar_model.points import Points, geo_uri
 
 COORDINATES, SHAPE_IDS, NAME = "coordinates", "shape_ids", "street_name"
 NAME_TEXT, NAME_OFFSETS = "name_text", "name_offsets"
@@ -82,7 +82,9 @@ class Atlas:
         lon, lat = points.lon[position], points.lat[position]
         anywhere = self.snap(Points(lon=lon, lat=lat, within=math.inf))
         if anywhere.item[0] == NO_ITEM:
-            return UnplacedPointError(points.uri(position), position, "The graph has no spot for a point.")
+            return UnplacedPointError(
+                geo_uri(points, position), position, "The graph has no spot for a point."
+            )
         spot = "road" if self._index.span else "vertex"
         away, limit = _length(anywhere.metres[0]), _length(points.within)
         detail = f"The nearest {spot} is {away} away, and the limit is {limit}."
@@ -93,7 +95,7 @@ class Atlas:
             cure = f"Longitude and latitude look swapped: the other way round, it is {_length(swapped)} away."
         else:
             cure = "Check the point, or raise `within`."
-        return UnplacedPointError(points.uri(position), position, f"{detail} {cure}")
+        return UnplacedPointError(geo_uri(points, position), position, f"{detail} {cure}")
 
 
 class StreetAtlas(Atlas):

@@ -12,7 +12,7 @@ from howfar.kernels.memory import LINE, load_u8, trailing_zeros
 from howfar.kernels.vectors import scan_u8
 from howfar.queries.buckets import share_targets
 from howfar.queries.strategy import Answer, Strategy
-from howfar.queries.tightest import Labels, bind_labels, _merge_tables, prefetch_labels
+from howfar.queries.tightest import Labels, _merge_tables, bind_labels, prefetch_labels
 from howfar.records.bunch import ABSENT, NO_SLOT, Bunch, bunch_of, find_slot, key_at, regions
 from howfar.records.view import BUNCHES, View
 
