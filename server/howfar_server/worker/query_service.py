@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from howfar.asking.inquiry import Inquiry
+from howfar.asking.inquiry import Inquiry, Nearest
 from howfar.partial import PartialOracle
 from howfar.queries.strategy import Distances
 from howfar_model.paths import PathArrays
@@ -108,16 +108,14 @@ class QueryService:
         work = max(len(sources) * size, _work(oracle, (), request.sources, request.candidates))
         with self._turns.one(work, call):
             parts = inquiry.nearest(sources, candidates, *_choice(request))
-        for positions, ids, distances in self._turns.each(work, call, parts):
-            for part in cut(ids, ids=_BLOCK_IDS, id_bytes=_BLOCK_BYTES) if len(ids) else ():
+        for positions, ids, distances in _in_blocks(self._turns.each(work, call, parts)):
+            for part in cut(ids, ids=2 * _BLOCK_IDS, id_bytes=_BLOCK_BYTES):
                 response = pb.NearestEachResponse()
                 put_array(response, "positions", positions[part])
                 put_ids(response.ids, ids[part])
                 put_array(response, "distances", distances[part])
                 yield _signed(response, oracle, request.strategy)
             listed += len(ids)
-        if not listed:
-            yield _signed(pb.NearestEachResponse(), oracle, request.strategy)
         _count("NearestEach", request.oracle, listed)
 
     def Path(self, request: pb.PathRequest, call: Call) -> pb.PathResponse:
@@ -278,6 +276,20 @@ def _put_distances(
         put_measures(response, measures, distances)
     else:
         put_array(response, "distances", distances)
+
+
+def _in_blocks(parts: Iterator[Nearest]) -> Iterator[Nearest]:
+    """Short parts are joined, since each message costs a hand-over between threads."""
+    held: list[Nearest] = []
+    size = 0
+    for part in chain(parts, [None]):
+        if part is not None:
+            held.append(part)
+            size += len(part[0])
+        if held and (part is None or size >= _BLOCK_IDS):
+            positions, ids, distances = map(np.concatenate, zip(*held, strict=True))
+            yield positions, ids, distances
+            held, size = [], 0
 
 
 def _routes_in_parts(inquiry: Inquiry, sources: PlaceArray, targets: PlaceArray) -> Iterator[PathArrays]:
