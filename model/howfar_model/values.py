@@ -103,7 +103,9 @@ class EdgeValues(Generic[Numbers]):
         return self.direction.finish(), columns.direction
 
     def _as_arcs(self, edges: EdgeList, numbers: dict[int, Weights]) -> EdgeList:
-        columns, sources, targets = self._columns, edges.sources, edges.targets
+        columns = self._columns
+        sources: Ends = edges.sources
+        targets: Ends = edges.targets
         ways, deciding = self._open_ways(numbers)
         edges = replace(edges, direction_column=columns.name(deciding))
         two_way = ways == BOTH
