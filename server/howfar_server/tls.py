@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import ssl
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -16,6 +17,7 @@ from howfar_server.settings import Settings
 
 _HANDSHAKE_SECONDS = 10
 _HANDSHAKE_STEPS = 4
+_OTHER_NAME = re.compile("Hostname Verification|is not in peer certificate")  # by the version of grpcio
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,9 +129,7 @@ def _handshake_fault(tls: Tls, name: str) -> str | None:
             channel.unary_unary("/Trial/Nothing", bytes, bytes)(b"", timeout=_HANDSHAKE_SECONDS)
     except grpc.RpcError as ended:
         # A certificate may name its server by a URI, which callers then check in a way of their own.
-        if ended.code() != grpc.StatusCode.UNIMPLEMENTED and "Hostname Verification" not in (
-            ended.details() or ""
-        ):
+        if ended.code() != grpc.StatusCode.UNIMPLEMENTED and not _OTHER_NAME.search(ended.details() or ""):
             return "the handshake fails"
     finally:
         server.stop(0).wait()
