@@ -17,6 +17,7 @@ from howfar.warmup import compile_builds, compile_queries
 TOPICS = {
     "bunches": "Bunches",
     "exact": "Exact labels and auto",
+    "compact": "Full and compact labels",
     "roads": "Maps",
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
@@ -27,7 +28,9 @@ TOPICS = {
     "serving": "Under load",
     "shards": "Across shard servers",
     "scale": "Larger graphs and more machines",
+    "continent": "A continent",
 }
+ONLY_BY_NAME = {"continent"}
 ROOT = Path(__file__).parents[1]
 ON_REQUEST = {"soak": "A soak with faults"}
 """Topics that take so long that they run only when named."""
@@ -45,7 +48,7 @@ def main() -> int:
     isolated(compile_queries)
     isolated(compile_builds)
     incomplete = False
-    for topic in arguments.topics or TOPICS:
+    for topic in arguments.topics or [each for each in TOPICS if each not in ONLY_BY_NAME]:
         with tempfile.TemporaryDirectory(dir=scratch) as work:
             plots = DOCS / "plots" if arguments.write else scratch
             plots.mkdir(exist_ok=True)

@@ -15,6 +15,7 @@ from bench.timing import Round, in_turns, timed
 
 NY = "USA-road-d.NY.gr.gz"
 NY_TIME = "USA-road-t.NY.gr.gz"
+NW = "NW.gr.xz"
 EPINIONS = "soc-Epinions1.txt.gz"
 GNUTELLA = "p2p-Gnutella31.txt"
 MILAN = "roads/milan.osm.pbf"
@@ -24,6 +25,7 @@ PAIRS = 1_000_000
 SOURCES = {
     NY: "https://www.diag.uniroma1.it/challenge9/download.shtml",
     NY_TIME: "https://www.diag.uniroma1.it/challenge9/download.shtml",
+    NW: "https://github.com/ben-strasser/road-graphs-pace16",
     EPINIONS: "https://snap.stanford.edu/data/soc-Epinions1.html",
     GNUTELLA: "https://snap.stanford.edu/data/p2p-Gnutella31.html (unpack it)",
     MILAN: "https://github.com/opentripplanner/OpenTripPlanner (milan_italy_small.osm.pbf)",

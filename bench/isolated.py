@@ -47,3 +47,20 @@ def _build(graph: Path, store: Path, options: dict) -> Any:
 def timed_build(graph: Path, store: Path, **options: Any) -> Outcome:
     """From the file to a published store, with imports and cached kernels. The result is its Info."""
     return isolated(_build, graph, store, options)
+
+
+class Built(NamedTuple):
+    info: Any
+    cpu_seconds: float
+    seconds: float
+    peak_bytes: int
+
+
+def _build_and_cost(graph: Path, store: Path, options: dict) -> tuple[Any, float]:
+    return _build(graph, store, options), time.process_time()
+
+
+def costed_build(graph: Path, store: Path, where: Callable[..., Outcome] = isolated, **options: Any) -> Built:
+    """As `timed_build`, with the CPU time too. `where` may be the release's `isolated`."""
+    result, seconds, peak_bytes = where(_build_and_cost, graph, store, options)
+    return Built(*result, seconds, peak_bytes)

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
+from howfar.graph.searches import as_int
+from howfar.kernels.envelopes import ENVELOPE_BYTES, lower_envelope, new_envelope
 from howfar.kernels.jit import inlined
-from howfar.kernels.memory import prefetch_bytes
+from howfar.kernels.memory import prefetch_bytes, trailing_zeros
 from howfar.queries.strategy import HEADS, OFFSETS, Answer, Strategy
-from howfar.queries.tightest import meet
-from howfar.records.bunch import ABSENT, Bunches, bunch_of
+from howfar.queries.tightest import prefetch_table
+from howfar.records.bunch import ABSENT, Bunches, bunch_distance, bunch_of, home_slot, key_at, radius, region_bit, regions, slot_distance
 from howfar.records.column import Column, prefetch_offset, record_at
 from howfar.records.compact import Label, compact_label, distance_at, hub_at
+from howfar.records.distances import scan_rows
 from howfar.records.view import COMPACT, View
+
+_BINS_A_SLOT = 4
 
 
 class End(NamedTuple):
@@ -44,17 +51,96 @@ def _through_local_hubs(source: Label, target: Label) -> float:
     return best
 
 
+class _Access(NamedTuple):
+    """What the tables of a label's access vertices have, taken together."""
+
+    regions: int
+    radius: float
+    """From the label's own vertex."""
+
+
+@inlined
+def _merge_rows(core: Bunches, label: Label, start: int, size: int, envelope: int) -> _Access:
+    """These bytes of the row that the vertex would have, if its label were a full one."""
+    in_regions, farthest = 0, 0.0
+    for entry in range(label.access):
+        bunch, offset = bunch_of(core, hub_at(label, entry)), distance_at(label, entry)
+        lower_envelope(envelope, bunch.row + start, size, core.shape.width, offset, entry == 0)
+        in_regions, farthest = in_regions | regions(bunch), max(farthest, offset + radius(bunch))
+    return _Access(in_regions, farthest)
+
+
+@inlined
+def _fetch_tables(core: Bunches, label: Label, shared: int) -> int:
+    """Start loading the tables that have members in these regions, and count their slots."""
+    slots = 0
+    for entry in range(label.access):
+        bunch = bunch_of(core, hub_at(label, entry))
+        if regions(bunch) & shared:
+            prefetch_table(bunch)
+            slots += bunch.slots
+    return slots
+
+
+@inlined
+def _distance_to(core: Bunches, label: Label, key: int) -> float:
+    best = ABSENT
+    for entry in range(label.access):
+        best = min(best, distance_at(label, entry) + bunch_distance(bunch_of(core, hub_at(label, entry)), key))
+    return best
+
+
+@inlined
+def _through_tables(labels: CompactLabels, source: Label, target: Label, shared: int, best: float) -> Answer:
+    """The source's members are hashed into bins, each of which keeps only its least distance.
+
+    That is a lower bound, and turns away nearly all of the target's members without a look-up.
+    """
+    leaving, arriving = labels.sources.core, labels.targets.core
+    steps = _fetch_tables(leaving, source, shared)
+    bins, probes = _BINS_A_SLOT * steps, 0
+    steps += _fetch_tables(arriving, target, shared)
+    least = np.full(bins, ABSENT)
+    for entry in range(source.access):
+        bunch, offset = bunch_of(leaving, hub_at(source, entry)), distance_at(source, entry)
+        for slot in range(bunch.slots if regions(bunch) & shared else 0):
+            place = np.uint64(home_slot(key_at(bunch, slot), bins))
+            distance, so_far = offset + slot_distance(bunch, slot), least[place]
+            least[place] = distance if distance < so_far else so_far
+    for entry in range(target.access):
+        bunch, offset = bunch_of(arriving, hub_at(target, entry)), distance_at(target, entry)
+        for slot in range(bunch.slots if regions(bunch) & shared else 0):
+            key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
+            if least[np.uint64(home_slot(key, bins))] + distance < best and region_bit(key) & shared:
+                best, probes = min(best, _distance_to(leaving, source, key) + distance), probes + source.access
+    return Answer(best, probes, steps)
+
+
 @inlined
 def compact_tightest(labels: CompactLabels, u: int, v: int) -> Answer:
+    """Each end's rows are merged first, so most pairs cost the sum of their access vertices, not the product."""
     source, target = compact_label(labels.sources.labels, u), compact_label(labels.targets.labels, v)
-    best, steps = _through_local_hubs(source, target), 0
-    for i in range(source.access):
-        leaving = bunch_of(labels.sources.core, hub_at(source, i))
-        for j in range(target.access):
-            meeting = meet(leaving, bunch_of(labels.targets.core, hub_at(target, j)), labels.directed)
-            best = min(best, distance_at(source, i) + meeting.distance + distance_at(target, j))
-            steps += meeting.steps
-    return Answer(best, 0, steps)
+    best = _through_local_hubs(source, target)
+    if source.access == 0 or target.access == 0:
+        return Answer(best, 0, 0)
+    first = bunch_of(labels.sources.core, hub_at(source, 0))
+    if first.component != bunch_of(labels.targets.core, hub_at(target, 0)).component:
+        return Answer(ABSENT, 0, 0)
+    out, back, width = new_envelope(), new_envelope(), first.shape.width
+    gap, start = 0.0, as_int(0)
+    while True:
+        size = min(first.cells * width - start, ENVELOPE_BYTES)
+        leaving = _merge_rows(labels.sources.core, source, start, size, out)
+        arriving = _merge_rows(labels.targets.core, target, start, size, back)
+        through_rows, apart = scan_rows(out - size, back - size, size >> trailing_zeros(width), width)
+        best, gap, start = min(best, through_rows), max(gap, apart), start + size
+        if start == first.cells * width:
+            break
+    # On an undirected graph the rows may prove the ends too far apart to share a member, or themselves exact.
+    shared = leaving.regions & arriving.regions
+    if shared and (labels.directed or (gap <= leaving.radius + arriving.radius and gap < best)):
+        return _through_tables(labels, source, target, shared, best)
+    return Answer(best, 0, 0)
 
 
 @inlined
