@@ -39,7 +39,14 @@ def _new_york(setting: Setting) -> Section:
             rounds[kind, "cell"] = timed(partial(oracle.matrix, us[:SIDE], vs[:SIDE], threads=1), SIDE**2)
         ns = in_turns(rounds, turns=6)
     rows = [
-        [kind, each.seconds, each.peak_bytes / 1e6, _bytes_a_vertex(each), ns.get(kind), ns.get((kind, "cell"))]
+        [
+            kind,
+            each.seconds,
+            each.peak_bytes / 1e6,
+            _bytes_a_vertex(each),
+            ns.get(kind),
+            ns.get((kind, "cell")),
+        ]
         for kind, each in builds.items()
     ]
     rows.append(["pandana", peer.build_seconds, None, None, ns["pandana"], None])
@@ -88,7 +95,9 @@ def _north_west(setting: Setting) -> Section:
         [
             Target("compact: bytes a vertex", _bytes_a_vertex(ours), at_most=300),
             Target("compact: peak memory", ours.peak_bytes / 1e9, at_most=1, unit="GB"),
-            Target("compact: time, of the release's", ours.seconds / builds["the release"].seconds, at_most=0.5),
+            Target(
+                "compact: time, of the release's", ours.seconds / builds["the release"].seconds, at_most=0.5
+            ),
             Target("answers that differ from Dijkstra's", wrong, at_most=0),
         ],
     )

@@ -83,7 +83,17 @@ def run(setting: Setting) -> list[Section]:
         "roads between random vertices of any two neighbours, and a seeded weight for each arc. Each build is a "
         f"fresh process on all cores, with `--memory {MEMORY}` and without paths. {asked:,} answers from "
         f"{SOURCES} sources, the nearest targets included, are compared with scipy's Dijkstra.",
-        ["graph", "vertices", "arcs", "build, s", "CPU, s", "peak GB", "store, GB", "bytes a vertex", "ns a pair"],
+        [
+            "graph",
+            "vertices",
+            "arcs",
+            "build, s",
+            "CPU, s",
+            "peak GB",
+            "store, GB",
+            "bytes a vertex",
+            "ns a pair",
+        ],
         [small.row("one copy"), large.row(f"{ROWS * COLUMNS} copies")],
         [
             Target("peak memory", large.built.peak_bytes / 1e9, at_most=10, unit="GB"),

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 import howfar
 from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
+from howfar.methods.exact.plan import SEARCHED_WHOLE
 from howfar.methods.thorup_zwick import groups
 from howfar.places import lines, snapping, streets, tracing
 from howfar.queries import buckets, ids, inverted, landmarks, merged, paths, spread, tightest
@@ -65,6 +66,10 @@ def compile_builds() -> None:
             k = 8 if "k" in method_named(name).options else None
             howfar.build(graph, Path(folder, name), method=name, k=k, threads=1).close()
         howfar.build(graph, Path(folder, "unweighted"), unweighted=True, threads=1).close()
+        # Only a graph of some size is contracted, and a second measure has searches of its own.
+        graph.write_text("".join(f"{vertex},{vertex + 1},1,2\n" for vertex in range(SEARCHED_WHOLE)))
+        for compact in (False, True):
+            howfar.build(graph, Path(folder, "roads"), weight=3, also=4, compact=compact, threads=1).close()
         small_world = [(vertex, vertex // 2) for vertex in range(1024)]
         howfar.build(small_world, Path(folder, "small world"), threads=1).close()
     _compile_module(groups)

@@ -22,7 +22,7 @@ either_kind = pytest.mark.parametrize("compact", [False, True], ids=["full", "co
 def as_in_a_large_graph(monkeypatch):
     """Several pieces in each round, and a core that is itself contracted."""
     plan = import_module("howfar.methods.exact.plan")  # the package has a function of that name
-    monkeypatch.setattr(plan, "_SEARCHED_WHOLE", 8)
+    monkeypatch.setattr(plan, "SEARCHED_WHOLE", 8)
     monkeypatch.setattr(plan, "_CORE_SHARE", 0.25)
     monkeypatch.setattr(plan, "is_small_world", lambda _: False)
     monkeypatch.setattr(order, "_COVERED_WHOLE", 8)

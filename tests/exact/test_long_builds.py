@@ -121,6 +121,20 @@ print(open("/proc/self/status").read())
     assert 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1]) < memory
 
 
+@pytest.mark.slow
+def test_warming_up_leaves_an_exact_build_nothing_to_compile(roads, tmp_path):
+    np.savetxt(tmp_path / "roads.csv", roads.edges, "%d", ",")
+    program = """
+import howfar.warmup
+from howfar.kernels.cache import KernelCache
+howfar.warmup.compile_builds()
+KernelCache.load_overload = lambda cache, *_: exit(cache._name)
+for options in ({}, {"compact": True}, {"compact": True, "paths": False, "directed": True}):
+    howfar.build("roads.csv", "store", **options)
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
 def test_the_time_left_follows_the_pace_of_the_stage_alone():
     pace = Pace()
     told = [

@@ -58,8 +58,11 @@ GRAPHS = [
 ]
 
 
+@pytest.mark.parametrize(
+    "compact", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["auto", "compact"]
+)
 @pytest.mark.parametrize(("name", "parse", "directed", "options"), GRAPHS, ids=[each[0] for each in GRAPHS])
-def test_auto_is_exact_and_equals_dijkstra(real_graph, tmp_path, name, parse, directed, options):
+def test_both_kinds_equal_dijkstra(real_graph, tmp_path, name, parse, directed, options, compact):
     file = real_graph(name)
     arcs = parse(file).set_axis(["u", "v", "weight"], axis=1)
     if not directed:
@@ -70,8 +73,8 @@ def test_auto_is_exact_and_equals_dijkstra(real_graph, tmp_path, name, parse, di
     sources = rng.integers(len(ids), size=8)
     matrix = csr_array((lightest.to_numpy(float), tuple(ends)), shape=(len(ids),) * 2)
 
-    with howfar.build(file, tmp_path, **options) as oracle:
-        assert (oracle.info.method, oracle.info.directed) == ("exact", directed)
+    with howfar.build(file, tmp_path, compact=compact, **options) as oracle:
+        assert (oracle.info.method, oracle.info.compact, oracle.info.directed) == ("exact", compact, directed)
         weights = lightest.to_dict()
         for source, true in zip(ids[sources].tolist(), dijkstra(matrix, indices=sources), strict=True):
             np.testing.assert_allclose(oracle.distances(np.full(len(ids), source), ids), true, rtol=1e-9)

@@ -12,7 +12,18 @@ from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes, trailing_zeros
 from howfar.queries.strategy import HEADS, OFFSETS, Answer, Strategy
 from howfar.queries.tightest import prefetch_table
-from howfar.records.bunch import ABSENT, Bunches, bunch_distance, bunch_of, home_slot, key_at, radius, region_bit, regions, slot_distance
+from howfar.records.bunch import (
+    ABSENT,
+    Bunches,
+    bunch_distance,
+    bunch_of,
+    home_slot,
+    key_at,
+    radius,
+    region_bit,
+    regions,
+    slot_distance,
+)
 from howfar.records.column import Column, prefetch_offset, record_at
 from howfar.records.compact import Label, compact_label, distance_at, hub_at
 from howfar.records.distances import scan_rows
@@ -86,7 +97,9 @@ def _fetch_tables(core: Bunches, label: Label, shared: int) -> int:
 def _distance_to(core: Bunches, label: Label, key: int) -> float:
     best = ABSENT
     for entry in range(label.access):
-        best = min(best, distance_at(label, entry) + bunch_distance(bunch_of(core, hub_at(label, entry)), key))
+        best = min(
+            best, distance_at(label, entry) + bunch_distance(bunch_of(core, hub_at(label, entry)), key)
+        )
     return best
 
 
@@ -112,7 +125,10 @@ def _through_tables(labels: CompactLabels, source: Label, target: Label, shared:
         for slot in range(bunch.slots if regions(bunch) & shared else 0):
             key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
             if least[np.uint64(home_slot(key, bins))] + distance < best and region_bit(key) & shared:
-                best, probes = min(best, _distance_to(leaving, source, key) + distance), probes + source.access
+                best, probes = (
+                    min(best, _distance_to(leaving, source, key) + distance),
+                    probes + source.access,
+                )
     return Answer(best, probes, steps)
 
 

@@ -45,7 +45,7 @@ _SEARCHED_CORE = 48
 """Times the square root of the vertices: the most whose labels are searched, and so held in memory."""
 _GROWTH = 2.0
 """No vertex is contracted that would add more than this many times its links."""
-_SEARCHED_WHOLE = 4096
+SEARCHED_WHOLE = 4096
 """A graph with no more vertices is not worth contracting for full labels."""
 _COMPACT_BLOCK_BITS = 14
 """The larger a block, the less of the hierarchy above it is labelled again for the next."""
@@ -191,7 +191,7 @@ class _Labeller:
     def full(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach, *, is_core: bool) -> _Full:
         """The labels' widths leave room for `reach` more."""
         graph = self.graph
-        has_hierarchy = graph.vertices > _SEARCHED_WHOLE and not is_small_world(graph)
+        has_hierarchy = graph.vertices > SEARCHED_WHOLE and not is_small_world(graph)
         if has_hierarchy and 2 * self.contraction.core.vertices < graph.vertices:
             labels = self._expanded(allowance, key, reach)
             if labels:
