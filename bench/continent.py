@@ -8,7 +8,7 @@ from typing import NamedTuple
 import howfar
 from bench.countries import CROSSINGS_A_BORDER, write_copies, wrong_answers
 from bench.harness import NW, Section, Setting, Target, nanoseconds_a_pair, random_pairs
-from bench.isolated import Built, isolated, costed_build
+from bench.isolated import Built, costed_build, isolated
 from howfar.building.writing import default_shards
 
 ROWS, COLUMNS, SOURCES, MEMORY = 4, 5, 20, "10GB"

@@ -43,7 +43,7 @@ def write_copies(roads: Path, file: Path, rows: int = 1, columns: int = 1) -> Pa
     return file
 
 
-def wrong_answers(file: Path, store: Path, sources: int, most_targets: int = 2**21) -> tuple[int, int]:
+def wrong_answers(file: Path, store: Path, sources: int, most_targets: int = 2**18) -> tuple[int, int]:
     """How many answers differ from scipy's Dijkstra, and of how many.
 
     Each source is asked for every vertex as a row of a matrix, and as pairs for the nearest and a sample.

@@ -10,17 +10,19 @@ from howfar.graph.searches import as_int
 from howfar.kernels.envelopes import ENVELOPE_BYTES, lower_envelope, new_envelope
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes, trailing_zeros
+from howfar.kernels.sifting import lanes_among
+from howfar.kernels.vectors import WINDOW
 from howfar.queries.strategy import HEADS, OFFSETS, Answer, Strategy
 from howfar.queries.tightest import prefetch_table
 from howfar.records.bunch import (
     ABSENT,
+    Bunch,
     Bunches,
     bunch_distance,
     bunch_of,
     home_slot,
     key_at,
     radius,
-    region_bit,
     regions,
     slot_distance,
 )
@@ -29,7 +31,8 @@ from howfar.records.compact import Label, compact_label, distance_at, hub_at
 from howfar.records.distances import scan_rows
 from howfar.records.view import COMPACT, View
 
-_BINS_A_SLOT = 4
+_BINS_A_SLOT = 3
+_SIFTED = 3 * WINDOW  # slots whose bits fit a signed word
 
 
 class End(NamedTuple):
@@ -104,31 +107,43 @@ def _distance_to(core: Bunches, label: Label, key: int) -> float:
 
 
 @inlined
+def _slots_within(bunch: Bunch, start: int, shared: int) -> int:
+    """A bit for each of the _SIFTED slots from `start` whose member lies in one of these regions."""
+    count, found = min(bunch.slots - start, _SIFTED), 0
+    for window in range(0, _SIFTED, WINDOW):
+        found |= lanes_among(bunch.keys + 4 * (start + min(window, count - 1)), shared) << window
+    return found & ((1 << count) - 1)
+
+
+@inlined
 def _through_tables(labels: CompactLabels, source: Label, target: Label, shared: int, best: float) -> Answer:
-    """The source's members are hashed into bins, each of which keeps only its least distance.
+    """The source's members in the `shared` regions are hashed into bins, which keep only the least distance.
 
     That is a lower bound, and turns away nearly all of the target's members without a look-up.
     """
     leaving, arriving = labels.sources.core, labels.targets.core
-    steps = _fetch_tables(leaving, source, shared)
-    bins, probes = _BINS_A_SLOT * steps, 0
-    steps += _fetch_tables(arriving, target, shared)
+    bins, probes, steps = _BINS_A_SLOT * _fetch_tables(leaving, source, shared), 0, 0
+    _fetch_tables(arriving, target, shared)
     least = np.full(bins, ABSENT)
     for entry in range(source.access):
         bunch, offset = bunch_of(leaving, hub_at(source, entry)), distance_at(source, entry)
-        for slot in range(bunch.slots if regions(bunch) & shared else 0):
-            place = np.uint64(home_slot(key_at(bunch, slot), bins))
-            distance, so_far = offset + slot_distance(bunch, slot), least[place]
-            least[place] = distance if distance < so_far else so_far
+        for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
+            found = _slots_within(bunch, start, shared)
+            while found:
+                slot, found = start + trailing_zeros(found), found & (found - 1)
+                place = np.uint64(home_slot(key_at(bunch, slot), bins))
+                distance, so_far = offset + slot_distance(bunch, slot), least[place]
+                least[place], steps = distance if distance < so_far else so_far, steps + 1
     for entry in range(target.access):
         bunch, offset = bunch_of(arriving, hub_at(target, entry)), distance_at(target, entry)
-        for slot in range(bunch.slots if regions(bunch) & shared else 0):
-            key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
-            if least[np.uint64(home_slot(key, bins))] + distance < best and region_bit(key) & shared:
-                best, probes = (
-                    min(best, _distance_to(leaving, source, key) + distance),
-                    probes + source.access,
-                )
+        for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
+            found = _slots_within(bunch, start, shared)
+            while found:
+                slot, found, steps = start + trailing_zeros(found), found & (found - 1), steps + 1
+                key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
+                if least[np.uint64(home_slot(key, bins))] + distance < best:
+                    best = min(best, _distance_to(leaving, source, key) + distance)
+                    probes += source.access
     return Answer(best, probes, steps)
 
 
