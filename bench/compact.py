@@ -54,9 +54,9 @@ def _new_york(setting: Setting) -> Section:
     cell = ns["compact", "cell"] / ns["full", "cell"]
     return Section(
         "Full and compact labels on New York",
-        f"Builds use all cores. howfar's time is the better of {BUILDS} fresh processes, from the gzipped file "
-        "to a published store, with imports; pandana starts from a table in memory. Queries use one thread: "
-        f"{PAIRS:,} random pairs, and a matrix of {SIDE:,} × {SIDE:,} random vertices.",
+        f"Builds use all cores. howfar's time is the better of {BUILDS} fresh processes, from the gzipped "
+        "file to a published store, with imports; pandana starts from a table in memory. Queries use one "
+        f"thread: {PAIRS:,} random pairs, and a matrix of {SIDE:,} × {SIDE:,} random vertices.",
         ["labels", "build, s", "peak MB", "bytes a vertex", "ns a pair", "ns a matrix cell"],
         rows,
         [
@@ -84,9 +84,9 @@ def _north_west(setting: Setting) -> Section:
     wrong, asked = map(sum, zip(*checked, strict=True))
     return Section(
         "Exact labels for 1.2 million vertices",
-        f"The roads of the north-western USA, with a seeded weight from 1 to {HEAVIEST:,} for each direction of "
-        "each edge, without paths. Each build is a fresh process on all cores, from a Parquet file. The peak is "
-        f"the resident set. {asked:,} answers are compared with scipy's Dijkstra.",
+        f"The roads of the north-western USA, with a seeded weight from 1 to {HEAVIEST:,} for each direction "
+        "of each edge, without paths. Each build is a fresh process on all cores, from a Parquet file. The "
+        f"peak is the resident set. {asked:,} answers are compared with scipy's Dijkstra.",
         ["labels", "build, s", "CPU, s", "peak MB", "bytes a vertex"],
         [
             [kind, each.seconds, each.cpu_seconds, each.peak_bytes / 1e6, _bytes_a_vertex(each)]

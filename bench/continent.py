@@ -55,10 +55,11 @@ def _plan(small: _Figures, large: _Figures) -> Section:
     cpu_hours = extended(small.built.cpu_seconds, large.built.cpu_seconds) / 3600
     return Section(
         "Exact answers for 100 million vertices",
-        "**A calculation, not a measurement.** The core's labels and the CPU time follow the power law through "
-        "the two builds above. The other labels and the build's memory grow with the vertices. Every server "
-        "holds the core, so that sets the least memory of one; the rest is divided among them. The machine "
-        "that runs the build needs its memory with a Dask cluster too, whose workers map the same arrays.",
+        "**A calculation, not a measurement.** The core's labels and the CPU time follow the power law "
+        "through the two builds above. The other labels and the build's memory grow with the vertices. Every "
+        "server holds the core, so that sets the least memory of one; the rest is divided among them. The "
+        "machine that runs the build needs its memory with a Dask cluster too, whose workers map the same "
+        "arrays.",
         ["store, GB", "of which the core, GB", "shards", "build memory, GB", "build, core-hours"],
         [
             [
@@ -80,9 +81,9 @@ def run(setting: Setting) -> list[Section]:
     measured = Section(
         "Compact labels for 24 million vertices",
         f"{ROWS * COLUMNS} copies of the roads of the north-western USA in a grid, with {CROSSINGS_A_BORDER} "
-        "roads between random vertices of any two neighbours, and a seeded weight for each arc. Each build is a "
-        f"fresh process on all cores, with `--memory {MEMORY}` and without paths. {asked:,} answers from "
-        f"{SOURCES} sources, the nearest targets included, are compared with scipy's Dijkstra.",
+        "roads between random vertices of any two neighbours, and a seeded weight for each arc. Each build "
+        f"is a fresh process on all cores, with `--memory {MEMORY}` and without paths. {asked:,} answers "
+        f"from {SOURCES} sources, the nearest targets included, are compared with scipy's Dijkstra.",
         [
             "graph",
             "vertices",

@@ -149,7 +149,7 @@ def _through_tables(labels: CompactLabels, source: Label, target: Label, shared:
 
 @inlined
 def compact_tightest(labels: CompactLabels, u: int, v: int) -> Answer:
-    """Each end's rows are merged first, so most pairs cost the sum of their access vertices, not the product."""
+    """Each end's labels are merged first, so a pair costs the sum of its access vertices, not the product."""
     source, target = compact_label(labels.sources.labels, u), compact_label(labels.targets.labels, v)
     best = _through_local_hubs(source, target)
     if source.access == 0 or target.access == 0:
