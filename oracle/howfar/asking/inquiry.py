@@ -90,7 +90,8 @@ class Inquiry:
         return upper * (1 if engine.view.ties[self._measures[0]] == 1 else 1 - ROUNDING), upper
 
     def matrix_blocks(self, sources: PlaceArray, targets: PlaceArray, cells: int) -> Iterator[Distances]:
-        us, vs = self._locator.spots(sources), self._locator.spots(targets)
+        us = self._locator.spots(sources)
+        vs = us if targets is sources else self._locator.spots(targets)
         rows = whole_number(cells, "cells", 1, 2**63) // len(vs) if len(vs) else len(us)
         return self._ruler.blocks(us, vs, max(rows, 1))
 

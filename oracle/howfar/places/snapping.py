@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.geometry import EARTH_RADIUS
 from howfar.graph.searches import as_int
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.sphere import (
     Frame,
@@ -76,6 +77,7 @@ def snap_points(
 
     It is quickest if neighbours follow each other in `order`: the spot of one then bounds the next search.
     """
+    index, out = borrowed((index, out))
     nodes, span, pending, limit = index.nodes, index.span, new_pending(), _limit(within)
     last, start = as_int(NO_ITEM), Hit(-1.0, as_int(NO_ITEM))
     for point in order:

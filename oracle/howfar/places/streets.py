@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.geometry import CLOSED, Stretches
 from howfar.graph.searches import as_int
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
 from howfar.queries.ends import Ends
@@ -145,6 +146,7 @@ def _arrive(stretches: Stretches, links: Links, course: int, position: int, ways
 @kernel
 def list_ways(stretches: Stretches, links: Links, spots: Spots, arriving: bool, ways: Ways) -> int:
     """Fill in the ways out of each spot, or into it, as far as there is room. Returns how many there are."""
+    stretches, links, ways = borrowed((stretches, links, ways))
     count = zero = as_int(0)
     nowhere = as_int(NO_COURSE)
     for i, spot in enumerate(spots):
