@@ -25,6 +25,7 @@ TOPICS = {
     "paper": "The paper's claims",
     "reading": "Reading graphs",
     "rpc": "Over gRPC",
+    "web": "Over HTTP",
     "serving": "Under load",
     "shards": "Across shard servers",
     "scale": "Larger graphs and more machines",

@@ -30,6 +30,7 @@ class Server(NamedTuple):
     address: str
     pid: int
     metrics: str | None = None
+    http: str | None = None
 
     def cpu_seconds(self) -> float:
         """Of all its processes."""
@@ -65,7 +66,7 @@ def serving(root: Path, *options: object, released: bool = False) -> Iterator[Se
                 ready += (line := process.stdout.readline())
                 assert line, f"the server did not start. See {log.name}"
             addresses = json.loads(ready)
-            yield Server(addresses["grpc"], process.pid, addresses["metrics"])
+            yield Server(addresses["grpc"], process.pid, addresses["metrics"], addresses.get("http"))
         finally:
             process.terminate()
 
@@ -105,23 +106,28 @@ def h2load(
     server: Server, work: Path, request: Message, calls: int, *, in_flight: int, rate: float | None = None
 ) -> Run:
     """So many calls on one connection, with a token and a deadline: flat out, or at random at a `rate`."""
-    body, log, script = (work / f"h2load.{each}" for each in ("body", "log", "script"))
+    body, script = work / "h2load.body", work / "h2load.script"
     message, url = request.SerializeToString(), f"http://{server.address}{QUERY}"
     body.write_bytes(b"\0" + len(message).to_bytes(4) + message)
-    log.unlink(missing_ok=True)
     headers = ["content-type: application/grpc", "te: trailers", "grpc-timeout: 30S"]
-    command = ["h2load", f"-n{calls}", f"-m{in_flight}", "-f1M", f"-d{body}", f"--log-file={log}"]
-    command += [f"--header={each}" for each in (*headers, f"authorization: Bearer {TOKEN}")]
+    arguments = [f"-m{in_flight}", "-f1M", f"-d{body}", *(f"--header={each}" for each in headers)]
     if rate:
         milliseconds = np.cumsum(np.random.default_rng(0).exponential(1000 / rate, calls))
         script.write_text("".join(f"{each:.3f}\t{url}\n" for each in milliseconds))
-    answered, cpu = server.metrics and server.answered(), server.cpu_seconds()
-    subprocess.run(
-        [*command, f"--timing-script-file={script}" if rate else url], check=True, capture_output=True
-    )
+    answered = server.metrics and server.answered()
+    run = run_h2load(server, work, calls, *arguments, f"--timing-script-file={script}" if rate else url)
+    # To h2load, a gRPC error is a 200 too.
+    assert not server.metrics or server.answered() - answered == calls, "the server turned calls away"
+    return run
+
+
+def run_h2load(server: Server, work: Path, calls: int, *arguments: str) -> Run:
+    """Every call has the token, and must get the status 200."""
+    (log := work / "h2load.log").unlink(missing_ok=True)
+    command = ["h2load", f"-n{calls}", f"--log-file={log}", f"--header=authorization: Bearer {TOKEN}"]
+    cpu = server.cpu_seconds()
+    subprocess.run([*command, *arguments], check=True, capture_output=True)
     cpu = server.cpu_seconds() - cpu
     starts, statuses, latencies = np.loadtxt(log, ndmin=2).T
     assert np.count_nonzero(statuses == 200) == calls
-    # To h2load, a gRPC error is a 200 too.
-    assert not server.metrics or server.answered() - answered == calls, "the server turned calls away"
     return Run(1e6 * calls / ((starts + latencies).max() - starts.min()), cpu / calls, latencies / 1e6)

@@ -107,10 +107,10 @@ def _fault(lon: float, lat: float) -> str:
 def _degrees(values: Any, name: str) -> Degrees:
     """A copy that cannot change, since it is checked only once."""
     try:
-        given: Any = np.ma.asarray(values)
+        given: Any = values if type(values) is np.ndarray else np.ma.asarray(values)  # which is slow
         if given.dtype.kind not in "fiuOUT":
             raise TypeError(f"not {given.dtype}")
-        degrees: Degrees = np.array(given.astype(np.float64).filled(np.nan))
+        degrees: Degrees = np.array(np.ma.filled(given.astype(np.float64), np.nan))
     except (TypeError, ValueError) as error:
         raise InvalidInputError(f"{name} must be degrees, as a number or a list of them: {error}.") from None
     if degrees.ndim > 1:

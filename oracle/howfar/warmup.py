@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import howfar
+from howfar.kernels import decimals
 from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
 from howfar.methods.exact.plan import SEARCHED_WHOLE
@@ -34,7 +35,7 @@ def compile_queries() -> None:
         for loop in (strategy.answer_pairs, strategy.answer_ids):
             _compile(loop, [index, *_parameter_types(loop)[1:]])
     further = [sys.modules[each.further.__module__] for each in strategies if each.further]
-    for module in (
+    _compile_modules(
         buckets,
         cache,
         ids,
@@ -48,13 +49,12 @@ def compile_queries() -> None:
         streets,
         tracing,
         *further,
-    ):
-        _compile_module(module)
+    )
 
 
-def compile_lines() -> None:
+def compile_texts() -> None:
     """What only HTTP needs besides."""
-    _compile(lines.keep_corners, _parameter_types(lines.keep_corners))
+    _compile_modules(decimals, lines)
 
 
 def compile_builds() -> None:
@@ -72,13 +72,14 @@ def compile_builds() -> None:
             howfar.build(graph, Path(folder, "roads"), weight=3, also=4, compact=compact, threads=1).close()
         small_world = [(vertex, vertex // 2) for vertex in range(1024)]
         howfar.build(small_world, Path(folder, "small world"), threads=1).close()
-    _compile_module(groups)
+    _compile_modules(groups)
 
 
-def _compile_module(module: ModuleType) -> None:
-    for function in vars(module).values():
-        if isinstance(getattr(function, "_cache", None), KernelCache):
-            _compile(function, _parameter_types(function))
+def _compile_modules(*modules: ModuleType) -> None:
+    for module in modules:
+        for function in vars(module).values():
+            if isinstance(getattr(function, "_cache", None), KernelCache):
+                _compile(function, _parameter_types(function))
 
 
 def _parameter_types(function: Any) -> list[Any]:
@@ -106,5 +107,5 @@ def _example(hint: Any, dimensions: int = 1) -> Any:
 
 if __name__ == "__main__":
     compile_queries()
-    compile_lines()
+    compile_texts()
     compile_builds()

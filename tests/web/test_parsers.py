@@ -11,7 +11,8 @@ import pytest
 from google.protobuf import json_format
 from google.protobuf.message_factory import GetMessageClass
 
-from howfar.places.lines import keep_corners
+from howfar.kernels.decimals import json_rows
+from howfar.places.lines import joined
 from howfar_model.errors import InvalidInputError
 from howfar_proto.v1 import query_pb2
 from howfar_server.web import proto_json
@@ -183,13 +184,18 @@ def test_the_quick_writer_of_json_agrees_with_protobufs_own():
 
 def test_a_simplified_line_stays_within_a_thousandth_of_its_extent():
     walk = np.random.default_rng(0).normal(1e-5, 1e-5, (5000, 2)).cumsum(axis=0)
-    kept = np.zeros(len(walk), bool)
-    kept[[0, 1234, -1]] = True
     across_the_date_line = np.c_[(walk[:, 0] + 359.98) % 360 - 180, walk[:, 1]]
-    keep_corners(across_the_date_line, kept)
+    kept = np.isin(walk[:, 1], joined(across_the_date_line, np.array([0, 1235, len(walk)]), True)[:, 1])
     corners = np.flatnonzero(kept)
     piece = np.searchsorted(corners, np.arange(len(walk) - 1), "right")
     start, stop, point = (walk[each] @ (1, 1j) for each in (corners[piece - 1], corners[piece], slice(-1)))
     share = ((point - start) / (stop - start)).real.clip(0, 1)
     assert 0.0005 < abs(start + share * (stop - start) - point).max() / np.ptp(walk, axis=0).max() <= 0.001
     assert kept[1234] and len(corners) < 250
+
+
+def test_cells_are_written_to_a_tenth_whatever_their_size():
+    cells = np.array([[0, 0.04, 0.06, 9.94, 9.96, 10], [99.99, 1234.56, 4e16, 1e15, math.inf, math.nan]])
+    expected = "[0.0,0.0,0.1,9.9,10.0,10.0],[100.0,1234.6,40000000000000000.0,1000000000000000.0,null,null]"
+    assert bytes(json_rows(cells, 1)).decode() == expected
+    assert bytes(json_rows(cells[:, 5:], 0.25)) == b"[2.5],[null]"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from howfar.asking.stops import Stops
-from howfar.places.lines import keep_corners
+from howfar.places.lines import joined
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import InvalidValue, NoRoute
 from howfar_server.web.osrm.questions import Question
@@ -38,9 +38,9 @@ def route_reply(stops: Stops, question: Question) -> dict[str, Any]:
         line, first = paths.line, paths.line_first
         if overview == "by_legs":
             for leg, (start, stop) in zip(legs, pairwise(chosen), strict=True):
-                leg["geometry"] = _geometry(line[first[start] : first[stop]], form)
+                leg["geometry"] = _geometry(joined(line, first[start : stop + 1], False), form)
         else:
-            route["geometry"] = _geometry(line if overview == "full" else _simplified(line, first), form)
+            route["geometry"] = _geometry(joined(line, first, overview == "simplified"), form)
     reply = {"code": "Ok", "routes": [route]}
     if not options.get("skip_waypoints"):
         reply["waypoints"] = waypoints(stops, question)
@@ -60,21 +60,7 @@ def _sums(seconds: float, metres: float) -> dict[str, Any]:
     return {"duration": seconds, "distance": metres, "weight": seconds}
 
 
-def _simplified(line: polyline.Line, first: Any) -> polyline.Line:
-    """The stops stay on it."""
-    kept = np.zeros(len(line), np.bool_)
-    kept[0] = kept[first[1:] - 1] = True
-    keep_corners(line, kept)
-    return line[kept]
-
-
 def _geometry(line: polyline.Line, form: str) -> Any:
-    """Without the point that repeats where two paths meet, but with the two that a line needs."""
-    moves = np.ones(len(line), np.bool_)
-    points = line.view(np.complex128)[:, 0]
-    moves[1:] = points[1:] != points[:-1]
-    if len(line := line[moves]) == 1:
-        line = line.repeat(2, axis=0)
     if form == "geojson":
         return {"type": "LineString", "coordinates": line.round(DECIMALS)}
     return polyline.encode(line, 6 if form == "polyline6" else 5)

@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 
 from howfar.asking.stops import DURATION, LENGTH, Stops
 from howfar.graph.geometry import EARTH_RADIUS
+from howfar.kernels.decimals import json_rows
 from howfar_server.web.osrm.errors import InvalidOptions
 from howfar_server.web.osrm.questions import Question
 from howfar_server.web.osrm.waypoints import waypoints
 
 Cells = NDArray[np.float64]
 
-_BLOCK_CELLS = 2**17
+_BLOCK_CELLS = 2**16
 _MOST_KEPT_CELLS = 2**20
 """JSON has all the durations before the distances. A larger table is worked out once for each."""
-_NUMBERS_AT_ONCE = 2**15  # they are written with the GIL held
 _WAYPOINTS_AT_ONCE = 2**10
-_LEAST_FACTOR, _MOST_FACTOR = 1e-9, 1e9
+_LEAST_FACTOR, _MOST_FACTOR = 1e-4, 1e4  # so that every cell can be written
 _MEMBERS = {DURATION: b"durations", LENGTH: b"distances"}
 _WORDS = {"duration": DURATION, "distance": LENGTH}
 
@@ -47,32 +47,31 @@ class Table:
 
         def blocks(measure: int) -> Iterator[tuple[int, Cells]]:
             """With the number of its first row."""
+            tops = range(0, self.rows, rows)
             if whole:
-                return enumerate([whole[0][kept.index(measure)]])
+                return ((top, whole[0][kept.index(measure), top : top + rows]) for top in tops)
             made = (block[0] for block in sources.matrix_blocks(targets, [measure], rows))
-            return zip(range(0, self.rows, rows), made, strict=True)
+            return zip(tops, made, strict=True)
 
         yield b'{"code":"Ok"'
         for measure in self._measures:
-            finished = (self._finished(stops, measure, top, block) for top, block in blocks(measure))
-            yield from _member(_MEMBERS[measure], _in_slices(finished))
+            factor = self._question.options.get("scale_factor", 1) if measure == DURATION else 1
+            filled = (self._filled(stops, measure, top, block) for top, block in blocks(measure))
+            yield from _member(_MEMBERS[measure], (json_rows(block, factor) for block in filled))
         if self._speed:
             gaps = (np.argwhere(np.isinf(block)) + np.array((top, 0)) for top, block in blocks(kept[0]))
-            yield from _member(b"fallback_speed_cells", _in_slices(gaps))
+            yield from _member(b"fallback_speed_cells", (_items(np.ascontiguousarray(each)) for each in gaps))
         if not self._question.options.get("skip_waypoints"):
             yield from self._waypoints(sources, targets)
         yield b"}"
 
-    def _finished(self, stops: Stops, measure: int, top: int, block: Cells) -> Cells:
-        """In tenths, with the fallback and the scale. What stays infinite is written as null."""
+    def _filled(self, stops: Stops, measure: int, top: int, block: Cells) -> Cells:
+        """With the fallback, where there is no route."""
         if self._speed:
             rows, columns = np.nonzero(np.isinf(block))
             metres, block = self._as_the_crow_flies(stops, top + rows, columns), block.copy()
             block[rows, columns] = metres / self._speed if measure == DURATION else metres
-        tenths: Cells = block * (
-            10 * self._question.options.get("scale_factor", 1) if measure == DURATION else 10
-        )
-        return np.divide(np.rint(tenths, out=tenths), 10, out=tenths)
+        return block
 
     def _as_the_crow_flies(self, stops: Stops, *cells: NDArray[np.int64]) -> Cells:
         is_snapped = self._question.options.get("fallback_coordinate") == "snapped"
@@ -85,25 +84,22 @@ class Table:
         return metres
 
     def _waypoints(self, sources: Stops, targets: Stops) -> Iterator[bytes]:
-        def slices(stops: Stops) -> Iterator[Any]:
+        def slices(stops: Stops) -> Iterator[memoryview]:
             for start in range(0, len(stops), _WAYPOINTS_AT_ONCE):
-                yield waypoints(stops[start : start + _WAYPOINTS_AT_ONCE], self._question)
+                yield _items(waypoints(stops[start : start + _WAYPOINTS_AT_ONCE], self._question))
 
         both = list(slices(sources)) if sources is targets and len(sources) <= _WAYPOINTS_AT_ONCE else None
         yield from _member(b"sources", both or slices(sources))
         yield from _member(b"destinations", both or slices(targets))
 
 
-def _in_slices(blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[Any]]:
-    for block in blocks:
-        rows = max(_NUMBERS_AT_ONCE // block.shape[1], 1)
-        yield from (np.ascontiguousarray(block[top : top + rows]) for top in range(0, len(block), rows))
+def _items(listed: Any) -> memoryview:
+    return memoryview(orjson.dumps(listed, option=orjson.OPT_SERIALIZE_NUMPY))[1:-1]
 
 
-def _member(name: bytes, slices: Iterable[Any]) -> Iterator[bytes]:
-    """One JSON array, from consecutive slices of it. None of them may be empty."""
+def _member(name: bytes, slices: Iterable[memoryview]) -> Iterator[bytes]:
+    """One JSON array, from the text of consecutive slices of it."""
     yield b',"%b":[' % name
-    for number, items in enumerate(slices):
-        written = orjson.dumps(items, option=orjson.OPT_SERIALIZE_NUMPY)
-        yield b"".join((b"," if number else b"", memoryview(written)[1:-1]))
+    for number, items in enumerate(filter(None, slices)):
+        yield b"".join((b"," if number else b"", items))
     yield b"]"
