@@ -20,8 +20,9 @@ RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin 
 USER 10001:10001
 ENV HOWFAR_ROOT=/stores \
     HOWFAR_LISTEN=0.0.0.0:50051 \
+    HOWFAR_HTTP=0.0.0.0:5000 \
     HOWFAR_METRICS=0.0.0.0:9464
-EXPOSE 50051 9464
+EXPOSE 50051 5000 9464
 # The port opens only once the server can answer, and connecting works with and without TLS.
 HEALTHCHECK --interval=10s --start-period=10m \
     CMD ["bash", "-c", ": < /dev/tcp/127.0.0.1/${HOWFAR_LISTEN##*:}"]

@@ -19,7 +19,7 @@ services:
     environment:
       HOWFAR_ALLOW_BUILD: "true"
       HOWFAR_ADMIN_TOKEN: ${HOWFAR_ADMIN_TOKEN:?choose a token for builds}
-    ports: ["127.0.0.1:50051:50051"]
+    ports: ["127.0.0.1:50051:50051", "127.0.0.1:5000:5000"]
     volumes:
       - stores:/stores
       # On disk rather than in memory, since uploads wait here.

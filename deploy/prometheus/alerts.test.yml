@@ -69,7 +69,9 @@ tests:
     interval: 1m
     input_series:
       - {series: 'howfar_requests_total{instance="a", rpc="Query", code="OK"}', values: 0+980x15}
-      - {series: 'howfar_requests_total{instance="a", rpc="Path", code="UNAVAILABLE"}', values: 0+20x15}
+      - {series: 'howfar_requests_total{instance="a", rpc="Path", code="UNAVAILABLE"}', values: 0+8x15}
+      - {series: 'howfar_requests_total{instance="a", rpc="http/Path", code="UNAVAILABLE"}', values: 0+6x15}
+      - {series: 'howfar_requests_total{instance="a", rpc="osrm/table", code="INTERNAL"}', values: 0+6x15}
       - {series: 'howfar_requests_total{instance="a", rpc="ListShards", code="OK"}', values: 0+9000x15}
       - {series: 'howfar_requests_total{instance="b", rpc="Query", code="NOT_FOUND"}', values: 0+995x15}
       - {series: 'howfar_requests_total{instance="b", rpc="Query", code="INTERNAL"}', values: 0+5x15}

@@ -42,10 +42,10 @@ groups:
       - alert: HowfarQueriesFailing
         expr: |
           sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds",
+            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+",
             code=~"INTERNAL|UNAVAILABLE|DATA_LOSS|DEADLINE_EXCEEDED"}[5m]))
           / sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds"}[5m]))
+            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+"}[5m]))
           > 0.01
         for: 5m
         labels: {severity: critical}
@@ -55,9 +55,9 @@ groups:
       - alert: HowfarQueriesRefused
         expr: |
           sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds", code="RESOURCE_EXHAUSTED"}[5m]))
+            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+", code="RESOURCE_EXHAUSTED"}[5m]))
           / sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds"}[5m]))
+            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+"}[5m]))
           > 0.05
         for: 10m
         labels: {severity: warning}
@@ -68,7 +68,7 @@ groups:
       - alert: HowfarQueriesSlow
         expr: |
           histogram_quantile(0.99, sum by (job, instance, le) (
-            rate(howfar_request_duration_seconds_bucket{rpc="Query"}[5m]))) > 0.25
+            rate(howfar_request_duration_seconds_bucket{rpc=~"(http/)?Query"}[5m]))) > 0.25
         for: 10m
         labels: {severity: warning}
         annotations:

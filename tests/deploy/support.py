@@ -50,7 +50,7 @@ def image_command():
 def container_environment(root, kernels, scratch, **others):
     """The image's variables and no others, with folders of the test's and with ports on loopback."""
     moved = {"PATH": PATH, "HOWFAR_ROOT": root, "HOWFAR_KERNEL_CACHE": kernels}
-    moved |= {"HOWFAR_LISTEN": "127.0.0.1:0", "HOWFAR_METRICS": "127.0.0.1:0"}
+    moved |= dict.fromkeys(("HOWFAR_LISTEN", "HOWFAR_HTTP", "HOWFAR_METRICS"), "127.0.0.1:0")
     assert moved.keys() <= image_environment().keys()
     variables = {**image_environment(), **moved, "TMPDIR": scratch, "HOWFAR_WORKERS": 1, **others}
     return {name: str(value) for name, value in variables.items()}

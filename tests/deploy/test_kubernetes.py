@@ -86,6 +86,10 @@ def test_pods_are_confined_probed_and_given_time_to_drain(layout, tls):
 
     port = int(image_environment()["HOWFAR_LISTEN"].split(":")[1])
     assert {"name": "grpc", "containerPort": port} in server["ports"]
+    http = int(image_environment()["HOWFAR_HTTP"].split(":")[1])
+    assert {"name": "http", "containerPort": http} in server["ports"]
+    offered = rendered(layout, tls)["Service", "howfar"]["spec"]["ports"]
+    assert {each["targetPort"] for each in offered} == {"grpc", "http"}
     for probe in PROBES:
         actions = {kind: server[probe][kind] for kind in ("grpc", "tcpSocket") if kind in server[probe]}
         assert actions == {"tcpSocket" if tls else "grpc": {"port": port}}

@@ -18,6 +18,7 @@ from howfar_model.errors import UnknownVertexError
 from tests.deploy.support import DEPLOY, check, image_environment, read_yaml, started, tool
 from tests.server.support import build_line, repeating
 from tests.servers import eventually, free_addresses, running_server
+from tests.web.support import HTTP, fetch, one_pair
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/howfar.json").read_text())
 QUERIES = {
@@ -87,7 +88,9 @@ def prometheus(tmp_path_factory):
     with ExitStack() as stack:
         servers = [
             stack.enter_context(
-                running_server(root, listen=address, own_shards=[shard], peers=peers, allow_build=not shard)
+                running_server(
+                    root, **HTTP, listen=address, own_shards=[shard], peers=peers, allow_build=not shard
+                )
             )
             for shard, address in enumerate(peers)
         ]
@@ -102,6 +105,8 @@ def prometheus(tmp_path_factory):
             assert line.matrix([0], ids).sum() == sum(ids)
             with pytest.raises(UnknownVertexError):
                 line.distance(0, -1)
+            assert one_pair(servers[0]).json["distance"] == 7
+            assert fetch(servers[0].http, "/route/v1/car/0,0;1,1").status == 400
 
         with repeating(load):
             client.build([(0, 1, 5)], "built", k=1)

@@ -88,8 +88,9 @@ def test_the_examples_run(page, tmp_path):
             pytest.skip(f"needs {tool}")
     for folder in ("examples", "deploy", "proto"):
         shutil.copytree(REPO / folder, tmp_path / folder, ignore=shutil.ignore_patterns("node_modules"))
-    moved = free_addresses(2)
+    moved = free_addresses(3)
     ports = {"50051": moved[0].split(":")[1], "9464": moved[1].split(":")[1]}
+    ports["127.0.0.1:5000"] = moved[2]
     with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
         patch.setenv("HOWFAR_LISTEN", moved[0]), patch.setenv("HOWFAR_METRICS", moved[1])
         runners = {kind: start(stack, kind, tmp_path) for kind in {kind for kind, _ in blocks}}

@@ -7,3 +7,4 @@ spec:
     app.kubernetes.io/name: howfar
   ports:
     - {name: grpc, port: 50051, targetPort: grpc}
+    - {name: http, port: 5000, targetPort: http}

@@ -45,6 +45,7 @@ spec:
                 resourceFieldRef: {resource: requests.cpu}
           ports:
             - {name: grpc, containerPort: 50051}
+            - {name: http, containerPort: 5000}
             - {name: metrics, containerPort: 9464}
           # The mapped stores count as the pod's memory. With too little, queries wait for the disk.
           resources:
