@@ -84,7 +84,7 @@ class Engine:
         self._gap = None
         if self._method.true_distances and self.info.stretch > 1:
             self._gap = Bound(WIDEST_GAP, self.view, WIDEST_GAP.bind(self.view))
-        self._router = bind_router(self.view) if self.view.has_column(HOPS) else None
+        self.router = bind_router(self.view) if self.view.has_column(HOPS) else None
         self.placement = Placement.of(manifest, shards, fetch)
         self.whole = len(self.placement.held) == manifest.shards
 
@@ -199,7 +199,7 @@ class Engine:
             yield block_for(us[start : start + rows])
 
     def check_paths(self) -> None:
-        if self._router is None:
+        if self.router is None:
             if "paths" in self._method.options:
                 raise InvalidInputError(
                     "this oracle was built with --no-paths. Build it again without, for paths."
@@ -211,7 +211,7 @@ class Engine:
 
     def routes(self, us: Vertices, vs: Vertices) -> Routes:
         gathering = None if self.whole else Gathering(self.view, self.placement)
-        return find_routes(self.view, us, vs, gathering, self._router)
+        return find_routes(self.view, us, vs, gathering, self.router)
 
     def _gathered(self, wanted: list[Bound], us: Vertices, vs: Vertices) -> list[Bound]:
         """These strategies, on a view that has the records of all these sources and targets."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from howfar.asking.inquiry import Inquiry
 from howfar.asking.rulers import side_by_side
-from howfar.asking.stops import Stops
+from howfar.asking.stops import Map
 from howfar.engine import Bound, Engine
 from howfar.oracle import Oracle
 from howfar.queries.heads import BY_HEADS, head_bytes, heads_settle_most
@@ -22,7 +23,6 @@ from howfar.records.cache import RecordCache
 from howfar.records.remote import NO_HUB, Fetch, Gathering, Need, RecordReply, RecordRequest, Vertices, export
 from howfar.records.view import BUNCHES
 from howfar_model.errors import InvalidInputError, UnavailableError
-from howfar_model.points import Points
 from howfar_model.queries import IdArray
 
 Forward = Callable[[str, NDArray[np.int32], Vertices, Vertices], Callable[[], Distances]]
@@ -65,8 +65,9 @@ class PartialOracle(Oracle):
         """One call, on the caller's thread, with its large results in parts."""
         return Inquiry(self._part, strategy=strategy, lenient=lenient, threads=1, measures=measures)
 
-    def stops(self, points: Points, radii: NDArray[np.float64] | None = None, each: int = 1) -> Stops:
-        return Stops.at(self._part, points, radii, each)
+    @cached_property
+    def map(self) -> Map:
+        return Map(self._part)
 
     def id_blocks(self, size: int) -> Iterator[IdArray]:
         """`ids`, so many at a time."""

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 import howfar
+from howfar.asking import streetwise
 from howfar.kernels import decimals
 from howfar.kernels.cache import KernelCache
 from howfar.methods import METHODS, method_named
 from howfar.methods.exact.plan import SEARCHED_WHOLE
 from howfar.methods.thorup_zwick import groups
 from howfar.places import lines, snapping, streets, tracing
-from howfar.queries import buckets, ids, inverted, landmarks, merged, paths, spread, tightest
+from howfar.queries import buckets, ids, inverted, landmarks, merged, paths, spread, tightest, tiles
 from howfar.queries.heads import BY_HEADS
 from howfar.records import cache, remote
 
@@ -47,14 +48,15 @@ def compile_queries() -> None:
         snapping,
         spread,
         streets,
+        tiles,
         tracing,
         *further,
     )
 
 
-def compile_texts() -> None:
+def compile_for_http() -> None:
     """What only HTTP needs besides."""
-    _compile_modules(decimals, lines)
+    _compile_modules(decimals, lines, streetwise)
 
 
 def compile_builds() -> None:
@@ -107,5 +109,5 @@ def _example(hint: Any, dimensions: int = 1) -> Any:
 
 if __name__ == "__main__":
     compile_queries()
-    compile_texts()
+    compile_for_http()
     compile_builds()

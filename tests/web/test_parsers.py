@@ -119,12 +119,10 @@ def test_any_url_gives_the_coordinates_that_it_spells_or_is_refused(service):
     for _ in range(5000):
         rest = mutated(chance, URLS[service])
         with contextlib.suppress(OsrmError):
-            points, read = ask(service, rest).points, read + 1
+            line, read = ask(service, rest).line, read + 1
             if service != "route" and "%" not in rest:
                 pairs = [pair.split(",") for pair in rest.partition("?")[0].split(";")]
-                assert [[float(lon), float(lat)] for lon, lat in pairs] == np.c_[
-                    points.lon, points.lat
-                ].tolist()
+                assert [[float(lon), float(lat)] for lon, lat in pairs] == line.tolist()
     assert 50 < read < 4000
 
 
@@ -185,7 +183,10 @@ def test_the_quick_writer_of_json_agrees_with_protobufs_own():
 def test_a_simplified_line_stays_within_a_thousandth_of_its_extent():
     walk = np.random.default_rng(0).normal(1e-5, 1e-5, (5000, 2)).cumsum(axis=0)
     across_the_date_line = np.c_[(walk[:, 0] + 359.98) % 360 - 180, walk[:, 1]]
-    kept = np.isin(walk[:, 1], joined(across_the_date_line, np.array([0, 1235, len(walk)]), True)[:, 1])
+    kept = np.isin(
+        walk[:, 1],
+        joined(np.insert(across_the_date_line, 1234, across_the_date_line[1234], axis=0), True)[:, 1],
+    )
     corners = np.flatnonzero(kept)
     piece = np.searchsorted(corners, np.arange(len(walk) - 1), "right")
     start, stop, point = (walk[each] @ (1, 1j) for each in (corners[piece - 1], corners[piece], slice(-1)))

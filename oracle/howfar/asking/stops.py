@@ -2,83 +2,102 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.asking import streetwise
 from howfar.asking.routing import paths_on_streets
 from howfar.asking.rulers import ByLabels
 from howfar.engine import Engine
+from howfar.kernels.brief import entry_point
 from howfar.places.atlas import StreetAtlas
 from howfar.places.snapping import Snaps
 from howfar.places.streets import Spots
-from howfar.places.tree import NO_ITEM
+from howfar.places.tracing import Line
 from howfar.queries.strategy import Distances
 from howfar_model.errors import InvalidInputError
-from howfar_model.paths import PathArrays
-from howfar_model.points import Points
 
 DURATION, LENGTH = 0, 1
 """The measures of a map."""
+_NO_RADII, _NO_SPOTS, _NO_ROWS = np.empty(0), np.empty(0, np.int64), np.empty((0, 2))
+_MOST_SMALL_SIDE = 128
 
 
-@dataclass(frozen=True, slots=True)
-class Stops:
-    """Only `placed` and `snaps` mean anything for a stop that found no street."""
+class Stops(NamedTuple):
+    """The spot of one that found no street is negative."""
 
-    engine: Engine
-    atlas: StreetAtlas
     snaps: Snaps
     spots: Spots
 
-    @classmethod
-    def at(cls, engine: Engine, points: Points, radii: NDArray[np.float64] | None, each: int = 1) -> Stops:
-        """`radii` narrow `points.within`, point by point, but only up to the first that then finds nothing.
+    def part(self, which: slice | NDArray[np.bool_] | NDArray[np.int64]) -> Stops:
+        return Stops(self.snaps.part(which), self.spots[which])
 
-        With `each` above 1, every point also gives its next nearest spots.
-        """
-        if (atlas := engine.streets) is None:
+
+class Leg(NamedTuple):
+    """Its sums are infinite if there is no route."""
+
+    seconds: float
+    metres: float
+    line: Line
+
+
+class Map:
+    """A map, asked about stops. With all the shards at hand, small questions take a short way."""
+
+    def __init__(self, engine: Engine) -> None:
+        if engine.streets is None:
             raise InvalidInputError("this oracle was not built from a map.")
-        snaps = atlas.snap(points, each=each)
-        if radii is not None:
-            # An island may lie nearer than the main network does.
-            for position in np.flatnonzero((snaps.metres.reshape(-1, each) > radii[:, None]).any(axis=1)):
-                point = Points(lon=points.lon[position], lat=points.lat[position], within=radii[position])
-                for column, again in zip(snaps, atlas.snap(point, each=each), strict=True):
-                    column.reshape(-1, each)[position] = again
-                if snaps.item[each * position] == NO_ITEM:
-                    break
-        return cls(engine, atlas, snaps, atlas.spots_of(snaps))
+        self._engine, atlas = engine, engine.streets
+        self.atlas: StreetAtlas = atlas
+        examples = atlas.index, atlas.stretches, _NO_ROWS, _NO_RADII, _NO_SPOTS, _NO_ROWS
+        self._place = entry_point(streetwise.place, *examples)
+        if engine.whole:
+            view, up, down = engine.labellings(*np.empty((2, 0), np.int32), seconds=True)
+            self._network = streetwise.Network(
+                atlas.stretches, atlas.links, atlas.index.nodes, up, down, view.ties
+            )
+            examples = self._network, _NO_SPOTS, _NO_SPOTS, np.empty((0, 0, 0))
+            self._fill_table = entry_point(streetwise.fill_table, *examples)
+            if engine.router:
+                examples = self._network, engine.router, _NO_SPOTS, Snaps.empty(0), 0
+                self._draw_leg = entry_point(streetwise.draw_leg, *examples)
 
-    def __len__(self) -> int:
-        return len(self.spots)
+    def stops(self, line: Line, radii: NDArray[np.float64] | None = None, each: int = 1) -> Stops:
+        """For checked rows of longitude and latitude. With `each` above 1, also their next nearest spots."""
+        atlas, line = self.atlas, np.ascontiguousarray(line, np.float64)
+        radii = _NO_RADII if radii is None else np.ascontiguousarray(radii, np.float64)
+        item, reals = np.empty(each * len(line), np.int64), np.empty((4, each * len(line)))
+        spots = self._place(atlas.index, atlas.stretches, line, radii, item, reals)
+        return Stops(Snaps(item, reals[0], reals[1], reals[2], reals[3]), spots)
 
-    def __getitem__(self, which: slice | NDArray[np.bool_] | NDArray[np.int64]) -> Stops:
-        return Stops(self.engine, self.atlas, self.snaps.part(which), self.spots[which])
+    def matrix_blocks(self, us: Spots, vs: Spots, measures: Sequence[int], rows: int) -> Iterator[Distances]:
+        """By measure, row and column. The measures ascend."""
+        if not (
+            self._engine.whole and len(us) <= min(rows, _MOST_SMALL_SIDE) and len(vs) <= _MOST_SMALL_SIDE
+        ):
+            return ByLabels(self._engine, measures, 1).blocks(us, vs, rows)
+        self._fill_table(self._network, us, vs, block := np.empty((measures[-1] + 1, len(us), len(vs))))
+        return iter([block[measures[0] :]])
 
-    @property
-    def placed(self) -> NDArray[np.bool_]:
-        found: NDArray[np.bool_] = self.snaps.item != NO_ITEM
-        return found
-
-    def street_names(self) -> list[str]:
-        return self.atlas.street_names(self.snaps)
-
-    def nodes(self) -> NDArray[np.int64]:
-        """Rows of the map's ids of the two nodes that each stop lies between."""
-        return self.atlas.segment_ids(self.snaps)
-
-    def matrix_blocks(self, targets: Stops, measures: Sequence[int], rows: int) -> Iterator[Distances]:
-        """By measure, row and column."""
-        return ByLabels(self.engine, measures, 1).blocks(self.spots, targets.spots, rows)
-
-    def leg_sums(self) -> Distances:
-        """By measure, from each stop to the next."""
-        return ByLabels(self.engine, [DURATION, LENGTH], 1).pairs(self.spots[:-1], self.spots[1:])
-
-    def legs(self) -> PathArrays:
-        self.engine.check_paths()
-        starts, ends = self[:-1], self[1:]
-        return paths_on_streets(self.engine, self.atlas, starts.spots, ends.spots, starts.snaps, ends.snaps)
+    def legs(self, stops: Stops, *, lines: bool) -> list[Leg]:
+        """From each stop to the next. Unless their `lines` are asked for, those may be empty."""
+        engine, (snaps, spots) = self._engine, stops
+        if engine.whole and (router := engine.router):
+            legs = [
+                Leg(*self._draw_leg(self._network, router, spots, snaps, i)) for i in range(len(spots) - 1)
+            ]
+            if not lines or all(len(leg.line) or leg.seconds == math.inf for leg in legs):
+                return legs
+        if not lines:
+            sums = ByLabels(engine, [DURATION, LENGTH], 1).pairs(spots[:-1], spots[1:])
+            return [Leg(seconds, metres, _NO_ROWS) for seconds, metres in sums.T.tolist()]
+        engine.check_paths()
+        starts, ends = snaps.part(slice(-1)), snaps.part(slice(1, None))
+        paths = paths_on_streets(engine, self.atlas, spots[:-1], spots[1:], starts, ends)
+        assert paths.seconds is not None and paths.line is not None
+        drawn = np.split(paths.line, paths.line_first[1:-1])
+        return list(map(Leg, paths.lengths.tolist(), paths.seconds.tolist(), drawn))

@@ -17,7 +17,7 @@ from howfar.places.sphere import Nodes
 from howfar.places.streets import ALONG, Links, Spots, Ways, spots_at, ways_of
 from howfar.places.tracing import Line, Traces, TripEnds, trace
 from howfar.places.tree import FANOUT, NO_ITEM, Tree, curve_positions
-from howfar.queries.ids import UNKNOWN, unpack_texts
+from howfar.queries.ids import UNKNOWN
 from howfar.records.remote import Vertices
 from howfar.records.view import View
 from howfar_model.errors import UnplacedPointError
@@ -47,7 +47,7 @@ class Atlas:
             Tree(items, boxes.reshape(-1, 6, FANOUT))
             for items, boxes in (_mapped(view, prefix, Tree) for prefix in (MAIN, ISLANDS))
         )
-        self._index = Index(Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands)
+        self.index = Index(Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands)
 
     def snap(self, points: Points, threads: int = 1, each: int = 1) -> Snaps:
         """With `each` above 1, that many for every point: its own spot, and the next nearest."""
@@ -58,7 +58,7 @@ class Atlas:
             asked = Nodes(address_of(rows), False)
             order = np.argsort(curve_positions(asked, np.arange(len(rows), dtype=np.int32)))
             out = snaps.part(slice(each * part.start, each * part.stop))
-            snap_points(self._index, asked, order, points.within, each, out)
+            snap_points(self.index, asked, order, points.within, each, out)
 
         share = -(-len(points) // threads)
         in_slices(snap, len(points), min(max(share, _FEWEST_A_THREAD), _SORTED_AT_ONCE), threads)
@@ -85,7 +85,7 @@ class Atlas:
             return UnplacedPointError(
                 geo_uri(points, position), position, "The graph has no spot for a point."
             )
-        spot = "road" if self._index.span else "vertex"
+        spot = "road" if self.index.span else "vertex"
         away, limit = _length(anywhere.metres[0]), _length(points.within)
         detail = f"The nearest {spot} is {away} away, and the limit is {limit}."
         swapped = (
@@ -105,37 +105,37 @@ class StreetAtlas(Atlas):
         stretches = _mapped(view, STRETCHES, Stretches)
         super().__init__(view, stretches.shape, span=1)
         self._view = view
-        self._stretches = stretches._replace(shape=self._rows)
-        self._links = _mapped(view, LINKS, Links)
+        self.stretches = stretches._replace(shape=self._rows)
+        self.links = _mapped(view, LINKS, Links)
+        self._names = [view.common(each).data for each in (NAME_TEXT, NAME_OFFSETS, NAME)]
 
     def spots_of(self, snaps: Snaps) -> Spots:
-        return spots_at(self._stretches, self._index.nodes, snaps.item, snaps.share)
+        return spots_at(self.stretches, self.index.nodes, snaps.item, snaps.share)
 
     def coordinates(self, numbers: Vertices) -> Line:
-        course = self._links.leaving[self._links.leaving_first[numbers]]
-        rows = self._stretches.shape_first[(course >> 1) + (course & 1)] - (course & 1)
+        course = self.links.leaving[self.links.leaving_first[numbers]]
+        rows = self.stretches.shape_first[(course >> 1) + (course & 1)] - (course & 1)
         line: Line = self._rows[rows] / DEGREE
         return line
 
     def ways(self, spots: NDArray[np.integer], arriving: bool) -> Ways:
-        return ways_of(self._stretches, self._links, np.ascontiguousarray(spots, np.int64), arriving)
+        return ways_of(self.stretches, self.links, np.ascontiguousarray(spots, np.int64), arriving)
 
     def trace(self, first: NDArray[np.int64], routes: Vertices, out: TripEnds, into: TripEnds) -> Traces:
-        return trace(self._stretches, self._index.nodes, first, routes, out, into)
+        return trace(self.stretches, self.index.nodes, first, routes, out, into)
 
     def junctions_around(self, spots: NDArray[np.integer], vertices: Vertices) -> Vertices:
         """Those among the spots, and at both ends of the stretches of the other spots and of the vertices."""
         along, number = np.divmod(spots[spots != UNKNOWN].astype(np.int64), 2**ALONG)
-        stretches = np.concatenate((number[along > 0], self._stretches.course[vertices] >> 1))
-        ends = self._stretches.junction.reshape(-1, 2)[stretches]
+        stretches = np.concatenate((number[along > 0], self.stretches.course[vertices] >> 1))
+        ends = self.stretches.junction.reshape(-1, 2)[stretches]
         return np.union1d(ends, number[along == 0]).astype(np.int32)
 
     def street_names(self, snaps: Snaps) -> list[str]:
         """For points that were placed."""
-        stretch = np.searchsorted(self._stretches.shape_first, snaps.item, "right") - 1
-        text, offsets, name = map(self._view.common, (NAME_TEXT, NAME_OFFSETS, NAME))
-        names: list[str] = unpack_texts(text, offsets, name[stretch]).tolist()
-        return names
+        stretches = self.stretches.shape_first[1:].searchsorted(snaps.item, "right").tolist()
+        text, offsets, name = self._names
+        return [str(text[offsets[name[each]] : offsets[name[each] + 1]], "utf-8") for each in stretches]
 
     def segment_ids(self, snaps: Snaps) -> NDArray[np.int64]:
         """For points that were placed: rows of the map's ids of the two nodes that each lies between."""

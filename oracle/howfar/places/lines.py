@@ -45,16 +45,17 @@ def _keep_corners(line: Line, kept: NDArray[np.bool_]) -> None:
 
 
 @kernel
-def joined(line: Line, first: NDArray[np.int64], simplify: bool) -> Line:
-    """One line of the paths `line[first[i]:first[i + 1]]`, each of which starts where the last one ended.
+def joined(line: Line, simplify: bool) -> Line:
+    """One line of paths that lie end to end, so that a point repeats where two meet.
 
     To `simplify` is to move it by at most a thousandth of its extent, and not off the ends of the paths.
     """
-    line = line[first[0] : first[-1]]
-    kept = np.full(len(line), not simplify)
-    kept[0] = True
-    for stop in first[1:]:
-        kept[stop - first[0] - 1] = True
+    kept = np.empty(len(line), np.bool_)
+    for i in range(len(line)):
+        is_end = (
+            i == 0 or i == len(line) - 1 or (line[i, 0] == line[i + 1, 0] and line[i, 1] == line[i + 1, 1])
+        )
+        kept[i] = is_end or not simplify
     _keep_corners(line, kept)
     out, count = np.empty((len(line) + 1, 2)), 0
     for i in range(len(line)):

@@ -102,7 +102,7 @@ def _offer(
 
 
 @kernel
-def _most_entries(labelling: Labelling, ends: Ends) -> tuple[int, int]:
+def most_entries(labelling: Labelling, ends: Ends) -> tuple[int, int]:
     """Bounds on the entries of all the ends, and of any one."""
     total = longest = 0
     for end in range(len(ends.first) - 1):
@@ -119,7 +119,7 @@ def _most_entries(labelling: Labelling, ends: Ends) -> tuple[int, int]:
 
 
 @kernel
-def _merge(labelling: Labelling, ends: Ends, ties: Ties, longest: int, out: Merged) -> None:
+def merge_into(labelling: Labelling, ends: Ends, ties: Ties, longest: int, out: Merged) -> None:
     first, entries = out
     table, core = np.full(table_size(longest), FREE, np.int64), np.empty(longest, entries.dtype)
     core_table = np.full(len(table), FREE, np.int64)
@@ -164,9 +164,9 @@ def _merge(labelling: Labelling, ends: Ends, ties: Ties, longest: int, out: Merg
 
 
 def merge(labelling: Labelling, ends: Ends, ties: Ties) -> Merged:
-    total, longest = _most_entries(labelling, ends)
+    total, longest = most_entries(labelling, ends)
     merged = Merged(np.empty(ends.size + 1, np.int64), np.empty(total, ENTRY))  # untouched room is free
-    _merge(labelling, ends, ties, longest, merged)
+    merge_into(labelling, ends, ties, longest, merged)
     return merged._replace(entries=merged.entries[: merged.first[-1]])
 
 

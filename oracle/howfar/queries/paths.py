@@ -128,7 +128,7 @@ _compiled: list[Callable[..., tuple[int, int]]] = []
 def _finder(examples: tuple[object, ...]) -> Callable[..., tuple[int, int]]:
     """To work out the types of a router at each call would take longer than most routes do."""
     if not _compiled:
-        _compiled.append(entry_point(_find_routes, *examples))
+        _compiled.append(entry_point(fill_routes, *examples))
     return _compiled[0]
 
 
@@ -164,7 +164,7 @@ def _walk_one(trail: Trail, start: int, hub: int, legs: Legs) -> None:
 
 
 @kernel
-def _find_routes(
+def fill_routes(
     router: Router,
     us: Vertices,
     vs: Vertices,

@@ -74,12 +74,12 @@ class Tile:
             if second < folded.scale and (distance + 1) * folded.scale < 2**_EXACT_BITS:
                 sources.entries["distance"] *= folded.scale
                 sources.entries["distance"] += sources.entries["second"]
-                return _fill(sources, folded, self._tie, unit, out, top, left)
-        return _fill(sources, self._plain, self._tie, unit, out, top, left)
+                return fill_cells(sources, folded, self._tie, unit, out, top, left)
+        return fill_cells(sources, self._plain, self._tie, unit, out, top, left)
 
     @cached_property
     def _plain(self) -> _Dense:
-        return _make_dense(self._buckets, self._ends, self._measures, 0.0)
+        return make_dense(self._buckets, self._ends, self._measures, 0.0)
 
     @cached_property
     def _folded(self) -> _Dense:
@@ -88,7 +88,7 @@ class Tile:
         distance_bits, second_bits = (int(each).bit_length() for each in self._largest)
         scale, buckets = 2.0 ** ((_EXACT_BITS + second_bits - distance_bits) // 2), self._buckets
         folded = buckets._replace(distance=buckets.distance * scale + buckets.second)
-        return _make_dense(folded, self._ends, 1, scale)
+        return make_dense(folded, self._ends, 1, scale)
 
 
 def _largest(labels: Merged) -> NDArray[np.float64]:
@@ -96,7 +96,7 @@ def _largest(labels: Merged) -> NDArray[np.float64]:
 
 
 @kernel
-def _make_dense(buckets: Buckets, ends: int, measures: int, scale: float) -> _Dense:
+def make_dense(buckets: Buckets, ends: int, measures: int, scale: float) -> _Dense:
     dense_row, rows = np.full(len(buckets.hub) + 1, _SPARSE, np.int32), 0
     for bucket in range(len(buckets.hub)):
         if buckets.first[bucket + 1] - buckets.first[bucket] >= max(_DENSE_SHARE * ends, 2):
@@ -165,7 +165,9 @@ def _write(sums: Distances, scale: float, measure: int, divisor: float, cells: D
 
 
 @kernel
-def _fill(sources: Merged, tile: _Dense, tie: float, unit: float, out: Sums, top: int, left: int) -> None:
+def fill_cells(
+    sources: Merged, tile: _Dense, tie: float, unit: float, out: Sums, top: int, left: int
+) -> None:
     """The second sum is the least among the hubs that tie for shortest."""
     sources, tile, out = borrowed((sources, tile, out))
     count, longest, measures = len(sources.first) - 1, 0, tile.dense.shape[2]

@@ -118,13 +118,13 @@ class Server:
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._grpc)
 
     def _web(self, queries: list[Route]) -> Listener:
-        from howfar.warmup import compile_texts
+        from howfar.warmup import compile_for_http
         from howfar_server.web.connect import Connect
         from howfar_server.web.listener import Listener
         from howfar_server.web.osrm.protocol import Osrm
         from howfar_server.web.osrm.services import Services
 
-        compile_texts()
+        compile_for_http()
         settings = self._charter.settings
         connect = Connect(_QUERY, queries, settings.max_batch)
         osrm = Osrm(Services(settings, self.catalogue, self._turns), self._queries, settings.max_batch)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from contextlib import suppress
 from itertools import chain
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.points import Points
+from howfar_model.points import check_degrees
 from howfar_server.web.dialect import Headers, Request, shown
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import (
@@ -31,6 +30,7 @@ PATH = re.compile(rb"/([A-Za-z0-9]+)/v([0-9]{1,9})/([A-Za-z0-9_.~%-]+)(?:/|\Z)")
 """The service, the version and the profile."""
 FORMS = "Write /{service}/v1/{profile}/{coordinates}?{options}, or POST JSON to /{service}/v1/{profile}."
 
+_EARTH = np.array([180.0, 90.0])
 _FOREIGN = re.compile(rb"[^?-~0-9=,;:&().-]")
 _DEGREES = rb"-?(?:[0-9]++(?:\.(?![a-z])[0-9]*+)?+|\.[0-9]++)"
 _LIST = re.compile(rb"%b,%b(?:;%b,%b)*+" % ((_DEGREES,) * 4))
@@ -40,16 +40,18 @@ _AFTER_COORDINATES = re.compile(rb"(?:\.(json|flatbuffers))?(?:\?(.+))?")
 
 class Question(NamedTuple):
     profile: str
-    points: Points
+    line: polyline.Line
+    """The coordinates."""
     options: dict[str, Any]
     """Those that were given, checked."""
     reply_headers: Headers
 
     @property
     def radii(self) -> NDArray[np.float64] | None:
-        """NaN for no limit."""
         radii = self.options.get("radiuses")
-        return None if radii is None else np.array(radii, np.float64)
+        return (
+            None if radii is None else np.nan_to_num(np.array(radii, np.float64), nan=np.inf, posinf=np.inf)
+        )
 
 
 def read_question(request: Request, max_batch: int) -> Question:
@@ -63,12 +65,11 @@ def read_question(request: Request, max_batch: int) -> Question:
     check_limit(len(line), "coordinates", max_batch, "--max-batch")
     _check_together(service, options, len(line))
     try:
-        points = Points(lon=line[:, 0], lat=line[:, 1], within=math.inf)
+        if np.count_nonzero(abs(line) > _EARTH):
+            check_degrees(line[:, 0], line[:, 1], "coordinate {}".format)
     except InvalidInputError as error:
         raise (InvalidValue if service == "route" else InvalidOptions)(str(error)) from None
-    return Question(
-        unquote_to_bytes(path[3]).decode(errors="replace"), points, options, request.reply_headers
-    )
+    return Question(unquote_to_bytes(path[3]).decode(errors="replace"), line, options, request.reply_headers)
 
 
 def _from_url(service: str, text: bytes) -> tuple[polyline.Line, dict[str, Any]]:

@@ -3,47 +3,41 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from howfar.asking.stops import Stops
+from howfar.asking.stops import Map, Stops
 from howfar.places.lines import joined
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import InvalidValue, NoRoute
 from howfar_server.web.osrm.questions import Question
-from howfar_server.web.osrm.waypoints import DECIMALS, waypoints
+from howfar_server.web.osrm.waypoints import waypoints
 
 
-def route_reply(stops: Stops, question: Question) -> dict[str, Any]:
-    """A leg runs from one of the `waypoints` to the next, through any coordinates between."""
+def route_reply(map: Map, stops: Stops, question: Question) -> dict[str, Any]:
+    """A leg of the reply runs from one of the `waypoints` to the next, through any coordinates between."""
     options = question.options
     overview, form = options.get("overview", "simplified"), options.get("geometries", "polyline")
-    chosen = _leg_ends(options.get("waypoints"), len(stops))
-    paths = None if overview == "false" else stops.legs()
-    sums: Any = stops.leg_sums() if paths is None else (paths.lengths, paths.seconds)
-    seconds, metres = (each.tolist() for each in sums)
+    chosen = _leg_ends(options.get("waypoints"), len(stops.spots))
+    seconds, metres, lines = zip(*map.legs(stops, lines=overview != "false"), strict=True)
     if math.inf in seconds:
-        raise NoRoute(
-            f"there is no route from coordinate {(start := seconds.index(math.inf))} to {start + 1}."
-        )
-    legs: list[dict[str, Any]] = [
-        _sums(sum(seconds[start:stop]), sum(metres[start:stop])) | {"summary": "", "steps": ()}
-        for start, stop in pairwise(chosen)
-    ]
-    route = _sums(sum(leg["duration"] for leg in legs), sum(leg["distance"] for leg in legs))
-    route |= {"weight_name": "duration", "legs": legs}
-    if paths is not None and paths.line is not None:
-        line, first = paths.line, paths.line_first
+        start = seconds.index(math.inf)
+        raise NoRoute(f"there is no route from coordinate {start} to {start + 1}.")
+    legs, duration, distance = [], 0.0, 0.0
+    for start, stop in pairwise(chosen):
+        legs.append(leg := _sums(sum(seconds[start:stop]), sum(metres[start:stop]), summary="", steps=()))
+        duration, distance = duration + leg["duration"], distance + leg["distance"]
         if overview == "by_legs":
-            for leg, (start, stop) in zip(legs, pairwise(chosen), strict=True):
-                leg["geometry"] = _geometry(joined(line, first[start : stop + 1], False), form)
-        else:
-            route["geometry"] = _geometry(joined(line, first, overview == "simplified"), form)
+            leg["geometry"] = _geometry(lines[start:stop], form, simplify=False)
+    route = _sums(duration, distance, weight_name="duration", legs=legs)
+    if overview in ("simplified", "full"):
+        route["geometry"] = _geometry(lines, form, simplify=overview == "simplified")
     reply = {"code": "Ok", "routes": [route]}
     if not options.get("skip_waypoints"):
-        reply["waypoints"] = waypoints(stops, question)
+        reply["waypoints"] = waypoints(map, stops, question)
     return reply
 
 
@@ -55,12 +49,13 @@ def _leg_ends(given: Any, count: int) -> list[int]:
     return sorted(set(given.tolist()))
 
 
-def _sums(seconds: float, metres: float) -> dict[str, Any]:
-    seconds, metres = round(10 * seconds) / 10, round(10 * metres) / 10
-    return {"duration": seconds, "distance": metres, "weight": seconds}
+def _sums(seconds: float, metres: float, **others: object) -> dict[str, Any]:
+    seconds, metres = int(10 * seconds + 0.5) / 10, int(10 * metres + 0.5) / 10  # as a table rounds
+    return {"duration": seconds, "distance": metres, "weight": seconds, **others}
 
 
-def _geometry(line: polyline.Line, form: str) -> Any:
+def _geometry(lines: Sequence[polyline.Line], form: str, *, simplify: bool) -> Any:
+    line = joined(lines[0] if len(lines) == 1 else np.concatenate(lines), simplify)
     if form == "geojson":
-        return {"type": "LineString", "coordinates": line.round(DECIMALS)}
+        return {"type": "LineString", "coordinates": line.round(6)}
     return polyline.encode(line, 6 if form == "polyline6" else 5)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from howfar.partial import PartialOracle
+from howfar.asking.stops import Map
 from howfar_model.errors import LimitError
 from howfar_server import tally
 from howfar_server.settings import Settings
@@ -16,7 +16,7 @@ from howfar_server.web.osrm.questions import Question
 from howfar_server.web.osrm.route import route_reply
 from howfar_server.web.osrm.table import Table
 from howfar_server.web.osrm.waypoints import UNPLACED, nearest_spots, place
-from howfar_server.worker.calls import Call
+from howfar_server.worker.calls import IN_PLACE, Call
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.requests import check_limit
 from howfar_server.worker.turns import PLACE_WORK, ROUTE_WORK, Turns
@@ -31,22 +31,22 @@ class Services:
         self._settings, self._catalogue, self._turns = settings, catalogue, turns
 
     def table(self, question: Question, call: Call) -> Iterator[bytes]:
-        table, (name, oracle) = Table(question), self._find(question)
+        table, (name, map) = Table(question), self._find(question)
         check_limit(
             max(table.rows, table.columns), "rows or columns", self._settings.max_batch, "--max-batch"
         )
         check_limit(cells := table.rows * table.columns, "cells", self._settings.max_matrix, "--max-matrix")
-        work = max(cells, PLACE_WORK * max(len(question.points), table.rows, table.columns))
+        work = max(cells, PLACE_WORK * max(len(question.line), table.rows, table.columns))
         with self._turns.one(work, call):
-            stops = place(oracle, question)
-        yield from self._turns.each(work, call, table.parts(stops))
+            parts = table.parts(map, place(map, question))
+        yield from parts if call is IN_PLACE else self._turns.each(work, call, parts)
         _count("table", name, cells)
 
     def route(self, question: Question, call: Call) -> dict[str, Any]:
-        name, oracle = self._find(question)
-        _check_fixed_limit(count := len(question.points), "coordinates", _MOST_STOPS)
+        name, map = self._find(question)
+        _check_fixed_limit(count := len(question.line), "coordinates", _MOST_STOPS)
         with self._turns.one(ROUTE_WORK * (count - 1), call):
-            reply = route_reply(place(oracle, question), question)
+            reply = route_reply(map, place(map, question), question)
         _count("route", name, count - 1)
         return reply
 
@@ -54,13 +54,11 @@ class Services:
         """For several coordinates, each has a list of its own, or its error."""
         if (number := question.options.get("number", 1)) < 1:
             raise InvalidOptions("number must be 1 or more.")
-        _, oracle = self._find(question)
-        _check_fixed_limit(count := len(question.points), "coordinates", _MOST_NEAREST)
+        _, map = self._find(question)
+        _check_fixed_limit(count := len(question.line), "coordinates", _MOST_NEAREST)
         _check_fixed_limit(number, "as its number", _MOST_NEAREST)
-        with self._turns.one(count * (ROUTE_WORK + number), call):
-            found: list[Any] = [
-                nearest_spots(oracle, question, position, number) for position in range(count)
-            ]
+        with self._turns.one(PLACE_WORK * count * number, call):
+            found: list[Any] = nearest_spots(map, question, number)
         if found == [[]]:
             raise NoSegment(UNPLACED)
         if question.options.get("skip_waypoints"):
@@ -68,10 +66,10 @@ class Services:
         found = [each or {"code": NoSegment.__name__, "message": UNPLACED} for each in found]
         return {"code": "Ok", "waypoints": found[0] if count == 1 else found}
 
-    def _find(self, question: Question) -> tuple[str, PartialOracle]:
+    def _find(self, question: Question) -> tuple[str, Map]:
         name, oracle = find_map(self._catalogue, question.profile)
         question.reply_headers[b"howfar-generation"] = oracle.info.generation.encode()
-        return name, oracle
+        return name, oracle.map
 
 
 def _check_fixed_limit(count: int, what: str, limit: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from howfar.asking.stops import DURATION, LENGTH, Stops
+from howfar.asking.stops import DURATION, LENGTH, Map, Stops
 from howfar.graph.geometry import EARTH_RADIUS
 from howfar.kernels.decimals import json_rows
 from howfar_server.web.osrm.errors import InvalidOptions
@@ -36,21 +36,21 @@ class Table:
         self._speed: float | None = options.get("fallback_speed")
         self._measures = sorted(_WORDS[word] for word in options.get("annotations", ["duration"]))
         self._sides = [options.get(name) for name in ("sources", "destinations")]
-        self.rows, self.columns = (len(question.points if side is None else side) for side in self._sides)
+        self.rows, self.columns = (len(question.line if side is None else side) for side in self._sides)
 
-    def parts(self, stops: Stops) -> Iterator[bytes]:
-        sources, targets = (stops if side is None else stops[side] for side in self._sides)
+    def parts(self, map: Map, stops: Stops) -> Iterator[bytes]:
+        sources, targets = (stops if side is None else stops.part(side) for side in self._sides)
         rows = max(_BLOCK_CELLS // self.columns, 1)
         kept = self._measures or [DURATION]
         is_small = self.rows * self.columns <= _MOST_KEPT_CELLS
-        whole = list(sources.matrix_blocks(targets, kept, self.rows)) if is_small else []
+        whole = list(map.matrix_blocks(sources.spots, targets.spots, kept, self.rows)) if is_small else []
 
         def blocks(measure: int) -> Iterator[tuple[int, Cells]]:
             """With the number of its first row."""
             tops = range(0, self.rows, rows)
             if whole:
                 return ((top, whole[0][kept.index(measure), top : top + rows]) for top in tops)
-            made = (block[0] for block in sources.matrix_blocks(targets, [measure], rows))
+            made = (block[0] for block in map.matrix_blocks(sources.spots, targets.spots, [measure], rows))
             return zip(tops, made, strict=True)
 
         yield b'{"code":"Ok"'
@@ -62,7 +62,7 @@ class Table:
             gaps = (np.argwhere(np.isinf(block)) + np.array((top, 0)) for top, block in blocks(kept[0]))
             yield from _member(b"fallback_speed_cells", (_items(np.ascontiguousarray(each)) for each in gaps))
         if not self._question.options.get("skip_waypoints"):
-            yield from self._waypoints(sources, targets)
+            yield from self._waypoints(map, sources, targets)
         yield b"}"
 
     def _filled(self, stops: Stops, measure: int, top: int, block: Cells) -> Cells:
@@ -75,20 +75,22 @@ class Table:
 
     def _as_the_crow_flies(self, stops: Stops, *cells: NDArray[np.int64]) -> Cells:
         is_snapped = self._question.options.get("fallback_coordinate") == "snapped"
-        where = stops.snaps if is_snapped else self._question.points
+        lons, lats = (stops.snaps.lon, stops.snaps.lat) if is_snapped else self._question.line.T
         ends = (end if side is None else side[end] for end, side in zip(cells, self._sides, strict=True))
-        (lon, lat), (other_lon, other_lat) = (np.radians((where.lon[end], where.lat[end])) for end in ends)
+        (lon, lat), (other_lon, other_lat) = (np.radians((lons[end], lats[end])) for end in ends)
         across = np.cos(lat) * np.cos(other_lat) * np.sin((other_lon - lon) / 2) ** 2
         haversine = np.minimum(np.sin((other_lat - lat) / 2) ** 2 + across, 1)
         metres: Cells = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine))
         return metres
 
-    def _waypoints(self, sources: Stops, targets: Stops) -> Iterator[bytes]:
+    def _waypoints(self, map: Map, sources: Stops, targets: Stops) -> Iterator[bytes]:
         def slices(stops: Stops) -> Iterator[memoryview]:
-            for start in range(0, len(stops), _WAYPOINTS_AT_ONCE):
-                yield _items(waypoints(stops[start : start + _WAYPOINTS_AT_ONCE], self._question))
+            for start in range(0, len(stops.spots), _WAYPOINTS_AT_ONCE):
+                yield _items(
+                    waypoints(map, stops.part(slice(start, start + _WAYPOINTS_AT_ONCE)), self._question)
+                )
 
-        both = list(slices(sources)) if sources is targets and len(sources) <= _WAYPOINTS_AT_ONCE else None
+        both = list(slices(sources)) if sources is targets and self.rows <= _WAYPOINTS_AT_ONCE else None
         yield from _member(b"sources", both or slices(sources))
         yield from _member(b"destinations", both or slices(targets))
 

@@ -4,43 +4,42 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from howfar.asking.stops import Stops
-from howfar.partial import PartialOracle
+from howfar.asking.stops import Map, Stops
 from howfar_server.web.osrm.errors import NoSegment
 from howfar_server.web.osrm.questions import Question
 
-DECIMALS = 6
 UNPLACED = "Could not find a matching segment for coordinate"
 """VROOM reads the coordinate's number from behind these very words."""
 
 
-def place(oracle: PartialOracle, question: Question) -> Stops:
-    stops = oracle.stops(question.points, question.radii)
-    if not (placed := stops.placed).all():
-        raise NoSegment(f"{UNPLACED} {placed.argmin()}")
+def place(map: Map, question: Question) -> Stops:
+    stops = map.stops(question.line, question.radii)
+    if stops.spots[first := stops.spots.argmin()] < 0:
+        raise NoSegment(f"{UNPLACED} {first}")
     return stops
 
 
-def nearest_spots(oracle: PartialOracle, question: Question, position: int, number: int) -> list[Any]:
-    """Of one coordinate. The first is where a table or a route would place it."""
-    points, radii, own = question.points, question.radii, slice(position, position + 1)
-    stops = oracle.stops(
-        points[own] if len(points) > 1 else points, None if radii is None else radii[own], number
-    )
-    stops = stops[stops.placed]
-    pairs = zip(waypoints(stops, question), stops.nodes().tolist(), strict=True)
-    return [waypoint | {"nodes": nodes} for waypoint, nodes in pairs]
+def nearest_spots(map: Map, question: Question, number: int) -> list[list[dict[str, Any]]]:
+    """For each coordinate. The first is where a table or a route would place it."""
+    stops = map.stops(question.line, question.radii, number)
+    (placed,) = (stops.spots >= 0).nonzero()
+    stops, found = stops.part(placed), [list[dict[str, Any]]() for _ in question.line]
+    nodes = map.atlas.segment_ids(stops.snaps).tolist()
+    for position, waypoint, pair in zip(placed.tolist(), waypoints(map, stops, question), nodes, strict=True):
+        found[position // number].append(waypoint | {"nodes": pair})
+    return found
 
 
-def waypoints(stops: Stops, question: Question) -> list[dict[str, Any]]:
+def waypoints(map: Map, stops: Stops, question: Question) -> list[dict[str, Any]]:
     """A hint is empty: placing a point again is quicker than reading one would be."""
-    hint = {"hint": ""} if question.options.get("generate_hints", True) else {}
-    lons, lats, moves = (
-        np.array((stops.snaps.lon, stops.snaps.lat, stops.snaps.metres)).round(DECIMALS).tolist()
-    )
+    hint, snaps = {"hint": ""} if question.options.get("generate_hints", True) else {}, stops.snaps
+    columns = snaps.lon.tolist(), snaps.lat.tolist(), snaps.metres.tolist(), map.atlas.street_names(snaps)
     return [
-        {"location": (lon, lat), "name": name, "distance": metres, **hint}
-        for lon, lat, metres, name in zip(lons, lats, moves, stops.street_names(), strict=True)
+        {"location": (_rounded(lon), _rounded(lat)), "name": name, "distance": _rounded(metres), **hint}
+        for lon, lat, metres, name in zip(*columns, strict=True)
     ]
+
+
+def _rounded(number: float) -> float:
+    """Several times as quick as `round` with digits."""
+    return round(number * 1e6) / 1e6
