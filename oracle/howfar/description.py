@@ -15,7 +15,6 @@ _STORED = (
     "entries",
     "seed",
     "created",
-    "reading",
     "notes",
 )
 
@@ -29,6 +28,7 @@ def info_of(manifest: Manifest) -> Info:
     return Info.from_dict(
         {name: oracle[name] for name in _STORED}
         | {
+            "reading": oracle["reading"] | {"left_out": oracle.get("left_out", {})},
             "strategies": strategies,
             "strategy": default,
             "stretch": strategies[default],

@@ -130,6 +130,8 @@ def write_generation(
         "landmarks": LANDMARKS in columns,
     }
     since_format_2 = {name: value for name, value in newer.items() if value}
+    reading = asdict(graph.reading)
+    left_out = reading.pop("left_out")  # a reader of format 1 fails on a key in there that it does not know
     manifest = Manifest(
         format_version=2 if since_format_2 else 1,
         generation=draft.generation,
@@ -155,7 +157,8 @@ def write_generation(
             "columns": columns,
             "common": {name: array.nbytes for name, array in common.items()} | written[0].sizes,
             "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
-            "reading": asdict(graph.reading),
+            "reading": reading,
+            "left_out": left_out,
             "notes": list(blueprint.notes),
             **since_format_2,
         },

@@ -66,7 +66,8 @@ class ExpandingPacker:
     packers: list[SidePacker]
 
     def __call__(self, vertices: range) -> dict[str, Packed]:
-        fringe, columns = label_fringe(self.hierarchy, vertices), {}
+        fringe = label_fringe(self.hierarchy, vertices)
+        columns: dict[str, Packed] = {}
         rows, hubs = self.sides[0].rows, len(self.hubs.ranked)
         scratch = _Scratch(
             empty_row_table(rows),

@@ -68,7 +68,7 @@ def _above(hierarchy: Hierarchy, ranks: NDArray[np.int32]) -> _Upward:
             np.empty(16 * room, _STEP),
         )
         if _climb(hierarchy, ranks, numbering, first, steps):
-            nodes = numbering.vertex[: numbering.count[0]]
+            nodes = numbering.vertex[: numbering.used[0]]
             return _Upward(nodes, first, steps, hierarchy.fringe, hierarchy.directed, hierarchy.ties)
         room *= 4
 
@@ -83,9 +83,9 @@ def _climb(
     for rank in ranks:
         number_of(numbering, as_int(rank))
     node = 0
-    while node < numbering.count[0]:
+    while node < numbering.used[0]:
         rank = numbering.vertex[node]
-        if numbering.count[0] + 2 * MAX_DEGREE > len(numbering.vertex):
+        if numbering.used[0] + 2 * MAX_DEGREE > len(numbering.vertex):
             return False
         for side in range((1 + hierarchy.directed) * (rank < hierarchy.fringe)):
             for link in links_of(hierarchy, as_int(rank), side):
@@ -93,7 +93,7 @@ def _climb(
         node += 1
     climbed = node
     for node in range(climbed):
-        if numbering.count[0] + 2 * MAX_DEGREE > len(numbering.vertex) or count + 2 * MAX_DEGREE > len(steps):
+        if numbering.used[0] + 2 * MAX_DEGREE > len(numbering.vertex) or count + 2 * MAX_DEGREE > len(steps):
             return False
         for side in range(2):
             row = links_of(hierarchy, as_int(numbering.vertex[node]), side)
@@ -104,7 +104,7 @@ def _climb(
                     step.distance, step.second = links.weight[link], second_of(links, link)
                     count += 1
             first[2 * node + side + 1] = count
-    first[2 * climbed : 2 * numbering.count[0] + 1] = count
+    first[2 * climbed : 2 * numbering.used[0] + 1] = count
     return True
 
 

@@ -12,12 +12,12 @@ from howfar.records.column import vertex_home
 
 
 class Numbering(NamedTuple):
-    """A hash table. The vertices so far are `vertex[:count[0]]`."""
+    """A hash table. The vertices so far are `vertex[:used[0]]`."""
 
     slots: NDArray[np.int32]
     """Numbers from 1, or 0 where free."""
     vertex: NDArray[np.int32]
-    count: NDArray[np.int64]
+    used: NDArray[np.int64]
 
 
 def new_numbering(room: int) -> Numbering:
@@ -28,12 +28,12 @@ def new_numbering(room: int) -> Numbering:
 @inlined
 def number_of(numbering: Numbering, vertex: int) -> int:
     """A vertex that is new gets the next number. The caller sees to it that there is room."""
-    slots, vertices, count = numbering
+    slots, vertices, used = numbering
     slot = vertex_home(vertex, len(slots) - 1)
     while slots[np.uint64(slot)] and vertices[np.uint32(slots[np.uint64(slot)] - 1)] != vertex:
         slot = (slot + 1) & (len(slots) - 1)
     if not slots[np.uint64(slot)]:
-        vertices[count[0]] = vertex
-        count[0] += 1
-        slots[slot] = count[0]
+        vertices[used[0]] = vertex
+        used[0] += 1
+        slots[slot] = used[0]
     return int(slots[np.uint64(slot)] - 1)

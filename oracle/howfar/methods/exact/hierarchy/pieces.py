@@ -144,7 +144,7 @@ class PieceTask:
             network.directed,
         )
         _load(network, cut.frozen, own, numbering, lists)
-        members = numbering.vertex[: numbering.count[0]]
+        members = numbering.vertex[: numbering.used[0]]
         vertices = Vertices(
             network.vertex[members], ~cut.frozen[members], network.depth[members], network.mass[members]
         )
@@ -181,7 +181,7 @@ class PieceTask:
             np.empty(room * shortcuts, np.int32),
         )
         _unload(lists, rows, side, members, wanted, links)
-        return Links(links.first, *(array[: links.first[-1]] for array in links[1:]))
+        return Links._make([links.first, *(array[: links.first[-1]] for array in links[1:])])
 
 
 @kernel

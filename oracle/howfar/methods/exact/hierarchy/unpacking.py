@@ -15,9 +15,9 @@ from howfar.records.runs import LAST
 
 @inlined
 def _middle_of_half(hierarchy: Hierarchy, middle: int, side: int, end: int) -> int:
-    link = links_of(hierarchy, middle, side).start
-    while hierarchy.links.head[link] != end:
-        link += np.uint64(1)
+    link = as_int(links_of(hierarchy, middle, side).start)
+    while hierarchy.links.head[np.uint64(link)] != end:
+        link += 1
     return as_int(hierarchy.links.middle[link])
 
 
