@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from howfar.graph.geometry import DEGREE
+from howfar.kernels.checkpoints import checkpoint
 from howfar.roads.files import MapFile, check_coordinates, damaged
 from howfar.roads.tags import TagLists, Tags, parse_tags
 from howfar_model.errors import InvalidInputError
@@ -137,7 +138,9 @@ def _lines(file: MapFile, entities: Any, *handlers: Any) -> Iterator[pa.RecordBa
             csv.ParseOptions(delimiter=" ", quote_char=False),
             csv.ConvertOptions(column_types=_schema(fields)),
         ) as batches:
-            yield from batches
+            for batch in batches:
+                checkpoint()
+                yield batch
 
 
 @contextmanager
