@@ -16,7 +16,7 @@ import grpc
 
 from howfar_client.endpoints import Metadata
 from howfar_model.edges import EdgeList
-from howfar_model.errors import InvalidInputError
+from howfar_model.errors import InvalidInputError, UnavailableError
 from howfar_model.objects import edge_list, is_file
 from howfar_model.options import PROFILES, BuildOptions, ReadOptions
 from howfar_model.results import OnProgress, Progress
@@ -82,8 +82,8 @@ class Upload:
             ready.put(None)
         refusal = call.exception()
         if self._has_extras and self._ended and refusal and "ended without `last`" in str(refusal):
-            self.failure = InvalidInputError(
-                "the server's howfar is too old for --also, --coordinates and --profile. Upgrade it."
+            self.failure = UnavailableError(
+                "the server runs an older howfar, without --also, --coordinates and --profile. Upgrade it."
             )
         return call.result().build_id
 

@@ -32,7 +32,7 @@ class PathArrays(NamedTuple):
         spans = (pairwise(each.tolist()) for each in (self.first, self.line_first))
         return [
             Path(
-                self.ids[start:stop],
+                self.ids[start:stop],  # type: ignore[arg-type]
                 length,
                 None if self.line is None else self.line[line_start:line_stop],
                 dict(zip(measures, (length, second), strict=False)),

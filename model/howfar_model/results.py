@@ -109,26 +109,11 @@ class Info:
         return cls(**{**fields, "reading": reading, **lists})
 
 
-class _Listed:
-    """A field that may be given an array, and lists it when first read: that costs more than the route."""
-
-    def __get__(self, path: Path | None, _owner: type | None = None) -> list[int] | list[str]:
-        if path is None:
-            raise AttributeError("the field has no default")
-        held = vars(path)
-        if hasattr(held["vertices"], "tolist"):
-            held["vertices"] = held["vertices"].tolist()
-        return held["vertices"]  # type: ignore[no-any-return]
-
-    def __set__(self, path: Path, vertices: list[int] | list[str] | NDArray[Any]) -> None:
-        vars(path)["vertices"] = vertices
-
-
 @dataclass(frozen=True)
 class Path:
     """A route without loops, whose edges sum to `length`."""
 
-    vertices: _Listed = _Listed()
+    vertices: list[int] | list[str]
     """On a map, the junctions that it passes."""
     length: float
     """By the measure that routes are shortest by, which on a map is the duration."""
@@ -144,6 +129,17 @@ class Path:
 
         held: NDArray[Any] | list[int] = vars(self)["vertices"]
         return as_ids(held) if isinstance(held, list) else held
+
+
+def _listed(path: Path) -> Any:
+    held = vars(path)
+    if hasattr(held["vertices"], "tolist"):
+        held["vertices"] = held["vertices"].tolist()
+    return held["vertices"]
+
+
+# The field may be given an array, and is listed only when it is read: that costs more than finding the route.
+Path.vertices = property(_listed, lambda path, given: vars(path).update(vertices=given))  # type: ignore[assignment]
 
 
 class Progress(NamedTuple):

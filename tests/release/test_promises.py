@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import howfar
 from bench import release
 from howfar import stores
-from howfar_client import Client, InvalidInputError, Points, UnavailableError
+from howfar_client import Client, Points, UnavailableError
 from tests.client.conftest import connect  # noqa: F401
 from tests.library.cases import Case, options_for, random_case
 from tests.paper.graphs import assert_within
@@ -199,7 +199,7 @@ def test_its_server_is_named_as_too_old_for_a_new_question(connect, old_server, 
 )
 def test_its_server_refuses_a_build_that_it_would_only_half_understand(old_server, options):
     with Client(old_server) as client:
-        with pytest.raises(InvalidInputError, match="too old"):
+        with pytest.raises(UnavailableError, match="runs an older howfar"):
             client.build(programs.TOWNS, "extras", **options)
         assert "extras" not in client.list()
 

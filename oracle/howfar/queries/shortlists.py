@@ -23,14 +23,14 @@ class Shortlist(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """Buckets, each in order of distance and then of end, for the `count` nearest of so many ends."""
+    """Buckets, each in order of distance and then of end, for the `wanted` nearest of so many ends."""
 
     buckets: Buckets
     ends: int
-    count: int
+    wanted: int
     first_distance: NDArray[np.float64]
     last_distance: NDArray[np.float64]
-    """Of each bucket's first end, and of the one at `count`. It is inf if there is none."""
+    """Of each bucket's first end, and of the last one wanted. It is inf if there is none."""
 
 
 def rank(buckets: Buckets, ends: int, count: int) -> Ranking:
@@ -52,8 +52,8 @@ def shortlist_nearest(
     origins, ranking, out = borrowed((origins, ranking, out))
     buckets, listed, place_of = ranking.buckets, 0, np.full(ranking.ends, -1)
     bucket_at = np.empty(len(origins.entries), np.uint32)
-    # Where sums are exact, a hub's first `count` ends beat all its others.
-    depth = ranking.count if slack == 1 else ranking.ends
+    # Where sums are exact, a hub's first few ends beat all its others.
+    depth = ranking.wanted if slack == 1 else ranking.ends
     for origin in range(start, len(origins.first) - 1):
         if listed + ranking.ends > len(out.origin):
             return origin, listed
