@@ -18,6 +18,7 @@ TOPICS = {
     "bunches": "Bunches",
     "exact": "Exact labels and auto",
     "compact": "Full and compact labels",
+    "social": "Social and web graphs",
     "roads": "Maps",
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
@@ -33,7 +34,7 @@ TOPICS = {
 }
 ONLY_BY_NAME = {"continent"}
 ROOT = Path(__file__).parents[1]
-ON_REQUEST = {"soak": "A soak with faults"}
+ON_REQUEST = {"crowd": "A large social graph", "soak": "A soak with faults"}
 """Topics that take so long that they run only when named."""
 
 

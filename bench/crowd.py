@@ -37,10 +37,10 @@ def run(setting: Setting) -> list[Section]:
     return [
         Section(
             "A power-law graph within a budget",
-            "Chung and Lu's model with the exponent 2.5, from Parquet, by `auto` with `--max-size 4GB --memory "
-            "6GB --no-paths` on all cores. The smaller graph gets a tenth of the size. The first stretch is the "
-            f"build's own sample, and the others are against scipy's Dijkstra from {_SOURCES} sources. Queries "
-            f"are {PAIRS:,} random pairs on one thread.",
+            "Chung and Lu's model with the exponent 2.5, from Parquet, by `auto` with `--max-size 4GB "
+            "--memory 6GB --no-paths` on all cores. The smaller graph gets a tenth of the size. The first "
+            "stretch is the build's own sample, and the others are against scipy's Dijkstra from "
+            f"{_SOURCES} sources. Queries are {PAIRS:,} random pairs on one thread.",
             [
                 *("vertices", "edges", "k", "store, GB", "build, s", "CPU, s", "peak, GB"),
                 *("mean stretch in `info`", "mean stretch", "worst", "ns a pair"),

@@ -1,4 +1,4 @@
-"""Exact labels beside pandana on roads and NetworKit on a social graph, and what `auto` chooses."""
+"""Exact labels beside pandana on roads, and what `auto` chooses."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import howfar
 from bench.harness import (
-    EPINIONS,
     GNUTELLA,
     NY,
     NY_TIME,
@@ -80,24 +79,6 @@ def _roads(setting: Setting) -> Section:
     )
 
 
-def _social(setting: Setting) -> Section:
-    with setting.networkit(EPINIONS) as peer:
-        ours = _measure(setting, EPINIONS, peer)
-    seconds, pair_ns = peer.build_seconds, ours.peer_pair_ns
-    return Section(
-        "Exact labels on a social graph",
-        "As on roads, with Epinions read as undirected. NetworKit's pruned labels start from its graph in "
-        "memory and use one core. It has no call for a batch, so each pair includes a call from Python.",
-        HEADER,
-        [ours.row("Epinions"), _peer_row("Epinions", "NetworKit", seconds, pair_ns)],
-        [
-            ours.chose("exact", "Epinions"),
-            Target("Epinions: building, against NetworKit", seconds / ours.seconds, 5, unit="×"),
-            Target("Epinions: pairs a second, against NetworKit", pair_ns / ours.pair_ns, 8, unit="×"),
-        ],
-    )
-
-
 def _giving_up(setting: Setting) -> Section:
     auto, exact = _measure(setting, GNUTELLA), _measure(setting, GNUTELLA, method="exact")
     return Section(
@@ -114,4 +95,4 @@ def _giving_up(setting: Setting) -> Section:
 
 
 def run(setting: Setting) -> list[Section]:
-    return [part(setting) for part in (_roads, _social, _giving_up)]
+    return [part(setting) for part in (_roads, _giving_up)]

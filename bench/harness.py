@@ -17,6 +17,7 @@ NY = "USA-road-d.NY.gr.gz"
 NY_TIME = "USA-road-t.NY.gr.gz"
 NW = "NW.gr.xz"
 EPINIONS = "soc-Epinions1.txt.gz"
+ENRON = "email-Enron.txt.gz"
 GNUTELLA = "p2p-Gnutella31.txt"
 MILAN = "roads/milan.osm.pbf"
 RHINE_NECKAR = "roads/rhine-neckar.osm.pbf"
@@ -27,6 +28,7 @@ SOURCES = {
     NY_TIME: "https://www.diag.uniroma1.it/challenge9/download.shtml",
     NW: "https://github.com/ben-strasser/road-graphs-pace16",
     EPINIONS: "https://snap.stanford.edu/data/soc-Epinions1.html",
+    ENRON: "https://snap.stanford.edu/data/email-Enron.html",
     GNUTELLA: "https://snap.stanford.edu/data/p2p-Gnutella31.html (unpack it)",
     MILAN: "https://github.com/opentripplanner/OpenTripPlanner (milan_italy_small.osm.pbf)",
     RHINE_NECKAR: "https://github.com/graphhopper/graphhopper (reader-gtfs/files/rnv.osm.pbf)",

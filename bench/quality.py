@@ -34,14 +34,14 @@ class Truth(NamedTuple):
 
 
 @cache
-def truth_of(file: Path) -> Truth:
+def truth_of(file: Path, sources: int = SOURCES) -> Truth:
     graph, rng = read_graph(file, ReadOptions()), np.random.default_rng(2)
     first, head, weight = graph.forward
     matrix = csr_array((weight, head, first), shape=(graph.vertices,) * 2)
-    us, vs = rng.integers(graph.vertices, size=SOURCES), rng.integers(graph.vertices, size=(SOURCES, TARGETS))
+    us, vs = rng.integers(graph.vertices, size=sources), rng.integers(graph.vertices, size=(sources, TARGETS))
     start = time.perf_counter()
     true = np.array([dijkstra(matrix, indices=u)[targets] for u, targets in zip(us, vs, strict=True)])
-    seconds = (time.perf_counter() - start) / SOURCES
+    seconds = (time.perf_counter() - start) / sources
     kept = np.isfinite(true) & (true > 0)
     return Truth(
         graph.ids[np.broadcast_to(us[:, None], vs.shape)[kept]], graph.ids[vs[kept]], true[kept], seconds

@@ -129,10 +129,10 @@ def beside_networkit(worlds: _Worlds) -> Section:
     rows = list(map(_exact_row, ["Epinions"] * 2, ["without paths", "with paths"], builds, times))
     return Section(
         "Exact labels beside NetworKit",
-        "Epinions, read as undirected. howfar's time is the best of three fresh processes on all cores, from the "
-        "gzipped file to a published store, with imports. NetworKit's pruned labels start from its graph in "
-        f"memory and use one core. Queries are {_PAIRS:,} random pairs on one thread. NetworKit has no call for "
-        "a batch, so each of its pairs includes a call from Python.",
+        "Epinions, read as undirected. howfar's time is the best of three fresh processes on all cores, "
+        "from the gzipped file to a published store, with imports. NetworKit's pruned labels start from "
+        f"its graph in memory and use one core. Queries are {_PAIRS:,} random pairs on one thread. "
+        "NetworKit has no call for a batch, so each of its pairs includes a call from Python.",
         _EXACT_HEADER,
         [*rows, ["Epinions", "NetworKit", peer.build_seconds, "", "", peer_ns]],
         [
@@ -165,8 +165,9 @@ def beside_the_release(worlds: _Worlds) -> Section:
         ]
     return Section(
         "Exact labels beside the release",
-        "Without paths. The web-like graph has 100,000 pages in sites of very different sizes. The weighted one "
-        "has 30,000 vertices whose degrees follow a power law, and random weights. Both are generated.",
+        "Without paths. The web-like graph has 100,000 pages in sites of very different sizes. The "
+        "weighted one has 30,000 vertices whose degrees follow a power law, and random weights. Both are "
+        "generated.",
         _EXACT_HEADER,
         rows,
         targets,
@@ -203,8 +204,9 @@ def within_a_budget(worlds: _Worlds) -> Section:
             targets.append(Target(f"{name}: mean stretch of {who}", means[who], at_most=goal))
     return Section(
         "What a budget buys",
-        "`auto` gets `--max-size` at the bytes a vertex beside the graph's name, without paths. Where exact labels "
-        f"fit that, a further row shows the bunches and landmarks that it would otherwise build. {METHOD}.",
+        "`auto` gets `--max-size` at the bytes a vertex beside the graph's name, without paths. Where "
+        "exact labels fit that, a further row shows the bunches and landmarks that it would otherwise "
+        f"build. {METHOD}.",
         ["graph", "", "oracle", "bytes a vertex", "build, s", "mean stretch", "p99", "ns a pair"],
         rows,
         targets,

@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 from pyarrow import parquet
 
 _ROWS_AT_ONCE = 2**22
+_LEFT_OUT = 20
+"""The head of a power law. A vertex that knows a quarter of all would make a graph easier than real ones."""
 
 
 def _popular(rng: np.random.Generator, among: int, count: int, exponent: float) -> NDArray[np.int32]:
     """Draws in which the count of each number follows a power law."""
-    return (among * rng.random(count) ** ((exponent - 1) / (exponent - 2))).astype(np.int32)
+    power = (exponent - 1) / (exponent - 2)
+    lots = rng.uniform((_LEFT_OUT / (among + _LEFT_OUT)) ** (1 / power), 1, count)
+    return ((among + _LEFT_OUT) * lots**power - _LEFT_OUT).astype(np.int32)
 
 
 def write_power_law(file: Path, vertices: int, edges: int, *, weighted: bool = False) -> Path:

@@ -30,7 +30,7 @@ def compile_queries() -> None:
     methods = [method_named(name) for name in METHODS]
     strategies = [each for method in methods for each in method.strategies.values()]
     strategies += [each for method in methods for each in method.compact_strategies.values()]
-    strategies += [each for method in methods for each in method.landmark_strategies.values()]
+    strategies += [each.strategy for method in methods for each in method.variants]
     for strategy in (*strategies, tightest.WIDEST_GAP, BY_HEADS):
         index, *_ = _parameter_types(strategy.answer)
         for loop in (strategy.answer_pairs, strategy.answer_ids):

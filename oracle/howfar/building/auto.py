@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from howfar.building.budget import SHARD_OVERHEAD, Misfit, size_to_give, what_would_do
 from howfar.building.spending import spend_the_rest
 from howfar.building.writing import default_shards, write_generation
@@ -20,6 +22,7 @@ from howfar.graph.graph import Graph
 from howfar.methods import method_named
 from howfar.methods.exact.plan import Planner
 from howfar.methods.method import Blueprint
+from howfar.methods.thorup_zwick.levels import component_sizes, level_sizes
 from howfar.methods.thorup_zwick.plan import GrownBunches, blueprint_of, forecasts, grow_bunches
 from howfar.workshop.workshop import OverBudget, Workshop
 from howfar_model.errors import LimitError
@@ -31,6 +34,8 @@ _BYTES_A_VERTEX = 2 * 2**10
 _LEAST_BUDGET = 64 * 2**20
 _LARGER_IN_A_ROW = 2
 """Sizes fall with k and then rise. After this many that are no smaller, they will not fall again."""
+_BUSY = 8
+"""Few vertices with more edges are contracted, so compact labels keep about that share of the full ones."""
 
 
 class _Budget(NamedTuple):
@@ -55,7 +60,10 @@ def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manif
         plain = write(blueprint_of(bunches), candidate)
         return spend_the_rest(plain, bunches, budget.for_distances, graph, candidate, workshop)
 
-    for candidate in _candidates(graph, options):
+    candidates = list(_candidates(graph, options))
+    for candidate in candidates:
+        if candidate is not candidates[-1] and _is_hopeless(graph, candidate, budget, misfits):
+            continue
         try:
             return attempt(candidate)
         except OverBudget as over:
@@ -90,6 +98,18 @@ def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
             bunches = replace(options, method="thorup-zwick", k=k)
             if method_named("thorup-zwick").stretch(bunches) <= (options.max_stretch or math.inf):
                 yield bunches
+
+
+def _is_hopeless(graph: Graph, candidate: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> bool:
+    """Whether it is plainly too large. On a large graph, even to estimate its size would take long."""
+    limit = candidate.max_size or budget.for_distances
+    if candidate.k:
+        sizes = component_sizes(graph.component)
+        return bool(sizes @ level_sizes(sizes, candidate.k - 1, candidate.k) > limit)
+    if not (candidate.compact and misfits):
+        return False
+    busy = np.mean(np.diff(graph.forward.first) > _BUSY)
+    return bool(misfits[0].needed * busy / 2 > limit)
 
 
 def _write(
@@ -143,7 +163,7 @@ def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[M
         if chosen.compact:
             return "auto chose exact with compact labels, as for every map. --method exact gives full ones."
         return f"auto chose exact{only}, whose labels fit {budget.words}."
-    needed = misfits[0].needed if chosen.compact else min(misfit.needed for misfit in misfits[:2])
+    needed = min(misfit.needed for misfit in misfits if not misfit.options.k)
     size = f"about {format_size(needed)}" if needed else "more"
     if chosen.compact:
         return (

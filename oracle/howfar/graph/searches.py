@@ -12,10 +12,12 @@ from howfar.graph.graph import NO_VERTEX, Arcs, Graph
 from howfar.graph.heap import Heap, new_heap, pop, prefetch_arcs, push
 from howfar.graph.ties import Ties, is_better, ties_for
 from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import LINE, prefetch, prefetch_bytes
 
 as_int = cast(Callable[[Any], int], np.int64)
 """numba compiles a helper anew for each kind of integer that it is given, a literal 0 included."""
 NO_SECONDS = np.empty(0)
+_AHEAD = 8  # vertices in a queue
 
 
 class Tree(NamedTuple):
@@ -62,23 +64,26 @@ def dequeue(queue: Heap, taken: int, size: int, in_order: bool) -> tuple[float, 
     return pop(queue, size)
 
 
-@kernel
 def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree:
-    """Dijkstra's search from all the roots at once."""
-    first, head, weight = arcs
-    vertices = len(first) - 1
-    settled, parent = np.empty(vertices, np.int32), np.empty(vertices, np.int32)
-    distance = np.empty(vertices, np.float64)
-    for vertex in range(vertices):
-        distance[vertex], parent[vertex] = np.inf, NO_VERTEX
+    """A search from all the roots, which are distinct, at once."""
+    vertices = len(arcs.first) - 1
+    tree = Tree(
+        np.empty(vertices, np.int32), np.full(vertices, np.inf), np.full(vertices, NO_VERTEX, np.int32)
+    )
+    tree.distance[roots] = 0.0
+    count = (_breadth_first if equal_weights else _dijkstra)(arcs, roots, tree)
+    return tree._replace(settled=tree.settled[:count])
+
+
+@kernel
+def _dijkstra(arcs: Arcs, roots: NDArray[np.int32], tree: Tree) -> int:
+    (first, head, weight), (settled, distance, parent) = arcs, tree
     queue = new_heap(len(head) + len(roots))
-    taken = size = count = as_int(0)
+    size = count = as_int(0)
     for root in roots:
-        distance[root] = 0.0
-        size = enqueue(queue, taken, size, 0.0, as_int(root), equal_weights)
+        size = push(queue, size, 0.0, as_int(root))
     while size > 0:
-        to_tail, tail, size = dequeue(queue, taken, size, equal_weights)
-        taken += 1
+        to_tail, tail, size = pop(queue, size)
         if to_tail > distance[tail]:
             continue
         settled[count] = tail
@@ -87,9 +92,31 @@ def grow_tree(arcs: Arcs, roots: NDArray[np.int32], equal_weights: bool) -> Tree
             reached, to_head = np.uint32(head[arc]), to_tail + weight[arc]
             if to_head < distance[reached]:
                 distance[reached], parent[reached] = to_head, tail
-                size = enqueue(queue, taken, size, to_head, as_int(reached), equal_weights)
+                size = push(queue, size, to_head, as_int(reached))
                 prefetch_arcs(arcs, as_int(reached))
-    return Tree(settled[:count], distance, parent)
+    return count
+
+
+@kernel
+def _breadth_first(arcs: Arcs, roots: NDArray[np.int32], tree: Tree) -> int:
+    """An arc that leads nowhere new reads only a bit, and those stay in the cache."""
+    (first, head, weight), (settled, distance, parent) = arcs, tree
+    seen, count, taken = np.zeros((len(settled) >> 6) + 1, np.int64), len(roots), 0
+    for place, root in enumerate(roots):
+        settled[place] = root
+        seen[root >> 6] |= 1 << (root & 63)
+    while taken < count < len(settled):
+        far, near = settled[min(taken + 2 * _AHEAD, count - 1)], settled[min(taken + _AHEAD, count - 1)]
+        prefetch(as_int(first.ctypes.data) + 8 * far)
+        prefetch_bytes(as_int(head.ctypes.data) + 4 * first[near], LINE)
+        tail, taken = np.uint32(settled[taken]), taken + 1
+        for arc in range(np.uint64(first[tail]), np.uint64(first[tail + 1])):
+            reached = as_int(np.uint32(head[arc]))
+            if not seen[reached >> 6] >> (reached & 63) & 1:
+                seen[reached >> 6] |= 1 << (reached & 63)
+                settled[count], distance[reached], parent[reached] = reached, distance[tail] + weight[0], tail
+                count += 1
+    return count
 
 
 class Tied(NamedTuple):

@@ -65,6 +65,10 @@ def _any(_: Any, bits: Any) -> Any:
     return types.boolean(_BITSET), emit
 
 
+def _count(_: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _context, builder, _signature, words: builder.ctpop(words[0])
+
+
 def _operation(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def operate(_: Any, one: Any, other: Any) -> Any:
         return _BITSET(_BITSET, _BITSET), lambda _context, builder, _signature, sets: combine(builder, *sets)
@@ -74,6 +78,8 @@ def _operation(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 bits_at: Callable[[Bitsets, int], Bitset] = intrinsic(_load)
 put_bits: Callable[[Bitsets, int, Bitset], None] = intrinsic(_store)
+count_ones: Callable[[int], int] = intrinsic(_count)
+"""Of one word."""
 any_bit: Callable[[Bitset], bool] = intrinsic(_any)
 either: Callable[[Bitset, Bitset], Bitset] = _operation(lambda builder, a, b: builder.or_(a, b))
 both: Callable[[Bitset, Bitset], Bitset] = _operation(lambda builder, a, b: builder.and_(a, b))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -66,6 +66,14 @@ class Blueprint:
     """For compact labels (records/compact.py): the columns of the core, which every server gets."""
 
 
+class Variant(NamedTuple):
+    """On some stores it takes the place of the strategy of its name. Only those compile its kernels."""
+
+    name: str
+    strategy: Strategy
+    suits: Callable[[View], bool]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     name: str
@@ -77,8 +85,7 @@ class Method:
     strategies: Mapping[str, Strategy]
     compact_strategies: Mapping[str, Strategy] = field(default_factory=dict)
     """Those for its stores of compact labels."""
-    landmark_strategies: Mapping[str, Strategy] = field(default_factory=dict)
-    """Those for its stores that have a column of landmarks."""
+    variants: Sequence[Variant] = ()
     directed: bool = False
     """Whether it takes directed graphs."""
     true_distances: bool = False
@@ -87,6 +94,6 @@ class Method:
     """Whether it keeps a second sum along each route."""
 
     def strategies_for(self, view: View) -> Mapping[str, Strategy]:
-        if view.has_landmarks:
-            return self.landmark_strategies
-        return self.compact_strategies if view.compact else self.strategies
+        if view.compact:
+            return self.compact_strategies
+        return {**self.strategies, **{each.name: each.strategy for each in self.variants if each.suits(view)}}

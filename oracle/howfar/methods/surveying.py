@@ -76,8 +76,7 @@ def _kept_in(folder: Path | None, found: Survey) -> Survey:
     return found if folder is None else found.moved(partial(SpilledRows.of, folder=folder))
 
 
-@dataclass(frozen=True)
-class SurveyedRows:
+class SurveyedRows(NamedTuple):
     surveyor: Surveyor
     surveys: list[Survey]
 

@@ -1,7 +1,8 @@
 """What the labels will come to, and which order suits the graph, from the labels of a few vertices.
 
 One search finds one label, with no other label known: it holds the vertices that outrank all others on the
-shortest paths to them.
+shortest paths to them. Where waves suit the graph, one pass of them counts the labels that a sample of hubs
+join instead, which is quicker and surer.
 """
 
 from __future__ import annotations
@@ -18,13 +19,17 @@ from howfar.graph.graph import Arcs, Graph
 from howfar.graph.searches import Tree, directions, grow_tree, has_equal_weights
 from howfar.kernels.jit import kernel
 from howfar.methods.exact.order import Order, candidate_orders
-from howfar.methods.exact.rows import choose_rows
+from howfar.methods.exact.rows import Sampled, choose_rows
+from howfar.methods.exact.waves import HUBS, light
 from howfar.records.distances import width_for
 from howfar.records.packing import NO_CELL, Rows
 from howfar.workshop.workshop import Workshop
+from howfar_model.options import BuildOptions
 
 _FIRST_SAMPLE, _FULL_SAMPLE = 7, 64
 _STANDARD_ERRORS = 3
+_TOP = 16  # ranks, which all lie in the rows
+_ESTIMATES = 16  # into which the sampled hubs are dealt, to see how far they agree
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,12 @@ class Forecast:
     graph: Graph
     order: Order
     rows: Rows
+    by_waves: bool
     width: int
     """The bytes that a distance is likely to take."""
     sample: NDArray[np.int32]
-    counts: list[int]
-    """The keys in the tables of the first few vertices of `sample`."""
+    counts: list[float]
+    """Estimates of the keys a vertex: those in the tables of the first few of `sample`, if there is one."""
 
     @property
     def keys(self) -> float:
@@ -61,10 +67,12 @@ class _Found(NamedTuple):
     farthest: float
 
 
-def foresee(graph: Graph, seed: int, workshop: Workshop) -> Forecast:
+def foresee(graph: Graph, options: BuildOptions, by_waves: bool, workshop: Workshop) -> Forecast:
     """Take the order that gives the sample the shortest labels."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(options.seed)
     orders = candidate_orders(graph, rng, workshop)
+    if by_waves:
+        return _foresee_by_waves(graph, orders, options.paths, rng, workshop)
     sample = rng.choice(graph.vertices, min(_FULL_SAMPLE, graph.vertices), replace=False).astype(np.int32)
     # The largest component needs a say in the order, even if the sample misses it.
     in_largest = rng.choice(np.flatnonzero(graph.component == np.bincount(graph.component).argmax()))
@@ -72,8 +80,39 @@ def foresee(graph: Graph, seed: int, workshop: Workshop) -> Forecast:
     best = min(range(len(orders)), key=lambda order: sum(len(each.hubs[order]) for each in found))
     width = width_for(max(each.farthest for each in found), graph.integral)
     labels = [each.hubs[best] for each in found]
-    rows = choose_rows(graph, orders[best].vertices, width, labels)
-    return Forecast(graph, orders[best], rows, width, sample, [_keys(hubs, rows) for hubs in labels[1:]])
+    hubs = np.concatenate(labels)
+    sampled = Sampled(hubs, np.full(len(hubs), 1 / (len(labels) * len(directions(graph)))))
+    rows = choose_rows(graph, orders[best].vertices, width, sampled)
+    return Forecast(
+        graph, orders[best], rows, by_waves, width, sample, [_keys(hubs, rows) for hubs in labels[1:]]
+    )
+
+
+def _foresee_by_waves(
+    graph: Graph, orders: list[Order], paths: bool, rng: np.random.Generator, workshop: Workshop
+) -> Forecast:
+    """One hub is drawn from each stretch of ranks. The stretches grow as their hubs join fewer labels."""
+    bounds = np.geomspace(_TOP, graph.vertices - HUBS, HUBS + 1).round().astype(np.int64) + np.arange(
+        HUBS + 1
+    )
+    ranks, sides = rng.integers(bounds[:-1], bounds[1:]), directions(graph)
+    place = np.repeat(np.arange(-1, HUBS, dtype=np.int32), np.diff(ranks, prepend=0, append=graph.vertices))
+
+    def sample_in(order: Order) -> Sampled:
+        hubs, joined = order.vertices[ranks], np.zeros(HUBS)
+        for inward, outward in zip(sides, sides[::-1], strict=True):
+            for entries in light(inward, outward, hubs, place[order.ranks()], 0, paths=False):
+                joined += np.bincount(entries["hub"], minlength=HUBS)
+        return Sampled(hubs, joined * np.diff(bounds) / (len(sides) * graph.vertices))
+
+    samples = workshop.local.map("estimating the labels", sample_in, orders)
+    order, sample = min(zip(orders, samples, strict=True), key=lambda each: each[1].entries.sum())
+    settled, distance, _ = grow_tree(graph.forward, order.vertices[:1], True)
+    width = width_for(distance[settled[-1]], graph.integral)
+    rows = choose_rows(graph, order.vertices, width, sample, by_waves=True, paths=paths)
+    keys = len(sides) * sample.entries * (rows.cell[sample.hubs] == NO_CELL)
+    counts = _ESTIMATES * keys.reshape(-1, _ESTIMATES).sum(axis=0)
+    return Forecast(graph, order, rows, True, width, np.empty(0, np.int32), counts.tolist())
 
 
 def _keys(hubs: NDArray[np.int32], rows: Rows) -> int:

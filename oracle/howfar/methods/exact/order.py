@@ -65,11 +65,14 @@ def is_small_world(graph: Graph) -> bool:
 
 @kernel
 def _count_near(forward: Arcs, backward: Arcs, root: int, edges: int, seen: NDArray[np.bool_]) -> int:
+    """It stops counting once it is past half."""
     queue, start, count = np.empty(len(seen), np.int32), 0, 1
     queue[0], seen[root] = root, True
     for _ in range(edges):
         front, start = queue[start:count], count
         for tail in front:
+            if 2 * count > len(seen):
+                return count
             for arcs in (forward, backward):
                 for head in arcs.head[arcs.first[tail] : arcs.first[tail + 1]]:
                     if not seen[head]:

@@ -12,9 +12,12 @@ from howfar.kernels.jit import kernel
 from howfar.methods.exact.labels import Labels
 from howfar.methods.exact.rows import Top, row_hubs
 from howfar.methods.exact.tables import Run, Tables
+from howfar.methods.surveying import SurveyedRows
 from howfar.records.column import Packed
-from howfar.records.packing import ENTRY, Packer, Rows, pack_seconds
+from howfar.records.packing import ENTRY, NO_ROWS, Packer, Rows, WholeRows, pack_seconds
 from howfar.records.view import BUNCHES, HOPS, SECONDS, on_side
+
+_NO_TOP = Top(np.empty((0, 0)), np.empty((0, 0), np.int32), np.empty((0, 0)), 0.0)
 
 
 class Hubs(NamedTuple):
@@ -39,8 +42,10 @@ class SidePacker:
     packer: Packer
     second_width: int
 
-    def __call__(self, vertices: range, run: Run, entries: int) -> dict[str, Packed]:
-        bunches, hops, positions = self.packer.pack_placed(vertices, run.entries)
+    def __call__(
+        self, vertices: range, run: Run, entries: int, whole: WholeRows = NO_ROWS
+    ) -> dict[str, Packed]:
+        bunches, hops, positions = self.packer.pack_placed(vertices, run.entries, whole)
         seconds = pack_seconds(positions, run.seconds, self.second_width) if self.second_width else None
         columns = {BUNCHES: bunches._replace(entries=entries), HOPS: hops, SECONDS: seconds}
         return {on_side(name, self.side): records for name, records in columns.items() if records is not None}
@@ -57,11 +62,17 @@ class LabelPacker:
     def __call__(self, vertices: range) -> dict[str, Packed]:
         columns: dict[str, Packed] = {}
         for packer, top, tables in zip(self.packers, *self.labels[:2], strict=True):
+            whole, cells = NO_ROWS, 0
+            if isinstance(top, SurveyedRows):
+                whole, top = top.block(vertices, packer.packer.shape.width), _NO_TOP
+                cells = int(
+                    self.hubs.rows.cells[self.hubs.rows.component[vertices.start : vertices.stop]].sum()
+                )
             keys = tables.first[vertices.stop] - tables.first[vertices.start]
             room = len(top.distance) * len(vertices) + keys
             run = Run(np.empty(room, ENTRY), np.empty(room if packer.second_width else 0))
             count = _list_entries(top, tables, self.hubs, vertices.start, vertices.stop, run)
-            columns |= packer(vertices, Run(run.entries[:count], run.seconds[:count]), count)
+            columns |= packer(vertices, Run(run.entries[:count], run.seconds[:count]), cells + count, whole)
         return columns
 
 
@@ -70,7 +81,7 @@ def _list_entries(top: Top, tables: Tables, hubs: Hubs, start: int, stop: int, r
     count = 0
     for vertex in range(start, stop):
         component = hubs.rows.component[vertex]
-        for cell in range(hubs.rows.cells[component]):
+        for cell in range(min(hubs.rows.cells[component], len(top.distance))):
             entry = run.entries[count]
             entry.vertex, entry.hub = vertex, hubs.of_rows[hubs.row_start[component] + cell]
             entry.hop, entry.distance = top.hop[cell, vertex], top.distance[cell, vertex]

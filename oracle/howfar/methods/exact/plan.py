@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ from howfar.methods.exact.hierarchy.fringe import label_fringe
 from howfar.methods.exact.hierarchy.rounds import Contraction, Reach, contract
 from howfar.methods.exact.order import BY_CONTRACTION, is_small_world
 from howfar.methods.exact.packing import Hubs, LabelPacker, SidePacker
-from howfar.methods.exact.rows import row_table
+from howfar.methods.exact.rows import Top, row_table
 from howfar.methods.exact.searched import WHAT, Searched, search_labels
 from howfar.methods.exact.sides import Side
 from howfar.methods.exact.sizes import THREAD_BYTES, contraction_memory, usual_memory
@@ -82,7 +82,10 @@ class Planner:
         graph, core_size = self._labeller.graph, _core_size(self._graph.vertices, compact)
         workshop = replace(self._workshop, leaner=_leaner(self._graph, compact))
         searched = _core_size(core_size, compact=False) if compact else core_size
-        workshop.admit(WHAT, graph, memory=contraction_memory(graph, 1), later=usual_memory(graph, searched))
+        if compact or not is_small_world(graph):
+            workshop.admit(
+                WHAT, graph, memory=contraction_memory(graph, 1), later=usual_memory(graph, searched)
+            )
         workshop.progress("surveying the graph")
         key = vertex_keys(graph.forward)
         earlier = self._labeller.made if core_size == self._labeller.core_size else []
@@ -220,7 +223,8 @@ class _Labeller:
         )
         cell[core.ids], cells[: len(searched.rows.cells)] = searched.rows.cell, searched.rows.cells
         rows = Rows(graph.component, cell, cells, key)
-        packers, (tops, tables, ranked) = self._packers(searched, rows, reach), searched.labels
+        packers, (_, tables, ranked) = self._packers(searched, rows, reach), searched.labels
+        tops = cast(list[Top], searched.labels.tops)  # those of a core never come from waves
         width = packers[0].packer.shape.width
         sides = [Side(row_table(top, width), each) for top, each in zip(tops, tables, strict=True)]
         pack = ExpandingPacker(hierarchy, sides, [top.hop for top in tops], Hubs.of(rows, ranked), packers)

@@ -11,21 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
-from howfar.graph.searches import as_int, directions, grow_best_tree, grow_tree, has_equal_weights, new_tied
+from howfar.graph.searches import as_int, grow_best_tree, grow_tree, has_equal_weights, new_tied
 from howfar.graph.ties import Ties
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import LINE
-from howfar.methods.exact.waves import WAVES, spread_waves
+from howfar.methods.surveying import SurveyedRows
 from howfar.records.bunch import HEADER
 from howfar.records.column import SLACK
 from howfar.records.distances import store_distance
-from howfar.records.hops import AT_HUB
+from howfar.records.indices import shape_for
 from howfar.records.keys import vertex_keys
-from howfar.records.packing import NO_CELL, Rows
+from howfar.records.packing import NO_CELL, Rows, estimate_bytes
 from howfar.workshop.workshop import Threads, Workshop
 
 _LINES = range(2, 5)
 """The cache lines that a record's header and row may fill."""
+_SURVEYED_LINES = range(2, 65)
+"""The same where waves find the rows, at next to no cost, so long as the store does not grow."""
+_SURVEYED_SHARE = 1 / 16  # of a component
+_AT_ONCE = 2**12  # vertices
 _ROW_COST = 0.4
 """What a query pays for a byte of row, which it only scans, against a byte of table, which it merges."""
 
@@ -40,21 +44,51 @@ class Top(NamedTuple):
     farthest: float
 
 
-def choose_rows(graph: Graph, order: NDArray[np.int32], width: int, sample: list[NDArray[np.int32]]) -> Rows:
+class Sampled(NamedTuple):
+    """Some hubs, and how many entries of an average label each stands for."""
+
+    hubs: NDArray[np.int32]
+    entries: NDArray[np.float64]
+
+
+def choose_rows(
+    graph: Graph,
+    order: NDArray[np.int32],
+    width: int,
+    sample: Sampled,
+    *,
+    by_waves: bool = False,
+    paths: bool = False,
+) -> Rows:
     """Rows of the length that makes the sampled labels cheapest to read. A small component's are shorter."""
     component, sizes = graph.component, np.bincount(graph.component)
     by_component = order[np.argsort(component[order], kind="stable")]
     place = np.empty(len(order), np.int32)
     place[by_component] = np.arange(len(order)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    sampled, labels = place[np.concatenate(sample)], len(sample) * len(directions(graph))
+    sampled = place[sample.hubs]
+
+    def keys(cells: int) -> float:
+        return float(sample.entries[sampled >= cells].sum())
 
     def cost(cells: int) -> float:
-        return _ROW_COST * cells * width + np.count_nonzero(sampled >= cells) / labels * (4 + width)
+        return _ROW_COST * cells * width + keys(cells) * (4 + width)
 
-    longest = min(((lines * LINE - HEADER) // width for lines in _LINES), key=cost)
-    cells = np.minimum(np.sqrt(sizes), longest).astype(np.int32)
+    def size(cells: int) -> float:
+        return estimate_bytes(shape_for(width, 0, cells), 1, cells, keys(cells)) + paths * (
+            cells + keys(cells)
+        )
+
+    longest, most = min(_lengths(_LINES, width), key=cost), np.sqrt(sizes)
+    if by_waves:
+        no_larger = (each for each in _lengths(_SURVEYED_LINES, width) if size(each) <= size(longest))
+        longest, most = min(no_larger, key=cost), np.maximum(most, _SURVEYED_SHARE * sizes)
+    cells = np.minimum(most, longest).astype(np.int32)
     cell = np.where(place < cells[component], place, np.int32(NO_CELL))
     return Rows(component, cell, cells, vertex_keys(graph.forward))
+
+
+def _lengths(lines: range, width: int) -> list[int]:
+    return [(count * LINE - HEADER) // width for count in lines]
 
 
 def row_hubs(rows: Rows) -> NDArray[np.int32]:
@@ -67,14 +101,14 @@ def search_top(
     outward: Arcs, seconds: NDArray[np.float64] | None, ties: Ties, rows: Rows, workshop: Workshop
 ) -> Top:
     """One search a cell, from its hub in every component at once, along the arcs that lead away from it."""
-    cells, hubs = int(rows.cells.max()), row_hubs(rows)
+    cells, hubs, equal_weights = int(rows.cells.max()), row_hubs(rows), has_equal_weights(outward)
     distance, hop = np.empty((cells, len(rows.cell))), np.empty((cells, len(rows.cell)), np.int32)
     second = np.empty((0 if seconds is None else cells, len(rows.cell)))
 
-    def by_dijkstra(cell: int) -> float:
+    def search(cell: int) -> float:
         roots = hubs[rows.cell[hubs] == cell]
         if seconds is None:
-            tree = grow_tree(outward, roots, False)
+            tree = grow_tree(outward, roots, equal_weights)
         else:
             tree, second[cell] = grow_best_tree(
                 outward, seconds, roots, ties, new_tied(len(seconds) + len(roots))
@@ -82,20 +116,11 @@ def search_top(
         settled, distance[cell], hop[cell] = tree
         return float(distance[cell, settled[-1]])
 
-    def by_waves(first: int) -> float:
-        share, front = slice(first, first + WAVES), np.zeros(len(rows.cell), np.int64)
-        roots = hubs[(first <= rows.cell[hubs]) & (rows.cell[hubs] < first + WAVES)]
-        front[roots] = 1 << (rows.cell[roots].astype(np.int64) - first)
-        distance[share], hop[share] = np.inf, AT_HUB
-        distance[rows.cell[roots], roots] = 0
-        return spread_waves(outward, front, distance[share], hop[share])
-
-    search, step = (by_waves, WAVES) if seconds is None and has_equal_weights(outward) else (by_dijkstra, 1)
-    firsts, farthest = range(0, cells, step), 0.0
-    with Threads(workshop.threads).results(search, firsts) as reaches:
+    farthest = 0.0
+    with Threads(workshop.threads).results(search, range(cells)) as reaches:
         for done, reach in enumerate(reaches, 1):
             farthest = max(farthest, reach)
-            workshop.progress("searching from the top hubs", done, len(firsts))
+            workshop.progress("searching from the top hubs", done, cells)
     return Top(distance, hop, second, farthest)
 
 
@@ -116,6 +141,15 @@ def row_table(top: Top, width: int) -> RowTable:
     table = RowTable(cells * width, cells, width, buffer, np.ascontiguousarray(top.second.T))
     _transpose(top.distance, table)
     return table
+
+
+def surveyed_table(surveyed: SurveyedRows, vertices: int, width: int) -> RowTable:
+    stride = width * (cells := sum(each.hubs for each in surveyed.surveys))
+    buffer = np.empty(vertices * stride + 2 * SLACK, np.uint8)
+    rows = buffer[SLACK:-SLACK].reshape(vertices, stride)
+    for start in range(0, vertices, _AT_ONCE):
+        rows[start : start + _AT_ONCE] = surveyed.stored(range(start, min(start + _AT_ONCE, vertices)), width)
+    return RowTable(stride, cells, width, buffer, np.empty((vertices, 0)))
 
 
 def empty_row_table(like: RowTable) -> RowTable:

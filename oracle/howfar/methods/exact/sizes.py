@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from howfar.graph.graph import Graph
 from howfar.graph.searches import directions
+from howfar.graph.waves import WAVE_BYTES
 from howfar.kernels.memory import LINE
 from howfar.methods.exact.allowance import Bytes
 from howfar.methods.exact.tables import MEMBER
@@ -14,6 +15,7 @@ THREAD_BYTES = 96 * 2**20
 """The most that a piece takes while it is contracted, or a shard while it is written."""
 _LARGEST_BATCH = 0.2  # of all the keys
 _THREAD_BYTES_A_VERTEX = 72
+_SURVEYED_CELL_BYTES = 1.5
 _TREE_BYTES = 100 * 2**20
 _USUAL_LABEL_BYTES = 2500
 
@@ -36,12 +38,14 @@ def ordering_memory(graph: Graph, threads: int) -> int:
 
 
 class Sizes:
-    def __init__(self, graph: Graph, rows: Rows, width: int, paths: bool) -> None:
+    def __init__(self, graph: Graph, rows: Rows, width: int, paths: bool, by_waves: bool) -> None:
         sides = len(directions(graph))
         self._vertices, self._labels = graph.vertices, sides * graph.vertices
         self._arcs = sides * len(graph.forward.head)
         self._shape = shape_for(width, 0, int(rows.cells.max()))
         self._paths, self._second = paths, graph.second is not None
+        self._cell_bytes = _SURVEYED_CELL_BYTES if by_waves else 8 + 4 + 16 * self._second
+        self._thread_bytes = self._vertices * (_THREAD_BYTES_A_VERTEX + by_waves * WAVE_BYTES)
         self._second_bytes = width if graph.measures else 0
         self.cells = sides * int(rows.cells[rows.component].sum())
 
@@ -56,9 +60,9 @@ class Sizes:
         return Bytes(distances, distances + self._paths * (self.cells + keys))
 
     def memory(self, keys: float, threads: int) -> int:
-        rows = self._labels * self._shape.cells * (8 + 4 + self._shape.width + 16 * self._second)
+        rows = self._labels * self._shape.cells * (self._cell_bytes + self._shape.width)
         tables = 16 * self._labels + keys * (
             MEMBER.itemsize + _LARGEST_BATCH * ENTRY.itemsize + 10 * self._second
         )
         writer = min(THREAD_BYTES, 3 * ENTRY.itemsize * (self.cells + keys))
-        return int(rows + tables + threads * max(_THREAD_BYTES_A_VERTEX * self._vertices, writer))
+        return int(rows + tables + threads * max(self._thread_bytes, writer))

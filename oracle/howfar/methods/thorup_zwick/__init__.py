@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from howfar.methods.method import DEFAULT_K, Method
+from howfar.methods.method import DEFAULT_K, Method, Variant
 from howfar.methods.thorup_zwick.plan import plan
 from howfar.methods.thorup_zwick.search import BINARY, LINEAR
 from howfar.queries.landmarks import LANDMARK_TIGHTEST
@@ -14,6 +14,6 @@ METHOD = Method(
     plan=plan,
     stretch=lambda options: 2 * (options.k or DEFAULT_K) - 1,
     strategies={"tightest": TIGHTEST, "linear": LINEAR, "binary": BINARY},
-    landmark_strategies={"tightest": LANDMARK_TIGHTEST, "linear": LINEAR, "binary": BINARY},
+    variants=[Variant("tightest", LANDMARK_TIGHTEST, lambda view: view.has_landmarks)],
     true_distances=True,
 )

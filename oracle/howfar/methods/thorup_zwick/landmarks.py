@@ -18,12 +18,14 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
 from howfar.graph.searches import grow_tree, has_equal_weights
+from howfar.graph.waves import suits_waves
 from howfar.methods.method import Blueprint
+from howfar.methods.surveying import Surveyor
 from howfar.methods.thorup_zwick.clusters import RUN_ENTRIES
 from howfar.methods.thorup_zwick.groups import GroupPacker, groups_of
 from howfar.methods.thorup_zwick.plan import GrownBunches, blueprint_of
 from howfar.records.column import Packed
-from howfar.records.distances import width_for
+from howfar.records.distances import FLOAT_WIDTH, width_for
 from howfar.records.hops import EDGE
 from howfar.records.indices import shape_for
 from howfar.records.landmarks import GROUP, GROUP_BYTES
@@ -34,6 +36,8 @@ from howfar.workshop.workshop import Workshop
 
 _SMALLEST_SHARE = 1 / 16
 """Of the largest component. Smaller ones have too few of the pairs to be worth the bytes."""
+_MORE_PADDING = 8  # bytes a record, in case
+_WHAT, _STAGE = "an oracle with landmarks", "searching from the landmarks"
 
 
 class Price(NamedTuple):
@@ -54,60 +58,53 @@ class Landmarks(Protocol):
         """The bunches, with no more than the landmarks that were found."""
 
 
-@dataclass(frozen=True)
 class Shop:
-    """Landmarks for these bunches: in two bits where the rows came from waves, and else as more cells."""
+    """Landmarks for some bunches: in two bits where waves suit the graph, and else as more cells."""
 
-    graph: Graph
-    bunches: GrownBunches
-
-    @property
-    def _sizes(self) -> NDArray[np.int64]:
-        return np.bincount(self.graph.component)
-
-    @property
-    def _served(self) -> NDArray[np.bool_]:
-        """By component."""
-        return np.asarray(self._sizes >= _SMALLEST_SHARE * self._sizes.max())
+    def __init__(self, graph: Graph, bunches: GrownBunches) -> None:
+        self._graph, self._bunches, self._paths = graph, bunches, bunches.packer.arcs is not None
+        sizes = np.bincount(graph.component)
+        self._served_components = sizes >= _SMALLEST_SHARE * sizes.max()
+        self._served = self._served_components[graph.component]
+        self._candidates = (sizes - bunches.packer.rows.cells)[self._served_components]
+        self._in_groups = bunches.surveyed is not None or suits_waves(graph)
 
     def price(self, with_hops: bool) -> Price:
-        served, bunches = self._served[self.graph.component], self.bunches
-        count, degree = int(served.sum()), np.diff(self.graph.forward.first)[served]
-        spare_vertices = self._sizes - bunches.packer.rows.cells
-        if not bunches.surveyed:
-            # Lines that were padded fill up, and new next hops name a few more edges.
-            fixed = count * (8 + with_hops * EDGE / 2)
-            return Price(
-                fixed,
-                count * (bunches.packer.shape.width + with_hops),
-                1,
-                int(spare_vertices[self._served].min()),
-            )
-        fixed = 4 * self.graph.vertices + with_hops * (8 * count + 4 * int(degree.sum()))
-        of_a_lot = GROUP_BYTES * count + with_hops * 8 * int(np.frexp(degree)[1].sum())
-        return Price(fixed, of_a_lot, GROUP, int(spare_vertices.max()))
+        served = int(self._served.sum())
+        if not self._in_groups:
+            fixed = served * (_MORE_PADDING + with_hops * EDGE / 2)  # new next hops name a few more edges
+            cell = self._bunches.packer.shape.width + with_hops
+            return Price(fixed, served * cell, 1, int(self._candidates.min()))
+        degree = np.diff(self._graph.forward.first)[self._served]
+        fixed = 4 * self._graph.vertices + with_hops * (8 * served + 4 * int(degree.sum()))
+        group = GROUP_BYTES * served + with_hops * 8 * int(np.frexp(degree)[1].sum())
+        return Price(fixed, group, GROUP, int(self._candidates.max()))
 
     def find(self, count: int, workshop: Workshop) -> Landmarks:
-        graph, bunches = self.graph, self.bunches
-        served, cells = self._served[graph.component], bunches.packer.rows.cells
-        place = bunches.rank - cells[graph.component]
-        place[~served | (place >= count)] = NO_CELL
-        folder = workshop.new_folder()
-        if bunches.surveyed:
-            surveyor, keep = bunches.surveyed.surveyor, partial(groups_of, folder=folder)
-            workshop.admit(
-                "landmarks", graph, spill=int(count / GROUP * self.price(bool(bunches.packer.arcs)).of_a_lot)
-            )
-            found = surveyor.survey_all(
-                "searching from the landmarks", place, keep, graph, workshop.holding(bunches.held)
-            )
-            return _Groups(bunches, GroupPacker(found, served, graph.forward, surveyor.choice_starts, 0))
-        workshop.admit("landmarks", graph, spill=count * int(served.sum()) * ENTRY.itemsize)
-        task = _CellTask(graph.forward, place, cells[graph.component], folder, bunches.block_bits)
+        place = self._bunches.rank - self._bunches.packer.rows.cells[self._graph.component]
+        place[~self._served | (place >= count)] = NO_CELL
+        find = self._find_groups if self._in_groups else self._find_cells
+        return find(place, count, workshop.holding(self._bunches.held))
+
+    def _find_groups(self, place: NDArray[np.int32], count: int, workshop: Workshop) -> Landmarks:
+        graph, size = self._graph, int(count / GROUP * self.price(self._paths).of_a_lot)
+        surveyor = Surveyor.of(graph.forward, graph.forward, self._paths)
+        workshop.admit(_WHAT, graph, memory=surveyor.thread_bytes, spill=2 * size)
+        keep = partial(groups_of, folder=workshop.new_folder())
+        found = surveyor.survey_all(_STAGE, place, keep, graph, workshop)
+        return _Groups(
+            self._bunches, GroupPacker(found, self._served, graph.forward, surveyor.choice_starts, 0)
+        )
+
+    def _find_cells(self, place: NDArray[np.int32], count: int, workshop: Workshop) -> Landmarks:
+        graph, bits, folder = self._graph, self._bunches.block_bits, workshop.new_folder()
+        workshop.admit(_WHAT, graph, spill=count * int(self._served.sum()) * (ENTRY.itemsize + FLOAT_WIDTH))
+        task = _CellTask(graph.forward, place, self._bunches.packer.rows.cells[graph.component], folder, bits)
         step = math.ceil(RUN_ENTRIES / graph.vertices)
-        parts = [range(start, min(start + step, count)) for start in range(0, count, step)]
-        spill = Spill(folder, workshop.map("searching from the landmarks", task, parts), bunches.block_bits)
-        return _Cells(bunches, spill, self._served, graph.integral)
+        runs = workshop.map(
+            _STAGE, task, [range(count)[start : start + step] for start in range(0, count, step)]
+        )
+        return _Cells(self._bunches, Spill(folder, runs, bits), self._served_components, graph.integral)
 
 
 def _with_note(blueprint: Blueprint, count: int) -> Blueprint:

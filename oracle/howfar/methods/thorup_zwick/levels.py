@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
 from howfar.graph.heap import new_heap, pop, prefetch_arcs, push
+from howfar.graph.searches import as_int, dequeue, enqueue, has_equal_weights
 from howfar.kernels.jit import kernel
 from howfar.methods.thorup_zwick.crossroads import crossroads
 from howfar.records.keys import vertex_keys
@@ -110,29 +111,39 @@ def _pivots(arcs: Arcs, level: NDArray[np.int8], levels: int) -> Pivots:
     for i in reversed(range(levels)):
         if i < levels - 1:
             pivots.vertex[i], pivots.distance[i] = pivots.vertex[i + 1], pivots.distance[i + 1]
-        claim_nearest(arcs, np.flatnonzero(level == i), pivots.vertex[i], pivots.distance[i])
+        sources = np.flatnonzero(level == i)
+        if i == 0 and level.min() == 0:  # every vertex is a source, or above: there is nothing to search for
+            sources = sources[pivots.distance[0, sources] > 0]
+            pivots.vertex[0, sources], pivots.distance[0, sources] = sources, 0.0
+        else:
+            claim_nearest(arcs, sources, pivots.vertex[i], pivots.distance[i], has_equal_weights(arcs))
     return pivots
 
 
 @kernel
 def claim_nearest(
-    arcs: Arcs, sources: NDArray[np.int64], nearest: NDArray[np.int32], distance: NDArray[np.float64]
+    arcs: Arcs,
+    sources: NDArray[np.int64],
+    nearest: NDArray[np.int32],
+    distance: NDArray[np.float64],
+    equal_weights: bool,
 ) -> None:
     """Dijkstra from all sources at once. They take the vertices that they are strictly nearer to."""
-    heap, size = new_heap(len(arcs.head) + len(sources)), 0
+    queue, size, taken = new_heap(len(arcs.head) + len(sources)), as_int(0), as_int(0)
     for source in sources:
         if distance[source] > 0:
             nearest[source], distance[source] = source, 0.0
-            size = push(heap, size, 0.0, source)
+            size = enqueue(queue, taken, size, 0.0, source, equal_weights)
     while size:
-        reached, vertex, size = pop(heap, size)
+        reached, vertex, size = dequeue(queue, taken, size, equal_weights)
+        taken += 1
         if reached > distance[vertex]:
             continue
         for arc in range(arcs.first[vertex], arcs.first[vertex + 1]):
             head, further = arcs.head[arc], reached + arcs.weight[arc]
             if further < distance[head]:
                 nearest[head], distance[head] = nearest[vertex], further
-                size = push(heap, size, further, head)
+                size = enqueue(queue, taken, size, further, as_int(head), equal_weights)
                 prefetch_arcs(arcs, head)
 
 
@@ -142,7 +153,7 @@ def nearest_sources(
     """Each vertex's nearest source and the distance to it, or OUTSIDE and inf."""
     vertices = len(arcs.first) - 1
     nearest, distance = np.full(vertices, OUTSIDE, np.int32), np.full(vertices, math.inf)
-    claim_nearest(arcs, sources.astype(np.int64), nearest, distance)
+    claim_nearest(arcs, sources.astype(np.int64), nearest, distance, has_equal_weights(arcs))
     return nearest, distance
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.searches import grow_tree, has_equal_weights
 from howfar.graph.waves import suits_waves
 from howfar.methods.method import DEFAULT_K, Blueprint
 from howfar.methods.surveying import SurveyedRows, Surveyor
@@ -25,7 +26,6 @@ from howfar.methods.thorup_zwick.levels import (
     draw,
     expected_entries,
     has_long_tail,
-    nearest_sources,
     predict_keys,
 )
 from howfar.records.column import Packed, choose_block_bits
@@ -126,7 +126,8 @@ def _held_bytes(vertices: int, levels: int) -> int:
 
 def _eccentricity(arcs: Arcs, hierarchy: Hierarchy) -> float:
     """How far the first top-level vertex of each component reaches: close to the longest stored distance."""
-    _, distance = nearest_sources(arcs, np.flatnonzero(hierarchy.rows.cell == 0))
+    roots = np.flatnonzero(hierarchy.rows.cell == 0).astype(np.int32)
+    distance = grow_tree(arcs, roots, has_equal_weights(arcs)).distance
     return float(distance.max(where=distance < np.inf, initial=0))
 
 
