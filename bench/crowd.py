@@ -13,7 +13,7 @@ from bench.quality import truth_of
 from bench.worlds import write_power_law
 
 VERTICES, EDGES, MAX_SIZE, MEMORY = 5_000_000, 50_000_000, 4 * 10**9, 6 * 10**9
-_SOURCES = 20
+_SOURCES = 10
 
 
 def _build(graph: Path, store: Path, max_size: int) -> tuple[howfar.Info, float]:

@@ -31,7 +31,7 @@ _BATCH_GROWTH = 1.5
 """Larger batches prune later, and smaller ones move the tables more often."""
 _TASKS_A_THREAD = 8
 _RUN_ENTRIES = 2**18
-_VERTEX_COST, _KEY_COST = 8, 200
+_VERTEX_COST, _KEY_COST = 8, 300
 """In arcs of a wave: what a vertex adds to a step, and what a key costs a pruned search beside the label."""
 
 

@@ -18,6 +18,7 @@ from howfar.graph.graph import Arcs
 from howfar.graph.heap import Heap
 from howfar.graph.searches import Tied, as_int, dequeue, dequeue_best, enqueue, new_tied
 from howfar.graph.ties import Ties, is_better
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch_bytes
 from howfar.methods.exact.rows import row_at
@@ -71,6 +72,7 @@ def search_hubs(
     search: Search, hubs: NDArray[np.int32], batch_start: int, scratch: Scratch, run: Run
 ) -> tuple[int, int]:
     """Search from hubs while one more is sure to fit. Returns how many were searched, and their entries."""
+    search, scratch, run = borrowed((search, scratch, run))
     tables, from_hub = search.of_hubs.tables, scratch.from_hub
     first, members, _ = tables
     count = as_int(0)
