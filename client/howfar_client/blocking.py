@@ -10,9 +10,8 @@ from howfar_client.building import run_build
 from howfar_client.client import AsyncClient, BaseClient
 from howfar_client.oracle import AsyncRemoteOracle, BaseOracle
 from howfar_client.transport import Blocking, finish
-from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildKeywords
-from howfar_model.queries import Place, as_place
+from howfar_model.queries import Place, as_sought
 from howfar_model.results import Info, OnProgress
 
 P = ParamSpec("P")
@@ -67,11 +66,8 @@ class RemoteOracle(BaseOracle):
     sample_ids = _blocking(AsyncRemoteOracle.sample_ids)
 
     def __contains__(self, u: Place) -> bool:
-        try:
-            place = as_place(u, lenient=True)
-        except InvalidInputError:
-            return False
-        return bool(self.contains(place)[0])
+        place = as_sought(u)
+        return place is not None and bool(self.contains(place)[0])
 
     @property
     def info(self) -> Info:

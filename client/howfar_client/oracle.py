@@ -326,6 +326,8 @@ class AsyncRemoteOracle(BaseOracle):
     async def sample_ids(self, count: int) -> IdArray:
         """The ids of `count` distinct random vertices, or of as many as the graph and one reply hold."""
         wanted = whole_number(count, "count", 0, 2**63)
+        if not wanted:
+            return await self._split(Split.no_ids)
         return get_ids(
             (await self._split(lambda split: self._describe(min(wanted, split.limits.ids)))).sample
         )

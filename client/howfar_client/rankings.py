@@ -37,7 +37,7 @@ async def nearest(split: Split, candidates: IdArray, fields: Fields) -> Ranking:
             reply = await ask(split, "Nearest", request)
         distances = get_array(reply, "distances")
         found.append(Ranking(np.zeros(len(distances), np.int64), get_ids(reply.ids), distances))
-    return _end_to_end([_best(found, fields["count"])], candidates)
+    return await _typed(split, _best(found, fields["count"]))
 
 
 async def nearest_each(
@@ -45,7 +45,7 @@ async def nearest_each(
 ) -> Ranking:
     limits, id_bytes = split.limits, split.limits.id_bytes // 2
     if candidates is None:
-        columns, widest = [slice(0, 0)], await _count_vertices(split) if len(origins) > 1 else 1
+        columns, widest = [slice(0, 0)], (await split.info()).vertices if len(origins) > 1 else 1
     else:
         columns = cut(candidates, ids=limits.ids, id_bytes=id_bytes)
         widest = max(1, *(each.stop - each.start for each in columns))
@@ -71,14 +71,12 @@ async def nearest_each(
         _best([await rank(band, column) for column in columns], fields["count"])
         for band in split.paced(bands, _FIRST_CELLS // widest)
     ]
-    return _end_to_end(found, origins if candidates is None else candidates)
+    ranking = _end_to_end(found)
+    return ranking if isinstance(candidates, Points) else await _typed(split, ranking)
 
 
-async def _count_vertices(split: Split) -> int:
-    request = query_pb2.DescribeRequest(oracle=split.oracle, generation=split.generation)
-    info = (await split.caller.call("Describe", request)).info
-    split.generation = info.generation
-    return int(info.vertices)
+async def _typed(split: Split, ranking: Ranking) -> Ranking:
+    return ranking if len(ranking.ids) else ranking._replace(ids=await split.no_ids())
 
 
 async def _ask(split: Split, origins: PlaceArray, candidates: PlaceArray | None, fields: Fields) -> Ranking:
@@ -108,8 +106,7 @@ def _best(rankings: list[Ranking], count: int | None) -> Ranking:
     return Ranking(positions[order], ids[order], distances[order])
 
 
-def _end_to_end(rankings: list[Ranking], like: PlaceArray | None = None) -> Ranking:
-    """A list of no ids does not say of which type they are. They are then `like` those that were given."""
-    if filled := [each for each in rankings if len(each.ids)]:
-        return Ranking._make(map(joined, zip(*filled, strict=True)))
-    return rankings[0]._replace(ids=like[:0].copy()) if isinstance(like, np.ndarray) else rankings[0]
+def _end_to_end(rankings: list[Ranking]) -> Ranking:
+    """Empty ones are left out, since their ids may be of the wrong type."""
+    filled = [each for each in rankings if len(each.ids)]
+    return Ranking._make(map(joined, zip(*filled, strict=True))) if filled else rankings[0]

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from howfar_client.caller import Caller
 from howfar_client.merging import Merger
 from howfar_model.errors import GenerationGoneError, LimitError
-from howfar_proto.v1 import query_pb2
+from howfar_model.queries import IdArray
+from howfar_proto.v1 import common_pb2, query_pb2
 
 T = TypeVar("T")
 
@@ -46,6 +49,21 @@ class Split:
     oracle: str
     generation: str
     """Empty until the first reply, unless the user named one. Every later request asks for it."""
+    described: dict[str, common_pb2.Info]
+    """By oracle, the generation that this client last had described."""
+
+    async def info(self) -> common_pb2.Info:
+        """Of the generation that answers. A generation never changes, so once is enough."""
+        info = self.described.get(self.oracle)
+        if info is None or info.generation != self.generation:
+            request = query_pb2.DescribeRequest(oracle=self.oracle, generation=self.generation)
+            info = self.described[self.oracle] = (await self.caller.call("Describe", request)).info
+            self.generation = info.generation
+        return info
+
+    async def no_ids(self) -> IdArray:
+        """On the wire, a list of no ids does not say of which type they are."""
+        return np.empty(0, np.int64 if (await self.info()).id_type == "int" else object)
 
     def paced(self, parts: Iterable[slice], first: int) -> Iterator[slice]:
         """The parts cut further, for work whose cost is not known: they grow while far within the timeout."""
@@ -67,6 +85,7 @@ class Splitter:
         self.caller = caller
         self.merger = Merger()
         self._limits: Limits | None = None
+        self._described: dict[str, common_pb2.Info] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Splitter, (self.caller,)
@@ -75,7 +94,7 @@ class Splitter:
         if self._limits is None:
             reply = await self.caller.call("Describe", query_pb2.DescribeRequest(oracle=oracle))
             self._limits = Limits.lowest([reply.limits])
-        return Split(self.caller, self._limits, oracle, generation)
+        return Split(self.caller, self._limits, oracle, generation, self._described)
 
     async def run(self, oracle: str, generation: str, work: Callable[[Split], Awaitable[T]]) -> T:
         """The result of `work`, which must be safe to run again from its start."""

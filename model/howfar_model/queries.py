@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sized
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -101,7 +101,10 @@ def as_places(values: Places, lenient: bool) -> PlaceArray:
     """A list of ids, or of points."""
     if isinstance(values, list | tuple) and values and isinstance(values[0], Points):
         return join_points(values)
-    return values if isinstance(values, Points) else as_ids(values, lenient)
+    try:
+        return values if isinstance(values, Points) else as_ids(values, lenient)
+    except InvalidInputError as error:
+        raise _offering_points(error, values) from None
 
 
 def as_place(value: Place, lenient: bool) -> PlaceArray:
@@ -109,10 +112,32 @@ def as_place(value: Place, lenient: bool) -> PlaceArray:
     if type(value) is int and -(2**63) <= value < 2**63:
         return np.array([value], np.int64)
     if not isinstance(value, Points):
-        return as_ids([as_id(value, lenient)])
+        try:
+            return as_ids([as_id(value, lenient)])
+        except InvalidInputError as error:
+            raise _offering_points(error, value) from None
     if len(value) != 1:
         raise InvalidInputError(f"expected one point here, not {len(value):,}. Pick one, as in points[0].")
     return value
+
+
+def as_sought(value: Place) -> PlaceArray | None:
+    """The u of `u in oracle`, or None for what can be no id."""
+    try:
+        return as_place(value, lenient=True)
+    except InvalidInputError:
+        if isinstance(value, Points):
+            raise
+        return None
+
+
+def _offering_points(error: InvalidInputError, values: Any) -> InvalidInputError:
+    """Pairs of fractions are no ids, and do not say whether the longitude or the latitude comes first."""
+    with suppress(TypeError, ValueError, OverflowError):
+        numbers = np.asarray(values, np.float64)
+        if numbers.shape[-1:] == (2,) and np.isfinite(numbers).all() and not exactly_whole(numbers).all():
+            return InvalidInputError(f"{error} Give coordinates as Points(lon=..., lat=...).")
+    return error
 
 
 def as_sides(us: Side, vs: Side, lenient: bool) -> tuple[PlaceArray, PlaceArray]:

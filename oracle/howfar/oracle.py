@@ -26,6 +26,7 @@ from howfar_model.queries import (
     as_place,
     as_places,
     as_sides,
+    as_sought,
     by_measure,
     matrix_too_large,
     measure_names,
@@ -83,11 +84,8 @@ class Oracle:
         return self.__copy__()
 
     def __contains__(self, u: Place) -> bool:
-        try:
-            place = as_place(u, lenient=True)
-        except InvalidInputError:
-            return False
-        return bool(Inquiry(self._open_engine(), threads=1).contains(place)[0])
+        place = as_sought(u)
+        return place is not None and bool(Inquiry(self._open_engine(), threads=1).contains(place)[0])
 
     @overload
     def distance(

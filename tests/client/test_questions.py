@@ -129,6 +129,15 @@ QUESTIONS = {
         for us, candidates in ((ids(40), ids(40, 1)), (points(20), points(20, 1)), (points(18), None))
         for choice in ((), (3, None, True), (None, 6 if o.info.profile is None else 90))
     ],
+    "nothing found": lambda o: (
+        o.nearest(11, []),
+        o.nearest(11, count=0),
+        o.nearest(11, ["x"], **NAN),
+        o.nearest(FAR, within=5, **NAN),
+        o.nearest(11, points(0)),
+        o.nearest_each([], None),
+        o.sample_ids(0),
+    ),
     "paths": lambda o: (
         o.path(11, 45),
         o.path(11, 11),
@@ -164,6 +173,7 @@ FAULTS = [
     lambda o: o.distance(11, FAR),
     lambda o: o.distance(Points(lon=0.03, lat=0, within=10), 11),
     lambda o: o.distance(points(2), 11),
+    lambda o: points(2) in o,
     lambda o: o.distances(ids(40, odd={30: 7}), points(40, far=20)),
     lambda o: o.distances(7, points(40, far=20)),
     lambda o: o.distances(ids(40, odd={30: 7}), "11"),
@@ -199,7 +209,7 @@ def assert_same(answer, expected):
         for ours, theirs in zip(answer, expected, strict=True):
             assert_same(ours, theirs)
     elif isinstance(expected, np.ndarray | float):
-        assert_array_equal(answer, expected, strict=np.size(expected) > 0)
+        assert_array_equal(answer, expected, strict=True)
     else:
         assert answer == expected
 

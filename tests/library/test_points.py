@@ -118,3 +118,13 @@ def test_oracle_without_coordinates_says_how_to_get_them(tmp_path):
 def test_bad_points_are_refused_with_the_cause(keywords, words):
     with pytest.raises(howfar.InvalidInputError, match=words):
         Points(**keywords)
+
+
+def test_bare_coordinates_are_refused_with_the_cure(tmp_path):
+    oracle = placed(tmp_path / "store", [9.1, 9.2], [45.5, 45.5])
+    with pytest.raises(howfar.InvalidInputError, match=r"Points\(lon="):
+        oracle.distance((9.1, 45.5), 1)
+    with pytest.raises(howfar.InvalidInputError, match=r"Points\(lon="):
+        oracle.matrix(np.array([(9.1, 45.5)]), [1])
+    with pytest.raises(howfar.InvalidInputError, match="one point"):
+        _ = Points(lon=[9.1, 9.2], lat=[45.5, 45.5]) in oracle
