@@ -9,7 +9,7 @@ from itertools import combinations
 from numbers import Integral
 
 from howfar_model.cells import Sample, is_numeric, units_row
-from howfar_model.directions import direction_column, says_direction
+from howfar_model.directions import direction_column, passed_over
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import (
     are_twins,
@@ -24,9 +24,12 @@ from howfar_model.names import (
     ways_back,
     words,
 )
+from howfar_model.nodes import named_points, names_degrees
 from howfar_model.options import ReadOptions, flag
 
 _NEGATED = {"header": "--no-header", "directed": "--undirected"}
+_CLOSING_WORDS = {"cost", "minutes"}
+"""In pairs so called, pgRouting and ArcGIS close a direction by a negative value, whatever the weight is."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +157,8 @@ def choose_columns(
             ends = [at for at in ends if at > max(source, target)]
         source = ends.pop(0) if source is None else source
         target = ends.pop(0) if target is None else target
+        if names and options.source is options.target is None:
+            _refuse_points(names, source, target)
         # Names that say nothing leave the positions to speak, as in a table without a header.
         if names and weight_is_open and ends and is_numeric(sample(ends[0])):
             weight = None if names_no_weight(names[ends[0]]) else ends[0]
@@ -195,6 +200,14 @@ def choose_attributes(
     return _completed(chosen, lambda at: sample(at - 2), options, declared=declared)
 
 
+def _refuse_points(names: Sequence[str], *ends: int) -> None:
+    if any(at in ends and names_degrees(names[at]) for point in named_points(names) for at in point):
+        raise InvalidInputError(
+            f"{listed(names)} are the columns of points, not of edges. Points go with a map or a graph, as "
+            "its --coordinates or in a query. If these are edges, name their ends with --source and --target."
+        )
+
+
 def _likely_ends(names: Sequence[str], columns: list[int]) -> list[int]:
     """Of columns without usual names, the source and the target: twins, or else the first two."""
     pairs = list(combinations(columns, 2))
@@ -212,12 +225,7 @@ def _completed(chosen: Columns, sample: Sample, options: ReadOptions, *, declare
     free = [at for at in range(len(names)) if at not in chosen.wanted]
     direction = None if declared else direction_column(names, free, sample)
     if not declared and direction is None and options.directed is None:
-        warnings += [
-            f"The column {names[at]!r:.40} was not used: its values say nothing of one-way edges. "
-            "Give --directed if each row runs one way, else --undirected."
-            for at in free
-            if says_direction(names[at])
-        ]
+        warnings += filter(None, (passed_over(names[at]) for at in free))
     pairs = {} if declared else {ahead: back for ahead, back in ways_back(names).items() if back in free}
     if weight is None and not options.unweighted:
         rest = [at for at in free if at not in (direction, *pairs.values())]
@@ -228,7 +236,8 @@ def _completed(chosen: Columns, sample: Sample, options: ReadOptions, *, declare
             f"No weight was found beside {chosen.label(chosen.also)}, so routes have the fewest edges. "
             "If that is meant, give --unweighted. If it is the weight, give --weight in place of --also."
         )
-    costs = [at for at in pairs if words(names[at]) == "cost"]
+    closing = (at for at in pairs if _CLOSING_WORDS & set(words(names[at]).split()))
+    costs = sorted(closing, key=lambda at: words(names[at]) != "cost")
     back = {at: pairs[at] for at in (weight, *costs[: weight not in pairs], chosen.also) if at in pairs}
     chosen = replace(chosen, weight=weight, direction=direction, back=back, warnings=tuple(warnings))
     return replace(chosen, words=_value_words(chosen))

@@ -11,15 +11,17 @@ from numpy.typing import NDArray
 
 from howfar_model.cells import Sample, as_text
 from howfar_model.errors import InvalidInputError
-from howfar_model.names import words
+from howfar_model.names import names_a_weight, words
 from howfar_model.spellings import Cell
 from howfar_model.weights import Place
 
 CLOSED, FORWARD, BACKWARD, BOTH = range(4)
 """The ways that an edge is open, as bits."""
 
-_ONE_WAY = re.compile(r"(?:is )?(?:one ?way|directed|unidirectional)")
-_TWO_WAY = re.compile(r"(?:is )?(?:two ?way|undirected|bi ?directional|both ways)")
+_FLAG = "(?:(?:is|osm|road|street|edge|link) )?(?:{})(?: (?:yn|flag|ind|indicator|code|road|street))?"
+_ONE_WAY = re.compile(_FLAG.format("one ?way|directed|unidirectional"))
+_TWO_WAY = re.compile(_FLAG.format("two ?way|undirected|bi ?directional|both (?:ways|directions)"))
+_ABOUT_WAYS = re.compile(r"\b(?:one|two) ?way\b")
 _DIRECTION = re.compile(r"(?:(?:travel|traffic|traf|flow) ?)?dir(?:ection)?(?: (?:of )?travel)?")
 _TYPE = re.compile(r"(?:edge )?(?:type|kind)")
 _YES, _NO = {"true", "yes", "y", "1"}, {"false", "no", "n", "0"}
@@ -39,9 +41,17 @@ def _folded(value: object) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", re.sub(r"(?<=\w)[-_]", " ", as_text(value).lower()))
 
 
-def says_direction(name: str) -> bool:
-    """Whether the name promises a direction, whatever the values are."""
-    return any(kind.fullmatch(words(name)) for kind in (_ONE_WAY, _TWO_WAY, _DIRECTION))
+def passed_over(name: str) -> str | None:
+    """The warning for a column that is not obeyed, if its name promises a direction."""
+    if _DIRECTION.fullmatch(words(name)):
+        why = "its values say nothing of one-way edges. Give"
+    elif _ABOUT_WAYS.search(words(name)) and not names_a_weight(name):
+        why = "its name leaves open what it means. Call it oneway or twoway for it to count, or give"
+    else:
+        return None
+    return (
+        f"The column {name!r:.40} was not used: {why} --directed if each row runs one way, else --undirected."
+    )
 
 
 def direction_column(names: Sequence[str], free: Sequence[int], sample: Sample) -> int | None:

@@ -30,6 +30,7 @@ _AXES = (
 )
 """Longitude and latitude, the plainer names first."""
 _ROW_NAME = re.compile(r"(?:^| )(?:id|name|label|title|code|ref)$")
+_AREA = re.compile(r"\b(?:zip|post|postal|country|state|area) code$")
 _IN_DEGREES = re.compile(
     r"(?i)^(?!.*(?:utm|projc|merc)).*(?:\b(?:4326|4269|4258)\b|longlat|latlong|crs84|wgs ?84)", re.DOTALL
 )
@@ -59,6 +60,11 @@ def _by_stem(names: Sequence[str], axis: str) -> dict[str, int]:
     return {stem.strip(): at for at, (stem, found) in enumerate(stems) if found}
 
 
+def names_degrees(name: str) -> bool:
+    """Whether it says longitude or latitude, as `x` and `y` do not."""
+    return any(_by_stem([name], axis) for axis in _AXES[0])
+
+
 def point_columns(names: Sequence[str] | None, first_rows: str) -> tuple[int, int]:
     """The longitude and the latitude of a table with one point a row."""
     points = named_points(names or ())
@@ -73,7 +79,9 @@ def point_columns(names: Sequence[str] | None, first_rows: str) -> tuple[int, in
 
 def row_name_column(names: Sequence[str], points: Sequence[int]) -> int | None:
     """The column that tells the rows of points apart: one called so, or else the first."""
-    named = (at for at, name in enumerate(names) if _ROW_NAME.search(words(name)))
+    named = (
+        at for at, name in enumerate(map(words, names)) if _ROW_NAME.search(name) and not _AREA.search(name)
+    )
     return next(named, None if 0 in points or not names else 0)
 
 
@@ -117,8 +125,9 @@ def own_locations(
     if options.coordinates is not None or len(points := named_points(names)) != 1:
         return None, ()
     lon_name, lat_name = (names[at] for at in points[0])
+    are_plain_axes = not names_degrees(lon_name)
     try:
-        if crs and lon_name.lower() == "x" and not is_in_degrees(crs):
+        if crs and are_plain_axes and not is_in_degrees(crs):
             raise InvalidInputError(
                 f"they are projected ({crs!s:.40}). Convert them to longitude and latitude (EPSG:4326), "
                 "as with osmnx.project_graph(graph, to_latlong=True)."
@@ -134,7 +143,14 @@ def own_locations(
         return None, (
             f"The nodes' {lon_name!r} and {lat_name!r} were left out, so points cannot be asked: {error}",
         )
-    return located if known.any() else None, ()
+    if not known.any():
+        return None, ()
+    doubt = (
+        f"The nodes' {lon_name!r} and {lat_name!r} were taken for longitude and latitude, but may be "
+        "those of a drawing. If they are, do not ask for points. If not, call them lon and lat, "
+        "or give the graph the attribute crs, as EPSG:4326."
+    )
+    return located, (doubt,) if are_plain_axes and not crs else ()
 
 
 def own_names(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from functools import reduce
 from numbers import Real
@@ -126,7 +127,12 @@ class WeightColumn:
                 which[at] = shapes[shape]
                 bare = reduce(lambda text, part: text.replace(part, ""), forms[shapes[shape]].drop, item)
                 item = bare.replace(",", ".")
-            elif isinstance(item, np.timedelta64) or not isinstance(item, Real | Decimal | np.bool_):
+            elif isinstance(item, np.timedelta64 | timedelta):
+                raise InvalidInputError(
+                    f"{place(at)}: weight {item} is a span of time, not a number. "
+                    "Convert the column to the unit that answers should have, as with .dt.total_seconds()."
+                )
+            elif not isinstance(item, Real | Decimal | np.bool_):
                 raise self.bad(
                     place(at), "is missing or NaN" if item is None else f"{item!r:.60} is not a number"
                 )

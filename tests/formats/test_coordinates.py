@@ -145,3 +145,22 @@ def test_osmnx_file_has_the_places_that_networkx_reads(real_graph):
     file = real_graph("small/osmnx-india-small.graphml")
     nodes = nx.read_graphml(file).nodes
     assert places_of(read(file)) == {int(n): (float(nodes[n]["x"]), float(nodes[n]["y"])) for n in nodes}
+
+
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gml])
+@pytest.mark.parametrize(
+    ("axes", "about", "doubted"),
+    [("xy", {}, True), ("xy", {"crs": "epsg:4326"}, False), (("lon", "lat"), {}, False)],
+)
+def test_axes_that_may_be_a_drawings_get_a_warning(write, axes, about, doubted):
+    graph = nx.Graph([(1, 2), (2, 3)], **about)
+    graph.add_nodes_from((node, dict(zip(axes, place, strict=True))) for node, place in PLACES.items())
+    write(graph, file := io.BytesIO())
+    for each in (read(file.getvalue()), read(graph)):
+        assert (places_of(each), warned(each, "drawing")) == (PLACES, doubted)
+
+
+@pytest.mark.parametrize("table", ["name,lat,lon / a,45.5,9.1", "stop_lon,stop_lat / 9.1,45.5"])
+def test_a_table_of_points_is_no_graph(table):
+    assert "columns of points" in refusal(table)
+    assert read(table, source=1, target=2, unweighted=True).vertices == 2

@@ -171,3 +171,14 @@ def test_nodes_of_osmnx_have_their_places():
 def test_places_that_are_not_degrees_are_left_out_with_a_warning(crs, x, words):
     edges = streets(crs, x)
     assert edges.located is None and words in edges.warnings[0]
+
+
+def test_spans_of_time_are_refused_with_the_cure():
+    frame = pd.DataFrame({"u": [1], "v": [2], "time": pd.to_timedelta([90], "s")})
+    assert "total_seconds" in refusal(frame)
+
+
+def test_a_column_of_bytes_that_is_not_used_does_no_harm():
+    frame = pd.DataFrame({"source": [1], "target": [2], "length": [3], "geometry": [b"\1\2\0\0\0\xff"]})
+    for table in (frame, frame.to_parquet()):
+        assert arcs_of(read(table)) == {(1, 2): 3, (2, 1): 3}

@@ -104,3 +104,20 @@ def test_second_weight_follows_each_direction(given):
     table = "source,target,cost,reverse_cost,cost_s,reverse_cost_s / 1,2,4,-1,40,-40 / 2,3,5,7,50,70"
     graph = read(given(table), also="cost_s")
     assert (graph.measures, graph.second.forward.tolist()) == (("cost", "cost_s"), [40, 50, 70])
+
+
+@pytest.mark.parametrize("name", ["ONEWAY_YN", "oneway_flag", "osm_oneway", "OneWayStreet"])
+def test_a_flag_is_obeyed_under_longer_names(given, name):
+    assert arcs_of(read(given(f"u,v,length,{name} / 1,2,4,True / 2,3,5,False"))) == AHEAD | REST
+
+
+@pytest.mark.parametrize("name", ["oneway:bicycle", "not_oneway"])
+def test_a_flag_of_unclear_meaning_gets_a_warning(given, name):
+    graph = read(given(f"u,v,length,{name} / 1,2,4,yes / 2,3,5,no"))
+    assert arcs_of(graph) == BOTH | REST and warned(graph, name)
+
+
+@pytest.mark.parametrize("pair", ["cost_s,reverse_cost_s", "FT_Minutes,TF_Minutes"])
+def test_a_closed_direction_is_closed_for_any_weight(given, pair):
+    graph = read(given(f"u,v,length,{pair} / 1,2,4,8,-1 / 2,3,5,9,9"), weight="length")
+    assert arcs_of(graph) == AHEAD | REST

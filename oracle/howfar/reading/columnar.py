@@ -112,7 +112,12 @@ def _decoded(column: pa.Array) -> pa.Array:
     column = column.storage if isinstance(column, pa.ExtensionArray) else column
     if column.type == pa.binary(_UUID_BYTES):
         return _uuids_as_text(column)
-    return column.cast(pa.string()) if _is_text(column.type) else column
+    if _is_text(column.type):
+        try:
+            return column.cast(pa.string())
+        except pa.ArrowInvalid:
+            return column  # bytes that are no text, such as a geometry
+    return column
 
 
 def _is_text(kind: pa.DataType) -> bool:
