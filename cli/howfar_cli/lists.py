@@ -25,6 +25,7 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 _NUMBER = r"\s*([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))\s*"
 _GEO = re.compile(rf"geo:{_NUMBER},{_NUMBER}(?:,{_NUMBER})?((?:;[^;?]*)*)(?:\?z=[0-9.]+)?", re.IGNORECASE)
 _OTHER_SYSTEM = re.compile(r";crs=(?!wgs84(?:;|$))", re.IGNORECASE)
+_GIVE_POINTS = "give points: as geo:45.46,9.19, or in a table with the columns lon and lat."
 
 
 class Listed(NamedTuple):
@@ -122,7 +123,7 @@ def naming_unknown(**lists: Listed) -> Iterator[None]:
             f"the point {error.vertex}{where} cannot be placed."
             if is_point
             else f"vertex {error.vertex!r}{where} is not in the graph.",
-            error.detail.replace("`within`", "--snap-within"),
+            error.detail.replace("`within`", "--snap-within").replace("give points.", _GIVE_POINTS),
             f"To go on without such {'points' if is_point else 'vertices'}, give --missing nan." * bool(role),
         ]
         raise InvalidInputError(" ".join(filter(None, words))) from None

@@ -2,6 +2,7 @@
 
 import io
 import json
+import struct
 from types import SimpleNamespace
 
 import pyarrow as pa
@@ -147,3 +148,37 @@ BAD = {
 def test_a_bad_file_is_refused_with_the_place_and_the_cause(cause):
     with pytest.raises(InvalidInputError, match=cause):
         read(BAD[cause])
+
+
+def binary(lon, lat, head="0101000000", order="<"):
+    return bytes.fromhex(head) + struct.pack(order + "dd", lon, lat)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",name,geometry\n0,Café,POINT (9.19 45.46)\n1,007,POINT Z (-0.5 51 3)\n",
+        'WKT,name\n"MULTIPOINT ((9.19 45.46))",Café\n"SRID=4326;POINT(-0.5 51)",007\n',
+        f"id,geom\nCafé,{binary(9.19, 45.46, '0101000020E6100000').hex()}\n007,{binary(-0.5, 51).hex()}\n",
+        parquet(name=["Café", "007"], geometry=[binary(9.19, 45.46), binary(-0.5, 51, "0000000001", ">")]),
+        "customer,zip_code,lon,lat\nCafé,20121,9.19,45.46\n007,20121,-0.5,51\n",
+    ],
+    ids=["geopandas", "qgis", "postgis", "geoparquet", "postal codes"],
+)
+@pytest.mark.parametrize("oracle", [MAP, LOCATED])
+def test_exports_of_points(content, oracle):
+    assert plain(read(content, oracle)) == (*WHERE, ["Café", "007"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [("LINESTRING (1 2, 3 4)", "no point"), ("POINT EMPTY", "empty"), ("POINT (5e5 5e6)", "projected")],
+)
+def test_geometry_that_is_no_place_is_refused(cell, words):
+    with pytest.raises(InvalidInputError, match=f"line 2.*{words}"):
+        read(f'id,geometry\n1,"{cell}"\n')
+
+
+def test_ids_beside_a_geometry_stay_ids_where_they_name_vertices():
+    assert read("id,geometry\n7,POINT (1 2)\n", PLAIN).tolist() == [7]
+    assert read("node,geometry\n7,POINT (1 2)\n", LOCATED).tolist() == [7]

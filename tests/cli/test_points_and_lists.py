@@ -99,3 +99,7 @@ def test_ids_and_contains(cli, trips):
     assert cli("ids", trips).text == 'id\na\nb\nc\n"geo:1,2"\nx\ny\n'
     assert cli("contains", trips, "-", stdin="b\nB\n").text == "id,contains\nb,true\nB,false\n"
     assert "Did you mean 'b'?" in cli("query", trips, "a", "B").failure
+
+
+def test_two_measures_are_refused_rather_than_the_last_taken(cli, trips):
+    assert "one measure" in cli("query", trips, "a", "c", "--measure", "km", "--measure=minutes").failure

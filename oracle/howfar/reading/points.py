@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from howfar.reading.arrow import to_numpy
 from howfar.reading.geojson import is_geojson, read_geojson
+from howfar.reading.geometries import axes_of, names_geometry
 from howfar.reading.idlists import Opened, Table, open_list, open_table, read_ids, read_pairs
 from howfar.reading.source import File, naming
 from howfar.reading.text.lines import Text
@@ -46,9 +47,10 @@ def read_ids_or_points(file: File, options: ReadOptions, oracle: Info) -> IdArra
         table = _with_points(opened, options, oracle)
         if table is None or _holds_ids(table, named_ids(table.names or ()), oracle):
             return read_ids(opened, options)
+        names = table.names or ()
         with naming(table.name):
-            point = point_columns(table.names, table.first_rows)
-        return _read_points(table, [point], [row_name_column(table.names or (), point)])[0]
+            point = point_columns(names, table.first_rows) if named_points(names) else _points(names)[0]
+        return _read_points(table, [point], [row_name_column(names, point)])[0]
 
 
 def read_pairs_or_points(file: File, options: ReadOptions, oracle: Info) -> Sequence[IdArray | NamedPoints]:
@@ -68,20 +70,26 @@ def read_pairs_or_points(file: File, options: ReadOptions, oracle: Info) -> Sequ
 
 
 def _with_points(opened: Opened, options: ReadOptions, oracle: Info) -> Table | None:
-    """The table, if its header has a longitude and a latitude, and no column of ids was asked for."""
+    """The table, if its header names coordinates, and no column of ids was asked for."""
     if options.source is not None or options.target is not None:
         return None
+    usual = _points if oracle.coordinates else named_points
     if isinstance(opened, Text):
         sample = sample_table(opened, ANY_SEPARATOR)
         rows = [row.cells for row in sample.rows[:MAX_TITLE_ROWS]]
         comments = [re.split(r"[#%,;|\s]+", comment) for _, comment in sample.comments[:MAX_TITLE_ROWS]]
-        if options.header is False or not any(map(named_points, rows + comments)):
+        if options.header is False or not any(map(usual, rows + comments)):
             if oracle.coordinates and oracle.id_type == "int" and rows and _has_degrees(rows[-1]):
                 with naming(opened.name):
                     point_columns(None, " / ".join(f"{' '.join(row)!r:.80}" for row in rows[:3]))
             return None
-    table = open_table(opened, replace(options, ids=None), ANY_SEPARATOR, named_points)
-    return table if named_points(table.names or ()) else None
+    table = open_table(opened, replace(options, ids=None), ANY_SEPARATOR, usual)
+    return table if usual(table.names or ()) else None
+
+
+def _points(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The columns of longitude and latitude, or else the one that holds both."""
+    return named_points(names) or [(at, at) for at, name in enumerate(names) if names_geometry(name)]
 
 
 def _has_degrees(cells: Sequence[str]) -> bool:
@@ -107,10 +115,12 @@ def _read_points(
     wanted = list(dict.fromkeys([*np.ravel(points).tolist(), *texts]))
     for batch, place in table.batches(wanted):
         cells = dict(zip(wanted, batch, strict=True))
-        if _ends_in_totals([cells[at] for at in texts], [cells[at] for at in points[0]], place):
+        axes = [axes_of(cells[lon], place) if lon == lat else (cells[lon], cells[lat]) for lon, lat in points]
+        if _ends_in_totals([cells[at] for at in texts], axes[0], place):
             cells = {at: column[:-1] for at, column in cells.items()}
-        for parts, point in zip(degrees, points, strict=True):
-            lon, lat = (degrees_in(cells[at], place) for at in point)
+            axes = [(lon[:-1], lat[:-1]) for lon, lat in axes]
+        for parts, point in zip(degrees, axes, strict=True):
+            lon, lat = (degrees_in(axis, place) for axis in point)
             check_degrees(lon, lat, place)
             parts.append(np.array([lon, lat]))
         for at, names in texts.items():
