@@ -11,7 +11,7 @@ import numpy as np
 
 from bench import release
 from bench.harness import ENRON, EPINIONS, GNUTELLA, PAIRS, Section, Setting, Target, querying, random_pairs
-from bench.isolated import isolated
+from bench.isolated import isolated, timed_build
 from bench.timing import Round, in_turns
 
 WEB, WEIGHTED = "web-like", "weighted"
@@ -80,14 +80,14 @@ class _Worlds:
             WEIGHTED: write_power_law(setting.work / "weighted.parquet", 30_000, 200_000, weighted=True),
         }
 
+    def new_store(self) -> Path:
+        self._stores += 1
+        return self.setting.work / f"store-{self._stores}"
+
     def build(
         self, name: str, released: bool = False, how: Callable[..., Made] = _build, **options: object
     ) -> Built:
-        self._stores += 1
-        store, process = (
-            self.setting.work / f"store-{self._stores}",
-            release.isolated if released else isolated,
-        )
+        store, process = self.new_store(), release.isolated if released else isolated
         return Built(store, released, *process(how, self.files[name], store, {"paths": False} | options))
 
     def stretch(self, name: str, built: Built) -> np.ndarray:
@@ -117,10 +117,16 @@ def _exact_row(name: str, who: str, built: Built, pair_ns: float) -> list[object
 
 
 def beside_networkit(worlds: _Worlds) -> Section:
+    def fresh(paths: bool) -> Built:
+        """Unlike `_build`, this has even numpy still to import."""
+        store = worlds.new_store()
+        info, *costs = timed_build(worlds.files["Epinions"], store, method="exact", paths=paths)
+        return Built(store, False, Made(info.method, info.vertices, info.bytes), *costs)
+
     with worlds.setting.networkit(EPINIONS) as peer:
         builds = [
             min(
-                (worlds.build("Epinions", method="exact", paths=paths) for _ in range(3)),
+                (fresh(paths) for _ in range(3)),
                 key=lambda each: each.seconds,
             )
             for paths in (False, True)

@@ -27,6 +27,7 @@ def test_life_of_an_oracle(cli, root, place, name):
         "k = 2",
         "answer <= 3 x true",
         "2 shards",
+        "at the 99th percentile (measured, not guaranteed)",
     ):
         assert words in built.text
     assert built.text == cli("info", oracle).text == cli("info", root / name).text

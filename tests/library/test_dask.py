@@ -46,6 +46,13 @@ def test_a_cluster_builds_what_threads_do(tmp_path, cluster, method):
     assert_same_records(remote, case.build(tmp_path / "local", **options))
 
 
+def test_a_cluster_finds_the_landmarks_that_threads_do(tmp_path, cluster):
+    edges, options = np.random.default_rng(0).integers(3000, size=(20_000, 2)), {"max_size": "2500kB"}
+    remote = howfar.build(edges, tmp_path / "remote", scheduler=cluster.scheduler_address, **options)
+    assert "landmarks" in remote.info.parts
+    assert_same_records(remote, howfar.build(edges, tmp_path / "local", **options))
+
+
 @pytest.mark.parametrize("stage", ["growing clusters", "writing shards"])
 def test_a_worker_killed_halfway_changes_nothing(tmp_path, cluster, stage):
     case, options, killed = town(120), {"k": 32, "shards": 24}, []

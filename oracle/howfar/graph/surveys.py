@@ -94,7 +94,8 @@ def survey(
 
     Next hops need the `choice_starts`. `check` is called between the steps, and may raise.
     """
-    wash, planes = new_wash(inward, outward), []
+    wash = new_wash(inward, outward)
+    planes: list[Bitsets] = []
     choices = new_bitsets(0 if starts is None else starts[-1])
     for distance, (last, front) in enumerate(fronts(wash, roots, hubs)):
         check()

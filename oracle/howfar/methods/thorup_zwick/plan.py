@@ -174,7 +174,7 @@ def grow_bunches(
         if cells + spill.entries <= bound:
             break
         shutil.rmtree(folder)
-    surveyed = surveyor and surveyor.rows(hierarchy.rows.cell, graph, workshop.holding(held), folder)
+    surveyed = surveyor.rows(hierarchy.rows.cell, graph, workshop.holding(held), folder) if surveyor else None
     farthest = max(spill.farthest, surveyed.farthest if surveyed else 0)
     shape = shape_for(distance_width(graph, farthest), levels, int(hierarchy.rows.cells.max()))
     packer = Packer(shape, hierarchy.rows, hierarchy.pivots, arcs if options.paths else None)
