@@ -7,6 +7,9 @@ import numpy as np
 import polyline
 import pytest
 
+import howfar
+from howfar.partial import PartialOracle
+from howfar_model.errors import InvalidInputError
 from tests.roads.towns import DEGREES_A_BLOCK, LEFT, RIGHT
 from tests.web.conftest import ODD_NAME
 from tests.web.support import answer_on, at, call, fetch, large_table, raw, rest_of
@@ -235,3 +238,32 @@ def test_connect_takes_points_on_the_same_map(server):
     snapped = call(server, "Snap", oracle="town", places=points).json
     assert snapped["metres"] == near([50])
     assert fetch(server.http, f"/route/v1/car/{TRIP}").headers["howfar-generation"] == snapped["generation"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("paths", [True, False])
+def test_a_route_through_thousands_of_junctions_is_whole(tmp_path, paths):
+    count = 6000
+    nodes = "".join(
+        f'<node id="{i}" lon="{i // 2 / 1000}" lat="{i % 2 / 1000}"/>' for i in range(2, 2 * count + 2)
+    )
+    pieces = [range(2, 2 * count + 2, 2), *((i, i + 1) for i in range(2, 2 * count + 2, 2))]
+    ways = "".join(
+        f'<way id="{id}">'
+        + "".join(f'<nd ref="{i}"/>' for i in piece)
+        + '<tag k="highway" v="primary"/></way>'
+        for id, piece in enumerate(pieces, 1)
+    )
+    (file := tmp_path / "comb.osm").write_text(f'<osm version="0.6">{nodes}{ways}</osm>')
+    howfar.build(file, tmp_path / "comb", paths=paths, threads=1).close()
+    map = PartialOracle(tmp_path / "comb").map
+    stops = map.stops(np.array([[0.0015, 0], [0.0025, 0], [5.9995, 0]]))
+    short, long = map.legs(stops, lines=paths)
+    assert (short.metres, long.metres) == pytest.approx(
+        np.array([0.001, 5.997]) * 250 / DEGREES_A_BLOCK, rel=1e-4
+    )
+    if paths:
+        assert long.line[:, 0] == pytest.approx([0.0025, *np.arange(3, 6000) / 1000, 5.9995])
+    else:
+        with pytest.raises(InvalidInputError, match="--no-paths"):
+            map.legs(stops, lines=True)

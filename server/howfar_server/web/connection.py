@@ -9,7 +9,7 @@ from __future__ import annotations
 import asyncio
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from http import HTTPStatus
 from time import monotonic
 from typing import Any
@@ -18,7 +18,7 @@ from httptools import HttpParserError, HttpParserUpgrade
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 
 from howfar_model.errors import DeadlineError, HowfarError, InvalidInputError, LimitError
-from howfar_server.web.dialect import RefusedError, Reply, http_status
+from howfar_server.web.dialect import Headers, RefusedError, Reply, http_status
 from howfar_server.web.lobby import Lobby
 
 MOST_HEADER_BYTES = 64 << 10
@@ -50,9 +50,28 @@ class Connection(HttpToolsProtocol):
         """Then the reply needs no chunks, which VROOM and callers in HTTP/1.0 cannot read."""
         return not (self._unanswered and self._unanswered[0].keep_alive)
 
+    def whole_body(self) -> bytes | None:
+        """Of the request that is being answered, if it has all come."""
+        cycle = self._unanswered[0]
+        return None if cycle.more_body else bytes(cycle.body)
+
     def begin_answering(self) -> None:
         """The request has all come, so until the reply ends it is the caller that waits."""
         self._is_answering, self.received = True, 0
+        if self.flow.read_paused and not self.pipeline:
+            self.flow.resume_reading()  # or a caller that hangs up would go unnoticed
+
+    def send_at_once(self, reply: Reply, headers: Headers) -> bool:
+        """The usual reply, for a third of what ASGI's two messages cost. Returns whether it was usual."""
+        if self.is_stalled or not self.is_open or b"connection" in headers:
+            return False
+        cycle = self._unanswered[0]
+        if not cycle.keep_alive or cycle.scope["method"] == "HEAD":
+            return False
+        self.transport.write(_written(reply, (*cycle.default_headers, *headers.items())))
+        cycle.response_started = cycle.response_complete = True
+        self.on_response_complete()
+        return True
 
     def expect_bare(self, size: int) -> None:
         """Let so many bytes of the reply go out as they are, with neither a length nor chunks."""
@@ -148,10 +167,10 @@ class Connection(HttpToolsProtocol):
         self._is_answering, self._since = False, monotonic()
         if not self._in_head:
             self.received = 0
-        super().on_response_complete()
-
-    def timeout_keep_alive_handler(self) -> None:
-        """The lobby sees to idle connections."""
+        if self.pipeline:
+            super().on_response_complete()
+        else:
+            self.flow.resume_reading()  # with no timer: the lobby sees to idle connections
 
     def _check_headers(self, size: int) -> None:
         if size > MOST_HEADER_BYTES:
@@ -166,9 +185,7 @@ class Connection(HttpToolsProtocol):
         if ahead and (self._in_head or self._is_answering or len(ahead) > 1 or ahead[0].response_started):
             self.transport.abort()  # another reply has its turn
         elif self.is_open and not self.transport.is_closing():
-            status, body, content_type = self._refusal(self._target, refused)
-            head = b"content-type: %b\r\ncontent-length: %d\r\nconnection: close" % (content_type, len(body))
-            self.transport.write(b"%b%b\r\n\r\n%b" % (STATUS_LINE[status], head, body))
+            self.transport.write(_written(self._refusal(self._target, refused), [(b"connection", b"close")]))
             self.flow.resume_reading()
             if self.transport.can_write_eof():
                 self.transport.write_eof()
@@ -180,6 +197,13 @@ class Connection(HttpToolsProtocol):
         for cycle in self._unanswered:
             cycle.disconnected = True
             cycle.message_event.set()
+
+
+def _written(reply: Reply, headers: Iterable[tuple[bytes, bytes]]) -> bytes:
+    status, body, content_type = reply
+    others = b"".join([b"%b: %b\r\n" % header for header in headers])
+    form = b"%bcontent-type: %b\r\ncontent-length: %d\r\n%b\r\n%b"
+    return form % (STATUS_LINE[status], content_type, len(body), others, body)
 
 
 def _malformed(cause: str) -> RefusedError:

@@ -12,7 +12,14 @@ from http import HTTPStatus
 from time import monotonic
 from typing import Any
 
-from howfar_model.errors import DeadlineError, HowfarError, InvalidInputError, LimitError, OverloadedError
+from howfar_model.errors import (
+    DeadlineError,
+    HowfarError,
+    InvalidInputError,
+    LimitError,
+    OverloadedError,
+    UnauthenticatedError,
+)
 from howfar_server.web.connection import Connection
 from howfar_server.web.dialect import Endpoint, Parts, RefusedError, Reply, Request, shown
 from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, CallerGoneError, NeedsThread
@@ -24,6 +31,7 @@ Send = Callable[[Any], Awaitable[None]]
 Piece = tuple[bytes | Failure, bool]
 """Some of a reply's body, and whether more may follow."""
 
+_OK = HTTPStatus.OK.value
 _PIECE_BYTES = 256 << 10
 
 
@@ -52,24 +60,23 @@ class Exchange:
             if (encoding := headers.get(b"content-encoding", b"identity")) != b"identity":
                 cause = f"the body is encoded as {shown(encoding)}. Send it uncompressed."
                 raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, InvalidInputError(cause))
-            chunks, size, announced = [], 0, int(headers.get(b"content-length", 0))
-            while not self._is_read and max(size, announced) <= limit:
-                chunks.append(chunk := await self._next_chunk())
-                size += len(chunk)
-            if max(size, announced) > limit:
-                cause = f"the body is longer than {limit:,} bytes, this server's limit."
-                cure = "Split the request, or raise the limit with --max-message."
-                raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, LimitError(f"{cause} {cure}"))
-            self.request.body = b"".join(chunks)
+            body = self._connection.whole_body()
+            self._is_read = body is not None and len(body) <= limit
+            self.request.body = body if body is not None and self._is_read else await self._gather(limit)
         self._connection.begin_answering()
 
-    async def _next_chunk(self) -> bytes:
-        message = await self._receive()
-        if message["type"] != "http.request":
-            raise CallerGoneError
-        self._is_read = not message["more_body"]
-        chunk: bytes = message["body"]
-        return chunk
+    async def _gather(self, limit: int) -> bytes:
+        chunks, size, announced = [], 0, int(self.request.headers.get(b"content-length", 0))
+        while max(size, announced) <= limit:
+            if self._is_read:
+                return b"".join(chunks)
+            if (message := await self._receive())["type"] != "http.request":
+                raise CallerGoneError
+            chunks.append(message["body"])
+            size, self._is_read = size + len(message["body"]), not message["more_body"]
+        cause = f"the body is longer than {limit:,} bytes, this server's limit."
+        cure = "Split the request, or raise the limit with --max-message."
+        raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, LimitError(f"{cause} {cure}"))
 
     def try_in_place(self, gate: Gate, endpoint: Endpoint) -> bytes | Failure | None:
         """None if the call needs time."""
@@ -92,7 +99,7 @@ class Exchange:
                 await self.end(endpoint, piece)
                 return
             bare = self._connection.closes_after_reply
-            await self._send_part(self._head(HTTPStatus.OK, endpoint.content_type), bare)
+            await self._send_part(self._head(_OK, endpoint.content_type), bare)
             while not isinstance(piece, Failure) and self._connection.is_open:
                 await self._send_part({"type": "http.response.body", "body": piece, "more_body": more}, bare)
                 if not more:
@@ -113,18 +120,20 @@ class Exchange:
 
     async def end(self, endpoint: Endpoint, outcome: bytes | Failure) -> None:
         if not isinstance(outcome, Failure):
-            await self.reply(Reply(HTTPStatus.OK, outcome, endpoint.content_type))
+            await self.reply(Reply(_OK, outcome, endpoint.content_type))
             return
         if isinstance(outcome.error, OverloadedError):
             self.request.reply_headers[b"retry-after"] = b"1"
+        if isinstance(outcome.error, UnauthenticatedError):
+            self.request.reply_headers[b"www-authenticate"] = b"Bearer"
         await self.reply(endpoint.failed(error_of(outcome)))
 
     async def reply(self, reply: Reply) -> None:
         status, body, content_type = reply
         headers = self.request.reply_headers
+        if self._is_read and self._connection.send_at_once(reply, headers):
+            return
         headers[b"content-length"] = b"%d" % len(body)
-        if status == HTTPStatus.UNAUTHORIZED:
-            headers[b"www-authenticate"] = b"Bearer"
         if is_early := not self._is_read:
             headers[b"connection"] = b"close"
         await self._send(self._head(status, content_type))
