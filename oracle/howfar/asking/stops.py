@@ -53,10 +53,10 @@ class Map:
             raise InvalidInputError("this oracle was not built from a map.")
         self._engine, atlas = engine, engine.streets
         self.atlas: StreetAtlas = atlas
-        examples = atlas.index, atlas.stretches, _NO_ROWS, _NO_RADII, _NO_SPOTS, _NO_ROWS
+        examples: tuple[object, ...] = atlas.index, atlas.stretches, _NO_ROWS, _NO_RADII, _NO_SPOTS, _NO_ROWS
         self._place = entry_point(streetwise.place, *examples)
         if engine.whole:
-            view, up, down = engine.labellings(*np.empty((2, 0), np.int32), seconds=True)
+            view, up, down = engine.labellings(np.empty(0, np.int32), np.empty(0, np.int32), seconds=True)
             self._network = streetwise.Network(
                 atlas.stretches, atlas.links, atlas.index.nodes, up, down, view.ties
             )

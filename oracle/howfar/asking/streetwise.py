@@ -61,13 +61,14 @@ def place(
 
 @inlined
 def _ways(network: Network, spots: Spots, arriving: bool) -> Ways:
+    """`arriving` is cast, or each constant would have a copy of `list_ways` compiled for it."""
     room = _WAYS_A_SPOT * len(spots)
     while True:
         ends = Ends(
             np.empty(len(spots) + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
         )
         ways = Ways(ends, np.empty(room, np.int32))
-        needed = list_ways(network.stretches, network.links, spots, np.bool_(arriving), ways)
+        needed = list_ways(network.stretches, network.links, spots, bool(np.bool_(arriving)), ways)
         if needed <= room:
             return ways
         room = needed

@@ -66,7 +66,8 @@ class Exchange:
         self._connection.begin_answering()
 
     async def _gather(self, limit: int) -> bytes:
-        chunks, size, announced = [], 0, int(self.request.headers.get(b"content-length", 0))
+        chunks: list[bytes] = []
+        size, announced = 0, int(self.request.headers.get(b"content-length", 0))
         while max(size, announced) <= limit:
             if self._is_read:
                 return b"".join(chunks)
