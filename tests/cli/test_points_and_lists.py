@@ -89,7 +89,10 @@ def test_many_origins_and_pairs(cli, trips):
     each = cli("nearest", trips, "--sources", "stops.csv", "b", "c", "x")
     assert each.text == "source,id,distance\n'=Duomo,b,10\n007,c,0\n"
     rows = cli("path", trips, "--pairs", "-", stdin="a,c\na,x\n").text
-    assert rows == "source,target,length,vertices\na,c,15,a,b,c\na,x,inf,\n"
+    assert rows == "source,target,minutes,vertices\na,c,15,a,b,c\na,x,inf,\n"
+    rows = cli("path", trips, "--pairs", "-", "--missing", "nan", stdin="a,x\na,nowhere\n").text
+    assert rows.splitlines()[1:] == ["a,x,inf,", "a,nowhere,nan,"]
+    assert cli("path", trips, "geo:0,0", "a", "--missing", "nan", "--json").json["length"] == "nan"
     from_one = cli("query", trips, "b", "--targets", "stops.csv").text
     assert from_one == "source,target,distance\nb,'=Duomo,10\nb,007,5\n"
     assert cli("query", trips, "b", "--sources", "-", stdin="a\n").text == "source,target,distance\na,b,10\n"

@@ -25,6 +25,8 @@ from howfar_cli.questions import opened, refuse_without_file
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Info, Path
 
+_UNKNOWN = Path([], math.nan)
+
 
 def path(
     oracle: OracleArgument,
@@ -64,6 +66,10 @@ def path(
             us, vs = lister.pairs(pairs, source, target, header)
             with naming_unknown(source=us, target=vs):
                 routes = lister.oracle.paths(us.places, vs.places, missing=missing)
+        if missing == "nan":
+            # For both an unknown end and a missing route, the oracle gives None.
+            known = lister.oracle.contains(us.places) & lister.oracle.contains(vs.places)
+            routes = [route if found else _UNKNOWN for route, found in zip(routes, known, strict=True)]
     info, ends = lister.info, {"source": us.names, "target": vs.names}
     if geojson:
         _print_lines(info, ends, routes)
@@ -75,7 +81,7 @@ def path(
         listed = [{"source": start, "target": end, **_fields(route)} for start, end, route in named]
         print(as_json({"generation": info.generation, "paths": listed}))
     else:
-        _print_rows(ends, routes)
+        _print_rows(info, ends, routes)
 
 
 def _length(route: Path | None) -> float:
@@ -104,13 +110,19 @@ def _text(route: Path | None) -> str:
     return number(_length(route)) + vertices
 
 
-def _print_rows(ends: dict[str, Any], routes: list[Path | None]) -> None:
+def _print_rows(info: Info, ends: dict[str, Any], routes: list[Path | None]) -> None:
     import numpy as np
 
     from howfar_cli.cells import id_cells, joined, number_cells, write_lines
+    from howfar_model.queries import as_ids
 
     lengths = number_cells(np.array([_length(route) for route in routes], float))
-    sys.stdout.buffer.write(b"source,target,length,vertices\n")
+    sys.stdout.buffer.write(b"source,target,")
+    # On a map the first measure is the duration, and the length is another.
+    write_lines(
+        sys.stdout.buffer,
+        [joined(id_cells(as_ids(info.measures[:1] or ["length"])), "vertices", between=",")],
+    )
     rows = joined(*map(id_cells, ends.values()), lengths, _vertex_rows(routes), between=",")
     write_lines(sys.stdout.buffer, [rows])
 
