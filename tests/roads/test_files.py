@@ -184,6 +184,13 @@ def test_a_mistake_in_a_profile_is_named_with_its_line(town, tmp_path, right, wr
         town(way(10, 20), profile=str(tmp_path / "van.toml"))
 
 
+def test_a_misspelt_tag_in_a_profile_gets_a_warning(town, tmp_path):
+    van = CAR.replace("maxheight", "maxhight").replace('"DE:rural"', '"BE:rural"').replace("mud =", "ice =")
+    (tmp_path / "van.toml").write_text(van)
+    (warning,) = town(way(10, 20), profile=str(tmp_path / "van.toml")).info.reading.warnings
+    assert "'maxhight'" in warning and "'maxheight'" in warning
+
+
 def test_an_unknown_or_empty_profile_is_refused(town):
     with pytest.raises(InvalidInputError, match=r"no profile 'bicycle'\. Give car, bike, foot, or the path"):
         town(way(10, 20), profile="bicycle")

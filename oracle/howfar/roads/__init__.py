@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from howfar.graph.graph import Graph
@@ -11,7 +12,7 @@ from howfar.roads import rules
 from howfar.roads.extract import read_extract
 from howfar.roads.files import copy_map
 from howfar.roads.graphs import road_graph
-from howfar.roads.profile import load_profile
+from howfar.roads.profile import load_profile, misspellings
 from howfar.roads.restrictions import relation_types
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.options import ReadOptions
@@ -35,4 +36,6 @@ def read_map(source: Source, options: ReadOptions) -> Graph:
             f"cannot unpack {source.name} in the temporary folder: {error.strerror or error}. "
             "Make room there, or name another in TMPDIR."
         ) from None
-    return road_graph(extract, profile, source.name, options.threads)
+    graph = road_graph(extract, profile, source.name, options.threads)
+    warnings = (*graph.reading.warnings, *misspellings(profile))
+    return replace(graph, reading=replace(graph.reading, warnings=warnings))

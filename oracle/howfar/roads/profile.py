@@ -7,7 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator
-from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
@@ -17,6 +17,8 @@ from howfar_model.objects import is_file
 from howfar_model.options import PROFILES
 
 FOLDER = Path(__file__).with_name("profiles")
+_ALIKE = 0.88
+"""Below what one dropped letter leaves of a word of five, and above DE:rural beside BE:rural."""
 
 
 class _Range(NamedTuple):
@@ -121,6 +123,22 @@ def load_profile(profile: File | None) -> Profile:
         number = _line_of(mistake.keys, text)
         raise InvalidInputError(f"{place}{f', line {number}' if number else ''}: {mistake.cause}") from None
     return loaded
+
+
+def misspellings(profile: Profile) -> tuple[str, ...]:
+    """Any word may be a tag, so one that is nearly a word of howfar's own profiles gets only a warning."""
+    usual = {word for name in PROFILES for word in _words(asdict(load_profile(name)))}
+    return tuple(
+        f"The profile has {word!r:.40}, which may match no tag. Did you mean {close[0]!r}?"
+        for word in sorted(set(_words(asdict(profile))) - usual)
+        if (close := difflib.get_close_matches(word, usual, 1, _ALIKE))
+    )
+
+
+def _words(settings: dict[str, Any]) -> Iterator[str]:
+    for key, value in settings.items():
+        yield key
+        yield from _words(value) if isinstance(value, dict) else value if isinstance(value, tuple) else ()
 
 
 def _read(profile: File) -> tuple[str, str]:
