@@ -224,9 +224,9 @@ def _completed(chosen: Columns, sample: Sample, options: ReadOptions, *, declare
     names, weight, warnings = chosen.names or (), chosen.weight, list[str]()
     free = [at for at in range(len(names)) if at not in chosen.wanted]
     direction = None if declared else direction_column(names, free, sample)
-    if not declared and direction is None and options.directed is None:
-        warnings += filter(None, (passed_over(names[at]) for at in free))
     pairs = {} if declared else {ahead: back for ahead, back in ways_back(names).items() if back in free}
+    if not declared and direction is None and options.directed is None:
+        warnings += filter(None, (passed_over(names[at]) for at in free if at not in pairs.values()))
     if weight is None and not options.unweighted:
         rest = [at for at in free if at not in (direction, *pairs.values())]
         weight, doubts = _usual_weight(names, rest, sample, paired=list(pairs))

@@ -47,6 +47,8 @@ def passed_over(name: str) -> str | None:
         why = "its values say nothing of one-way edges. Give"
     elif _ABOUT_WAYS.search(words(name)) and not names_a_weight(name):
         why = "its name leaves open what it means. Call it oneway or twoway for it to count, or give"
+    elif words(name) in ("reverse cost", "rcost"):
+        why = "it counts only beside a column called cost. Rename the weight, or give"
     else:
         return None
     return (

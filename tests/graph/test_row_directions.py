@@ -121,3 +121,18 @@ def test_a_flag_of_unclear_meaning_gets_a_warning(given, name):
 def test_a_closed_direction_is_closed_for_any_weight(given, pair):
     graph = read(given(f"u,v,length,{pair} / 1,2,4,8,-1 / 2,3,5,9,9"), weight="length")
     assert arcs_of(graph) == AHEAD | REST
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [("u,v,weight,reverse_cost / 1,2,4,-1", "reverse_cost"), ("u,v,w / 1,2,4 / 2,1,inf", "infinite weight")],
+)
+def test_a_closed_way_back_that_does_not_count_gets_a_warning(given, table, words):
+    assert warned(read(given(table)), words)
+    assert arcs_of(read(given(table), directed=True)) == AHEAD
+
+
+def test_bytes_are_no_direction():
+    assert "unclear which way" in refusal(
+        pd.DataFrame({"u": [1], "v": [2], "oneway": [b"\xff"]}).to_parquet()
+    )

@@ -88,6 +88,7 @@ def graph_from_arrays(
 
 def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 1) -> Graph:
     """The clean graph. `directed` is the user's word, which stands above the input's."""
+    shut = _count_shut_twins(edges) if directed is None and edges.directed is None else 0
     edges = _without_endless(edges)
     rows = len(edges.tails)
     weights = np.ones(rows) if edges.weights is None else edges.weights
@@ -150,10 +151,22 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
             components=int(component.max(initial=-1)) + 1,
             loops=loops,
             parallel_edges=parallel,
-            warnings=edges.warnings + _direction_warnings(edges, directed, arcs, twins, one_way),
+            warnings=edges.warnings + _direction_warnings(edges, directed, arcs, twins, one_way, shut),
             left_out={"edges that are closed or of infinite weight": edges.closed} if edges.closed else {},
         ),
     )
+
+
+def _count_shut_twins(edges: NumberedEdges) -> int:
+    """The arcs whose reverse is listed with a weight of infinity."""
+    if edges.weights is None or edges.weights.max(initial=0) < np.inf:
+        return 0
+    endless, tails, heads = (
+        np.isinf(edges.weights),
+        edges.tails.astype(np.int64),
+        edges.heads.astype(np.int64),
+    )
+    return len(np.intersect1d((tails << 32 | heads)[~endless], (heads << 32 | tails)[endless]))
 
 
 def _without_endless(edges: NumberedEdges) -> NumberedEdges:
@@ -196,7 +209,7 @@ def _direction_words(edges: NumberedEdges, asked: bool | None, one_way: int, une
 
 
 def _direction_warnings(
-    edges: NumberedEdges, asked: bool | None, arcs: int, twins: int, one_way: int
+    edges: NumberedEdges, asked: bool | None, arcs: int, twins: int, one_way: int, shut: int
 ) -> tuple[str, ...]:
     if asked and edges.directed is False:
         return ("--directed changes nothing here: the input declares that every edge goes both ways.",)
@@ -208,6 +221,8 @@ def _direction_warnings(
         sign = f"{one_way:,} of {arcs:,} rows have a reverse twin of another weight"
     elif twins:
         sign = f"{twins:,} of {arcs:,} rows have a reverse twin and the others do not"
+    elif shut:
+        sign = f"{shut:,} of {arcs:,} rows have a reverse twin of infinite weight"
     else:
         return ()
     return (

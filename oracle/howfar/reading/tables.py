@@ -78,7 +78,8 @@ class TableCollector:
 
 
 def _texts(column: pa.Array) -> pa.StringArray:
-    if pa.types.is_nested(column.type):  # OSMnx keeps a list where it has merged ways that differ.
+    # OSMnx keeps a list where it has merged ways that differ.
+    if pa.types.is_nested(column.type) or column.type in (pa.binary(), pa.large_binary()):
         return from_python(list(map(as_text, column.to_pylist())))
     return decimal_texts(column) if pa.types.is_decimal(column.type) else column.cast(pa.string())
 
