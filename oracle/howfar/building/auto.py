@@ -170,6 +170,8 @@ def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[M
             f"auto chose exact{only}, with compact labels. Full ones answer pairs faster, "
             f"but would take {size}, which is over {budget.words}."
         )
+    if not any(misfit.options.compact for misfit in misfits):
+        size += ", or less if compact"
     return (
         f"auto chose thorup-zwick with k = {chosen.k}, the smallest k that fits {budget.words}. "
         f"Exact labels would take {size}: raise --max-size to get them."
