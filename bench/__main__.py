@@ -30,12 +30,10 @@ TOPICS = {
     "serving": "Under load",
     "shards": "Across shard servers",
     "scale": "Larger graphs and more machines",
-    "continent": "A continent",
 }
-ONLY_BY_NAME = {"continent"}
-ROOT = Path(__file__).parents[1]
-ON_REQUEST = {"crowd": "A large social graph", "soak": "A soak with faults"}
+ON_REQUEST = {"continent": "A continent", "crowd": "A large social graph", "soak": "A soak with faults"}
 """Topics that take so long that they run only when named."""
+ROOT = Path(__file__).parents[1]
 
 
 def main() -> int:
@@ -50,7 +48,7 @@ def main() -> int:
     isolated(compile_queries)
     isolated(compile_builds)
     incomplete = False
-    for topic in arguments.topics or [each for each in TOPICS if each not in ONLY_BY_NAME]:
+    for topic in arguments.topics or TOPICS:
         with tempfile.TemporaryDirectory(dir=scratch) as work:
             plots = DOCS / "plots" if arguments.write else scratch
             plots.mkdir(exist_ok=True)

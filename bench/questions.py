@@ -43,7 +43,8 @@ def _beside_pandana(file, stores: dict, cores: int) -> dict:
         ours = oracle.nearest_each(ids, ids[sites], COUNT)[2].reshape(-1, COUNT)
         assert np.allclose(np.minimum(ours, radius), theirs), "the two disagree"
         rounds[label, "nearest"] = timed(lambda o=oracle: o.nearest_each(ids, ids[sites], COUNT, threads=1))
-        rounds[label, "paths"] = timed(lambda o=oracle: o.paths(us, vs, threads=1))
+        rounds[label, "paths"] = timed(lambda o=oracle: [p.ids for p in o.paths(us, vs, threads=1)])
+        rounds[label, "lists"] = timed(lambda o=oracle: [p.vertices for p in o.paths(us, vs, threads=1)])
     return in_turns(rounds, _TURNS, in_a_row=1)
 
 
@@ -69,7 +70,7 @@ def run(setting: Setting) -> list[Section]:
     for label, store in stores.items():
         howfar.build(file, store, method="exact", compact=label == "compact").close()
     best = isolated(_beside_pandana, file, stores, setting.cores).result | _beside_scipy(file, stores)
-    questions = ("nearest", "paths", "row")
+    questions = ("nearest", "paths", "lists", "row")
     rows = [
         [label, *(1000 * best[who, each] if (who, each) in best else None for each in questions)]
         for who, label in (
@@ -93,9 +94,15 @@ def run(setting: Setting) -> list[Section]:
     method = (
         f"Milliseconds on one thread. The {COUNT} nearest of {SITES:,} random sites for every vertex: "
         f"pandana's `set_pois` and `nearest_pois`, at a radius that serves {SERVED:.0%} of the vertices, and "
-        "`nearest_each` without any radius. Paths join random pairs. scipy's Dijkstra gets its matrix "
-        "ready-made."
+        "`nearest_each` without any radius. Paths join random pairs, and are arrays on both sides; "
+        "`.vertices` makes lists of them. scipy's Dijkstra gets its matrix ready-made."
     )
     return [
-        Section("NY", method, ["", "the nearest for each", f"{PATHS:,} paths", "one to all"], rows, targets)
+        Section(
+            "The nearest for each, many paths, and one to all",
+            method,
+            ["", "the nearest for each", f"{PATHS:,} paths", "as lists", "one to all"],
+            rows,
+            targets,
+        )
     ]

@@ -53,7 +53,7 @@ def section_text(section: Section) -> str:
 def update_docs(printed: str) -> None:
     """A page shows the sections whose headings it has, without their verdicts."""
     fresh = {each[1]: _VERDICTS.sub("", each[0]).rstrip() + "\n\n" for each in _SECTION.finditer(printed)}
-    for page in (DOCS / "performance.md", DOCS / "paper.md"):
+    for page in DOCS.glob("*.md"):
         text = _SECTION.sub(lambda old: fresh.get(old[1], old[0]), page.read_text())
         page.write_text(text.rstrip() + "\n")
 
