@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
 from howfar.graph.searches import Tree, directions, grow_tree, has_equal_weights
+from howfar.graph.waves import suits_waves
 from howfar.kernels.jit import kernel
 from howfar.methods.exact.order import Order, candidate_orders
 from howfar.methods.exact.rows import Sampled, choose_rows
@@ -67,10 +68,11 @@ class _Found(NamedTuple):
     farthest: float
 
 
-def foresee(graph: Graph, options: BuildOptions, by_waves: bool, workshop: Workshop) -> Forecast:
+def foresee(graph: Graph, options: BuildOptions, is_core: bool, workshop: Workshop) -> Forecast:
     """Take the order that gives the sample the shortest labels."""
     rng = np.random.default_rng(options.seed)
-    orders = candidate_orders(graph, rng, workshop)
+    orders = candidate_orders(graph, rng, workshop, is_core)
+    by_waves = not is_core and suits_waves(graph)
     if by_waves:
         return _foresee_by_waves(graph, orders, options.paths, rng, workshop)
     sample = rng.choice(graph.vertices, min(_FULL_SAMPLE, graph.vertices), replace=False).astype(np.int32)

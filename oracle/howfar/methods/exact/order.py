@@ -18,7 +18,8 @@ BY_CONTRACTION = "a contraction hierarchy"
 _COVERED_WHOLE = 256
 """So few vertices are ordered in less time than it takes to load the kernels that contract."""
 _LARGEST_CORE = 1536
-_VERTICES_A_CORE_VERTEX = 8
+_COVERED, _COVERED_OF_A_CORE = 1 / 8, 3 / 4
+"""The share of the vertices that is ordered by the paths that they cover."""
 
 
 class Order(NamedTuple):
@@ -31,8 +32,13 @@ class Order(NamedTuple):
         return rank
 
 
-def candidate_orders(graph: Graph, rng: np.random.Generator, workshop: Workshop) -> list[Order]:
-    """By degree, and by a contraction hierarchy unless the graph is tiny or a small world."""
+def candidate_orders(
+    graph: Graph, rng: np.random.Generator, workshop: Workshop, is_core: bool
+) -> list[Order]:
+    """By degree, and by a contraction hierarchy unless the graph is tiny or a small world.
+
+    A core stands for a larger graph, and so is worth more effort.
+    """
     paths_through = (np.diff(graph.forward.first) + 1) * (np.diff(graph.backward.first) + 1)
     # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
     importance = paths_through + rng.random(graph.vertices)
@@ -41,7 +47,9 @@ def candidate_orders(graph: Graph, rng: np.random.Generator, workshop: Workshop)
         whole = cover_order(graph.forward, np.ones(graph.vertices), rng, workshop.threads)
         orders += [] if whole is None else [Order("the shortest paths that they cover", whole)]
     elif not is_small_world(graph):
-        core_size = min(_LARGEST_CORE, graph.vertices // _VERTICES_A_CORE_VERTEX + 1)
+        core_size = min(
+            _LARGEST_CORE, int(graph.vertices * (_COVERED_OF_A_CORE if is_core else _COVERED)) + 1
+        )
         contraction = contract(graph, core_size, workshop, stage="ordering the vertices")
         fringe, core = np.split(contraction.hierarchy.vertex, [contraction.hierarchy.fringe])
         top = cover_order(contraction.core.forward, contraction.mass, rng, workshop.threads)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from howfar.graph.graph import Graph
-from howfar.graph.waves import suits_waves
 from howfar.methods.exact.allowance import Allowance
 from howfar.methods.exact.forecast import foresee
 from howfar.methods.exact.labels import Labels, grow_labels
@@ -35,7 +34,7 @@ def search_labels(
     if not is_small_world(graph):
         workshop.admit(WHAT, graph, memory=ordering_memory(graph, workshop.threads))
     workshop.progress("ordering the vertices")
-    forecast = foresee(graph, options, not is_core and suits_waves(graph), workshop)
+    forecast = foresee(graph, options, is_core, workshop)
     sizes = Sizes(graph, forecast.rows, forecast.width, options.paths, forecast.by_waves)
 
     def check(keys: int) -> None:
