@@ -33,7 +33,7 @@ class Figures(NamedTuple):
 
     def row(self, label: str) -> list[object]:
         info = self.info
-        method = f"`{info.method}`" + (f", k = {info.k}" if info.k else "")
+        method = f"`{info.method}`" + ", compact" * info.compact + (f", k = {info.k}" if info.k else "")
         sizes = [self.peak_bytes / 1e6, info.entries / info.vertices, info.bytes / 1e6]
         return [label, method, self.seconds, *sizes, self.pair_ns]
 
@@ -80,13 +80,15 @@ def _roads(setting: Setting) -> Section:
 
 
 def _giving_up(setting: Setting) -> Section:
-    auto, exact = _measure(setting, GNUTELLA), _measure(setting, GNUTELLA, method="exact")
+    auto = _measure(setting, GNUTELLA, max_size="20MB")
+    compact, exact = _measure(setting, GNUTELLA), _measure(setting, GNUTELLA, method="exact")
     return Section(
         "Where exact labels do not fit",
-        "Gnutella31, read as undirected, has no few vertices that most shortest paths pass through. `auto` "
-        "learns that from a sample of labels, and builds bunches instead.",
+        "Gnutella31, read as undirected, has no few vertices that most shortest paths pass through. Only its "
+        "compact labels fit the default budget. Under a smaller one, `auto` learns from a sample of labels "
+        "that neither kind will, and builds bunches instead.",
         HEADER,
-        [auto.row("no options"), exact.row("`--method exact`")],
+        [auto.row("`--max-size 20MB`"), compact.row("no options"), exact.row("`--method exact`")],
         [
             auto.chose("thorup-zwick", "Gnutella31"),
             Target("Gnutella31: time of `auto` over `exact`", auto.seconds / exact.seconds, at_most=1 / 3),
