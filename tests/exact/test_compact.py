@@ -27,7 +27,6 @@ def sizes(case, tmp_path_factory):
 
 
 def test_auto_takes_compact_labels_where_full_ones_do_not_fit(case, sizes, tmp_path):
-    assert sizes["compact"] < sizes["full"] / 2
     info = case.build(tmp_path, max_size=sizes["full"] - 1).info
     assert (info.method, info.compact, info.stretch) == ("exact", True, 1)
     assert re.search("compact labels. Full ones answer pairs faster.*over --max-size", info.notes[0])

@@ -15,6 +15,8 @@ from howfar.methods.exact.hierarchy.rounds import contract
 from howfar.workshop.workshop import Workshop
 
 BY_CONTRACTION = "a contraction hierarchy"
+_TINY = 32
+"""So few vertices have short labels in any order, and a first build has fewer kernels to compile."""
 _COVERED_WHOLE = 256
 """So few vertices are ordered in less time than it takes to load the kernels that contract."""
 _LARGEST_CORE = 1536
@@ -43,6 +45,8 @@ def candidate_orders(
     # Ties fall at random: in order of their numbers, the vertices of a chain would get labels of linear size.
     importance = paths_through + rng.random(graph.vertices)
     orders = [Order("degree", np.argsort(-importance, kind="stable").astype(np.int32))]
+    if graph.vertices <= _TINY:
+        return orders
     if graph.vertices <= _COVERED_WHOLE:
         whole = cover_order(graph.forward, np.ones(graph.vertices), rng, workshop.threads)
         orders += [] if whole is None else [Order("the shortest paths that they cover", whole)]
@@ -64,6 +68,8 @@ def is_small_world(graph: Graph) -> bool:
 
     Crowded vertices do not count: a town with a depot that has a link to every street is still a town.
     """
+    if graph.vertices <= _TINY:
+        return False
     degree = np.maximum(np.diff(graph.forward.first), np.diff(graph.backward.first))
     seen = degree > CROWDED
     degree[seen] = -1
