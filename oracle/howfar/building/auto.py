@@ -163,7 +163,7 @@ def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[M
         if chosen.compact:
             return "auto chose exact with compact labels, as for every map. --method exact gives full ones."
         return f"auto chose exact{only}, whose labels fit {budget.words}."
-    needed = min(misfit.needed for misfit in misfits if not misfit.options.k)
+    needed = min((misfit.needed for misfit in misfits if not misfit.options.k), default=0)
     size = f"about {format_size(needed)}" if needed else "more"
     if chosen.compact:
         return (

@@ -80,8 +80,9 @@ def choose_rows(
 
     longest, most = min(_lengths(_LINES, width), key=cost), np.sqrt(sizes)
     if by_waves:
-        no_larger = (each for each in _lengths(_SURVEYED_LINES, width) if size(each) <= size(longest))
-        longest, most = min(no_larger, key=cost), np.maximum(most, _SURVEYED_SHARE * sizes)
+        usual = min(longest, int(most.max()))
+        no_larger = (each for each in _lengths(_SURVEYED_LINES, width) if size(each) <= size(usual))
+        longest, most = min([usual, *no_larger], key=cost), np.maximum(most, _SURVEYED_SHARE * sizes)
     cells = np.minimum(most, longest).astype(np.int32)
     cell = np.where(place < cells[component], place, np.int32(NO_CELL))
     return Rows(component, cell, cells, vertex_keys(graph.forward))
