@@ -3,7 +3,7 @@
     howfar build examples/town.osm stores/town
     python examples/deliveries.py stores/town examples/stops.csv --vans 2 --capacity 12
 
-The table has the columns name, lon, lat and parcels. Its first row is the depot. It needs the package ortools.
+The table has the columns name, lon, lat and parcels. Its first row is the depot. It needs OR-Tools.
 """
 
 import argparse

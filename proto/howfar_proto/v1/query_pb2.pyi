@@ -212,7 +212,7 @@ class QueryStreamResponse(_message.Message):
     ANSWER_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def answer(self) -> Global___QueryResponse:
-        """The answer to the query at the same place in the stream."""
+        """The answer to the query at the same position in the stream."""
 
     def __init__(
         self,
@@ -292,7 +292,7 @@ class MatrixResponse(_message.Message):
     STRETCH_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
     first_row: _builtins.int
-    """The place of the block's first row among the sources, from 0."""
+    """The position of the block's first row among the sources, from 0."""
     rows: _builtins.int
     """Rows in this block."""
     generation: _builtins.str
@@ -460,11 +460,11 @@ class NearestEachRequest(_message.Message):
     """Rank and answer by this one of the oracle's measures, instead of the first."""
     @_builtins.property
     def sources(self) -> _common_pb2.Ids:
-        """The places to measure from."""
+        """The ids or points to measure from."""
 
     @_builtins.property
     def candidates(self) -> _common_pb2.Ids:
-        """The places to rank. If this is not set, they are all vertices."""
+        """The ids or points to rank. If this is not set, they are all vertices."""
 
     def __init__(
         self,
@@ -516,11 +516,11 @@ class NearestEachResponse(_message.Message):
     """The guarantee: true <= answer <= stretch * true."""
     @_builtins.property
     def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """For each entry, the place of its source among the sources, from 0."""
+        """For each entry, the position of its source among the sources, from 0."""
 
     @_builtins.property
     def ids(self) -> _common_pb2.Ids:
-        """The candidates. Points are named by their places among the candidates, from 0."""
+        """The candidates. Points are named by their positions among the candidates, from 0."""
 
     @_builtins.property
     def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:

@@ -182,7 +182,7 @@ class FetchRecordsResponse(_message.Message):
     VERTICES_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
     entry: _builtins.int
-    """The place of the entry in `wanted`, from 0."""
+    """The position of the entry in `wanted`, from 0."""
     @_builtins.property
     def vertices(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The vertices whose records follow."""
