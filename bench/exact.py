@@ -80,15 +80,13 @@ def _roads(setting: Setting) -> Section:
 
 
 def _giving_up(setting: Setting) -> Section:
-    auto = _measure(setting, GNUTELLA, max_size="20MB")
-    compact, exact = _measure(setting, GNUTELLA), _measure(setting, GNUTELLA, method="exact")
+    auto, exact = _measure(setting, GNUTELLA), _measure(setting, GNUTELLA, method="exact")
     return Section(
         "Where exact labels do not fit",
-        "Gnutella31, read as undirected, has no few vertices that most shortest paths pass through. Only its "
-        "compact labels fit the default budget. Under a smaller one, `auto` learns from a sample of labels "
-        "that neither kind will, and builds bunches instead.",
+        "Gnutella31, read as undirected, has no few vertices that most shortest paths pass through. `auto` "
+        "learns that from a sample of labels, and builds bunches instead.",
         HEADER,
-        [auto.row("`--max-size 20MB`"), compact.row("no options"), exact.row("`--method exact`")],
+        [auto.row("no options"), exact.row("`--method exact`")],
         [
             auto.chose("thorup-zwick", "Gnutella31"),
             Target("Gnutella31: time of `auto` over `exact`", auto.seconds / exact.seconds, at_most=1 / 3),

@@ -20,7 +20,18 @@ from howfar.methods import METHODS, method_named
 from howfar.methods.exact.plan import SEARCHED_WHOLE
 from howfar.methods.thorup_zwick import groups
 from howfar.places import lines, snapping, streets, tracing
-from howfar.queries import buckets, ids, inverted, landmarks, merged, paths, spread, tightest, tiles
+from howfar.queries import (
+    buckets,
+    ids,
+    inverted,
+    landmarks,
+    merged,
+    paths,
+    shortlists,
+    spread,
+    tightest,
+    tiles,
+)
 from howfar.queries.heads import BY_HEADS
 from howfar.records import cache, remote
 
@@ -45,6 +56,7 @@ def compile_queries() -> None:
         merged,
         paths,
         remote,
+        shortlists,
         snapping,
         spread,
         streets,

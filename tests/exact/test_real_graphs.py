@@ -87,10 +87,9 @@ def test_both_kinds_equal_dijkstra(real_graph, tmp_path, name, parse, directed, 
 def test_gnutella_gets_bunches_without_a_label_being_grown(real_graph, tmp_path):
     stages = set()
     oracle = howfar.build(
-        real_graph("p2p-Gnutella31.txt"), tmp_path, max_size="20MB", progress=lambda at: stages.add(at.stage)
+        real_graph("p2p-Gnutella31.txt"), tmp_path, progress=lambda at: stages.add(at.stage)
     )
     assert oracle.info.method == "thorup-zwick"
-    assert oracle.info.bytes <= 20e6
     assert "growing labels" not in stages
 
 

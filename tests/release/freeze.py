@@ -4,15 +4,26 @@ It never changes what is there already.
 """
 
 import json
+import shutil
+import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import howfar
 from howfar.methods import METHODS
-from howfar_storage.manifest import FORMAT_VERSION
 from tests.library.cases import Case, options_for, random_case
 from tests.release.surface import SURFACE, current_surface
 
 STORES = Path(__file__).with_name("stores")
 VERTICES = 40
+ZONES = "<FIRST THRU NODE> 2\n2 1 0 0 1\n1 3 0 0 1\n2 3 0 0 9\n3 2 0 0 4\n"
+"""The short way from 2 to 3 leads through the zone."""
 
 
 def _cases():
@@ -25,24 +36,65 @@ def _cases():
     ties = random_case("ties", 3, VERTICES)
     scattered = Case([(u**7, v**7, weight) for u, v, weight in ties.edges], VERTICES)
     yield "many-levels", scattered, {"k": 16, "no_paths": True}
+    yield "compact", random_case("millions", 6, VERTICES), {"method": "exact", "compact": True}
+
+
+def _build_landmarks(case, store, **options):
+    """Exact labels of so small a graph would fit any budget that has room for landmarks."""
+    with pytest.MonkeyPatch.context() as patch:
+        bunches = {"method": "thorup-zwick", "k": 3}
+        patch.setattr("howfar.building.auto._candidates", lambda _, given: [replace(given, **bunches)])
+        oracle = case.build(store, max_size="900kB", **options)
+    assert "landmarks" in oracle.info.notes[-1]
+    return oracle
+
+
+def _kinds(scratch):
+    """Each store's name, its edges if a plain search of those gives its distances, and what builds it."""
+    for name, case, options in _cases():
+        yield name, case.edges, partial(case.build, **options)
+    expander = Case([(u, v, 1) for u, v in nx.random_regular_graph(10, 600, seed=1).edges], 600)
+    yield "landmarks", expander.edges, partial(_build_landmarks, expander)
+    case, rng = random_case("ties", 4, VERTICES, directed=True), np.random.default_rng(5)
+    table = pd.DataFrame(case.edges, columns=["u", "v", "minutes"]).assign(km=lambda rows: rows.index % 7 / 4)
+    nodes = pd.DataFrame({"id": range(VERTICES), "lon": rng.random(VERTICES), "lat": rng.random(VERTICES)})
+    options = {"weight": "minutes", "also": "km", "coordinates": nodes, "directed": True, "method": "exact"}
+    for name, compact in (("two-measures", False), ("compact-two-measures", True)):
+        yield name, case.edges, partial(howfar.build, table, compact=compact, **options)
+    (scratch / "zones.tntp").write_text(ZONES)
+    yield "zones", None, partial(howfar.build, scratch / "zones.tntp")
+    yield "map", None, partial(howfar.build, Path(__file__).parents[2] / "examples/town.osm")
 
 
 def answers_of(oracle, ids):
-    return {name: oracle.matrix(ids[:8], ids, strategy=name).tolist() for name in oracle.info.strategies}
+    answers = {name: oracle.matrix(ids[:8], ids, strategy=name).tolist() for name in oracle.info.strategies}
+    for name in oracle.info.measures:
+        answers[f"measure {name}"] = oracle.matrix(ids[:8], ids, measure=name).tolist()
+    if oracle.info.coordinates:
+        lon, lat, _ = oracle.snap(ids[:8])
+        points = howfar.Points(lon=lon.round(4) + 0.0002, lat=lat.round(4) + 0.0001)
+        answers["points"] = oracle.matrix(points, points).tolist()
+        answers["lines"] = [
+            path and path.coordinates.round(6).tolist() for path in oracle.paths(points[0], points)
+        ]
+    return answers
+
+
+def _freeze(name, edges, build, scratch):
+    with build(scratch / name, shards=2) as oracle:
+        ids = oracle.ids().tolist() if edges is None else sorted({end for edge in edges for end in edge[:2]})
+        expected = {"edges": edges, "info": oracle.info.to_dict(), "answers": answers_of(oracle, ids)}
+    (manifest,) = (scratch / name).glob("generations/*/manifest.json")
+    folder = STORES / f"format-{json.loads(manifest.read_text())['format_version']}"
+    shutil.copytree(scratch / name, folder / name)
+    (folder / name / "expected.json").write_text(json.dumps(expected) + "\n")
 
 
 def main():
-    for name, case, options in _cases():
-        store = STORES / f"format-{FORMAT_VERSION}" / name
-        if not store.exists():
-            with case.build(store, shards=2, **options) as oracle:
-                ids = sorted({end for edge in case.edges for end in edge[:2]})
-                expected = {
-                    "edges": case.edges,
-                    "info": oracle.info.to_dict(),
-                    "answers": answers_of(oracle, ids),
-                }
-            (store / "expected.json").write_text(json.dumps(expected) + "\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, edges, build in _kinds(Path(scratch)):
+            if not any(STORES.glob(f"*/{name}")):
+                _freeze(name, edges, build, Path(scratch))
     released = SURFACE.read_text().splitlines() if SURFACE.exists() else []
     SURFACE.write_text("".join(f"{line}\n" for line in sorted({*released, *current_surface()})))
 

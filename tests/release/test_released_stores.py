@@ -22,9 +22,13 @@ def test_a_released_store_answers_as_it_did(store):
     expected = json.loads((store / "expected.json").read_text())
     stores.verify(store)
     oracle = howfar.open(store)
-    assert expected["info"].items() <= json.loads(json.dumps(oracle.info.to_dict())).items()
-    ids = sorted({end for edge in expected["edges"] for end in edge[:2]})
+    info = json.loads(json.dumps(oracle.info.to_dict()))
+    assert expected["info"].pop("reading").items() <= info["reading"].items()
+    assert expected["info"].items() <= info.items()
+    ids = sorted({end for edge in expected["edges"] or () for end in edge[:2]}) or oracle.ids().tolist()
     assert expected["answers"].items() <= answers_of(oracle, ids).items()
+    if expected["edges"] is None:
+        return
 
     edges = [(ids.index(u), ids.index(v), weight) for u, v, weight in expected["edges"]]
     case = Case(edges, len(ids), oracle.info.directed)
@@ -37,6 +41,11 @@ def test_a_released_store_answers_as_it_did(store):
         assert (path is None) == (oracle.distance(ids[1], target) == math.inf)
 
 
+def test_the_released_zones_are_not_passed_through():
+    oracle = howfar.open(STORES / "format-2/zones")
+    assert oracle.distances([2, 2, 1], [3, 1, 3]).tolist() == [9, 1, 1]
+
+
 def test_a_released_store_can_be_rebuilt_and_rolled_back_to(tmp_path):
     store = shutil.copytree(RELEASED[0], tmp_path / "store")
     before = stores.describe(store)
@@ -44,6 +53,6 @@ def test_a_released_store_can_be_rebuilt_and_rolled_back_to(tmp_path):
     assert stores.rollback(store) == before
 
 
-def test_every_method_has_a_store_in_the_current_format():
+def test_every_method_has_a_store():
     held = {stores.describe(store).method for store in STORES.glob("format-*/*")}
     assert held == set(METHODS)

@@ -164,8 +164,8 @@ def test_the_quick_reader_of_json_agrees_with_protobufs_own():
                 expected = None
             try:
                 assert str(proto_json.reader(kind)(given)) == str(expected), given
-            except InvalidInputError:
-                assert expected is None, given
+            except InvalidInputError as error:  # protobuf 6 takes true for 1, without a warning
+                assert expected is None or ("no numbers" in str(error) and "True" in str(given)), given
 
 
 def test_the_quick_writer_of_json_agrees_with_protobufs_own():

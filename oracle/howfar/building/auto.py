@@ -20,6 +20,7 @@ from howfar.building.writing import default_shards, write_generation
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.methods import method_named
+from howfar.methods.exact.order import is_small_world
 from howfar.methods.exact.plan import Planner
 from howfar.methods.method import Blueprint
 from howfar.methods.thorup_zwick.levels import component_sizes, level_sizes
@@ -62,7 +63,9 @@ def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manif
 
     candidates = list(_candidates(graph, options))
     for candidate in candidates:
-        if candidate is not candidates[-1] and _is_hopeless(graph, candidate, budget, misfits):
+        if candidate is not candidates[-1] and (
+            _is_hopeless(graph, candidate, budget, misfits) or _is_too_slow(graph, candidate)
+        ):
             continue
         try:
             return attempt(candidate)
@@ -110,6 +113,12 @@ def _is_hopeless(graph: Graph, candidate: BuildOptions, budget: _Budget, misfits
         return False
     busy = np.mean(np.diff(graph.forward.first) > _BUSY)
     return bool(misfits[0].needed * busy / 2 > limit)
+
+
+def _is_too_slow(graph: Graph, candidate: BuildOptions) -> bool:
+    """Without a hierarchy, compact labels take many microseconds a pair. So they wait for a budget."""
+    unasked = candidate.max_size is None and candidate.max_stretch is None
+    return bool(candidate.compact and unasked and is_small_world(graph))
 
 
 def _write(
