@@ -27,7 +27,7 @@ def _beside_pandana(file, stores: dict, cores: int) -> dict:
     first = next(iter(oracles.values()))
     ids, (us, vs) = first.ids(), random_pairs(first, PATHS)
     sites = np.random.default_rng(2).choice(len(ids), SITES, replace=False)
-    radius = float(np.quantile(first.nearest_each(ids, ids[sites], COUNT)[2][COUNT - 1 :: COUNT], SERVED))
+    radius = int(np.quantile(first.nearest_each(ids, ids[sites], COUNT)[2][COUNT - 1 :: COUNT], SERVED))
 
     def nearest_pois():
         network.set_pois("sites", radius, COUNT, nodes.x[sites], nodes.y[sites])

@@ -24,6 +24,9 @@ _DTYPES = {
     FieldDescriptor.TYPE_FIXED32: np.dtype("<u4"),
 }
 _LENGTH_DELIMITED = 2
+_FIXED_BYTES = {1: 8, 5: 4}
+"""By wire type."""
+_FEW = 64
 
 
 def _varint(number: int) -> bytes:
@@ -33,6 +36,14 @@ def _varint(number: int) -> bytes:
         number >>= 7
     digits.append(number)
     return bytes(digits)
+
+
+def _read_varint(wire: bytes, at: int) -> tuple[int, int]:
+    """The number, and the place after it."""
+    number = shift = 0
+    while wire[at] > 0x7F:
+        number, shift, at = number | (wire[at] & 0x7F) << shift, shift + 7, at + 1
+    return number | wire[at] << shift, at + 1
 
 
 def put_array(message: Message, field: str, values: NDArray[Any]) -> None:
@@ -48,7 +59,27 @@ def put_array(message: Message, field: str, values: NDArray[Any]) -> None:
 
 def get_array(message: Message, field: str) -> NDArray[Any]:
     """A repeated field of fixed width, as an array of its own."""
-    return np.asarray(getattr(message, field), _DTYPES[message.DESCRIPTOR.fields_by_name[field].type])
+    descriptor, values = message.DESCRIPTOR.fields_by_name[field], getattr(message, field)
+    if len(values) < _FEW or hasattr(values, "__array__"):
+        return np.asarray(values, _DTYPES[descriptor.type])
+    # Before protobuf 7, numpy would ask for one number at a time.
+    wire = message.SerializeToString()
+    return np.frombuffer(
+        wire, _DTYPES[descriptor.type], len(values), _offset_of(descriptor.number, wire)
+    ).copy()
+
+
+def _offset_of(number: int, wire: bytes) -> int:
+    """Where the bytes of a packed field start, in a message that protobuf has just written."""
+    tag, at = _read_varint(wire, 0)
+    while tag != number << 3 | _LENGTH_DELIMITED:
+        if tag & 7 in _FIXED_BYTES:
+            at += _FIXED_BYTES[tag & 7]
+        else:
+            value, at = _read_varint(wire, at)
+            at += value * (tag & 7 == _LENGTH_DELIMITED)
+        tag, at = _read_varint(wire, at)
+    return _read_varint(wire, at)[1]
 
 
 def put_ids(message: Ids, ids: IdArray) -> None:

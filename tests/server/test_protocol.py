@@ -14,7 +14,7 @@ from howfar_proto.arrays import get_array, get_ids, put_array
 from howfar_proto.edges import edge_batches, edge_list_of
 from howfar_proto.status import KINDS, error_of, status_of
 from howfar_proto.v1.build_pb2 import EdgeBatch
-from howfar_proto.v1.query_pb2 import MatrixResponse
+from howfar_proto.v1.query_pb2 import MatrixResponse, QueryResponse
 from howfar_server.settings import Settings
 from tests.server.support import fails, ids
 
@@ -48,6 +48,14 @@ def test_an_array_is_encoded_as_protobuf_would(size):
 @pytest.mark.parametrize("values", [[-(2**63), 2**63 - 1], ["a\0", "", "é", "007"], []])
 def test_ids_survive_the_wire(values):
     assert get_ids(ids(values)).tolist() == values
+
+
+def test_an_array_is_found_behind_fields_of_every_kind():
+    upper, lower = np.random.default_rng(0).random((2, 300))
+    reply = QueryResponse(distance=1, distances=upper, lower_bound=2, lower_bounds=lower, generation="g")
+    assert get_array(reply, "lower_bounds").tolist() == lower.tolist()
+    block = MatrixResponse(first_row=2**20, rows=300, distances=upper)
+    assert get_array(block, "distances").tolist() == upper.tolist()
 
 
 def test_options_survive_the_wire():
