@@ -55,7 +55,7 @@ def bind_compact(view: View) -> CompactLabels:
 
 
 @inlined
-def _through_local_hubs(source: Label, target: Label) -> float:
+def through_local_hubs(source: Label, target: Label) -> float:
     best, i, j = ABSENT, source.access, target.access
     while (i < source.entries) & (j < target.entries):
         one, other = hub_at(source, i), hub_at(target, j)
@@ -151,7 +151,7 @@ def _through_tables(labels: CompactLabels, source: Label, target: Label, shared:
 def compact_tightest(labels: CompactLabels, u: int, v: int) -> Answer:
     """Each end's labels are merged first, so a pair costs the sum of its access vertices, not the product."""
     source, target = compact_label(labels.sources.labels, u), compact_label(labels.targets.labels, v)
-    best = _through_local_hubs(source, target)
+    best = through_local_hubs(source, target)
     if source.access == 0 or target.access == 0:
         return Answer(best, 0, 0)
     first = bunch_of(labels.sources.core, hub_at(source, 0))

@@ -68,6 +68,7 @@ class Router(NamedTuple):
     core_runs: Column
     core_vertices: int
     vertices: int
+    shortest: bool
 
 
 class _Found(NamedTuple):
@@ -83,8 +84,9 @@ def bind_router(view: View) -> Router:
     up, down = map(view.column, map(in_core, hops) if view.compact else hops)
     core = (view.column(in_core(RUNS)), address_of(view.common("core_vertices"))) if view.compact else (up, 0)
     trails = Trail(ends.sources.core, up), Trail(ends.targets.core, down)
+    own = view.column(hops[0]), view.column(hops[1])
     landmarks = view.has_landmarks, view.column(LANDMARKS) if view.has_landmarks else up
-    return Router(ends, *trails, view.column(hops[0]), view.column(hops[1]), *landmarks, *core, view.vertices)
+    return Router(ends, *trails, *own, *landmarks, *core, view.vertices, view.shortest)
 
 
 def find_routes(
@@ -235,7 +237,7 @@ def _route(
         if up.state != ARRIVED or down.state != ARRIVED:
             reached = as_int(up.vertices[-1]), as_int(down.vertices[-1])
             return _stopped((up.state, down.state), reached, choice.hub, start)
-        route, length = join(up, down)
+        route, length = join(up, down, router.shortest)
     if router.ends.sources.compact:
         return _with_climbs(router, u, v, choice, route, buffer, start)
     if start + len(route) > len(buffer):

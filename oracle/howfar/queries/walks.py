@@ -127,8 +127,8 @@ def leg_at(legs: Legs, leg: int) -> Leg:
 
 
 @inlined
-def join(up: Leg, down: Leg) -> tuple[Vertices, float]:
-    """Climb the first leg only until it meets the second, which leaves no loop, and descend that."""
+def _first_meeting(up: Leg, down: Leg) -> tuple[int, int]:
+    """The place in the first leg, from 0, and in the second, from 1."""
     slots = 2
     while slots < 4 * len(down.vertices):
         slots *= 2
@@ -140,6 +140,18 @@ def join(up: Leg, down: Leg) -> tuple[Vertices, float]:
         descent = places[slot_of(places, down.vertices, up.vertices[climbed])]
         if descent:
             break
+    return climbed, descent
+
+
+@inlined
+def join(up: Leg, down: Leg, shortest: bool) -> tuple[Vertices, float]:
+    """Climb the first leg only until it meets the second, which leaves no loop, and descend that.
+
+    A route that is sure to be `shortest` can only have a loop of no weight.
+    """
+    climbed, descent = len(up.vertices) - 1, len(down.vertices)
+    if not (shortest and climbed and up.weights[climbed - 1] > 0):
+        climbed, descent = _first_meeting(up, down)
     route, length = np.empty(climbed + descent, np.int32), 0.0
     for place in range(climbed):
         route[place] = up.vertices[place]

@@ -45,6 +45,8 @@ class View:
         self.parameters: Mapping[str, Any] = description["parameters"]
         self.directed: bool = description["directed"]
         self.integral: bool = description["integral"]
+        self.shortest: bool = self.integral and description["method"] == "exact"
+        """Whether routes are the very shortest, with no rounding."""
         self.compact: bool = description.get("compact", False)
         self.has_second = SECONDS in description["columns"]
         self.has_landmarks = LANDMARKS in description["columns"]
