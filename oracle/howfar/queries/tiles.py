@@ -26,7 +26,7 @@ from howfar.queries.inverted import Buckets, bucket_of, invert, least, places_of
 from howfar.queries.merged import Merged, is_unknown
 from howfar.queries.strategy import Distances
 
-_DENSE_SHARE = 1 / 24
+_DENSE_SHARE = 1 / 12
 """A bucket with this share of the ends is quicker to scan as a whole row."""
 _SPARSE = -1
 _BAND = 32
@@ -68,12 +68,10 @@ class Tile:
         self._largest = _largest(labels) if measures > 1 and ties == (1, 1) else None
 
     def fill(self, sources: Merged, unit: float, out: Sums, top: int, left: int) -> None:
-        """Fill `out[measure, top:, left:]`, in so many of the store's units. This may overwrite `sources`."""
+        """Fill `out[measure, top:, left:]`, in so many of the store's units."""
         if self._largest is not None:
             folded, (distance, second) = self._folded, self._largest + _largest(sources)
             if second < folded.scale and (distance + 1) * folded.scale < 2**_EXACT_BITS:
-                sources.entries["distance"] *= folded.scale
-                sources.entries["distance"] += sources.entries["second"]
                 return fill_cells(sources, folded, self._tie, unit, out, top, left)
         return fill_cells(sources, self._plain, self._tie, unit, out, top, left)
 
@@ -91,8 +89,12 @@ class Tile:
         return make_dense(folded, self._ends, 1, scale)
 
 
+@kernel
 def _largest(labels: Merged) -> NDArray[np.float64]:
-    return np.array([np.abs(labels.entries[measure]).max(initial=0) for measure in ("distance", "second")])
+    distance = second = 0.0
+    for entry in labels.entries:
+        distance, second = -least(-abs(entry.distance), -distance), -least(-abs(entry.second), -second)
+    return np.array([distance, second])
 
 
 @kernel
@@ -122,7 +124,8 @@ def _sort_terms(sources: Merged, source: int, tile: _Dense, band: _Terms, row: i
         is_sparse = int(dense_row == _SPARSE)
         term = band.terms[row, np.uint64(sparse - 1 if is_sparse else dense)]
         term.offset = bucket if is_sparse else dense_row * tile.dense.strides[1]
-        term.distance, term.second = entry.distance, entry.second
+        term.distance = entry.distance * tile.scale + entry.second if tile.scale else entry.distance
+        term.second = entry.second
         dense, sparse = dense + 1 - is_sparse, sparse - is_sparse
     band.dense_stop[row], band.sparse_start[row] = dense, sparse
 
