@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.asking.inquiry import Inquiry, Nearest
+from howfar.asking.routing import plain_path
 from howfar.engine import Engine
 from howfar.queries.strategy import Distances
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError
@@ -252,6 +253,8 @@ class Oracle:
 
     def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
+        if missing in ("raise", "nan") and (path := plain_path(self._open_engine(), u, v)):
+            return path
         inquiry, lenient = self._inquiry(None, missing, 1)
         return inquiry.paths(as_place(u, lenient), as_place(v, lenient)).paths(self.info.measures)[0]
 

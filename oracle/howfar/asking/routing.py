@@ -14,6 +14,7 @@ from howfar.queries.ids import UNKNOWN
 from howfar.queries.zones import arrivals, departures
 from howfar_model.paths import PathArrays
 from howfar_model.queries import PlaceArray
+from howfar_model.results import Path
 
 
 def find_paths(locator: Locator, sources: PlaceArray, targets: PlaceArray) -> PathArrays:
@@ -28,6 +29,17 @@ def find_paths(locator: Locator, sources: PlaceArray, targets: PlaceArray) -> Pa
     vertices = departures(vertices, engine.zones)
     line = engine.atlas.coordinates(vertices) if engine.atlas else None
     return PathArrays(lengths, seconds, first, engine.ids.ids_of(vertices), first, line)
+
+
+def plain_path(engine: Engine, u: object, v: object) -> Path | None:
+    """A short way for two plain ids. It gives None for whatever it leaves to `find_paths`."""
+    if not (type(u) in (int, str) and type(v) in (int, str) and engine.info.paths):
+        return None
+    if engine.atlas or engine.zones or engine.info.measures:
+        return None
+    ends = np.array([engine.ids.find_one(u), engine.ids.find_one(v)], np.int32)  # type: ignore[arg-type]
+    _, vertices, (length,) = engine.routes(ends[:1], ends[1:])
+    return Path(engine.ids.ids_of(vertices).tolist(), float(length)) if len(vertices) else None
 
 
 def _stretched(snaps: Snaps, count: int) -> Snaps:
