@@ -125,10 +125,12 @@ class Path:
     @property
     def ids(self) -> NDArray[Any]:
         """`vertices` as an array, which is much quicker where there are many paths."""
+        held: NDArray[Any] | list[int] = vars(self)["vertices"]
+        if not isinstance(held, list):
+            return held
         from howfar_model.queries import as_ids  # numpy, which the command starts without
 
-        held: NDArray[Any] | list[int] = vars(self)["vertices"]
-        return as_ids(held) if isinstance(held, list) else held
+        return as_ids(held)
 
 
 def _listed(path: Path) -> Any:

@@ -12,7 +12,7 @@ from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes, trailing_zeros
 from howfar.kernels.sifting import lanes_among
 from howfar.kernels.vectors import WINDOW
-from howfar.queries.strategy import HEADS, OFFSETS, Answer, Strategy
+from howfar.queries.strategy import HEADS, OFFSETS, Answer, Distances, Strategy
 from howfar.queries.tightest import prefetch_table
 from howfar.records.bunch import (
     ABSENT,
@@ -74,7 +74,7 @@ class _Access(NamedTuple):
 
 
 @inlined
-def _merge_rows(core: Bunches, label: Label, start: int, size: int, envelope: int) -> _Access:
+def merge_rows(core: Bunches, label: Label, start: int, size: int, envelope: int) -> _Access:
     """These bytes of the row that the vertex would have, if its label were a full one."""
     in_regions, farthest = 0, 0.0
     for entry in range(label.access):
@@ -116,35 +116,51 @@ def _slots_within(bunch: Bunch, start: int, shared: int) -> int:
 
 
 @inlined
-def _through_tables(labels: CompactLabels, source: Label, target: Label, shared: int, best: float) -> Answer:
-    """The source's members in the `shared` regions are hashed into bins, which keep only the least distance.
+def fill_bins(core: Bunches, label: Label, shared: int, bins: Distances) -> int:
+    """Hash the label's members in the `shared` regions into bins, which keep only the least distance.
 
-    That is a lower bound, and turns away nearly all of the target's members without a look-up.
+    That is a lower bound, and turns away nearly all of the other end's members without a look-up.
     """
-    leaving, arriving = labels.sources.core, labels.targets.core
-    bins, probes, steps = _BINS_A_SLOT * _fetch_tables(leaving, source, shared), 0, 0
-    _fetch_tables(arriving, target, shared)
-    least = np.full(bins, ABSENT)
-    for entry in range(source.access):
-        bunch, offset = bunch_of(leaving, hub_at(source, entry)), distance_at(source, entry)
+    steps = 0
+    for entry in range(label.access):
+        bunch, offset = bunch_of(core, hub_at(label, entry)), distance_at(label, entry)
         for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
             found = _slots_within(bunch, start, shared)
             while found:
                 slot, found = start + trailing_zeros(found), found & (found - 1)
-                place = np.uint64(home_slot(key_at(bunch, slot), bins))
-                distance, so_far = offset + slot_distance(bunch, slot), least[place]
-                least[place], steps = distance if distance < so_far else so_far, steps + 1
+                place = np.uint64(home_slot(key_at(bunch, slot), len(bins)))
+                distance, so_far = offset + slot_distance(bunch, slot), bins[place]
+                bins[place], steps = distance if distance < so_far else so_far, steps + 1
+    return steps
+
+
+@inlined
+def through_bins(
+    core: Bunches, label: Label, shared: int, bins: Distances, bunch: Bunch, offset: float, so_far: Answer
+) -> Answer:
+    """From the label whose bins these are, through a member of the bunch, to `offset` beyond its vertex."""
+    best, probes, steps = so_far
+    for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
+        found = _slots_within(bunch, start, shared)
+        while found:
+            slot, found, steps = start + trailing_zeros(found), found & (found - 1), steps + 1
+            key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
+            if bins[np.uint64(home_slot(key, len(bins)))] + distance < best:
+                best, probes = min(best, _distance_to(core, label, key) + distance), probes + label.access
+    return Answer(best, probes, steps)
+
+
+@inlined
+def _through_tables(labels: CompactLabels, source: Label, target: Label, shared: int, best: float) -> Answer:
+    leaving, arriving = labels.sources.core, labels.targets.core
+    slots = _fetch_tables(leaving, source, shared)
+    _fetch_tables(arriving, target, shared)
+    bins = np.full(_BINS_A_SLOT * slots, ABSENT)
+    answer = Answer(best, 0, fill_bins(leaving, source, shared, bins))
     for entry in range(target.access):
         bunch, offset = bunch_of(arriving, hub_at(target, entry)), distance_at(target, entry)
-        for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
-            found = _slots_within(bunch, start, shared)
-            while found:
-                slot, found, steps = start + trailing_zeros(found), found & (found - 1), steps + 1
-                key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
-                if least[np.uint64(home_slot(key, bins))] + distance < best:
-                    best = min(best, _distance_to(leaving, source, key) + distance)
-                    probes += source.access
-    return Answer(best, probes, steps)
+        answer = through_bins(leaving, source, shared, bins, bunch, offset, answer)
+    return answer
 
 
 @inlined
@@ -161,8 +177,8 @@ def compact_tightest(labels: CompactLabels, u: int, v: int) -> Answer:
     gap, start = 0.0, as_int(0)
     while True:
         size = min(first.cells * width - start, ENVELOPE_BYTES)
-        leaving = _merge_rows(labels.sources.core, source, start, size, out)
-        arriving = _merge_rows(labels.targets.core, target, start, size, back)
+        leaving = merge_rows(labels.sources.core, source, start, size, out)
+        arriving = merge_rows(labels.targets.core, target, start, size, back)
         through_rows, apart = scan_rows(out - size, back - size, size >> trailing_zeros(width), width)
         best, gap, start = min(best, through_rows), max(gap, apart), start + size
         if start == first.cells * width:

@@ -8,20 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from howfar.graph.searches import as_int
+from howfar.kernels.envelopes import ENVELOPE_BYTES, new_envelope
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import prefetch_bytes
+from howfar.kernels.memory import prefetch_bytes, trailing_zeros
 from howfar.kernels.sifting import lanes_among
 from howfar.kernels.vectors import WINDOW
-from howfar.queries.compact import through_local_hubs
+from howfar.queries.compact import fill_bins, merge_rows, through_bins, through_local_hubs
 from howfar.queries.inverted import least
-from howfar.queries.strategy import Distances
-from howfar.queries.tightest import meet
-from howfar.records.bunch import bunch_of, region_bit
+from howfar.queries.strategy import Answer, Distances
+from howfar.records.bunch import bunch_of, radius, region_bit
 from howfar.records.column import record_at
 from howfar.records.compact import Label, Labelling, compact_label, distance_at, hub_at
+from howfar.records.distances import scan_rows
 from howfar.records.remote import Vertices
 
 _AHEAD = 8
+_BINS = 2**11
 _RUN = 4
 """Access vertices that are taken at once. Most labels have no more, so the CPU foresees the loop's end."""
 
@@ -37,18 +39,29 @@ class Sides(NamedTuple):
 
 @inlined
 def _through_core(sides: Sides, label: Label) -> Distances:
-    distances, shape = np.empty(sides.core_vertices), sides.many.core.shape
-    for vertex in range(len(distances)):
-        coming = record_at(sides.many.core.column, min(vertex + _AHEAD, len(distances) - 1))
-        prefetch_bytes(coming.address, shape.row + shape.width * shape.cells)
-        bunch, best = bunch_of(sides.many.core, vertex), math.inf
-        for access in range(label.access):
-            hub = hub_at(label, access)
-            onward = (
-                0.0 if hub == vertex else meet(bunch_of(sides.one.core, hub), bunch, sides.directed).distance
-            )
-            best = min(best, distance_at(label, access) + onward)
-        distances[vertex] = best
+    """The label's rows and tables are merged once, and each vertex of the core is held against those."""
+    distances, bins = np.full(sides.core_vertices, math.inf), np.full(_BINS, math.inf)
+    if label.access == 0:
+        return distances
+    core, many, row = sides.one.core, sides.many.core, new_envelope()
+    first, width = bunch_of(core, hub_at(label, 0)), core.shape.width
+    fill_bins(core, label, as_int(-1), bins)
+    for start in range(0, max(first.cells * width, 1), ENVELOPE_BYTES):
+        size = min(first.cells * width - start, ENVELOPE_BYTES)
+        merged, is_last = merge_rows(core, label, start, size, row), start + size == first.cells * width
+        for vertex in range(len(distances)):
+            coming = record_at(many.column, min(vertex + _AHEAD, len(distances) - 1))
+            prefetch_bytes(coming.address, many.shape.row + width * many.shape.cells)
+            bunch = bunch_of(many, vertex)
+            if bunch.component != first.component:
+                continue
+            best, gap = scan_rows(row - size, bunch.row + start, size >> trailing_zeros(width), width)
+            answer = Answer(min(best, distances[vertex]), 0, 0)
+            if is_last and (sides.directed or (gap <= merged.radius + radius(bunch) and gap < best)):
+                answer = through_bins(core, label, merged.regions, bins, bunch, 0.0, answer)
+            distances[vertex] = answer.distance
+    for access in range(label.access):
+        distances[hub_at(label, access)] = min(distances[hub_at(label, access)], distance_at(label, access))
     return distances
 
 
