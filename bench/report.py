@@ -16,6 +16,7 @@ from bench.harness import Section, Target
 DOCS = Path(__file__).parents[1] / "docs"
 _SECTION = re.compile(r"^(### [^\n]+)\n.*?(?=^#|\Z)", re.MULTILINE | re.DOTALL)
 _VERDICTS = re.compile(r"\| figure \| measured \| goal \| met \|\n(\|.*\n?)+\n?")
+_OF_THE_RELEASE = re.compile(r"^\|.*\brelease\b.*\n(?!\| ---)", re.MULTILINE)
 
 
 def _cell(value: object) -> str:
@@ -51,7 +52,8 @@ def section_text(section: Section) -> str:
 
 
 def update_docs(printed: str) -> None:
-    """A page shows the sections whose headings it has, without their verdicts."""
+    """A page shows the sections whose headings it has, without their verdicts or the last release's rows."""
+    printed = _OF_THE_RELEASE.sub("", printed)
     fresh = {each[1]: _VERDICTS.sub("", each[0]).rstrip() + "\n\n" for each in _SECTION.finditer(printed)}
     for page in DOCS.glob("*.md"):
         text = _SECTION.sub(lambda old: fresh.get(old[1], old[0]), page.read_text())
