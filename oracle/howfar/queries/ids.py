@@ -143,9 +143,9 @@ class IntIds:
         return None if vertex == UNKNOWN else int(self._ids[vertex])
 
     def ids_of(self, vertices: Vertices) -> IdArray:
-        if not self.table.mask:
-            return np.add(vertices, self._ids[0], dtype=np.int64)
-        ids: NDArray[np.int64] = self._ids[vertices]
+        ids: NDArray[np.int64] = (
+            self._ids[vertices] if self.table.mask else np.add(vertices, self._ids[0], dtype=np.int64)
+        )
         return ids
 
 
