@@ -56,7 +56,8 @@ def _plan(small: _Figures, large: _Figures) -> Section:
     return Section(
         "Exact answers for 100 million vertices",
         "**A calculation, not a measurement.** The core's labels and the CPU time follow the power law "
-        "through the two builds above. The other labels and the build's memory grow with the vertices. Every "
+        "through builds of 1.2 and 24 million vertices. "
+        "The other labels and the build's memory grow with the vertices. Every "
         "server holds the core, so that sets the least memory of one; the rest is divided among them. The "
         "machine that runs the build needs its memory with a Dask cluster too, whose workers map the same "
         "arrays.",
