@@ -1,6 +1,5 @@
 """Calls that are answered in place, and the way back to grpcio's public API."""
 
-import time
 from contextlib import suppress
 from pathlib import Path
 from threading import Event
@@ -12,7 +11,7 @@ from grpc._cython import cygrpc
 
 from howfar_proto.transport import silence_options
 from howfar_proto.v1 import query_pb2 as pb
-from howfar_server.worker import backlog, express
+from howfar_server.worker import express
 from tests.server.support import LINE, Connection, build_line, fails, ids
 from tests.servers import running_server
 
@@ -39,26 +38,25 @@ def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, public):
     with running_server(root, public_grpc=public, metrics="off") as server, Connection(server) as connection:
         assert bool(server.events("express_off")) == public
         worker = psutil.Process(*server.worker_pids())
-        began, waits = time.monotonic(), thread_switches(worker)
+        before = python_threads(worker)
         for target in range(LINE):
             assert connection.query("line", 0, target).distance == target
             request = pb.MatrixRequest(oracle="line", sources=ids([0, 1]), targets=ids([target]))
             assert [block.distances for block in connection.queries.Matrix(request)] == [
                 [target, abs(target - 1)]
             ]
-        switches = sorted(count - waits.get(each, 0) for each, count in thread_switches(worker).items())
-        ticks = (time.monotonic() - began) / backlog._PAUSE_SECONDS  # of a thread that wakes by the clock
-        assert switches[-2] >= LINE if public else switches[-2] < LINE + ticks
+        # A lane starts a thread for the first call that is handed to it, and keeps it.
+        assert bool(python_threads(worker) - before) == public
 
 
-def thread_switches(worker):
-    """How often each of Python's threads has waited, but for the main one. gRPC's have other names."""
-    switches = {}
+def python_threads(worker):
+    """gRPC's own have other names."""
+    found = set()
     for thread in worker.threads():
         with suppress(psutil.Error):
-            if thread.id != worker.pid and (each := psutil.Process(thread.id)).name() == worker.name():
-                switches[thread.id] = each.num_ctx_switches().voluntary
-    return switches
+            if psutil.Process(thread.id).name() == worker.name():
+                found.add(thread.id)
+    return found
 
 
 def test_a_call_without_its_message_holds_up_no_other(connection):
