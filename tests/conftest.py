@@ -15,3 +15,11 @@ def real_graph():
         return path
 
     return find
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever reads a real graph is slow, and so are the tests of the deployment files."""
+    for item in items:
+        if "real_graph" in item.fixturenames or item.path.parent.name == "deploy":
+            item.add_marker(pytest.mark.slow)

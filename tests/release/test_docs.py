@@ -80,6 +80,7 @@ def start(stack, kind, folder):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(blocks_of, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     blocks = blocks_of(page)
