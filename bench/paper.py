@@ -21,7 +21,7 @@ from bench.isolated import timed_build
 from bench.timing import in_turns
 from howfar.evaluation import Evaluation, evaluate, plot
 from howfar.graph.graph import Graph
-from howfar.methods.wulff_nilsen.refine import STEP_LIMIT
+from howfar.index.bunches.wulff_nilsen.refine import STEP_LIMIT
 from howfar.reading.assemble import graph_from_arrays
 from howfar.reading.graphs import read_graph
 from howfar_model.options import ReadOptions

@@ -42,7 +42,7 @@ def streets_of(map: Path, profile: str) -> Streets:
 
 def points_on_roads(streets: Streets, count: int, seed: int = 1) -> Points:
     """Each somewhere between two neighbouring nodes of a road, be it private or on an island of the graph."""
-    first, shape = streets.stretches[:2]
+    first, shape = streets.segments[:2]
     begins_a_piece = np.repeat(streets.stoppable, np.diff(first))
     begins_a_piece[first[1:] - 1] = False
     rng = np.random.default_rng(seed)
@@ -119,7 +119,7 @@ def matrices(name: str, map: Path, store: Path) -> Part:
 
 def snapping(name: str, map: Path, store: Path, count: int = 1_000_000) -> Part:
     streets = streets_of(map, "car")
-    nodes = streets.stretches.shape[np.unique(streets.shape_ids, return_index=True)[1]] / DEGREE
+    nodes = streets.segments.shape[np.unique(streets.shape_ids, return_index=True)[1]] / DEGREE
     latitude, rng, on_roads = nodes[0, 1], np.random.default_rng(1), points_on_roads(streets, count)
     tree = KDTree(_flat(*nodes.T, latitude))
     clouds = {

@@ -18,7 +18,7 @@ from bench.harness import NY, Section, Setting, Target, querying, random_pairs
 from bench.isolated import Outcome, timed_build
 from bench.timing import Round, in_turns, timed
 from howfar.building.writing import default_shards
-from howfar.records.packing import ENTRY
+from howfar.index.bunches.packing import ENTRY
 
 SIDE = 1626  # ten times NY's vertices
 PLANNED_VERTICES, MACHINE_BYTES, COPIES = 10**8, 96 * 2**30, 2

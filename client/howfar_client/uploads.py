@@ -45,9 +45,9 @@ class Upload:
     ) -> None:
         self._graph, self._first, self._progress, self._shown_as = graph, first, progress, shown_as
         self._attachments = attachments
-        has_second = isinstance(graph, EdgeList) and graph.second is not None
+        has_secondary = isinstance(graph, EdgeList) and graph.secondary is not None
         self._has_extras = bool(
-            attachments or has_second or first.read.profile or first.read.HasField("also")
+            attachments or has_secondary or first.read.profile or first.read.HasField("also")
         )
         self._size = 0 if isinstance(graph, EdgeList) else _size_of(graph)
         self._start = graph.tell() if self._size and not isinstance(graph, EdgeList) else 0

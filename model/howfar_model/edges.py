@@ -35,9 +35,9 @@ class EdgeList:
     """The column that declared the direction, if one did."""
     closed: int = 0
     """Rows that this column closed both ways, and that were left out."""
-    second: Weights | None = None
+    secondary: Weights | None = None
     measures: tuple[str, ...] = ()
-    """The names of `weights` and `second`, where there is a second."""
+    """The names of `weights` and `secondary`, where there is a second."""
     located: Located | None = None
     warnings: tuple[str, ...] = ()
 
@@ -53,13 +53,13 @@ def check_declared_size(vertices: int, edges: int, place: str) -> None:
         )
 
 
-def check_second(edges: EdgeList) -> None:
-    """Refuse a second weight that has no name, or no end where the first has one."""
-    if len(edges.measures) != (0 if edges.second is None else 2) or len(set(edges.measures)) == 1:
+def check_secondary(edges: EdgeList) -> None:
+    """Refuse a secondary weight that has no name, or no end where the first has one."""
+    if len(edges.measures) != (0 if edges.secondary is None else 2) or len(set(edges.measures)) == 1:
         raise InvalidInputError("the weight and a second weight each need a name of their own.")
-    if edges.second is None:
+    if edges.secondary is None:
         return
-    endless = np.isinf(edges.second) & (edges.weights is None or np.isfinite(edges.weights))
+    endless = np.isinf(edges.secondary) & (edges.weights is None or np.isfinite(edges.weights))
     if endless.any():
         raise InvalidInputError(
             f"the column {edges.measures[1]!r:.40} is infinite or negative on "

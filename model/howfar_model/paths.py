@@ -18,8 +18,8 @@ class PathArrays(NamedTuple):
     """Path i has the ids `first[i]:first[i + 1]`. Its length is inf or NaN if there is none."""
 
     lengths: NDArray[np.float64]
-    seconds: NDArray[np.float64] | None
-    """The sums of the second measure."""
+    secondaries: NDArray[np.float64] | None
+    """The sums of the secondary measure."""
     first: NDArray[np.int64]
     ids: IdArray
     line_first: NDArray[np.int64]
@@ -28,18 +28,18 @@ class PathArrays(NamedTuple):
 
     def paths(self, measures: Sequence[str]) -> list[Path | None]:
         lengths = self.lengths.tolist()
-        seconds = lengths if self.seconds is None else self.seconds.tolist()
+        secondaries = lengths if self.secondaries is None else self.secondaries.tolist()
         spans = (pairwise(each.tolist()) for each in (self.first, self.line_first))
         return [
             Path(
                 self.ids[start:stop],  # type: ignore[arg-type]
                 length,
                 None if self.line is None else self.line[line_start:line_stop],
-                dict(zip(measures, (length, second), strict=False)),
+                dict(zip(measures, (length, secondary), strict=False)),
             )
             if length < math.inf
             else None
-            for length, second, (start, stop), (line_start, line_stop) in zip(
-                lengths, seconds, *spans, strict=True
+            for length, secondary, (start, stop), (line_start, line_stop) in zip(
+                lengths, secondaries, *spans, strict=True
             )
         ]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from howfar_model.columns import Columns
 from howfar_model.directions import BACKWARD, BOTH, CLOSED, FORWARD, DirectionColumn
-from howfar_model.edges import EdgeList, check_second
+from howfar_model.edges import EdgeList, check_secondary
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import from_osmnx, words
 from howfar_model.options import ReadOptions
@@ -48,7 +48,7 @@ class EdgeValues(Generic[Numbers]):
         """A row is an edge; or, where a column gives it a direction, an arc for each way that is open."""
         columns = self._columns
         numbers = {at: column.whole() for at, column in self.numbers.items()}
-        weights, second = (None if at is None else numbers[at] for at in (columns.weight, columns.also))
+        weights, secondary = (None if at is None else numbers[at] for at in (columns.weight, columns.also))
         warnings = [each for column in self.numbers.values() for each in column.spelling.warnings()]
         if columns.may_hold_keys and weights is not None and _look_like_keys(sources, targets, weights):
             warnings.append(
@@ -70,7 +70,7 @@ class EdgeValues(Generic[Numbers]):
             sources,
             targets,
             weights,
-            second=second,
+            secondary=secondary,
             columns=columns.words,
             warnings=(*columns.warnings, *warnings),
         )
@@ -79,7 +79,7 @@ class EdgeValues(Generic[Numbers]):
             edges = replace(edges, measures=(first, columns.name(columns.also)))
         if columns.back or (columns.direction is not None and self._asked is None):
             edges = self._as_arcs(edges, numbers)
-        check_second(edges)
+        check_secondary(edges)
         return edges
 
     def _hides_two_way(self, sources: Ends, targets: Ends) -> bool:
@@ -131,7 +131,7 @@ class EdgeValues(Generic[Numbers]):
             weights=both_ways(columns.weight),
             vertices=np.concatenate([sources[closed], targets[closed]]),
             closed=int(closed.sum()),
-            second=both_ways(columns.also),
+            secondary=both_ways(columns.also),
             directed=True,
         )
 

@@ -12,21 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.description import info_of
+from howfar.graph.graph import UNKNOWN, Vertices
+from howfar.index import method_named
+from howfar.index.bunches.tightest import WIDEST_GAP
+from howfar.index.compact_labels.layout import Labelling
+from howfar.index.compact_labels.one_to_many import Sides, spread
+from howfar.index.labels.paths import Routes, bind_router, find_routes
+from howfar.index.strategy import Distances, FillRows, Strategy
 from howfar.kernels.brief import entry_point
 from howfar.kernels.memory import address_of
 from howfar.kernels.threads import in_slices
 from howfar.kernels.vectors import ROUNDING
-from howfar.methods import method_named
-from howfar.places.atlas import Atlas, StreetAtlas, open_atlas
-from howfar.queries.ids import UNKNOWN, IdTable, IntIds, Ints, open_ids
-from howfar.queries.paths import Routes, bind_router, find_routes
-from howfar.queries.spread import Sides, spread
-from howfar.queries.strategy import Distances, FillRows, Strategy
-from howfar.queries.tightest import WIDEST_GAP
-from howfar.queries.zones import ZonedIds
-from howfar.records.compact import Labelling
-from howfar.records.remote import Fetch, Gathering, Need, Placement, Vertices
+from howfar.places.spatial_index import SpatialIndex, StreetIndex, open_spatial_index
+from howfar.records.ids import IdTable, IntIds, Ints, open_ids
 from howfar.records.view import HOPS, View
+from howfar.records.zones import ZonedIds
+from howfar.sharding.gathering import Fetch, Gathering, Need, Placement
 from howfar_model.errors import InvalidInputError
 from howfar_storage.generation import Generation
 from howfar_storage.store import Store
@@ -68,8 +69,8 @@ class Engine:
         self.vertices: int = manifest.oracle["vertices"]
         """Those that have records. On a map, `info.vertices` counts junctions instead."""
         self.view = View(generation)
-        self.atlas: Atlas | None = open_atlas(self.view, manifest.oracle.get("places"))
-        self.streets = self.atlas if isinstance(self.atlas, StreetAtlas) else None
+        self.spatial: SpatialIndex | None = open_spatial_index(self.view, manifest.oracle.get("places"))
+        self.streets = self.spatial if isinstance(self.spatial, StreetIndex) else None
         self.zones: int = manifest.oracle.get("zones", 0)
         ids = open_ids(self.view, self.info.id_type)
         self.ids: IdTable = ZonedIds(ids, self.zones) if self.zones else ids
@@ -131,19 +132,19 @@ class Engine:
         return distance
 
     def labellings(
-        self, sources: Vertices, targets: Vertices, seconds: bool
+        self, sources: Vertices, targets: Vertices, secondaries: bool
     ) -> tuple[View, Labelling, Labelling]:
         """The labels of these sources and targets, and the view that has to be held while they are read."""
         if self.whole:
-            return self.view, *self._labellings[seconds]
+            return self.view, *self._labellings[secondaries]
         gathering = Gathering(self.view, self.placement)
-        columns = (self.view.label_columns(targets, seconds) for targets in (False, True))
+        columns = (self.view.label_columns(targets, secondaries) for targets in (False, True))
         gathering.gather(map(Need, columns, (sources, targets)))
-        return gathering.view, *_bind_labellings(gathering.view, seconds)
+        return gathering.view, *_bind_labellings(gathering.view, secondaries)
 
     @cached_property
     def _labellings(self) -> list[tuple[Labelling, Labelling]]:
-        return [_bind_labellings(self.view, seconds) for seconds in (False, True)]
+        return [_bind_labellings(self.view, secondaries) for secondaries in (False, True)]
 
     def distances(self, name: str, us: Vertices, vs: Vertices, threads: int) -> Distances:
         (bound,) = self._gathered([self._bound[name]], us, vs)
@@ -155,7 +156,7 @@ class Engine:
 
     def spread(self, one: Vertices, many: Vertices, reverse: bool) -> Distances:
         """The distances from the one to the many, or in `reverse` from them to it."""
-        view, *labellings = self.labellings(*((many, one) if reverse else (one, many)), seconds=False)
+        view, *labellings = self.labellings(*((many, one) if reverse else (one, many)), secondaries=False)
         if one[0] == UNKNOWN:
             return np.full(len(many), np.nan)
         sides = Sides(
@@ -226,10 +227,10 @@ class Engine:
         return [Bound(each.strategy, gathering.view, each.strategy.bind(gathering.view)) for each in wanted]
 
 
-def _bind_labellings(view: View, seconds: bool) -> tuple[Labelling, Labelling]:
-    """Without `seconds` they read no second sums, as if the store had none."""
+def _bind_labellings(view: View, secondaries: bool) -> tuple[Labelling, Labelling]:
+    """Without `secondaries` they read no secondary sums, as if the store had none."""
     sources, targets = (
-        each if seconds else each._replace(core_seconds=each.core_seconds._replace(width=0))
+        each if secondaries else each._replace(core_secondaries=each.core_secondaries._replace(width=0))
         for each in (view.labelling(), view.labelling(targets=True))
     )
     return sources, targets

@@ -8,10 +8,10 @@ from typing import Any, Self, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.asking.inquiry import Inquiry, Nearest
-from howfar.asking.routing import plain_path
 from howfar.engine import Engine
-from howfar.queries.strategy import Distances
+from howfar.index.strategy import Distances
+from howfar.query.inquiry import Inquiry, Nearest
+from howfar.query.routing import plain_path
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError
 from howfar_model.options import whole_number
 from howfar_model.points import Snapped

@@ -13,27 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 import howfar
-from howfar.asking import streetwise
+from howfar.index import METHODS, method_named
+from howfar.index.bunches import buckets, tightest, tightest_with_landmarks
+from howfar.index.bunches.heads import BY_HEADS
+from howfar.index.bunches.thorup_zwick import groups
+from howfar.index.compact_labels import one_to_many
+from howfar.index.hub_labels.plan import SEARCHED_WHOLE
+from howfar.index.labels import inverted, merged, paths, shortlists, tiles
 from howfar.kernels import decimals
 from howfar.kernels.cache import KernelCache
-from howfar.methods import METHODS, method_named
-from howfar.methods.exact.plan import SEARCHED_WHOLE
-from howfar.methods.thorup_zwick import groups
 from howfar.places import lines, snapping, streets, tracing
-from howfar.queries import (
-    buckets,
-    ids,
-    inverted,
-    landmarks,
-    merged,
-    paths,
-    shortlists,
-    spread,
-    tightest,
-    tiles,
-)
-from howfar.queries.heads import BY_HEADS
-from howfar.records import cache, remote
+from howfar.query import streetwise
+from howfar.records import ids
+from howfar.sharding import cache, gathering
 
 
 def compile_queries() -> None:
@@ -52,13 +44,13 @@ def compile_queries() -> None:
         cache,
         ids,
         inverted,
-        landmarks,
+        tightest_with_landmarks,
         merged,
         paths,
-        remote,
+        gathering,
         shortlists,
         snapping,
-        spread,
+        one_to_many,
         streets,
         tiles,
         tracing,

@@ -66,7 +66,7 @@ def edge_list_of(batches: Iterable[EdgeBatch]) -> EdgeList:
         if batch.HasField("located"):
             locations.append(batch.located)
     sources, targets, vertices = map(_joined, ids.values())
-    weights, second = (_whole(numbers[name], len(sources), words) for name, words in _WEIGHT_LISTS.items())
+    weights, secondary = (_whole(numbers[name], len(sources), words) for name, words in _WEIGHT_LISTS.items())
     return EdgeList(
         sources=sources,
         targets=targets,
@@ -77,7 +77,7 @@ def edge_list_of(batches: Iterable[EdgeBatch]) -> EdgeList:
         columns=first.columns,
         direction_column=first.direction_column,
         closed=first.closed,
-        second=second,
+        secondary=secondary,
         measures=tuple(first.measures),
         located=located_of(locations) if locations else None,
         warnings=tuple(first.warnings),

@@ -74,8 +74,8 @@ def _put_routes(
     if routes.line is not None:
         line = routes.line[routes.line_first[part.start] : routes.line_first[part.stop]]
         put_line(message.coordinates, *line.T)
-    if routes.seconds is not None:
-        put_measures(message, measures, (routes.lengths[part], routes.seconds[part]))
+    if routes.secondaries is not None:
+        put_measures(message, measures, (routes.lengths[part], routes.secondaries[part]))
 
 
 def _starts(counts: NDArray[np.integer]) -> NDArray[np.int64]:

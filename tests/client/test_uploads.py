@@ -19,7 +19,7 @@ from howfar_model.options import ReadOptions
 from howfar_proto.edges import edge_batches, edge_list_of
 from howfar_proto.messages import read_options_of
 from howfar_proto.v1 import build_pb2
-from tests.graph.helpers import arcs_of, clean, read
+from tests.reading.helpers import arcs_of, clean, read
 from tests.roads.towns import way, xml
 
 WAYS = {
@@ -80,7 +80,7 @@ def test_table_is_the_same_as_csv_parquet_frame_and_batches(seed):
         assert arcs_of(graph) == expected
         assert (graph.ids.tolist(), graph.measures) == (first.ids.tolist(), first.measures)
         assert replace(graph.reading, format="csv") == first.reading
-        assert not options or graph.second.forward.tolist() == first.second.forward.tolist()
+        assert not options or graph.secondary.forward.tolist() == first.secondary.forward.tolist()
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import howfar
-from howfar.methods import METHODS, method_named
+from howfar.index import METHODS, method_named
 from howfar_client import Client
 from howfar_model.errors import UnauthenticatedError
 from howfar_server.settings import Settings
@@ -132,7 +132,7 @@ def test_kernels_that_the_image_lacks_are_compiled_once_and_before_the_port_open
     """On another CPU it lacks them all. Leaving out a few takes the same path, and far less time."""
     (in_image := tmp_path / "kernels").mkdir()
     for file in kernels.iterdir():
-        if not file.name.startswith("howfar.queries.ids."):
+        if not file.name.startswith("howfar.records.ids."):
             (in_image / file.name).symlink_to(file)
 
     with started([*confined, *image_command()], container_environment(root, in_image, scratch)) as server:

@@ -17,8 +17,8 @@ from howfar_client import Client
 from howfar_model.errors import UnknownVertexError
 from tests.deploy.support import DEPLOY, check, image_environment, read_yaml, started, tool
 from tests.server.support import build_line, repeating
+from tests.server.web.support import HTTP, fetch, one_pair
 from tests.servers import eventually, free_addresses, running_server
-from tests.web.support import HTTP, fetch, one_pair
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/howfar.json").read_text())
 QUERIES = {

@@ -16,8 +16,8 @@ import pandas as pd
 import pytest
 
 import howfar
-from howfar.methods import METHODS
-from tests.library.cases import Case, options_for, random_case
+from howfar.index import METHODS
+from tests.cases import Case, options_for, random_case
 from tests.release.surface import SURFACE, current_surface
 
 STORES = Path(__file__).with_name("stores")

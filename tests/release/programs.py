@@ -18,7 +18,7 @@ def home():
 
 
 def methods():
-    from howfar.methods import METHODS
+    from howfar.methods import METHODS  # where the releases have it
 
     return list(METHODS)
 

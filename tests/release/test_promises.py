@@ -14,9 +14,9 @@ import howfar
 from bench import release
 from howfar import stores
 from howfar_client import Client, Points, UnavailableError
+from tests.cases import Case, options_for, random_case
 from tests.client.conftest import connect  # noqa: F401
-from tests.library.cases import Case, options_for, random_case
-from tests.paper.graphs import assert_within
+from tests.index.bunches.graphs import assert_within
 from tests.release import programs
 from tests.roads.towns import way, xml
 from tests.servers import running_server

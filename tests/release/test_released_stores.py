@@ -9,9 +9,9 @@ import pytest
 
 import howfar
 from howfar import stores
-from howfar.methods import METHODS
-from tests.library.cases import Case
-from tests.paper.graphs import assert_within
+from howfar.index import METHODS
+from tests.cases import Case
+from tests.index.bunches.graphs import assert_within
 from tests.release.freeze import STORES, answers_of
 
 RELEASED = sorted(STORES.glob("*/*"))

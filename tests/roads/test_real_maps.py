@@ -14,14 +14,14 @@ SHIFT = 2.0**26
 
 
 def dijkstra(graph, starts, offsets):
-    """From each source to every vertex. A source is a row of courses, and of the weights to their ends."""
-    stretches, (first, head, weight), size = graph.geometry.stretches, graph.forward, graph.vertices
+    """To every vertex. A source is a row of directed segments, and of the weights to their ends."""
+    segments, (first, head, weight), size = graph.geometry.segments, graph.forward, graph.vertices
     tails = [np.repeat(np.arange(size), np.diff(first))]
-    heads, weights = [head], [weight * SHIFT + graph.second.forward]
-    for source, (courses, offset) in enumerate(zip(starts, offsets, strict=True), size):
-        is_open = stretches.cost[courses] >= 0
+    heads, weights = [head], [weight * SHIFT + graph.secondary.forward]
+    for source, (directed_segments, offset) in enumerate(zip(starts, offsets, strict=True), size):
+        is_open = segments.cost[directed_segments] >= 0
         tails.append(np.full(is_open.sum(), source))
-        heads.append(stretches.start[courses[is_open]])
+        heads.append(segments.start[directed_segments[is_open]])
         weights.append(offset[is_open])
     ends = (np.concatenate(each).astype(np.int32) for each in (tails, heads))
     arcs = csr_array((np.concatenate(weights), tuple(ends)), (size + len(starts),) * 2)
@@ -46,22 +46,22 @@ def measures(weights):
     ids="-".join,
 )
 def built(request, real_graph, tmp_path_factory):
-    """The road graph, the weight of each whole course, and the oracle."""
+    """The road graph, the weight of each whole directed segment, and the oracle."""
     file, profile = real_graph(f"roads/{request.param[0]}.osm.pbf"), request.param[1]
     graph = read_input(file, ReadOptions(profile=profile))
-    stretches = graph.geometry.stretches
+    segments = graph.geometry.segments
     with howfar.build(file, tmp_path_factory.mktemp("map") / "store", profile=profile) as oracle:
-        yield graph, stretches.cost * SHIFT + stretches.length.repeat(2), oracle
+        yield graph, segments.cost * SHIFT + segments.length.repeat(2), oracle
 
 
 def test_between_junctions(built):
     graph, whole, oracle = built
-    stretches, ids = graph.geometry.stretches, graph.geometry.junction_ids
+    segments, ids = graph.geometry.segments, graph.geometry.junction_ids
     sources = np.random.default_rng(1).choice(len(ids), 20, replace=False)
-    starts = [np.flatnonzero(stretches.junction == source) for source in sources]
+    starts = [np.flatnonzero(segments.junction == source) for source in sources]
     expected = np.full((len(ids), len(sources)), np.inf)
-    to_vertices = dijkstra(graph, starts, [whole[courses] for courses in starts])
-    np.minimum.at(expected, stretches.junction[stretches.course ^ 1], to_vertices.T)
+    to_vertices = dijkstra(graph, starts, [whole[directed_segments] for directed_segments in starts])
+    np.minimum.at(expected, segments.junction[segments.directed_segment ^ 1], to_vertices.T)
     expected[sources, np.arange(len(sources))] = 0
     assert np.isfinite(expected).mean() > 0.5
     found = oracle.matrix(ids[sources], ids, measure=["duration", "length"])
@@ -70,20 +70,20 @@ def test_between_junctions(built):
 
 def test_between_the_middles_of_streets(built):
     graph, _, oracle = built
-    stretches = graph.geometry.stretches
-    straight = np.flatnonzero((np.diff(stretches.shape_first) == 2) & (stretches.length > 2000))
+    segments = graph.geometry.segments
+    straight = np.flatnonzero((np.diff(segments.shape_first) == 2) & (segments.length > 2000))
     chosen = np.random.default_rng(1).choice(straight, 40, replace=False)
-    first = stretches.shape_first[chosen]
-    lon, lat = (stretches.shape[first] / 2e7 + stretches.shape[first + 1] / 2e7).T
+    first = segments.shape_first[chosen]
+    lon, lat = (segments.shape[first] / 2e7 + segments.shape[first + 1] / 2e7).T
     points = Points(lon=lon, lat=lat, within=np.inf)
     stayed = oracle.snap(points).metres < 0.02
     points, starts = points[stayed], 2 * chosen[stayed, None] + [0, 1]
     assert len(points) > 25
 
-    half = (stretches.cost // 2) * SHIFT + stretches.length.repeat(2) // 2
-    to_vertices = dijkstra(graph, starts, half[starts]) - half[stretches.course]
+    half = (segments.cost // 2) * SHIFT + segments.length.repeat(2) // 2
+    to_vertices = dijkstra(graph, starts, half[starts]) - half[segments.directed_segment]
     expected = np.column_stack(
-        [to_vertices[:, np.isin(stretches.course, each)].min(axis=1) for each in starts]
+        [to_vertices[:, np.isin(segments.directed_segment, each)].min(axis=1) for each in starts]
     )
     np.fill_diagonal(expected, 0)
     durations, lengths = oracle.matrix(points, points, measure=["duration", "length"])

@@ -203,6 +203,6 @@ def test_a_way_that_leaves_the_map_is_cut_and_counted(town, caplog):
     assert not caplog.records
 
 
-def test_a_stretch_too_slow_to_count_is_refused_by_its_way(town):
+def test_a_segment_too_slow_to_count_is_refused_by_its_way(town):
     with pytest.raises(InvalidInputError, match=r"town\.osm, way 2: .* 248 days"):
         town(way(10, 20), way(20, 30, "route=ferry, duration=9999999"))

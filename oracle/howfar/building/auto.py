@@ -19,13 +19,13 @@ from howfar.building.spending import spend_the_rest
 from howfar.building.writing import default_shards, write_generation
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
-from howfar.methods import method_named
-from howfar.methods.exact.order import is_small_world
-from howfar.methods.exact.plan import Planner
-from howfar.methods.method import Blueprint
-from howfar.methods.thorup_zwick.levels import component_sizes, level_sizes
-from howfar.methods.thorup_zwick.plan import GrownBunches, blueprint_of, forecasts, grow_bunches
-from howfar.workshop.workshop import OverBudget, Workshop
+from howfar.index import method_named
+from howfar.index.bunches.thorup_zwick.levels import component_sizes, level_sizes
+from howfar.index.bunches.thorup_zwick.plan import GrownBunches, forecasts, grow_bunches, plan_of
+from howfar.index.hub_labels.order import is_small_world
+from howfar.index.hub_labels.plan import Planner
+from howfar.index.method import Plan
+from howfar.tasks.context import BuildContext, OverBudget
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
 from howfar_model.sizes import format_size
@@ -41,25 +41,25 @@ _BUSY = 8
 
 class _Budget(NamedTuple):
     for_distances: float
-    """The default budget. --max-size replaces it, and is kept by the workshop and the writer."""
+    """The default budget. --max-size replaces it, and is kept by the build context and the writer."""
     words: str
 
 
-def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
-    budget, labels = _budget(graph, options), Planner(graph, options, workshop)
+def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
+    budget, labels = _budget(graph, options), Planner(graph, options, context)
     misfits: list[Misfit] = []
 
-    def write(blueprint: Blueprint, candidate: BuildOptions) -> Manifest:
-        notes = (_reason(graph, candidate, budget, misfits), *blueprint.notes)
-        return _write(replace(blueprint, notes=notes), graph, candidate, workshop, budget)
+    def write(plan: Plan, candidate: BuildOptions) -> Manifest:
+        notes = (_reason(graph, candidate, budget, misfits), *plan.notes)
+        return _write(replace(plan, notes=notes), graph, candidate, context, budget)
 
     def attempt(candidate: BuildOptions) -> Manifest:
         if candidate.k is None:
             return write(_plan_labels(graph, candidate, labels, budget), candidate)
         labels.forget()
-        bunches = _grow_bunches(graph, candidate, workshop, budget)
-        plain = write(blueprint_of(bunches), candidate)
-        return spend_the_rest(plain, bunches, budget.for_distances, graph, candidate, workshop)
+        bunches = _grow_bunches(graph, candidate, context, budget)
+        plain = write(plan_of(bunches), candidate)
+        return spend_the_rest(plain, bunches, budget.for_distances, graph, candidate, context)
 
     candidates = list(_candidates(graph, options))
     for candidate in candidates:
@@ -76,7 +76,7 @@ def write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manif
             break
     labels.forget()
     smallest = min(misfits, key=lambda misfit: misfit.needed)
-    raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, workshop)))
+    raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, context)))
 
 
 def _budget(graph: Graph, options: BuildOptions) -> _Budget:
@@ -88,7 +88,7 @@ def _budget(graph: Graph, options: BuildOptions) -> _Budget:
 
 def _only_exact(graph: Graph) -> str | None:
     """What the graph is, if no other method takes it."""
-    return "a directed graph" if graph.directed else "a second measure" if graph.second else None
+    return "a directed graph" if graph.directed else "a second measure" if graph.secondary else None
 
 
 def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
@@ -122,17 +122,17 @@ def _is_too_slow(graph: Graph, candidate: BuildOptions) -> bool:
 
 
 def _write(
-    blueprint: Blueprint, graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget
+    plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext, budget: _Budget
 ) -> Manifest:
     """Whether an oracle fits is judged by its size in one shard, so that --shards never sways the choice."""
     try:
-        return write_generation(blueprint, graph, options, workshop)
+        return write_generation(plan, graph, options, context)
     except OverBudget as over:
-        shards = options.shards or default_shards(blueprint.estimated_bytes, workshop.memory)
+        shards = options.shards or default_shards(plan.estimated_bytes, context.memory)
         if over.needed - (shards - 1) * SHARD_OVERHEAD > (options.max_size or 0):
             raise
         try:
-            in_one_shard = write_generation(blueprint, graph, replace(options, shards=1), workshop)
+            in_one_shard = write_generation(plan, graph, replace(options, shards=1), context)
         except OverBudget:
             raise over from None
         if options.shards is None:
@@ -143,27 +143,29 @@ def _write(
         ) from None
 
 
-def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _Budget) -> Blueprint:
+def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _Budget) -> Plan:
     """The default budget never refuses the last that is left."""
     only_exact = _only_exact(graph)
     # A lack of memory or disk is not caught: to settle for less would make the answers depend on the machine.
-    blueprint = labels.plan(
+    plan = labels.make_plan(
         options.compact, math.inf if options.compact and only_exact else budget.for_distances
     )
     if options.compact and not only_exact:
         # A program that expects bunches under this budget may name any of their strategies.
-        return replace(blueprint, strategies=dict.fromkeys(method_named("exact").compact_strategies, 1))
-    return blueprint
+        return replace(plan, strategies=dict.fromkeys(method_named("exact").compact_strategies, 1))
+    return plan
 
 
-def _grow_bunches(graph: Graph, options: BuildOptions, workshop: Workshop, budget: _Budget) -> GrownBunches:
+def _grow_bunches(
+    graph: Graph, options: BuildOptions, context: BuildContext, budget: _Budget
+) -> GrownBunches:
     assert options.k is not None
     if options.max_size is None:
-        workshop.progress(f"estimating the bunches for k = {options.k}")
+        context.progress(f"estimating the bunches for k = {options.k}")
         forecast = next(forecasts(graph.forward, graph.component, graph.integral, options.k, options.seed))
         if forecast.bunch_bytes > budget.for_distances:
             raise OverBudget(forecast.bunch_bytes + forecast.hop_bytes * options.paths)
-    return grow_bunches(graph, options.k, options, workshop)
+    return grow_bunches(graph, options.k, options, context)
 
 
 def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> str:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
-from howfar.methods import method_named
+from howfar.index import method_named
 from howfar.places.packing import pack_places
-from howfar.workshop.workshop import OverBudget, Workshop, round_up
+from howfar.tasks.context import BuildContext, OverBudget, round_up
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
 from howfar_model.sizes import format_size
@@ -36,23 +36,23 @@ class Misfit(NamedTuple):
         return f"{method} with k = {k}" if k else f"{method}" + " with --compact" * self.options.compact
 
 
-def write_named(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+def write_named(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     """Build with the method that the options name."""
     try:
-        return _write(graph, options, workshop)
+        return _write(graph, options, context)
     except OverBudget as over:
         misfit = Misfit(options, over.needed, over.measured)
     if options.method == "exact" and not options.compact:
         other_way = ", or try --compact"
     else:
-        other_way = "" if graph.directed or graph.second else ", or leave the choice to --method auto"
+        other_way = "" if graph.directed or graph.secondary else ", or leave the choice to --method auto"
     raise LimitError(
         f"{misfit.name} does not fit --max-size {format_size(options.max_size or 0)}. "
-        f"It {what_would_do(misfit, graph, workshop)}{other_way}."
+        f"It {what_would_do(misfit, graph, context)}{other_way}."
     )
 
 
-def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
+def what_would_do(misfit: Misfit, graph: Graph, context: BuildContext) -> str:
     """The end of a sentence. An oracle that is small, or has no estimate, is built to be measured."""
     options, size, measured = misfit
     if not measured and size > _QUICK_TO_MEASURE:
@@ -61,7 +61,7 @@ def what_would_do(misfit: Misfit, graph: Graph, workshop: Workshop) -> str:
         enough = size_to_give(size * _ESTIMATE_MARGIN + beside)
         return f"needs about {format_size(size)}: give --max-size {enough}"
     if not measured:
-        size = _write(graph, replace(options, max_size=None), replace(workshop, max_size=None)).total_bytes
+        size = _write(graph, replace(options, max_size=None), replace(context, max_size=None)).total_bytes
     return f"takes {format_size(size)}: give --max-size {size_to_give(size)}"
 
 
@@ -70,8 +70,8 @@ def size_to_give(size: float) -> str:
     return round_up(size + _NOTES_BYTES)
 
 
-def _write(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+def _write(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     assert options.method is not None
     return write_generation(
-        method_named(options.method).plan(graph, options, workshop), graph, options, workshop
+        method_named(options.method).make_plan(graph, options, context), graph, options, context
     )

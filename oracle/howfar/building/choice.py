@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from howfar.graph.graph import Graph, one_way_words
-from howfar.methods import AUTO, METHODS, method_named
+from howfar.index import AUTO, METHODS, method_named
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildOptions, flag
 
@@ -38,7 +38,7 @@ def check_options(options: BuildOptions) -> BuildOptions:
 
 
 def check_graph(name: str, graph: Graph) -> None:
-    if graph.second and not method_named(name).second_measure:
+    if graph.secondary and not method_named(name).secondary_measure:
         raise InvalidInputError(
             f"{name} cannot keep a second measure, as --also and maps need: its routes are not the shortest. "
             "Use --method exact, with --compact if it has to be small."

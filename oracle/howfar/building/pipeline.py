@@ -13,13 +13,13 @@ from howfar.building.choice import check_graph, check_options
 from howfar.building.stretch import with_measured_stretch
 from howfar.description import info_of
 from howfar.graph.graph import Graph
+from howfar.index import AUTO
 from howfar.kernels.checkpoints import watched
 from howfar.kernels.threads import thread_count
-from howfar.methods import AUTO
 from howfar.stores import describe
-from howfar.workshop.ranges import check_overflow
-from howfar.workshop.watch import Watch
-from howfar.workshop.workshop import Runner, Threads, Workshop
+from howfar.tasks.context import BuildContext, Runner, Threads
+from howfar.tasks.overflow import check_overflow
+from howfar.tasks.watch import Watch
 from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError, UnknownOracleError
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info, OnProgress
@@ -47,32 +47,32 @@ def build_generation(
     target = Store(os.path.abspath(store))
     with _clear_errors(store), target.draft() as draft, _runner(scheduler, threads, draft) as runner:
         watch = Watch(draft, progress)
-        workshop = Workshop(
+        context = BuildContext(
             draft=draft, threads=threads, memory=memory, max_size=options.max_size, runner=runner, watch=watch
         )
         current = _current(target)
         if current and options.shards is None:
             options = replace(options, shards=current.shards)
         with watched(watch.repeat):
-            workshop.progress("reading the graph")
+            context.progress("reading the graph")
             if not isinstance(graph, Graph):
                 graph = _read(graph, replace(reading, threads=threads), current)
-            workshop = workshop.fitted_to(graph)
-            manifest = with_measured_stretch(_write_best(graph, options, workshop), graph, workshop)
-        workshop.progress("publishing")
+            context = context.fitted_to(graph)
+            manifest = with_measured_stretch(_write_best(graph, options, context), graph, context)
+        context.progress("publishing")
         target.publish(draft, manifest)
     return info_of(manifest)
 
 
-def _write_best(graph: Graph, options: BuildOptions, workshop: Workshop) -> Manifest:
+def _write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     assert options.method is not None
     check_overflow(graph)
     if options.method == AUTO:
         from howfar.building.auto import write_best
 
-        return write_best(graph, options, workshop)
+        return write_best(graph, options, context)
     check_graph(options.method, graph)
-    return write_named(graph, options, workshop)
+    return write_named(graph, options, context)
 
 
 def _current(store: Store) -> Info | None:
@@ -98,7 +98,7 @@ def _read(read: Callable[[ReadOptions], Graph], reading: ReadOptions, current: I
 def _runner(scheduler: str | None, threads: int, draft: Draft) -> AbstractContextManager[Runner]:
     if scheduler is None:
         return nullcontext(Threads(threads))
-    from howfar.workshop.cluster import connect
+    from howfar.tasks.cluster import connect
 
     return connect(scheduler, draft.scratch)
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
-from howfar.methods.thorup_zwick.landmarks import Shop
-from howfar.methods.thorup_zwick.plan import GrownBunches, blueprint_of
+from howfar.index.bunches.thorup_zwick.landmarks import Shop
+from howfar.index.bunches.thorup_zwick.plan import GrownBunches, plan_of
 from howfar.records.view import BUNCHES
-from howfar.workshop.workshop import OverBudget, Workshop
+from howfar.tasks.context import BuildContext, OverBudget
 from howfar_model.options import BuildOptions
 from howfar_storage.manifest import Manifest
 
@@ -25,7 +25,7 @@ def spend_the_rest(
     for_distances: float,
     graph: Graph,
     options: BuildOptions,
-    workshop: Workshop,
+    context: BuildContext,
 ) -> Manifest:
     """Write `plain` again, with as many landmarks as fit. Without --max-size, next hops are free."""
     columns, shop = plain.oracle["columns"], Shop(graph, bunches)
@@ -39,14 +39,12 @@ def spend_the_rest(
         price, spare = shop.price(False), for_distances - columns[BUNCHES]
     if not (count := price.landmarks(spare)):
         return plain
-    landmarks, notes = shop.find(count, workshop), tuple(plain.oracle["notes"])
+    landmarks, notes = shop.find(count, context), tuple(plain.oracle["notes"])
     while count > 0:
-        blueprint = landmarks.blueprint(count)
+        plan = landmarks.plan(count)
         try:
-            return write_generation(
-                replace(blueprint, notes=notes + blueprint.notes), graph, options, workshop
-            )
+            return write_generation(replace(plan, notes=notes + plan.notes), graph, options, context)
         except OverBudget as over:
             count -= price.lot * math.ceil((over.needed - (options.max_size or 0)) / price.of_a_lot)
     as_before = replace(options, shards=plain.shards)
-    return write_generation(replace(blueprint_of(bunches), notes=notes), graph, as_before, workshop)
+    return write_generation(replace(plan_of(bunches), notes=notes), graph, as_before, context)

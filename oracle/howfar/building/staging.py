@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from howfar.methods.method import Columns
+from howfar.index.method import Columns
 from howfar.records.column import Packed
-from howfar.workshop.workshop import Workshop
+from howfar.tasks.context import BuildContext
 
 
 class _Extent(NamedTuple):
@@ -25,10 +25,10 @@ class _Extent(NamedTuple):
     entries: int
 
 
-def staged(columns: Columns, stage: str, workshop: Workshop, folder: Path) -> Columns:
+def staged(columns: Columns, stage: str, context: BuildContext, folder: Path) -> Columns:
     """The same columns, whose blocks are now only read."""
     folder.mkdir(parents=True)
-    extents = workshop.map(stage, _Stager(columns, folder), range(columns.blocks))
+    extents = context.map(stage, _Stager(columns, folder), range(columns.blocks))
     return columns._replace(pack=_Reader(folder, columns.block_bits, extents))
 
 

@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Arcs, Graph
+from howfar.graph.graph import Arcs, Graph, Vertices
 from howfar.graph.searches import grow_tree, has_equal_weights
 from howfar.graph.waves import WAVES, fronts, new_wash, suits_waves
-from howfar.methods import method_named
-from howfar.records.remote import Vertices
+from howfar.index import method_named
 from howfar.records.view import View
-from howfar.workshop.workshop import Workshop
+from howfar.tasks.context import BuildContext
 from howfar_storage.generation import Generation
 from howfar_storage.manifest import Manifest
 
@@ -28,7 +27,7 @@ def is_measured(manifest: Manifest) -> bool:
     return bool(manifest.oracle["strategies"][0][1] > 1)
 
 
-def with_measured_stretch(manifest: Manifest, graph: Graph, workshop: Workshop) -> Manifest:
+def with_measured_stretch(manifest: Manifest, graph: Graph, context: BuildContext) -> Manifest:
     """Of the default strategy, asked of the draft's own files, over the pairs that lie some way apart."""
     if not is_measured(manifest):
         return manifest
@@ -37,11 +36,11 @@ def with_measured_stretch(manifest: Manifest, graph: Graph, workshop: Workshop) 
         rng.choice(graph.vertices, min(count, graph.vertices), replace=False).astype(np.int32)
         for count in (WAVES if by_waves else _SOURCES, _TARGETS)
     )
-    true = (_by_waves if by_waves else _by_dijkstra)(graph.forward, sources, targets, workshop)
+    true = (_by_waves if by_waves else _by_dijkstra)(graph.forward, sources, targets, context)
     rows, columns = np.nonzero((true > 0) & (true < np.inf))
     if not len(rows):
         return manifest
-    view, answers = View(Generation(workshop.draft.folder, manifest=manifest)), np.empty(len(rows))
+    view, answers = View(Generation(context.draft.folder, manifest=manifest)), np.empty(len(rows))
     strategy = method_named(manifest.oracle["method"]).strategies_for(view)[
         manifest.oracle["strategies"][0][0]
     ]
@@ -52,19 +51,21 @@ def with_measured_stretch(manifest: Manifest, graph: Graph, workshop: Workshop) 
     return replace(manifest, oracle=manifest.oracle | {"measured_stretch": measured})
 
 
-def _by_waves(arcs: Arcs, sources: Vertices, targets: Vertices, workshop: Workshop) -> NDArray[np.float64]:
+def _by_waves(arcs: Arcs, sources: Vertices, targets: Vertices, context: BuildContext) -> NDArray[np.float64]:
     true = np.full((len(targets), len(sources)), np.inf)
     for distance, (_, front) in enumerate(fronts(new_wash(arcs, arcs), sources, np.arange(len(sources)))):
-        workshop.progress("measuring the stretch")
+        context.progress("measuring the stretch")
         true[np.unpackbits(front.waves[targets].view(np.uint8), axis=1, bitorder="little").view(np.bool_)] = (
             distance
         )
     return true.T
 
 
-def _by_dijkstra(arcs: Arcs, sources: Vertices, targets: Vertices, workshop: Workshop) -> NDArray[np.float64]:
+def _by_dijkstra(
+    arcs: Arcs, sources: Vertices, targets: Vertices, context: BuildContext
+) -> NDArray[np.float64]:
     search = partial(_distances, arcs, has_equal_weights(arcs), targets)
-    return np.array(workshop.map("measuring the stretch", search, list(sources.reshape(-1, 1))))
+    return np.array(context.map("measuring the stretch", search, list(sources.reshape(-1, 1))))
 
 
 def _distances(arcs: Arcs, equal_weights: bool, targets: Vertices, source: Vertices) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""Writing a blueprint into a draft: one task for each shard, and the common file."""
+"""Writing a plan into a draft: one task for each shard, and the common file."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from howfar.building.staging import staged
 from howfar.building.stretch import MEASUREMENT_BYTES, is_measured
 from howfar.graph.graph import Graph
-from howfar.methods.method import Blueprint, Columns
+from howfar.index.method import Columns, Plan
 from howfar.places.packing import pack_places
-from howfar.queries.ids import pack_ids
 from howfar.records.column import block_bytes
+from howfar.records.ids import pack_ids
 from howfar.records.view import LANDMARKS
-from howfar.workshop.watch import Steps
-from howfar.workshop.workshop import OverBudget, Workshop
+from howfar.tasks.context import BuildContext, OverBudget
+from howfar.tasks.watch import Steps
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.blocks import Block, write_blocks
 from howfar_storage.generation import first_block
@@ -85,45 +85,43 @@ class _FileTask:
 
 
 def _ready_to_write(
-    blueprint: Blueprint, vertices: int, shards: int, workshop: Workshop
+    plan: Plan, vertices: int, shards: int, context: BuildContext
 ) -> tuple[Columns, Columns | None]:
     """The shards' columns and the core's. They are staged where that keeps more threads at work."""
-    sharded, core = Columns(vertices, blueprint.block_bits, blueprint.pack), blueprint.core
-    folder, at_once = workshop.scratch / "staged", workshop.runner.count
+    sharded, core = Columns(vertices, plan.block_bits, plan.pack), plan.core
+    folder, at_once = context.scratch / "staged", context.runner.count
     shutil.rmtree(folder, ignore_errors=True)
-    has_room = _DISK_TO_STAGE * blueprint.estimated_bytes < workshop.free_disk
-    if blueprint.packing_is_bulk and blueprint.estimated_bytes >= _ONE_SHARD_BYTES and has_room:
+    has_room = _DISK_TO_STAGE * plan.estimated_bytes < context.free_disk
+    if plan.packing_is_bulk and plan.estimated_bytes >= _ONE_SHARD_BYTES and has_room:
         if core and at_once > 1:
-            core = staged(core, "labelling the core", workshop, folder / "core")
+            core = staged(core, "labelling the core", context, folder / "core")
         if at_once > shards:
-            sharded = staged(sharded, "labelling the vertices", workshop, folder / "shards")
+            sharded = staged(sharded, "labelling the vertices", context, folder / "shards")
     return sharded, core
 
 
-def write_generation(
-    blueprint: Blueprint, graph: Graph, options: BuildOptions, workshop: Workshop
-) -> Manifest:
+def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     """Write the files of a generation, in place of any that an earlier attempt left in the draft."""
-    draft, workshop = (
-        workshop.draft,
-        workshop.holding(blueprint.held_bytes).fitted_to(graph, blueprint.thread_bytes),
+    draft, context = (
+        context.draft,
+        context.holding(plan.held_bytes).fitted_to(graph, plan.thread_bytes),
     )
     for file in draft.folder.iterdir():
         file.unlink()
-    shards = options.shards or default_shards(blueprint.estimated_bytes, workshop.memory)
-    sharded, core = _ready_to_write(blueprint, graph.vertices, shards, workshop)
+    shards = options.shards or default_shards(plan.estimated_bytes, context.memory)
+    sharded, core = _ready_to_write(plan, graph.vertices, shards, context)
     blocks = sharded.blocks
     starts = [first_block(shard, shards, blocks) for shard in range(shards + 1)]
     files = [_File(COMMON, range(core.blocks if core else 0))]
     files += [_File(shard_file(shard), range(*starts[shard : shard + 2])) for shard in range(shards)]
     geometry, places = pack_places(graph)
-    common = {**pack_ids(graph), **geometry, **blueprint.common}
-    steps = workshop.steps(blocks + len(files[0].blocks))
+    common = {**pack_ids(graph), **geometry, **plan.common}
+    steps = context.steps(blocks + len(files[0].blocks))
     task = _FileTask(sharded, core, common, steps)
-    written = workshop.map("writing shards", task, files, steps=steps)
+    written = context.map("writing shards", task, files, steps=steps)
     columns = {name: sum(each.sizes[name] for each in written[1:]) for name in written[1].sizes}
     newer = {
-        "compact": bool(blueprint.core),
+        "compact": bool(plan.core),
         "measures": list(graph.measures),
         "places": places,
         "zones": graph.zones,
@@ -140,26 +138,26 @@ def write_generation(
         files={file.name: each.file for file, each in zip(files, written, strict=True)},
         arrays={name: array.dtype.str for name, array in common.items()},
         oracle={
-            "method": blueprint.method,
-            "k": blueprint.k,
-            "epsilon": blueprint.epsilon,
-            "levels": blueprint.levels,
+            "method": plan.method,
+            "k": plan.k,
+            "epsilon": plan.epsilon,
+            "levels": plan.levels,
             "seed": options.seed,
-            "strategies": list(blueprint.strategies.items()),
-            "parameters": dict(blueprint.parameters),
+            "strategies": list(plan.strategies.items()),
+            "parameters": dict(plan.parameters),
             "directed": graph.directed,
             "integral": graph.integral,
             "id_type": graph.id_type,
             "vertices": graph.vertices,
             "edges": graph.edges,
-            "entries": blueprint.entries + sum(each.entries for each in written),
-            "block_bits": blueprint.block_bits,
+            "entries": plan.entries + sum(each.entries for each in written),
+            "block_bits": plan.block_bits,
             "columns": columns,
             "common": {name: array.nbytes for name, array in common.items()} | written[0].sizes,
             "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
             "reading": reading,
             "left_out": left_out,
-            "notes": list(blueprint.notes),
+            "notes": list(plan.notes),
             **since_format_2,
         },
     )

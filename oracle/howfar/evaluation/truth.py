@@ -20,7 +20,7 @@ class Truth:
         self.ids: IdArray
         self.directed = graph.directed
         if isinstance(streets := graph.geometry, Streets):
-            self.ids, self.edges = streets.junction_ids, len(streets.stretches.length)
+            self.ids, self.edges = streets.junction_ids, len(streets.segments.length)
             self._arcs, self._unit = _with_junctions(graph, streets), STREET_UNITS
             self._departures = graph.vertices + np.arange(self.vertices)
             self._arrivals = self._departures + self.vertices
@@ -50,11 +50,11 @@ class Truth:
 
 def _with_junctions(graph: Graph, streets: Streets) -> csr_array:
     """The graph of turns, then a vertex to leave each junction from, then one to arrive at each."""
-    stretches, junctions = streets.stretches, len(streets.junction_ids)
-    usable = np.flatnonzero(stretches.start != CLOSED)
+    segments, junctions = streets.segments, len(streets.junction_ids)
+    usable = np.flatnonzero(segments.start != CLOSED)
     turns = tails_of(graph.forward), graph.forward.head, graph.forward.weight
-    leaving = graph.vertices + stretches.junction[usable], stretches.start[usable], stretches.cost[usable]
-    ends = graph.vertices + junctions + stretches.junction[stretches.course ^ 1]
+    leaving = graph.vertices + segments.junction[usable], segments.start[usable], segments.cost[usable]
+    ends = graph.vertices + junctions + segments.junction[segments.directed_segment ^ 1]
     arriving = np.arange(graph.vertices), ends, np.zeros(graph.vertices)
     tails, heads, weights = (np.concatenate([turns[at], leaving[at], arriving[at]]) for at in range(3))
     return csr_array((weights, (tails, heads)), shape=(graph.vertices + 2 * junctions,) * 2)

@@ -95,12 +95,12 @@ def two_way_arcs(forward: Arcs, backward: Arcs, threads: int = 1) -> Arcs:
     return _trimmed(both)
 
 
-def least_seconds(
-    arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32], weights: Weights, seconds: Weights
+def least_secondaries(
+    arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32], weights: Weights, secondaries: Weights
 ) -> Weights:
-    """For each arc, the least second weight among the listed edges that it stands for, or inf if none."""
+    """For each arc, the least secondary weight among the listed edges that it stands for, or inf if none."""
     least = np.full(len(arcs.head), np.inf)
-    _lower_seconds(arcs, _Listed(tails, heads, weights), seconds, least)
+    _lower_secondaries(arcs, _Listed(tails, heads, weights), secondaries, least)
     return least
 
 
@@ -175,15 +175,15 @@ def _merge(one: Arcs, other: Arcs, into: Arcs, lowest: int, stop: int) -> None:
 
 
 @kernel
-def _lower_seconds(arcs: Arcs, listed: _Listed, seconds: Weights, least: Weights) -> None:
-    for edge in range(len(seconds)):
+def _lower_secondaries(arcs: Arcs, listed: _Listed, secondaries: Weights, least: Weights) -> None:
+    for edge in range(len(secondaries)):
         arc, end = arcs.first[listed.tail[edge]], arcs.first[listed.tail[edge] + 1]
         above = end
         while arc < above:
             middle = (arc + above) // 2
             arc, above = (middle + 1, above) if arcs.head[middle] < listed.head[edge] else (arc, middle)
         if arc < end and arcs.head[arc] == listed.head[edge] and arcs.weight[arc] == listed.weight[edge]:
-            least[arc] = min(least[arc], seconds[edge])
+            least[arc] = min(least[arc], secondaries[edge])
 
 
 @kernel

@@ -25,12 +25,13 @@ class Coordinates(NamedTuple):
     lat: NDArray[np.float64]
 
 
-class Stretches(NamedTuple):
+class Segments(NamedTuple):
     """Pieces of street between two junctions, each of one speed throughout.
 
-    Stretch s has two *courses*: 2s runs along its shape, and 2s + 1 against it. A vertex of the graph is a
-    traveller at the end of a course, before the turn. An arc is a turn and then the whole of the next course.
-    Several vertices may share a course, if the turns that are allowed depend on how the traveller came.
+    Segment s has two *directed segments*: 2s runs along its shape, and 2s + 1 against it. A vertex of the
+    graph is a traveller at the end of a directed segment, before the turn. An arc is a turn and then the
+    whole of the next directed segment. Several vertices may share a directed segment, if the turns that are
+    allowed depend on how the traveller came.
     """
 
     shape_first: NDArray[np.int64]
@@ -38,28 +39,28 @@ class Stretches(NamedTuple):
     shape: Annotated[NDArray[np.int32], 2]
     """Rows of longitude and latitude."""
     length: NDArray[np.int32]
-    """Of each stretch."""
+    """Of each segment."""
     junction: NDArray[np.int32]
-    """The junction that each course starts at. It ends at that of `course ^ 1`."""
+    """The junction that each directed segment starts at. It ends at that of `directed ^ 1`."""
     cost: NDArray[np.int32]
-    """The weight of each course without any turn, or CLOSED."""
+    """The weight of each directed segment without any turn, or CLOSED."""
     start: NDArray[np.int32]
-    """For each course, the vertex of a trip that begins on it, or CLOSED."""
-    course: NDArray[np.int32]
+    """For each directed segment, the vertex of a trip that begins on it, or CLOSED."""
+    directed_segment: NDArray[np.int32]
     """Of each vertex."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Streets:
-    stretches: Stretches
+    segments: Segments
     junction_ids: NDArray[np.int64]
     """Ascending. These are the ids that users ask by."""
     shape_ids: NDArray[np.int64]
     """The map's id for each row of `shape`."""
     stoppable: NDArray[np.bool_]
-    """Whether a point may be placed on each stretch. A ferry's is one where it may not."""
+    """Whether a point may be placed on each segment. A ferry's is one where it may not."""
     name: NDArray[np.int32]
-    """Of each stretch: a position in `names`."""
+    """Of each segment: a position in `names`."""
     names: list[str]
     about: Mapping[str, Any]
     """JSON values for `info`: `profile`, `credit`, and `date`, which is None if the map does not say."""

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from howfar.graph.geometry import Coordinates, Streets
 
 NO_VERTEX = -1
+UNKNOWN = -1
+"""Stands for an id or a point that was not found. Its answers are NaN."""
+Vertices = NDArray[np.int32]
 
 
 def one_way_words(one_way: int, uneven: int) -> str:
@@ -32,8 +35,8 @@ class Arcs(NamedTuple):
     weight: NDArray[np.float64]
 
 
-class Second(NamedTuple):
-    """A second weight for each arc, in the order of `Graph.forward` and of `Graph.backward`.
+class Secondary(NamedTuple):
+    """A secondary weight for each arc, in the order of `Graph.forward` and of `Graph.backward`.
 
     It is summed along the shortest route: of several, along the one on which its sum is least.
     """
@@ -61,9 +64,9 @@ class Graph:
     uneven_arcs: int = 0
     """Those of them that do have a reverse, of another weight."""
     reading: Reading
-    second: Second | None = None
+    secondary: Secondary | None = None
     measures: tuple[str, ...] = ()
-    """The names of the weight and of the second weight, where there is a second."""
+    """The names of the weight and of the secondary weight, where there is a second."""
     geometry: Coordinates | Streets | None = None
     zones: int = 0
     """A route may start or end at the ids 1 to `zones`, but not pass through them.

@@ -16,7 +16,7 @@ from howfar.kernels.memory import LINE, prefetch, prefetch_bytes
 
 as_int = cast(Callable[[Any], int], np.int64)
 """numba compiles a helper anew for each kind of integer that it is given, a literal 0 included."""
-NO_SECONDS = np.empty(0)
+NO_SECONDARY = np.empty(0)
 _AHEAD = 8  # vertices in a queue
 
 
@@ -33,13 +33,13 @@ def directions(graph: Graph) -> list[Arcs]:
     return [graph.forward, graph.backward] if graph.directed else [graph.forward]
 
 
-def seconds_of(graph: Graph) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The second weights, forward and backward. Kernels take an empty array to mean that there are none."""
-    return graph.second[:2] if graph.second else (NO_SECONDS, NO_SECONDS)
+def secondaries_of(graph: Graph) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Forward and backward. Kernels take an empty array to mean that there are no secondary weights."""
+    return graph.secondary[:2] if graph.secondary else (NO_SECONDARY, NO_SECONDARY)
 
 
 def ties_of(graph: Graph) -> Ties:
-    return ties_for(graph.integral, not graph.second or graph.second.integral)
+    return ties_for(graph.integral, not graph.secondary or graph.secondary.integral)
 
 
 def has_equal_weights(arcs: Arcs) -> bool:
@@ -120,7 +120,7 @@ def _breadth_first(arcs: Arcs, roots: NDArray[np.int32], tree: Tree) -> int:
 
 
 class Tied(NamedTuple):
-    """The vertices as near as the nearest, by their second sums. Arcs of no weight can add to them."""
+    """The vertices as near as the nearest, by their secondary sums. Arcs of no weight can add to them."""
 
     heap: Heap
     size: NDArray[np.int64]
@@ -135,35 +135,39 @@ def new_tied(capacity: int) -> Tied:
 
 @inlined
 def dequeue_best(
-    queue: Heap, size: int, tied: Tied, second: NDArray[np.float64], tie: float
+    queue: Heap, size: int, tied: Tied, secondary: NDArray[np.float64], tie: float
 ) -> tuple[int, int]:
-    """Of the nearest vertices, that with the least second sum; and the queue's new size."""
+    """Of the nearest vertices, that with the least secondary sum; and the queue's new size."""
     waiting = tied.size[0]
     if waiting == 0:
         tied.level[0] = queue.keys[0] * tie
     while size > 0 and queue.keys[0] <= tied.level[0]:
         _, vertex, size = pop(queue, size)
-        waiting = push(tied.heap, waiting, second[vertex], as_int(vertex))
+        waiting = push(tied.heap, waiting, secondary[vertex], as_int(vertex))
     _, vertex, tied.size[0] = pop(tied.heap, waiting)
     return as_int(vertex), size
 
 
 @kernel
 def grow_best_tree(
-    arcs: Arcs, seconds: NDArray[np.float64], roots: NDArray[np.int32], ties: Ties, tied: Tied
+    arcs: Arcs, secondaries: NDArray[np.float64], roots: NDArray[np.int32], ties: Ties, tied: Tied
 ) -> tuple[Tree, NDArray[np.float64]]:
-    """As `grow_tree`, but along the best of the shortest paths. Returns their second sums too."""
+    """As `grow_tree`, but along the best of the shortest paths. Returns their secondary sums too."""
     first, head, weight = arcs
     vertices = len(first) - 1
     settled, parent = np.empty(vertices, np.int32), np.full(vertices, NO_VERTEX, np.int32)
-    distance, second, is_settled = np.full(vertices, np.inf), np.zeros(vertices), np.zeros(vertices, np.bool_)
+    distance, secondary, is_settled = (
+        np.full(vertices, np.inf),
+        np.zeros(vertices),
+        np.zeros(vertices, np.bool_),
+    )
     queue = new_heap(len(head) + len(roots))
     size = count = as_int(0)
     for root in roots:
         distance[root] = 0.0
         size = push(queue, size, 0.0, as_int(root))
     while size + tied.size[0] > 0:
-        tail, size = dequeue_best(queue, size, tied, second, ties.distance)
+        tail, size = dequeue_best(queue, size, tied, secondary, ties.distance)
         if is_settled[tail]:
             continue
         settled[count], is_settled[tail] = tail, True
@@ -172,9 +176,12 @@ def grow_best_tree(
             reached, further, more = (
                 np.uint32(head[arc]),
                 distance[tail] + weight[arc],
-                second[tail] + seconds[arc],
+                secondary[tail] + secondaries[arc],
             )
-            if is_better(further, more, distance[reached], second[reached], ties) and not is_settled[reached]:
-                distance[reached], second[reached], parent[reached] = further, more, tail
+            if (
+                is_better(further, more, distance[reached], secondary[reached], ties)
+                and not is_settled[reached]
+            ):
+                distance[reached], secondary[reached], parent[reached] = further, more, tail
                 size = push(queue, size, further, as_int(reached))
-    return Tree(settled[:count], distance, parent), second
+    return Tree(settled[:count], distance, parent), secondary

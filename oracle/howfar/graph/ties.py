@@ -1,4 +1,4 @@
-"""Which of two routes is better: the shorter, and of equally short ones that with the smaller second sum."""
+"""Which of two routes is better: the shorter, and of equal ones that with the smaller secondary sum."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ class Ties(NamedTuple):
     """For each measure: a sum at most this many times another is as small."""
 
     distance: float
-    second: float
+    secondary: float
 
 
-def ties_for(integral: bool, second_integral: bool) -> Ties:
-    return Ties(1.0 if integral else FLOAT_TIE, 1.0 if second_integral else FLOAT_TIE)
+def ties_for(integral: bool, secondary_integral: bool) -> Ties:
+    return Ties(1.0 if integral else FLOAT_TIE, 1.0 if secondary_integral else FLOAT_TIE)
 
 
 @inlined
-def is_better(distance: float, second: float, other: float, other_second: float, ties: Ties) -> bool:
-    """Strictly. Without a second measure both seconds are 0, and no route is better than one as short."""
+def is_better(distance: float, secondary: float, other: float, other_secondary: float, ties: Ties) -> bool:
+    """Strictly. Without secondary weights both their sums are 0, and no route beats one as short."""
     as_short = distance <= other * ties.distance
-    return (distance * ties.distance < other) | (as_short & (second * ties.second < other_second))
+    return (distance * ties.distance < other) | (as_short & (secondary * ties.secondary < other_secondary))

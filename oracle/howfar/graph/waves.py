@@ -63,7 +63,7 @@ def suits_waves(graph: Graph) -> bool:
     weight = graph.forward.weight
     if (
         graph.vertices < _FEWEST_VERTICES
-        or graph.second
+        or graph.secondary
         or not len(weight)
         or not weight.min() == 1 == weight.max()
     ):

@@ -1,7 +1,7 @@
 """Min-plus products over a strip of columns that is narrow enough to stay in the vector registers.
 
 A *term* is an int64 offset in bytes from the start of the strip, and then what to add to the row there: a
-float64 for each measure. The row of the second measure follows that of the first.
+float64 for each measure. The row of the secondary measure follows that of the first.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from howfar.kernels.vectors import splat
 
 STRIP = 32
 """Columns."""
-TERM = np.dtype([("offset", np.int64), ("distance", np.float64), ("second", np.float64)])
+TERM = np.dtype([("offset", np.int64), ("distance", np.float64), ("secondary", np.float64)])
 
 _ROW = ir.VectorType(F64, STRIP)
 _NOTHING = _ROW([float("inf")] * STRIP)
@@ -50,19 +50,19 @@ def _least_distances(_: Any, strip: Any, terms: Any, count: Any, out: Any) -> An
     return types.void(*[types.int64] * 4), emit
 
 
-def _least_seconds(_: Any, strip: Any, terms: Any, count: Any, out: Any, distances: Any, tie: Any) -> Any:
+def _least_secondaries(_: Any, strip: Any, terms: Any, count: Any, out: Any, distances: Any, tie: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         limit = builder.fmul(emit_load(builder, arguments[4], _ROW), splat(builder, arguments[5], STRIP))
 
-        def second_if_tied(sums: Callable[[int], Any]) -> Any:
+        def secondary_if_tied(sums: Callable[[int], Any]) -> Any:
             return builder.select(builder.fcmp_ordered("<=", sums(0), limit), sums(1), _NOTHING)
 
-        _emit_least(builder, arguments, second_if_tied)
+        _emit_least(builder, arguments, secondary_if_tied)
 
     return types.void(*[types.int64] * 5, types.float64), emit
 
 
 least_distances: Callable[[int, int, int, int], None] = intrinsic(_least_distances)
 """Of a strip, some terms and their count: write each column's least sum to the last address."""
-least_seconds: Callable[[int, int, int, int, int, float], None] = intrinsic(_least_seconds)
-"""The same for the second measure, among the terms within `tie` times the distances at the fifth address."""
+least_secondaries: Callable[[int, int, int, int, int, float], None] = intrinsic(_least_secondaries)
+"""The same for secondary sums, among the terms within `tie` times the distances at the fifth address."""

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from howfar.graph.geometry import CLOSED, Coordinates, Streets
 from howfar.graph.graph import Graph
 from howfar.kernels.memory import address_of
-from howfar.places.atlas import (
+from howfar.places.islands import joined_to_main
+from howfar.places.spatial_index import (
     COORDINATES,
     ISLANDS,
     LINKS,
@@ -18,15 +19,15 @@ from howfar.places.atlas import (
     NAME,
     NAME_OFFSETS,
     NAME_TEXT,
+    SEGMENTS,
     SHAPE_IDS,
-    STRETCHES,
+    stored_name,
 )
-from howfar.places.islands import joined_to_main
 from howfar.places.sphere import Nodes
 from howfar.places.streets import Links
 from howfar.places.tree import build_tree
-from howfar.queries.ids import pack_texts
-from howfar.queries.zones import arrivals
+from howfar.records.ids import pack_texts
+from howfar.records.zones import arrivals
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -36,13 +37,13 @@ def pack_places(graph: Graph) -> tuple[Arrays, dict[str, Any] | None]:
     if isinstance(graph.geometry, Coordinates):
         return _pack_coordinates(graph, graph.geometry), {"streets": False}
     if isinstance(streets := graph.geometry, Streets):
-        counts = {"junctions": len(streets.junction_ids), "stretches": len(streets.stretches.length)}
+        counts = {"junctions": len(streets.junction_ids), "stretches": len(streets.segments.length)}
         return _pack_streets(graph, streets), {"streets": True, **counts, **streets.about}
     return {}, None
 
 
 def _named(prefix: str, arrays: NamedTuple) -> Arrays:
-    return {f"{prefix}_{name}": np.ravel(array) for name, array in arrays._asdict().items()}
+    return {stored_name(prefix, name): np.ravel(array) for name, array in arrays._asdict().items()}
 
 
 def _pack_trees(rows: NDArray[Any], usable: NDArray[np.bool_], main: NDArray[np.bool_], span: int) -> Arrays:
@@ -61,28 +62,28 @@ def _pack_coordinates(graph: Graph, coordinates: Coordinates) -> Arrays:
 
 
 def _pack_streets(graph: Graph, streets: Streets) -> Arrays:
-    stretches = streets.stretches
-    nodes = np.diff(stretches.shape_first)
-    is_open = (stretches.cost != CLOSED).reshape(-1, 2).any(axis=1)
-    starts_segment = np.repeat(streets.stoppable & is_open, nodes)
-    starts_segment[stretches.shape_first[1:] - 1] = False
-    main = np.repeat(_main_stretches(graph, streets), nodes)
+    segments = streets.segments
+    nodes = np.diff(segments.shape_first)
+    is_open = (segments.cost != CLOSED).reshape(-1, 2).any(axis=1)
+    starts_pair = np.repeat(streets.stoppable & is_open, nodes)
+    starts_pair[segments.shape_first[1:] - 1] = False
+    main = np.repeat(_main_segments(graph, streets), nodes)
     return {
-        **_named(STRETCHES, stretches),
+        **_named(SEGMENTS, segments),
         **_named(LINKS, _links(graph, streets)),
-        **_pack_trees(np.ascontiguousarray(stretches.shape), starts_segment, main, span=1),
+        **_pack_trees(np.ascontiguousarray(segments.shape), starts_pair, main, span=1),
         **dict(zip((NAME_TEXT, NAME_OFFSETS), pack_texts(streets.names), strict=True)),
         NAME: streets.name,
         SHAPE_IDS: streets.shape_ids,
     }
 
 
-def _main_stretches(graph: Graph, streets: Streets) -> NDArray[np.bool_]:
+def _main_segments(graph: Graph, streets: Streets) -> NDArray[np.bool_]:
     """Those that can be left for the main network, and entered from it, be it by different vertices."""
-    start, stretch = streets.stretches.start, streets.stretches.course >> 1
-    to_main, from_main = joined_to_main(graph, 1 / np.bincount(stretch)[stretch])
+    start, segment = streets.segments.start, streets.segments.directed_segment >> 1
+    to_main, from_main = joined_to_main(graph, 1 / np.bincount(segment)[segment])
     left = (to_main[start] & (start != CLOSED)).reshape(-1, 2).any(axis=1)
-    main: NDArray[np.bool_] = left & (np.bincount(stretch, from_main, len(left)) > 0)
+    main: NDArray[np.bool_] = left & (np.bincount(segment, from_main, len(left)) > 0)
     return main
 
 
@@ -93,15 +94,15 @@ def _grouped(keys: NDArray[np.int32], groups: int) -> tuple[NDArray[np.uint32], 
 
 
 def _links(graph: Graph, streets: Streets) -> Links:
-    stretches, junctions = streets.stretches, len(streets.junction_ids)
+    segments, junctions = streets.segments, len(streets.junction_ids)
     first, head, weight = graph.forward
-    entered = stretches.course[head]
-    turn_first, arcs = _grouped(entered, len(stretches.cost))
+    entered = segments.directed_segment[head]
+    turn_first, arcs = _grouped(entered, len(segments.cost))
     tails = np.repeat(np.arange(graph.vertices, dtype=np.int32), np.diff(first))
     return Links(
-        *_grouped(stretches.junction, junctions),
-        *_grouped(stretches.junction[stretches.course ^ 1], junctions),
+        *_grouped(segments.junction, junctions),
+        *_grouped(segments.junction[segments.directed_segment ^ 1], junctions),
         turn_first,
         tails[arcs],
-        (weight - stretches.cost[entered])[arcs].astype(np.int32),
+        (weight - segments.cost[entered])[arcs].astype(np.int32),
     )

@@ -40,7 +40,7 @@ class Snaps(NamedTuple):
 
     item: NDArray[np.int64]
     share: NDArray[np.float64]
-    """Of the way along the item's segment."""
+    """Of the way along the item's node pair."""
     lon: NDArray[np.float64]
     lat: NDArray[np.float64]
     metres: NDArray[np.float64]

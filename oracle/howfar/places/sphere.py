@@ -113,7 +113,7 @@ def minus(a: Vector, b: Vector) -> Vector:
 
 @inlined
 def closest_between(a: Vector, b: Vector) -> tuple[Vector, float]:
-    """The point of a segment that is closest to the frame's own, and its share of the way from a to b."""
+    """The point of a node pair that is closest to the frame's own, and its share of the way from a to b."""
     back = minus(a, b)
     share = min(max(dot(a, back) / max(dot(back, back), 1e-300), 0.0), 1.0)
     return Vector(a.x - share * back.x, a.y - share * back.y, a.z - share * back.z), share

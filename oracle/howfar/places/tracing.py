@@ -7,13 +7,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import Stretches
+from howfar.graph.geometry import Segments
+from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, node_at
-from howfar.places.streets import NO_COURSE, Spots, is_junction
-from howfar.records.remote import Vertices
+from howfar.places.streets import NO_SEGMENT, Spots, is_junction
 
 Line = Annotated[NDArray[np.float64], 2]
 
@@ -23,7 +23,7 @@ class TripEnds(NamedTuple):
 
     spots: Spots
     snaps: Snaps
-    course: NDArray[np.int32]
+    directed_segment: NDArray[np.int32]
     """That on which the trip leaves, or arrives."""
 
 
@@ -44,13 +44,13 @@ def _draw(line: Line, start: int, drawn: int, lon: float, lat: float) -> int:
 
 
 @inlined
-def _shape_size(stretches: Stretches, course: int) -> int:
-    return int(stretches.shape_first[(course >> 1) + 1] - stretches.shape_first[course >> 1])
+def _shape_size(segments: Segments, directed: int) -> int:
+    return int(segments.shape_first[(directed >> 1) + 1] - segments.shape_first[directed >> 1])
 
 
 @kernel
 def trace(
-    stretches: Stretches,
+    segments: Segments,
     nodes: Nodes,
     first: NDArray[np.int64],
     routes: Vertices,
@@ -60,9 +60,9 @@ def trace(
     """The route of trip i is `routes[first[i]:first[i + 1]]`. It is empty if the trip meets no vertex."""
     trips, room = len(first) - 1, 0
     for vertex in routes:
-        room += _shape_size(stretches, as_int(stretches.course[vertex]))
-    for course in into.course:
-        room += 2 + (0 if course == NO_COURSE else _shape_size(stretches, as_int(course)))
+        room += _shape_size(segments, as_int(segments.directed_segment[vertex]))
+    for directed in into.directed_segment:
+        room += 2 + (0 if directed == NO_SEGMENT else _shape_size(segments, as_int(directed)))
     junction_first, line_first = np.zeros(trips + 1, np.int64), np.zeros(trips + 1, np.int64)
     junctions, line = np.empty(len(routes) + trips, np.int32), np.empty((room, 2))
     passed = drawn = as_int(0)
@@ -74,10 +74,12 @@ def trace(
             passed += 1
         else:
             drawn = _draw(line, start, drawn, out.snaps.lon[trip], out.snaps.lat[trip])
-        for leg in range(len(route) + (into.course[trip] != NO_COURSE)):
-            course = stretches.course[route[leg]] if leg < len(route) else into.course[trip]
-            against = course & 1
-            low, high = stretches.shape_first[course >> 1], stretches.shape_first[(course >> 1) + 1]
+        for leg in range(len(route) + (into.directed_segment[trip] != NO_SEGMENT)):
+            directed = (
+                segments.directed_segment[route[leg]] if leg < len(route) else into.directed_segment[trip]
+            )
+            against = directed & 1
+            low, high = segments.shape_first[directed >> 1], segments.shape_first[(directed >> 1) + 1]
             if leg == 0 and not from_junction:
                 cut = out.snaps.item[trip] + 1
                 low, high = (low, cut) if against else (cut, high)
@@ -85,7 +87,7 @@ def trace(
                 cut = into.snaps.item[trip] + 1
                 low, high = (cut, high) if against else (low, cut)
             else:
-                junctions[passed] = stretches.junction[course ^ 1]
+                junctions[passed] = segments.junction[directed ^ 1]
                 passed += 1
             for step in range(high - low):
                 lon, lat = node_at(nodes, high - 1 - step if against else low + step)

@@ -1,6 +1,6 @@
-"""The spatial index: a packed tree of boxes in space, over segments in the order of a Hilbert curve.
+"""The spatial index: a packed tree of boxes in space, over node pairs in the order of a Hilbert curve.
 
-An *item* is a row of the nodes. It stands for that node alone, or for the segment from it to the next row.
+An *item* is a row of the nodes. It stands for that node alone, or for the node pair from it to the next row.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ class Pending(NamedTuple):
 
 
 def build_tree(nodes: Nodes, items: NDArray[np.int32], span: int) -> Tree:
-    """`span` is 1 if items are segments, else 0."""
+    """`span` is 1 if items are node pairs, else 0."""
     items = items[np.argsort(curve_positions(nodes, items), kind="stable")]
     leaves = -(-len(items) // FANOUT)
     # Every group but the first hangs from a box, and all other boxes are leaves.

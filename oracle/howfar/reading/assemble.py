@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from howfar.graph.adjacency import (
     components,
     count_twins,
-    least_seconds,
+    least_secondaries,
     reversed_arcs,
     sorted_arcs,
     tails_of,
     two_way_arcs,
 )
-from howfar.graph.graph import Arcs, Graph, Second, one_way_words
+from howfar.graph.graph import Arcs, Graph, Secondary, one_way_words
 from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
 from howfar_model.nodes import Located
@@ -37,8 +37,8 @@ class NumberedEdges:
     tails: NDArray[np.int32]
     heads: NDArray[np.int32]
     weights: NDArray[np.float64] | None
-    second: NDArray[np.float64] | None = None
-    """Of parallel edges the lightest counts, and of equally light ones that with the least second weight."""
+    secondary: NDArray[np.float64] | None = None
+    """Of parallel edges the lightest counts, and of equal ones that with the least secondary weight."""
     measures: tuple[str, ...] = ()
     format: str
     columns: str = ""
@@ -63,7 +63,7 @@ def graph_from_arrays(
     *,
     vertices: int,
     directed: bool = False,
-    second: ArrayLike | None = None,
+    secondary: ArrayLike | None = None,
     measures: tuple[str, str] = ("weight", "second"),
     threads: int = 1,
 ) -> Graph:
@@ -71,15 +71,15 @@ def graph_from_arrays(
     ends = np.array([tails, heads], np.int32)
     if ends.size and not 0 <= ends.min() <= ends.max() < vertices:
         raise InvalidInputError(f"the ends of an edge must lie between 0 and {vertices - 1}.")
-    if any(each is not None and np.shape(each) != ends[0].shape for each in (weights, second)):
+    if any(each is not None and np.shape(each) != ends[0].shape for each in (weights, secondary)):
         raise InvalidInputError("there must be one weight an edge.")
     edges = NumberedEdges(
         ids=np.arange(vertices, dtype=np.int64),
         tails=ends[0],
         heads=ends[1],
         weights=None if weights is None else as_weights(np.asarray(weights), edge_at),
-        second=None if second is None else as_weights(np.asarray(second), edge_at),
-        measures=() if second is None else measures,
+        secondary=None if secondary is None else as_weights(np.asarray(secondary), edge_at),
+        measures=() if secondary is None else measures,
         format="arrays",
         directed=directed,
     )
@@ -100,16 +100,16 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
         twins, equal_twins = count_twins(forward, backward)
     arcs, component = len(forward.head), labelling.result() if labelling else components(forward)
 
-    def second_of(arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> NDArray[np.float64]:
-        assert edges.second is not None
-        return least_seconds(arcs, tails, heads, weights, edges.second)
+    def secondary_of(arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> NDArray[np.float64]:
+        assert edges.secondary is not None
+        return least_secondaries(arcs, tails, heads, weights, edges.secondary)
 
-    if edges.second is not None:
+    if edges.secondary is not None:
         out, back = (
-            second_of(forward, edges.tails, edges.heads),
-            second_of(backward, edges.heads, edges.tails),
+            secondary_of(forward, edges.tails, edges.heads),
+            secondary_of(backward, edges.heads, edges.tails),
         )
-        of_twin = least_seconds(forward, tails_of(backward), backward.head, backward.weight, back)
+        of_twin = least_secondaries(forward, tails_of(backward), backward.head, backward.weight, back)
         equal_twins = int(np.count_nonzero(out == of_twin))
     one_way = arcs - equal_twins
     parallel = rows - loops - arcs
@@ -125,12 +125,15 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
     elif not as_arcs:
         parallel += (twins - equal_twins if edges.directed else twins) // 2
 
-    second = None
-    if edges.second is not None:
+    secondary = None
+    if edges.secondary is not None:
         if backward is forward:
-            both = second_of(forward, edges.tails, edges.heads), second_of(forward, edges.heads, edges.tails)
+            both = (
+                secondary_of(forward, edges.tails, edges.heads),
+                secondary_of(forward, edges.heads, edges.tails),
+            )
             out = back = np.minimum(*both)
-        second = Second(out, back, _all_whole(out))
+        secondary = Secondary(out, back, _all_whole(out))
 
     integral = edges.weights is None or _all_whole(forward.weight)
     return Graph(
@@ -141,7 +144,7 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
         integral=integral,
         one_way_arcs=one_way if as_arcs else 0,
         uneven_arcs=twins - equal_twins if as_arcs else 0,
-        second=second,
+        secondary=secondary,
         measures=edges.measures,
         reading=Reading(
             format=edges.format,
@@ -174,14 +177,14 @@ def _without_endless(edges: NumberedEdges) -> NumberedEdges:
     if edges.weights is None or edges.weights.max(initial=0) < np.inf:
         return edges
     kept = edges.weights < np.inf
-    second = None if edges.second is None else edges.second[kept]
+    secondary = None if edges.secondary is None else edges.secondary[kept]
     closed = edges.closed + len(kept) - int(kept.sum())
     return replace(
         edges,
         tails=edges.tails[kept],
         heads=edges.heads[kept],
         weights=edges.weights[kept],
-        second=second,
+        secondary=secondary,
         closed=closed,
     )
 

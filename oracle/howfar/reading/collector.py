@@ -25,7 +25,7 @@ from howfar.reading.ids import (
     number_integers,
     number_texts,
 )
-from howfar_model.edges import MAX_VERTICES, EdgeList, check_second, edge_at
+from howfar_model.edges import MAX_VERTICES, EdgeList, check_secondary, edge_at
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.options import ReadOptions
 from howfar_model.queries import IdArray, as_ids
@@ -114,13 +114,13 @@ class EdgeCollector:
 def number_edges(listed: EdgeList, options: ReadOptions, name: str) -> NumberedEdges:
     """Edges that are in memory already. They may be an upload, so nothing is taken on trust."""
     sources, targets, vertices = map(as_ids, (listed.sources, listed.targets, listed.vertices))
-    weights, second = (
+    weights, secondary = (
         None if values is None else as_weights(values, edge_at)
-        for values in (None if options.unweighted else listed.weights, listed.second)
+        for values in (None if options.unweighted else listed.weights, listed.secondary)
     )
-    if any(each is not None and len(each) != len(sources) for each in (targets, weights, second)):
+    if any(each is not None and len(each) != len(sources) for each in (targets, weights, secondary)):
         raise InvalidInputError("every edge needs a source and a target, and either all or none a weight.")
-    check_second(replace(listed, weights=weights, second=second))
+    check_secondary(replace(listed, weights=weights, secondary=secondary))
     # In memory an id has a type of its own, and the caller expects the same back.
     has_text = any(ids.dtype == object for ids in (sources, targets, vertices))
     edges = EdgeCollector(name, options.ids, is_text=has_text)
@@ -128,7 +128,7 @@ def number_edges(listed: EdgeList, options: ReadOptions, name: str) -> NumberedE
     edges.add_vertices(_chunk(vertices), lambda _: name)
     return replace(
         edges.finish(listed.format, listed.columns, directed=listed.directed, warnings=listed.warnings),
-        second=second,
+        secondary=secondary,
         measures=listed.measures,
         direction_column=listed.direction_column,
         closed=listed.closed,

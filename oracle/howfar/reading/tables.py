@@ -68,7 +68,7 @@ class TableCollector:
             tails=np.asarray(edges.sources, np.int32),
             heads=np.asarray(edges.targets, np.int32),
             weights=edges.weights,
-            second=edges.second,
+            secondary=edges.secondary,
             measures=edges.measures,
             directed=directed if edges.directed is None else edges.directed,
             direction_column=edges.direction_column,

@@ -28,7 +28,7 @@ def with_zones(graph: Graph, zones: int) -> Graph:
         tails=(zones + tails).astype(np.int32),
         heads=np.where(heads < zones, zones - 1 - heads, zones + heads).astype(np.int32),
         weights=padded(arcs.weight),
-        second=None if graph.second is None else padded(graph.second.forward),
+        secondary=None if graph.secondary is None else padded(graph.secondary.forward),
         measures=graph.measures,
         format=graph.reading.format,
         directed=True,

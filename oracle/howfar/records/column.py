@@ -45,7 +45,7 @@ class Packed(NamedTuple):
     offsets: NDArray[np.int64]
     data: NDArray[np.uint8]
     entries: int = 0
-    """Those in it that its blueprint could not count beforehand."""
+    """Those in it that its plan could not count beforehand."""
 
 
 def choose_block_bits(vertices: int, total_bytes: float, most_bits: int = _MAX_BLOCK_BITS) -> int:

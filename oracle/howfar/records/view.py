@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.ties import ties_for
+from howfar.index.bunches.layout import Bunches, Shape
+from howfar.index.bunches.secondary import Secondaries
+from howfar.index.compact_labels.layout import Labelling
 from howfar.kernels.memory import address_of
-from howfar.records.bunch import Bunches, Shape
 from howfar.records.column import Column
-from howfar.records.compact import Labelling
-from howfar.records.seconds import Seconds
 from howfar_storage.generation import Generation
 
-BUNCHES, HOPS, SECONDS, COMPACT, RUNS = "bunches", "hops", "seconds", "compact", "runs"
+BUNCHES, HOPS, SECONDARY, COMPACT, RUNS = "bunches", "hops", "seconds", "compact", "runs"
 LANDMARKS = "landmarks"
 NOTHING_FETCHED = np.array([[-1, 0, 0]], np.int64)
 
@@ -48,7 +48,7 @@ class View:
         self.shortest: bool = self.integral and description["method"] == "exact"
         """Whether routes are the very shortest, with no rounding."""
         self.compact: bool = description.get("compact", False)
-        self.has_second = SECONDS in description["columns"]
+        self.has_secondary = SECONDARY in description["columns"]
         self.has_landmarks = LANDMARKS in description["columns"]
         self.ties = ties_for(self.integral, self.parameters.get("second_integral", True))
         self.vertices: int = description["vertices"]
@@ -76,17 +76,20 @@ class View:
 
     def labelling(self, targets: bool = False) -> Labelling:
         """The labels of the sources, or of the targets, whichever kind the store has."""
-        own = self.label_columns(targets, seconds=True)
-        full = (self._on_side(name, targets) for name in (BUNCHES, SECONDS))
-        core, core_seconds = map(in_core, full) if self.compact else full
-        seconds = Seconds(
-            self.column(core_seconds if self.has_second else core), self.parameters.get("second_width", 0)
+        own = self.label_columns(targets, secondaries=True)
+        full = (self._on_side(name, targets) for name in (BUNCHES, SECONDARY))
+        core, core_secondaries = map(in_core, full) if self.compact else full
+        secondaries = Secondaries(
+            self.column(core_secondaries if self.has_secondary else core),
+            self.parameters.get("second_width", 0),
         )
-        return Labelling(self.compact, self.column(own[0]), self.column(own[-1]), self.bunches(core), seconds)
+        return Labelling(
+            self.compact, self.column(own[0]), self.column(own[-1]), self.bunches(core), secondaries
+        )
 
-    def label_columns(self, targets: bool = False, seconds: bool = False) -> tuple[str, ...]:
-        """What has to be fetched of a vertex to read its label, with or without its second sums."""
-        names = (COMPACT if self.compact else BUNCHES, *[SECONDS] * (seconds and self.has_second))
+    def label_columns(self, targets: bool = False, secondaries: bool = False) -> tuple[str, ...]:
+        """What has to be fetched of a vertex to read its label, with or without its secondary sums."""
+        names = (COMPACT if self.compact else BUNCHES, *[SECONDARY] * (secondaries and self.has_secondary))
         return tuple(self._on_side(name, targets) for name in names)
 
     def _on_side(self, column: str, targets: bool) -> str:

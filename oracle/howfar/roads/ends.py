@@ -20,8 +20,8 @@ _LEAVING, _TRAVELLING, _ARRIVING = range(3)
 
 
 def in_phases(moves: Moves, ends_only: NDArray[np.bool_]) -> Moves:
-    """`ends_only` is of each course. Some copies may be out of every trip's reach."""
-    states, public = len(moves.course), ~ends_only[moves.course]
+    """`ends_only` is of each directed segment. Some copies may be out of every trip's reach."""
+    states, public = len(moves.directed_segment), ~ends_only[moves.directed_segment]
     if public.all():
         return moves
     through = moves.keeping(public[moves.tail] & public[moves.head])
@@ -40,7 +40,7 @@ def in_phases(moves: Moves, ends_only: NDArray[np.bool_]) -> Moves:
         tails.append(moves.tail[kept] + phase * states)
         heads.append((moves.head + next_phase * states)[kept])
     start = moves.start + first_phase[moves.start] * states
-    return Moves(np.tile(moves.course, 3), start, np.concatenate(tails), np.concatenate(heads))
+    return Moves(np.tile(moves.directed_segment, 3), start, np.concatenate(tails), np.concatenate(heads))
 
 
 def reached(tail: NDArray[Any], head: NDArray[Any], sources: NDArray[Any], states: int) -> NDArray[np.bool_]:
@@ -57,7 +57,7 @@ def _matrix(tail: NDArray[Any], head: NDArray[Any], states: int) -> csr_array:
 
 
 def _components(moves: Moves, connection: str) -> NDArray[np.int32]:
-    arcs = _matrix(moves.tail, moves.head, len(moves.course))
+    arcs = _matrix(moves.tail, moves.head, len(moves.directed_segment))
     labels: NDArray[np.int32] = csgraph.connected_components(arcs, connection=connection)[1]
     return labels
 

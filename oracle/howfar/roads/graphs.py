@@ -1,4 +1,4 @@
-"""From a map and a profile to a graph: see `Stretches` for what its vertices and arcs are."""
+"""From a map and a profile to a graph: see `Segments` for what its vertices and arcs are."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import CLOSED, STREET_UNITS, Streets, Stretches
+from howfar.graph.geometry import CLOSED, STREET_UNITS, Segments, Streets
 from howfar.graph.graph import Graph
 from howfar.reading.assemble import graph_from_arrays
 from howfar.roads import rules
@@ -70,30 +70,30 @@ def road_graph(extract: Extract, profile: Profile, name: str, threads: int = 1) 
 
     length = _units(network.metres, network, ways, name)
     cost = np.where(is_open, _units(_seconds(network, passages), network, ways, name).ravel(), CLOSED)
-    courses = np.arange(len(is_open))
-    delay = obstacles.delays[network.junction[courses ^ 1], courses & 1]
-    before, after = moves.course[moves.tail], moves.course[moves.head]
+    directed_segments = np.arange(len(is_open))
+    delay = obstacles.delays[network.junction[directed_segments ^ 1], directed_segments & 1]
+    before, after = moves.directed_segment[moves.tail], moves.directed_segment[moves.head]
     turning = np.rint(turn_seconds(network, profile.turns, delay, before, after) * STREET_UNITS)
     graph = graph_from_arrays(
         moves.tail,
         moves.head,
         turning + cost[after],
-        vertices=len(moves.course),
+        vertices=len(moves.directed_segment),
         directed=True,
-        second=length[after >> 1],
+        secondary=length[after >> 1],
         measures=("duration", "length"),
         threads=threads,
     )
-    stretches = Stretches(
+    segments = Segments(
         network.shape_first,
         network.shape,
         length,
         network.junction,
-        *(each.astype(np.int32) for each in (cost, moves.start, moves.course)),
+        *(each.astype(np.int32) for each in (cost, moves.start, moves.directed_segment)),
     )
     street, names = _names(ways, network)
     streets = Streets(
-        stretches=stretches,
+        segments=segments,
         junction_ids=network.junction_ids,
         shape_ids=network.shape_ids,
         stoppable=~passages.is_ferry[network.way],
@@ -129,7 +129,7 @@ def _obstacles(nodes: Nodes, profile: Profile) -> _Obstacles:
 
 
 def _seconds(network: Network, passages: _Passages) -> NDArray[np.float64]:
-    """With a row for each stretch. A timetable's seconds are shared out over the stretches of its way."""
+    """With a row for each segment. A timetable's seconds are shared out over the segments of its way."""
     speed, timetable = passages.speed[network.way], passages.seconds[network.way]
     share = network.metres / np.maximum(np.bincount(network.way, network.metres), 1e-9)[network.way]
     driven = network.metres[:, None] * 3.6 / np.where(speed > 0, speed, np.inf)
@@ -148,14 +148,14 @@ def _units(amounts: NDArray[np.float64], network: Network, ways: Ways, name: str
 
 
 def _renumbered(moves: Moves, is_open: NDArray[np.bool_]) -> Moves:
-    """Only the states that a trip can be in, in the order of their courses."""
-    live = reached(moves.tail, moves.head, moves.start[is_open], len(moves.course))
+    """Only the states that a trip can be in, in the order of their directed segments."""
+    live = reached(moves.tail, moves.head, moves.start[is_open], len(moves.directed_segment))
     states = np.flatnonzero(live)
-    states = states[np.argsort(moves.course[states], kind="stable")]
+    states = states[np.argsort(moves.directed_segment[states], kind="stable")]
     number = np.full(len(live), CLOSED)
     number[states] = np.arange(len(states))
     moves = moves.keeping(live[moves.tail])
-    return Moves(moves.course[states], number[moves.start], number[moves.tail], number[moves.head])
+    return Moves(moves.directed_segment[states], number[moves.start], number[moves.tail], number[moves.head])
 
 
 def _names(ways: Ways, network: Network) -> tuple[NDArray[np.int32], list[str]]:

@@ -1,4 +1,4 @@
-"""Ways cut into stretches between junctions. Stretch s has the courses 2s and 2s + 1: see `Stretches`."""
+"""Ways cut into segments between junctions. Segment s has the directions 2s and 2s + 1: see `Segments`."""
 
 from __future__ import annotations
 
@@ -21,16 +21,16 @@ class Network:
     shape: NDArray[np.int32]
     shape_ids: NDArray[np.int64]
     way: NDArray[np.int32]
-    """Of each stretch."""
+    """Of each segment."""
     rank: NDArray[np.int64]
-    """Of each stretch. It ascends along a way."""
+    """Of each segment. It ascends along a way."""
     metres: NDArray[np.float64]
-    """Of each stretch."""
+    """Of each segment."""
     junction_ids: NDArray[np.int64]
     junction: NDArray[np.int32]
-    """Where each course starts."""
+    """Where each directed segment starts."""
     heading: NDArray[np.float64]
-    """In which each course starts: degrees, clockwise from north."""
+    """In which each directed segment starts: degrees, clockwise from north."""
 
     @property
     def degree(self) -> NDArray[np.int64]:
@@ -38,7 +38,7 @@ class Network:
         return np.bincount(self.junction, minlength=len(self.junction_ids))
 
     def angle(self, before: Any, after: Any) -> Any:
-        """Of the turns between these courses: 0 is straight on, 90 is right and -90 is left."""
+        """Of the turns between these directed segments: 0 is straight on, 90 is right and -90 is left."""
         return (self.heading[after] - self.heading[before ^ 1]) % 360 - 180
 
 
@@ -53,7 +53,7 @@ def cut_ways(ways: Ways, usable: NDArray[np.bool_], stops: NDArray[np.int64]) ->
     kept = usable[ways.way]
     kept[1:] &= (ways.node[1:] != ways.node[:-1]) | (ways.way[1:] != ways.way[:-1])
     way, node, position = ways.way[kept], ways.node[kept], ways.position[kept]
-    starts, ends = _stretches(way, node, position[:, 0] != NOWHERE, stops)
+    starts, ends = _segments(way, node, position[:, 0] != NOWHERE, stops)
 
     order = np.argsort(_z_order(position[(starts + ends) // 2]), kind="stable")
     starts, ends = starts[order], ends[order]
@@ -74,7 +74,7 @@ def cut_ways(ways: Ways, usable: NDArray[np.bool_], stops: NDArray[np.int64]) ->
     )
 
 
-def _stretches(
+def _segments(
     way: NDArray[np.int32], node: NDArray[np.int64], located: NDArray[np.bool_], stops: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """The first and last row of each."""
@@ -85,7 +85,7 @@ def _stretches(
     is_junction = (np.bincount(number[goes_on | came], minlength=len(ids)) > 1) | np.isin(ids, stops)
     cut = is_junction[number] | (goes_on != came)
     starts, ends = np.flatnonzero(cut & goes_on), np.flatnonzero(cut & came)
-    # A course may not follow itself, so a loop is cut in two.
+    # A directed segment may not follow itself, so a loop is cut in two.
     cut[((starts + ends) // 2)[node[starts] == node[ends]]] = True
     return np.flatnonzero(cut & goes_on), np.flatnonzero(cut & came)
 
@@ -101,7 +101,7 @@ def _z_order(positions: NDArray[np.int32]) -> NDArray[np.uint64]:
 def _measure(
     shape: NDArray[np.int32], first: NDArray[np.int64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The metres of each stretch, on a sphere, and the heading of each course."""
+    """The metres of each segment, on a sphere, and the heading of each directed segment."""
     lon, lat = np.radians(shape.T / DEGREE)
     cosine = np.cos(lat)
     haversine = np.sin(np.diff(lat) / 2) ** 2 + cosine[1:] * cosine[:-1] * np.sin(np.diff(lon) / 2) ** 2

@@ -1,4 +1,4 @@
-"""Forbidden turns: from relations to sequences of courses, and a graph in which no route has one of them."""
+"""Forbidden turns: from relations to sequences of directed segments, and a graph whose routes have none."""
 
 from __future__ import annotations
 
@@ -60,17 +60,17 @@ def _rule(tags: Tags, vehicles: Sequence[str]) -> re.Match[str] | None:
 
 
 class _Roads:
-    """The network, looked up one way or one course at a time."""
+    """The network, looked up one way or one directed segment at a time."""
 
     def __init__(self, moves: Moves, network: Network, way_ids: NDArray[np.int64]) -> None:
         self._network = network
         self._head = moves.head
-        self.first = np.searchsorted(moves.tail, np.arange(len(moves.course) + 1))
+        self.first = np.searchsorted(moves.tail, np.arange(len(moves.directed_segment) + 1))
         self._by_way = np.argsort(network.rank)
         self._way_ids = way_ids[network.way[self._by_way]]
 
-    def after(self, course: int) -> list[int]:
-        turns: list[int] = self._head[self.first[course] : self.first[course + 1]].tolist()
+    def after(self, directed: int) -> list[int]:
+        turns: list[int] = self._head[self.first[directed] : self.first[directed + 1]].tolist()
         return turns
 
     def routes(self, members: Sequence[tuple[str, int, str]], turn: str) -> list[Route]:
@@ -85,13 +85,15 @@ class _Roads:
         routes: list[Route] = []
         for source, target in product(ids("w", "from"), ids("w", "to")):
             entries = [
-                course for course in self._courses(source) if not nodes or self._end(course) == nodes[0]
+                directed
+                for directed in self._directed_segments(source)
+                if not nodes or self._end(directed) == nodes[0]
             ]
             found = [
                 (*route, last)
                 for entry in entries
                 if (route := self._through(entry, ways))
-                for last in self._courses(target)
+                for last in self._directed_segments(target)
                 if self._end(last ^ 1) == self._end(route[-1])
             ]
             routes += self._likeliest(found, turn)
@@ -101,27 +103,27 @@ class _Roads:
         """Every way to begin one of these routes and then leave them all."""
         begun = {route[:count] for route in routes for count in range(1, len(route) + 1)}
         for prefix in begun - set(routes):
-            yield from {(*prefix, course) for course in self.after(prefix[-1])} - begun
+            yield from {(*prefix, directed) for directed in self.after(prefix[-1])} - begun
 
-    def _end(self, course: int) -> int:
-        return int(self._network.junction_ids[self._network.junction[course ^ 1]])
+    def _end(self, directed: int) -> int:
+        return int(self._network.junction_ids[self._network.junction[directed ^ 1]])
 
     def _along(self, way: int) -> list[int]:
         rows = slice(self._way_ids.searchsorted(way), self._way_ids.searchsorted(way, "right"))
-        return [2 * stretch for stretch in self._by_way[rows].tolist()]
+        return [2 * segment for segment in self._by_way[rows].tolist()]
 
-    def _courses(self, way: int) -> list[int]:
-        return [course + against for course in self._along(way) for against in (0, 1)]
+    def _directed_segments(self, way: int) -> list[int]:
+        return [directed + against for directed in self._along(way) for against in (0, 1)]
 
     def _through(self, entry: int, ways: Sequence[int]) -> Route | None:
-        """From a course through all these ways from end to end. Maps do not always list them in order."""
+        """From a directed segment through all these ways, which maps do not always list in order."""
         route, left = [entry], [self._along(way) for way in dict.fromkeys(ways)]
         while left:
             onward = (
-                (along, courses)
+                (along, directed_segments)
                 for along in left
-                for courses in (along, [course ^ 1 for course in reversed(along)])
-                if courses and self._end(courses[0] ^ 1) == self._end(route[-1])
+                for directed_segments in (along, [directed ^ 1 for directed in reversed(along)])
+                if directed_segments and self._end(directed_segments[0] ^ 1) == self._end(route[-1])
             )
             if (step := next(onward, None)) is None:
                 return None
@@ -141,25 +143,25 @@ class _Roads:
 def _avoiding(moves: Moves, roads: _Roads, banned: set[Route]) -> Moves:
     """Aho and Corasick's automaton: a state is the longest end of the trip so far that begins a banned route.
 
-    So bans may overlap as they like. A state of one course has that course's number.
+    So bans may overlap as they like. A state of one directed segment has that directed segment's number.
     """
-    courses = len(moves.course)
+    directed_segments = len(moves.directed_segment)
     begun = sorted({route[:count] for route in banned for count in range(1, len(route))})
     longer = [route for route in begun if len(route) > 1]
-    states = {route: courses + number for number, route in enumerate(longer)}
+    states = {route: directed_segments + number for number, route in enumerate(longer)}
     arcs = []
     kept = np.ones(len(moves.tail), bool)
     for route in begun:
         if len(route) == 1:
             kept[roads.first[route[0]] : roads.first[route[0] + 1]] = False
-        for course in roads.after(route[-1]):
-            endings = [(*route[start:], course) for start in range(len(route))]
+        for directed in roads.after(route[-1]):
+            endings = [(*route[start:], directed) for start in range(len(route))]
             if banned.isdisjoint(endings):
-                state = next((states[ending] for ending in endings if ending in states), course)
+                state = next((states[ending] for ending in endings if ending in states), directed)
                 arcs.append((states.get(route, route[0]), state))
     tail, head = np.array(arcs, np.int64).reshape(-1, 2).T
     return Moves(
-        np.concatenate([moves.course, np.array([route[-1] for route in longer], np.int64)]),
+        np.concatenate([moves.directed_segment, np.array([route[-1] for route in longer], np.int64)]),
         moves.start,
         np.concatenate([moves.tail[kept], tail]),
         np.concatenate([moves.head[kept], head]),

@@ -15,12 +15,12 @@ _SPREAD = 14.0
 
 
 class Moves(NamedTuple):
-    """A graph of turns. A state is a course, and what the rules need to remember of the way there."""
+    """A graph of turns. A state is a directed segment, and what the rules remember of the way there."""
 
-    course: NDArray[np.int64]
+    directed_segment: NDArray[np.int64]
     """Of each state."""
     start: NDArray[np.int64]
-    """For each course, the state of a trip that begins on it."""
+    """For each directed segment, the state of a trip that begins on it."""
     tail: NDArray[np.int64]
     head: NDArray[np.int64]
 
@@ -29,12 +29,12 @@ class Moves(NamedTuple):
 
 
 def possible_turns(network: Network, is_open: NDArray[np.bool_], blocked: NDArray[np.bool_]) -> Moves:
-    """From each open course to each that starts at its end, sorted. At a blocked junction, only back."""
-    courses = np.flatnonzero(is_open)
-    leaving = courses[np.argsort(network.junction[courses], kind="stable")]
-    counts = np.bincount(network.junction[courses], minlength=len(blocked))
-    at = network.junction[courses ^ 1]
-    tail = np.repeat(courses, counts[at])
+    """From each open directed segment to each that follows, sorted. At a blocked junction, only back."""
+    directed_segments = np.flatnonzero(is_open)
+    leaving = directed_segments[np.argsort(network.junction[directed_segments], kind="stable")]
+    counts = np.bincount(network.junction[directed_segments], minlength=len(blocked))
+    at = network.junction[directed_segments ^ 1]
+    tail = np.repeat(directed_segments, counts[at])
     head = leaving[spans((np.cumsum(counts) - counts)[at], counts[at])]
     every = np.arange(len(is_open))
     return Moves(every, every, tail, head).keeping((head == tail ^ 1) | ~blocked[network.junction[head]])
@@ -42,9 +42,9 @@ def possible_turns(network: Network, is_open: NDArray[np.bool_], blocked: NDArra
 
 def without_idle_turning(moves: Moves, is_open: NDArray[np.bool_], ends_only: NDArray[np.bool_]) -> Moves:
     """Nobody turns round who may go on along a two-way road that is as public as the last."""
-    before, after = moves.course[moves.tail], moves.course[moves.head]
+    before, after = moves.directed_segment[moves.tail], moves.directed_segment[moves.head]
     back = after == before ^ 1
-    goes_on = np.zeros(len(moves.course), bool)
+    goes_on = np.zeros(len(moves.directed_segment), bool)
     goes_on[moves.tail[~back & is_open[after ^ 1] & (ends_only[after] <= ends_only[before])]] = True
     return moves.keeping(~(back & goes_on[moves.tail]))
 
@@ -52,7 +52,7 @@ def without_idle_turning(moves: Moves, is_open: NDArray[np.bool_], ends_only: ND
 def turn_seconds(
     network: Network, turning: Turning, delay: NDArray[np.float64], before: NDArray[Any], after: NDArray[Any]
 ) -> NDArray[np.float64]:
-    """Between these courses. `delay` is that of the signal or gate at the end of each course."""
+    """Between these directed segments. `delay` is that of the signal or gate at the end of each."""
     angle = network.angle(before, after)
     across = angle < 0 if turning.traffic == "right" else angle > 0
     half = np.where(across, turning.half_across_traffic, turning.half_with_traffic)

@@ -61,10 +61,12 @@ class Fleet:
     def listening(self) -> int:
         return len(self._listening)
 
-    def start(self, count: int, desk: object, on_exit: Callable[[int], None]) -> None:
-        """Start the workers, which may call `desk`. They warm up, and then wait for `let_listen`."""
+    def start(self, count: int, control_api: object, on_exit: Callable[[int], None]) -> None:
+        """Start the workers, which may call `control_api`. They warm up, and then wait for `let_listen`."""
         for _ in range(count):
-            self._keepers.append(threading.Thread(target=self._keep, args=(desk, on_exit), daemon=True))
+            self._keepers.append(
+                threading.Thread(target=self._keep, args=(control_api, on_exit), daemon=True)
+            )
             self._keepers[-1].start()
 
     def let_listen(self) -> None:
@@ -134,12 +136,12 @@ class Fleet:
             worker.process.kill()
             worker.process.wait()
 
-    def _keep(self, desk: object, on_exit: Callable[[int], None]) -> None:
+    def _keep(self, control_api: object, on_exit: Callable[[int], None]) -> None:
         """Keep one place filled. Workers that cannot even start are tried at growing intervals."""
         pause = 0.0
         while not self._stopping.wait(pause):
             pause = min(2 * pause + 0.1, _LONGEST_PAUSE)
-            if (worker := self._spawn(desk)) is None:
+            if (worker := self._spawn(control_api)) is None:
                 continue
             if self._enlist(worker):
                 pause = 0.0
@@ -151,7 +153,7 @@ class Fleet:
                 self.restarts += 1
                 logs.error("worker_died", worker=worker.process.pid, cause=describe_exit(status))
 
-    def _spawn(self, desk: object) -> _Worker | None:
+    def _spawn(self, control_api: object) -> _Worker | None:
         with self._spawning:
             if self._stopping.is_set():
                 return None
@@ -161,7 +163,7 @@ class Fleet:
                 self._failed(error)
                 return None
             self._alive.add(worker)
-        worker.link.open(desk)
+        worker.link.open(control_api)
         return worker
 
     def _enlist(self, worker: _Worker) -> bool:

@@ -17,11 +17,11 @@ from howfar_server.settings import Addresses, Settings
 from howfar_server.supervisor import ports
 from howfar_server.supervisor.builds import Builds
 from howfar_server.supervisor.call_metrics import CallCollector
-from howfar_server.supervisor.curator import Curator
-from howfar_server.supervisor.desk import Desk
+from howfar_server.supervisor.control_api import ControlApi
 from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.metrics import Exporter, StateCollector
+from howfar_server.supervisor.reconciler import StoreReconciler
 from howfar_server.supervisor.renewal import Renewal
 from howfar_server.supervisor.scratch import scratch_folder
 
@@ -72,13 +72,13 @@ class _Supervisor:
         self._signals = signals
         self._stopped = threading.Event()
         self._fleet = Fleet(charter)
-        self._curator = Curator(settings, self._fleet)
+        self._reconciler = StoreReconciler(settings, self._fleet)
         self._builds = Builds(settings, charter.scratch, exporter.count_build)
-        self._discovery = Discovery(settings, charter.credentials, self._curator.set_owners)
+        self._discovery = Discovery(settings, charter.credentials, self._reconciler.set_owners)
         self._calls = CallCollector(self._fleet)
         exporter.registry.register(self._calls)
         exporter.registry.register(
-            StateCollector(self._curator, self._fleet, self._builds, self._discovery, renewal)
+            StateCollector(self._reconciler, self._fleet, self._builds, self._discovery, renewal)
         )
 
     def start(self) -> bool:
@@ -87,11 +87,11 @@ class _Supervisor:
             "starting", root=self._settings.root, note="a first start compiles the kernels, which is slow"
         )
         workers = self._settings.workers or 1
-        desk = Desk(self._settings, self._curator, self._builds, self._discovery)
-        self._fleet.start(workers, desk, self._worker_ended)
+        control_api = ControlApi(self._settings, self._reconciler, self._builds, self._discovery)
+        self._fleet.start(workers, control_api, self._worker_ended)
         for chore in (self._calls.gather, self._discovery.refresh, self._renew):
             threading.Thread(target=self._repeat, args=[chore], daemon=True).start()
-        checks = self._curator.poll()
+        checks = self._reconciler.poll()
         while self._fleet.listening < workers:
             if self._signals:
                 return False
@@ -107,7 +107,7 @@ class _Supervisor:
 
     def follow_stores(self) -> None:
         while not self._signals:
-            self._curator.poll()
+            self._reconciler.poll()
             time.sleep(_POLL_SECONDS)
 
     def stop(self) -> None:

@@ -20,10 +20,10 @@ from prometheus_client.registry import Collector
 
 from howfar_server.settings import OFF, Address
 from howfar_server.supervisor.builds import Builds
-from howfar_server.supervisor.curator import Curator
 from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.ports import cannot_listen
+from howfar_server.supervisor.reconciler import StoreReconciler
 from howfar_server.supervisor.renewal import Renewal
 
 _BUILD_BUCKETS = (1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000)
@@ -71,10 +71,15 @@ class StateCollector(Collector):
     """Reads the supervisor's state at each scrape, so the series of a removed oracle go with it."""
 
     def __init__(
-        self, curator: Curator, fleet: Fleet, builds: Builds, discovery: Discovery, renewal: Renewal
+        self,
+        reconciler: StoreReconciler,
+        fleet: Fleet,
+        builds: Builds,
+        discovery: Discovery,
+        renewal: Renewal,
     ) -> None:
         self._renewal = renewal
-        self._curator = curator
+        self._reconciler = reconciler
         self._fleet = fleet
         self._builds = builds
         self._discovery = discovery
@@ -86,7 +91,7 @@ class StateCollector(Collector):
         reloads = CounterMetricFamily(
             "howfar_reloads", "Generations taken up or rejected.", labels=["result"]
         )
-        for result, count in self._curator.reloads.items():
+        for result, count in self._reconciler.reloads.items():
             reloads.add_metric([result], count)
         peers = GaugeMetricFamily("howfar_peers", "Addresses behind --peers.", labels=["state"])
         alive = list(self._discovery.alive.values())
@@ -117,7 +122,7 @@ class StateCollector(Collector):
         )
         ownerless = gauge("ownerless_shards", "Shards that no live server owns.")
         which = gauge("ownerless_shard_info", "A shard that no live server owns.", "shard")
-        for name, standing in self._curator.standings().items():
+        for name, standing in self._reconciler.standings().items():
             info, finding = standing
             damaged.add_metric([name], len(finding.faults))
             for generation, fault in finding.faults.items():
@@ -128,7 +133,7 @@ class StateCollector(Collector):
                 serving.add_metric([name, info.generation, info.method], 1)
                 size.add_metric([name], info.bytes)
                 age.add_metric([name], time.time() - datetime.fromisoformat(info.created).timestamp())
-                shards = self._curator.ownerless(name, info)
+                shards = self._reconciler.ownerless(name, info)
                 ownerless.add_metric([name], len(shards))
                 for shard in shards:
                     which.add_metric([name, str(shard)], 1)

@@ -10,10 +10,10 @@ from howfar_proto.status import kind_of
 from howfar_server import tally
 from howfar_server.settings import Settings
 from howfar_server.web import names
+from howfar_server.web.admission import Admission
 from howfar_server.web.connection import ARRIVAL
 from howfar_server.web.dialect import Dialect, RefusedError, Reply, Request
 from howfar_server.web.exchange import Exchange, Receive, Send
-from howfar_server.web.lobby import Lobby
 from howfar_server.web.origins import Origins
 from howfar_server.worker.calls import CallerGoneError
 from howfar_server.worker.gate import Gate
@@ -25,8 +25,10 @@ _RPC = re.compile(rb"/\w+\.")  # a service's name has its package in front
 
 
 class App:
-    def __init__(self, settings: Settings, gate: Gate, lobby: Lobby, connect: Dialect, osrm: Dialect) -> None:
-        self._max_message, self._gate, self._lobby = settings.max_message, gate, lobby
+    def __init__(
+        self, settings: Settings, gate: Gate, admission: Admission, connect: Dialect, osrm: Dialect
+    ) -> None:
+        self._max_message, self._gate, self._admission = settings.max_message, gate, admission
         self._connect, self._osrm = connect, osrm
         self._origins = Origins(settings.http_origins)
         self.is_draining = False
@@ -48,7 +50,7 @@ class App:
         exchange, gate, behind = (
             Exchange(connection, request, receive, send),
             self._gate,
-            self._lobby.take(ticket),
+            self._admission.take(ticket),
         )
         if self.is_draining:
             request.reply_headers[b"connection"] = b"close"

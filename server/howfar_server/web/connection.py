@@ -1,7 +1,7 @@
 """uvicorn's HTTP/1.1 connection, with what it lacks. Only this file goes below ASGI.
 
 It takes URLs of over 64 KiB, bounds a request's head, keeps the body of a request that offers HTTP/2, ends
-a reply by closing for callers that cannot read chunks, and tells the lobby when it waits for its caller.
+a reply by closing for callers that cannot read chunks, and tells admission when it waits for its caller.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ from httptools import HttpParserError, HttpParserUpgrade
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 
 from howfar_model.errors import DeadlineError, HowfarError, InvalidInputError, LimitError
+from howfar_server.web.admission import Admission
 from howfar_server.web.dialect import Headers, RefusedError, Reply, http_status
-from howfar_server.web.lobby import Lobby
 
 MOST_HEADER_BYTES = 64 << 10
 _MOST_PIPELINED = 256
@@ -29,10 +29,14 @@ ARRIVAL = "howfar.arrival"
 
 class Connection(HttpToolsProtocol):
     def __init__(
-        self, lobby: Lobby, max_url: int, refusal: Callable[[bytes, RefusedError], Reply], **uvicorns: Any
+        self,
+        admission: Admission,
+        max_url: int,
+        refusal: Callable[[bytes, RefusedError], Reply],
+        **uvicorns: Any,
     ) -> None:
         super().__init__(**uvicorns)
-        self._lobby, self._max_url, self._refusal = lobby, max_url, refusal
+        self._admission, self._max_url, self._refusal = admission, max_url, refusal
         self._target, self._head_bytes = b"", 0
         self._unanswered: deque[RequestResponseCycle] = deque()
         self._since = monotonic()
@@ -88,10 +92,10 @@ class Connection(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._lobby.enter(self)
+        self._admission.enter(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._lobby.leave(self)
+        self._admission.leave(self)
         self._abandon()
         super().connection_lost(exc)
 
@@ -154,7 +158,7 @@ class Connection(HttpToolsProtocol):
             self._check_headers(sum(len(name) + len(value) for name, value in self.headers))
         if not self.parser.should_upgrade():
             self._in_head, self.url = False, b"/"  # uvicorn's own parser of URLs counts in 16 bits
-            self.scope[ARRIVAL] = self, self._target, self._lobby.ticket()  # type: ignore[literal-required]
+            self.scope[ARRIVAL] = self, self._target, self._admission.ticket()  # type: ignore[literal-required]
             super().on_headers_complete()
             self._unanswered.append(self.cycle)
 
@@ -170,7 +174,7 @@ class Connection(HttpToolsProtocol):
         if self.pipeline:
             super().on_response_complete()
         else:
-            self.flow.resume_reading()  # with no timer: the lobby sees to idle connections
+            self.flow.resume_reading()  # with no timer: admission sees to idle connections
 
     def _check_headers(self, size: int) -> None:
         if size > MOST_HEADER_BYTES:

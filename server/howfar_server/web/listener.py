@@ -20,10 +20,10 @@ import uvloop
 from howfar_model.errors import UnavailableError
 from howfar_server.settings import Address, Settings
 from howfar_server.tls import Tls
+from howfar_server.web.admission import Admission
 from howfar_server.web.app import App
 from howfar_server.web.connection import Connection
 from howfar_server.web.dialect import Dialect
-from howfar_server.web.lobby import Lobby
 from howfar_server.worker.gate import Gate
 
 _BACKLOG = 2048
@@ -32,14 +32,14 @@ _BACKLOG = 2048
 class Listener:
     def __init__(self, settings: Settings, gate: Gate, connect: Dialect, osrm: Dialect) -> None:
         self._settings, self._gate = settings, gate
-        self._lobby = Lobby(settings)
-        self.app = App(settings, gate, self._lobby, connect, osrm)
+        self._admission = Admission(settings)
+        self.app = App(settings, gate, self._admission, connect, osrm)
         self._server: uvicorn.Server
         self._thread: threading.Thread
 
     def listen(self, addresses: Iterable[Address]) -> None:
         settings = self._settings
-        connection: Any = partial(Connection, self._lobby, settings.max_url, self.app.refusal)
+        connection: Any = partial(Connection, self._admission, settings.max_url, self.app.refusal)
         config = uvicorn.Config(
             self.app,
             interface="asgi3",
@@ -62,7 +62,7 @@ class Listener:
         self._thread.start()
 
     async def _serve(self, sockets: list[socket.socket]) -> None:
-        order = asyncio.create_task(self._lobby.keep_order())
+        order = asyncio.create_task(self._admission.keep_order())
         await self._server.serve(sockets)
         order.cancel()
 

@@ -24,13 +24,13 @@ from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.gate import without
 
 if TYPE_CHECKING:
-    from howfar_server.supervisor.desk import Desk
+    from howfar_server.supervisor.control_api import ControlApi
 
 _WATCH_SECONDS = 0.5  # between checks that the watcher is still there
 
 
 class BuildService:
-    def __init__(self, settings: Settings, supervisor: Desk) -> None:
+    def __init__(self, settings: Settings, supervisor: ControlApi) -> None:
         self._settings = settings
         self._supervisor = supervisor
 

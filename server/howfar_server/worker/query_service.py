@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from howfar.asking.inquiry import Inquiry, Nearest
-from howfar.partial import PartialOracle
-from howfar.queries.strategy import Distances
+from howfar.index.strategy import Distances
+from howfar.query.inquiry import Inquiry, Nearest
+from howfar.sharding.partial import PartialOracle
 from howfar_model.paths import PathArrays
 from howfar_model.queries import Missing, PlaceArray, as_ids, count_pairs, counting_from, part_of
 from howfar_proto.arrays import count_ids, put_array, put_ids, put_line, put_measures

@@ -19,7 +19,7 @@ from howfar_server.credentials import Credentials, Rights
 from howfar_server.offers import Charter
 from howfar_server.peers import Connections
 from howfar_server.settings import Settings
-from howfar_server.worker import express
+from howfar_server.worker import fast_transport
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.build_service import BuildService
 from howfar_server.worker.catalogue import Catalogue
@@ -32,7 +32,7 @@ from howfar_server.worker.shard_service import ShardService
 from howfar_server.worker.turns import Turns
 
 if TYPE_CHECKING:
-    from howfar_server.supervisor.desk import Desk
+    from howfar_server.supervisor.control_api import ControlApi
     from howfar_server.web.listener import Listener
 
 _QUERY = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
@@ -60,7 +60,7 @@ _FLUSH_SECONDS = 0.5
 
 
 class Server:
-    def __init__(self, charter: Charter, supervisor: Desk) -> None:
+    def __init__(self, charter: Charter, supervisor: ControlApi) -> None:
         self._charter = charter
         settings = charter.settings
         self._connections = Connections(charter.credentials)
@@ -110,7 +110,11 @@ class Server:
         self._grpc = grpc.server(
             ThreadPoolExecutor(_SIDE_CALLS), [Router(self._gate, routes)], options=options
         )
-        self._express = express.Express(self._grpc, self._gate, quick) if _goes_express(settings) else None
+        self._transport = (
+            fast_transport.FastTransport(self._grpc, self._gate, quick)
+            if _takes_fast_transport(settings)
+            else None
+        )
         self._http = self._web(queries) if charter.http_addresses else None
         self._health = health.HealthServicer()
         for service in services:
@@ -139,8 +143,8 @@ class Server:
                 raise UnavailableError(f"gRPC cannot listen on {address}. The log says why.") from None
         self._grpc.add_insecure_port(self._backlog.address)
         self._grpc.start()
-        if self._express:
-            self._express.start()
+        if self._transport:
+            self._transport.start()
         self._backlog.start()
         if self._http:
             self._http.listen(self._charter.http_addresses)
@@ -196,8 +200,8 @@ class Server:
             time.sleep(0.02)
 
 
-def _goes_express(settings: Settings) -> bool:
-    cause = "--public-grpc is set" if settings.public_grpc else express.why_unfit(Path())
+def _takes_fast_transport(settings: Settings) -> bool:
+    cause = "--public-grpc is set" if settings.public_grpc else fast_transport.why_unfit(Path())
     tally.take()  # the trial's calls do not count
     if cause:
         logs.warning("express_off", cause=cause, grpcio=grpc.__version__, effect="small calls are slower")

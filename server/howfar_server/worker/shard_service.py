@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from howfar.partial import PartialOracle
-from howfar.records.remote import NO_HUB, WHOLE, RecordRequest
+from howfar.sharding.gathering import NO_HUB, WHOLE, RecordRequest
+from howfar.sharding.partial import PartialOracle
 from howfar_model.errors import InvalidInputError
 from howfar_proto.arrays import get_array, put_array
 from howfar_proto.v1 import shard_pb2 as pb

@@ -113,6 +113,6 @@ def _at_the_end(edges: NumberedEdges, events: list[Rows]) -> NumberedEdges:
         tails=edges.tails[kept],
         heads=edges.heads[kept],
         weights=None if edges.weights is None else edges.weights[kept],
-        second=None if edges.second is None else edges.second[kept],
+        secondary=None if edges.secondary is None else edges.secondary[kept],
         warnings=(*edges.warnings, warning),
     )

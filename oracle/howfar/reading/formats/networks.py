@@ -87,7 +87,7 @@ def with_directions(edges: NumberedEdges, one_way: NDArray[np.bool_]) -> Numbere
         tails=np.concatenate([edges.tails, edges.heads[~one_way]]),
         heads=np.concatenate([edges.heads, edges.tails[~one_way]]),
         weights=doubled(edges.weights),
-        second=doubled(edges.second),
+        secondary=doubled(edges.secondary),
         directed=True,
     )
 

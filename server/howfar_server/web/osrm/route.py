@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from howfar.asking.stops import Map, Stops
 from howfar.places.lines import joined
+from howfar.query.stops import Map, Stops
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import InvalidValue, NoRoute
 from howfar_server.web.osrm.questions import Question

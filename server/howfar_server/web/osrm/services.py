@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from howfar.asking.stops import Map
+from howfar.query.stops import Map
 from howfar_model.errors import LimitError
 from howfar_server import tally
 from howfar_server.settings import Settings

@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from howfar.asking.stops import DURATION, LENGTH, Map, Stops
 from howfar.graph.geometry import EARTH_RADIUS
 from howfar.kernels.decimals import json_rows
+from howfar.query.stops import DURATION, LENGTH, Map, Stops
 from howfar_server.web.osrm.errors import InvalidOptions
 from howfar_server.web.osrm.questions import Question
 from howfar_server.web.osrm.waypoints import waypoints

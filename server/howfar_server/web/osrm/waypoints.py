@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from howfar.asking.stops import Map, Stops
+from howfar.query.stops import Map, Stops
 from howfar_server.web.osrm.errors import NoSegment
 from howfar_server.web.osrm.questions import Question
 
@@ -24,7 +24,7 @@ def nearest_spots(map: Map, question: Question, number: int) -> list[list[dict[s
     stops = map.stops(question.line, question.radii, number)
     (placed,) = (stops.spots >= 0).nonzero()
     stops, found = stops.part(placed), [list[dict[str, Any]]() for _ in question.line]
-    nodes = map.atlas.segment_ids(stops.snaps).tolist()
+    nodes = map.spatial.node_ids(stops.snaps).tolist()
     for position, waypoint, pair in zip(placed.tolist(), waypoints(map, stops, question), nodes, strict=True):
         found[position // number].append(waypoint | {"nodes": pair})
     return found
@@ -33,7 +33,7 @@ def nearest_spots(map: Map, question: Question, number: int) -> list[list[dict[s
 def waypoints(map: Map, stops: Stops, question: Question) -> list[dict[str, Any]]:
     """A hint is empty: placing a point again is quicker than reading one would be."""
     hint, snaps = {"hint": ""} if question.options.get("generate_hints", True) else {}, stops.snaps
-    columns = snaps.lon.tolist(), snaps.lat.tolist(), snaps.metres.tolist(), map.atlas.street_names(snaps)
+    columns = snaps.lon.tolist(), snaps.lat.tolist(), snaps.metres.tolist(), map.spatial.street_names(snaps)
     return [
         {"location": (_rounded(lon), _rounded(lat)), "name": name, "distance": _rounded(metres), **hint}
         for lon, lat, metres, name in zip(*columns, strict=True)

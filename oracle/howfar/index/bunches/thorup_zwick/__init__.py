@@ -1,0 +1,19 @@
+"""Thorup and Zwick's bunches: stretch 2k - 1 in O(k n^(1 + 1/k)) space, with the paper's O(log k) query."""
+
+from __future__ import annotations
+
+from howfar.index.bunches.thorup_zwick.plan import make_plan
+from howfar.index.bunches.thorup_zwick.search import BINARY, LINEAR
+from howfar.index.bunches.tightest import TIGHTEST
+from howfar.index.bunches.tightest_with_landmarks import LANDMARK_TIGHTEST
+from howfar.index.method import DEFAULT_K, Method, Variant
+
+METHOD = Method(
+    name="thorup-zwick",
+    options={"k", "paths"},
+    make_plan=make_plan,
+    stretch=lambda options: 2 * (options.k or DEFAULT_K) - 1,
+    strategies={"tightest": TIGHTEST, "linear": LINEAR, "binary": BINARY},
+    variants=[Variant("tightest", LANDMARK_TIGHTEST, lambda view: view.has_landmarks)],
+    true_distances=True,
+)

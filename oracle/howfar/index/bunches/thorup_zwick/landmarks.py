@@ -1,0 +1,176 @@
+"""Spending spare bytes on landmarks: more vertices, known to all, for `tightest` to route through.
+
+They are the next in the ranking after the top level. No pivot names one, so the bunches, their guarantee and
+the answers of the paper's searches are what they are without.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.graph import Arcs, Graph
+from howfar.graph.searches import grow_tree, has_equal_weights
+from howfar.graph.waves import suits_waves
+from howfar.index.bunches.hops import EDGE
+from howfar.index.bunches.indices import shape_for
+from howfar.index.bunches.landmarks import GROUP, GROUP_BYTES
+from howfar.index.bunches.packing import ENTRY, NO_CELL
+from howfar.index.bunches.spill import Run, Spill, write_run
+from howfar.index.bunches.surveying import Surveyor
+from howfar.index.bunches.thorup_zwick.clusters import RUN_ENTRIES
+from howfar.index.bunches.thorup_zwick.groups import GroupPacker, groups_of
+from howfar.index.bunches.thorup_zwick.plan import GrownBunches, plan_of
+from howfar.index.method import Plan
+from howfar.records.column import Packed
+from howfar.records.distances import FLOAT_WIDTH, width_for
+from howfar.records.view import HOPS
+from howfar.tasks.context import BuildContext
+
+_SMALLEST_SHARE = 1 / 16
+"""Of the largest component. Smaller ones have too few of the pairs to be worth the bytes."""
+_MORE_PADDING = 8  # bytes a record, in case
+_WHAT, _STAGE = "an oracle with landmarks", "searching from the landmarks"
+
+
+class Price(NamedTuple):
+    """In bytes. Landmarks are bought in lots."""
+
+    fixed: float
+    of_a_lot: float
+    lot: int
+    most: int
+
+    def landmarks(self, spare: float) -> int:
+        lots = min((spare - self.fixed) / self.of_a_lot, math.ceil(self.most / self.lot))
+        return max(int(lots), 0) * self.lot
+
+
+class Landmarks(Protocol):
+    def plan(self, count: int) -> Plan:
+        """The bunches, with no more than the landmarks that were found."""
+
+
+class Shop:
+    """Landmarks for some bunches: in two bits where waves suit the graph, and else as more cells."""
+
+    def __init__(self, graph: Graph, bunches: GrownBunches) -> None:
+        self._graph, self._bunches, self._paths = graph, bunches, bunches.packer.arcs is not None
+        sizes = np.bincount(graph.component)
+        self._served_components = sizes >= _SMALLEST_SHARE * sizes.max()
+        self._served = self._served_components[graph.component]
+        self._candidates = (sizes - bunches.packer.rows.cells)[self._served_components]
+        self._in_groups = bunches.surveyed is not None or suits_waves(graph)
+
+    def price(self, with_hops: bool) -> Price:
+        served = int(self._served.sum())
+        if not self._in_groups:
+            fixed = served * (_MORE_PADDING + with_hops * EDGE / 2)  # new next hops name a few more edges
+            cell = self._bunches.packer.shape.width + with_hops
+            return Price(fixed, served * cell, 1, int(self._candidates.min()))
+        degree = np.diff(self._graph.forward.first)[self._served]
+        fixed = 4 * self._graph.vertices + with_hops * (8 * served + 4 * int(degree.sum()))
+        group = GROUP_BYTES * served + with_hops * 8 * int(np.frexp(degree)[1].sum())
+        return Price(fixed, group, GROUP, int(self._candidates.max()))
+
+    def find(self, count: int, context: BuildContext) -> Landmarks:
+        place = self._bunches.rank - self._bunches.packer.rows.cells[self._graph.component]
+        place[~self._served | (place >= count)] = NO_CELL
+        find = self._find_groups if self._in_groups else self._find_cells
+        return find(place, count, context.holding(self._bunches.held))
+
+    def _find_groups(self, place: NDArray[np.int32], count: int, context: BuildContext) -> Landmarks:
+        graph, size = self._graph, int(count / GROUP * self.price(self._paths).of_a_lot)
+        surveyor = Surveyor.of(graph.forward, graph.forward, self._paths)
+        context.admit(_WHAT, graph, memory=surveyor.thread_bytes, spill=2 * size)
+        keep = partial(groups_of, folder=context.new_folder())
+        found = surveyor.survey_all(_STAGE, place, keep, graph, context)
+        return _Groups(
+            self._bunches, GroupPacker(found, self._served, graph.forward, surveyor.choice_starts, 0)
+        )
+
+    def _find_cells(self, place: NDArray[np.int32], count: int, context: BuildContext) -> Landmarks:
+        graph, bits, folder = self._graph, self._bunches.block_bits, context.new_folder()
+        context.admit(_WHAT, graph, spill=count * int(self._served.sum()) * (ENTRY.itemsize + FLOAT_WIDTH))
+        task = _CellTask(graph.forward, place, self._bunches.packer.rows.cells[graph.component], folder, bits)
+        step = math.ceil(RUN_ENTRIES / graph.vertices)
+        runs = context.map(
+            _STAGE, task, [range(count)[start : start + step] for start in range(0, count, step)]
+        )
+        return _Cells(self._bunches, Spill(folder, runs, bits), self._served_components, graph.integral)
+
+
+def _with_note(plan: Plan, count: int) -> Plan:
+    note = f"What the bunches leave of the budget holds {count:,} landmarks, which bring `tightest` closer."
+    return replace(plan, notes=(note,))
+
+
+@dataclass(frozen=True)
+class _Groups:
+    bunches: GrownBunches
+    packer: GroupPacker
+
+    def plan(self, count: int) -> Plan:
+        pack = replace(self, packer=replace(self.packer, groups=count // GROUP)).pack
+        size = self.bunches.estimated_bytes + count // GROUP * GROUP_BYTES * len(self.packer.served)
+        return _with_note(replace(plan_of(self.bunches), pack=pack, estimated_bytes=size), count)
+
+    def pack(self, vertices: range) -> Mapping[str, Packed]:
+        columns = self.bunches.pack(vertices)
+        return columns | self.packer(vertices, columns.get(HOPS))
+
+
+@dataclass(frozen=True)
+class _CellTask:
+    """Entries whose hub is the count of vertices plus the cell, so that it is no vertex's name."""
+
+    arcs: Arcs
+    place: NDArray[np.int32]
+    first_cell: NDArray[np.int32]
+    folder: Path
+    block_bits: int
+
+    def __call__(self, places: range) -> Run:
+        vertices, equal_weights, found = len(self.place), has_equal_weights(self.arcs), []
+        for place in places:
+            roots = np.flatnonzero(self.place == place).astype(np.int32)
+            settled, distance, parent = grow_tree(self.arcs, roots, equal_weights)
+            found.append(entries := np.empty(len(settled), ENTRY))
+            entries["vertex"], entries["hub"] = settled, vertices + self.first_cell[settled] + place
+            entries["hop"], entries["distance"] = parent[settled], distance[settled]
+        entries = np.concatenate([each.view(np.uint8) for each in found]).view(ENTRY)
+        return write_run(self.folder / str(places.start), entries, vertices, self.block_bits)
+
+
+@dataclass(frozen=True)
+class _Cells:
+    bunches: GrownBunches
+    spill: Spill
+    served: NDArray[np.bool_]
+    integral: bool
+
+    def plan(self, count: int) -> Plan:
+        packer = self.bunches.packer
+        cells = packer.rows.cells + np.int32(count) * self.served
+        rows = packer.rows._replace(
+            cells=cells, cell=np.concatenate((packer.rows.cell, np.arange(cells.max(), dtype=np.int32)))
+        )
+        width = max(packer.shape.width, width_for(self.spill.farthest, self.integral))
+        shape = shape_for(width, packer.shape.levels, int(cells.max()))
+        size = self.bunches.estimated_bytes + count * width * len(rows.component)
+        wider = replace(self.bunches, packer=replace(packer, rows=rows, shape=shape), estimated_bytes=size)
+        return _with_note(replace(plan_of(wider), pack=replace(self, bunches=wider).pack), count)
+
+    def pack(self, vertices: range) -> Mapping[str, Packed]:
+        rows, more = self.bunches.packer.rows, self.spill.read(vertices)
+        kept = more["hub"] - len(rows.component) < rows.cells[rows.component[more["vertex"]]]
+        more = more if kept.all() else more[kept]
+        entries = np.concatenate((self.bunches.spill.read(vertices).view(np.uint8), more.view(np.uint8)))
+        return self.bunches.pack_entries(vertices, entries.view(ENTRY))

@@ -1,0 +1,247 @@
+"""Cutting a graph into pieces that are contracted apart, each by a task of its own.
+
+One end of each link between two pieces is *frozen*: it stays for this round, and both pieces see it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.searches import as_int
+from howfar.graph.ties import Ties
+from howfar.index.hub_labels.hierarchy.contraction import HEADROOM, Vertices, contract_piece
+from howfar.index.hub_labels.hierarchy.links import Links, hops_of, middle_of, row_of, secondary_of
+from howfar.index.hub_labels.hierarchy.lists import (
+    EDGE,
+    IN,
+    OUT,
+    SPAN,
+    Lists,
+    extend,
+    places,
+    reserve,
+    span_of,
+)
+from howfar.index.hub_labels.hierarchy.numbering import Numbering, new_numbering, number_of
+from howfar.kernels.borrowing import borrowed
+from howfar.kernels.checkpoints import checkpoint
+from howfar.kernels.jit import inlined, kernel
+
+_POOL = 48
+"""Places in a piece's pool for each link. Those that are never used cost no memory."""
+_UNCLAIMED = -1
+
+
+class Overlay(NamedTuple):
+    """What is left of a graph. Heads are numbered within it, and middles as in the graph."""
+
+    forward: Links
+    backward: Links
+    directed: int
+    vertex: NDArray[np.int32]
+    depth: NDArray[np.int32]
+    mass: NDArray[np.float64]
+
+
+class Cut(NamedTuple):
+    """Piece p is `members[p * size:(p + 1) * size]`."""
+
+    members: NDArray[np.int32]
+    size: int
+    piece: NDArray[np.int32]
+    frozen: NDArray[np.bool_]
+
+
+class Contracted(NamedTuple):
+    """What became of a piece. Vertices and heads are numbered as in the overlay graph."""
+
+    order: NDArray[np.int32]
+    upward: list[Links]
+    """For each side, a row for each vertex of `order`: its links at the time."""
+    left: NDArray[np.int32]
+    links: Links
+    """A row for each vertex of `left`."""
+    depth: NDArray[np.int32]
+    mass: NDArray[np.float64]
+
+
+def cut_up(overlay: Overlay, pieces: int) -> Cut:
+    vertices = len(overlay.vertex)
+    cut = Cut(
+        np.empty(vertices, np.int32),
+        -(-vertices // pieces),
+        np.full(vertices, _UNCLAIMED, np.int32),
+        np.zeros(vertices, bool),
+    )
+    _grow_pieces(overlay, cut)
+    checkpoint()
+    _freeze(overlay, cut)
+    return cut
+
+
+@kernel
+def _grow_pieces(overlay: Overlay, cut: Cut) -> None:
+    """Breadth first, from the first vertex that no piece has, until the piece is full."""
+    overlay, cut = borrowed((overlay, cut))
+    members, size, piece, _ = cut
+    count = 0
+    for seed in range(len(piece)):
+        if piece[seed] != _UNCLAIMED:
+            continue
+        number, visited = count // size, count
+        members[count], piece[seed] = seed, number
+        count, full = count + 1, (number + 1) * size
+        while visited < count < full:
+            vertex = as_int(members[visited])
+            count = _claim(overlay.forward, vertex, cut, count, full)
+            if overlay.directed:
+                count = _claim(overlay.backward, vertex, cut, count, full)
+            visited += 1
+
+
+@inlined
+def _claim(links: Links, vertex: int, cut: Cut, count: int, full: int) -> int:
+    for link in row_of(links, vertex):
+        head = np.uint32(links.head[link])
+        if cut.piece[head] == _UNCLAIMED and count < full:
+            cut.members[count], cut.piece[head] = head, cut.piece[vertex]
+            count += 1
+    return count
+
+
+@kernel
+def _freeze(overlay: Overlay, cut: Cut) -> None:
+    """The end with more links, which is the less likely to be contracted anyway."""
+    overlay, cut = borrowed((overlay, cut))
+    links, frozen = overlay.forward, cut.frozen
+    for tail in range(len(frozen)):
+        for link in row_of(links, tail):
+            head = as_int(links.head[link])
+            if cut.piece[head] != cut.piece[tail] and not (frozen[tail] or frozen[head]):
+                frozen[tail if _degree(overlay, tail) >= _degree(overlay, head) else head] = True
+
+
+@inlined
+def _degree(overlay: Overlay, vertex: int) -> int:
+    return len(row_of(overlay.forward, vertex)) + len(row_of(overlay.backward, vertex))
+
+
+@dataclass(frozen=True)
+class PieceTask:
+    overlay: Overlay
+    cut: Cut
+    share: float
+    """Of a piece's vertices, to be contracted."""
+    growth: float
+    ties: Ties
+    secondary: bool
+    paths: bool
+
+    def __call__(self, piece: int) -> Contracted:
+        overlay, cut = self.overlay, self.cut
+        own = cut.members[piece * cut.size : (piece + 1) * cut.size]
+        sides = (overlay.forward, overlay.backward)[: 1 + overlay.directed]
+        links = sum(int((side.first[own + 1] - side.first[own]).sum()) for side in sides)
+        numbering = new_numbering(len(own) + links)
+        lists = Lists(
+            np.zeros(2 * len(numbering.vertex), SPAN),
+            np.empty(_POOL * (links + len(own)) + 2 * HEADROOM, EDGE),
+            np.zeros(1, np.int64),
+            overlay.directed,
+        )
+        _load(overlay, cut.frozen, own, numbering, lists)
+        members = numbering.vertex[: numbering.used[0]]
+        vertices = Vertices(
+            overlay.vertex[members], ~cut.frozen[members], overlay.depth[members], overlay.mass[members]
+        )
+        vertices.free[len(own) :], vertices.mass[len(own) :] = False, 0
+        most = int(np.ceil(self.share * len(own)))
+        order = contract_piece(lists, vertices, most, self.growth, self.ties)
+
+        is_left = np.ones(len(members), bool)
+        upward = [self._links(lists, order, side, members, is_left, self.paths) for side in range(len(sides))]
+        is_left[order] = False
+        is_left[len(own) :] = cut.frozen[members[len(own) :]]
+        left = np.flatnonzero(is_left).astype(np.int32)
+        rest = self._links(lists, left, OUT, members, is_left, shortcuts=True)
+        return Contracted(
+            members[order], upward, members[left], rest, vertices.depth[left], vertices.mass[left]
+        )
+
+    def _links(
+        self,
+        lists: Lists,
+        rows: NDArray[np.int32],
+        side: int,
+        members: NDArray[np.int32],
+        wanted: NDArray[np.bool_],
+        shortcuts: bool,
+    ) -> Links:
+        room = int(lists.spans["size"][2 * rows + side].sum())
+        links = Links(
+            np.zeros(len(rows) + 1, np.int64),
+            np.empty(room, np.int32),
+            np.empty(room),
+            np.empty(room * self.secondary),
+            np.empty(room * self.paths, np.int32),
+            np.empty(room * shortcuts, np.int32),
+        )
+        _unload(lists, rows, side, members, wanted, links)
+        return Links._make([links.first, *(array[: links.first[-1]] for array in links[1:])])
+
+
+@kernel
+def _load(
+    overlay: Overlay, frozen: NDArray[np.bool_], own: NDArray[np.int32], numbering: Numbering, lists: Lists
+) -> None:
+    """A piece's own vertices get the first numbers. A link to another piece's free vertex is that piece's."""
+    overlay, numbering, lists = borrowed((overlay, numbering, lists))
+    for vertex in own:
+        number_of(numbering, as_int(vertex))
+    for tail in range(len(own)):
+        for side in range(1 + overlay.directed):
+            links = overlay.backward if side == IN else overlay.forward
+            span, row = span_of(lists, tail, side), row_of(links, as_int(own[tail]))
+            reserve(lists, span, as_int(len(row)) + 1)
+            for link in row:
+                head = number_of(numbering, as_int(links.head[link]))
+                if head < len(own) or frozen[links.head[link]]:
+                    _set(extend(lists, span), head, links, link)
+                    if head >= len(own):
+                        _set(extend(lists, span_of(lists, head, 1 - side)), tail, links, link)
+
+
+@inlined
+def _set(edge: np.void, head: int, links: Links, link: int) -> None:
+    edge["head"], edge["weight"], edge["secondary"] = head, links.weight[link], secondary_of(links, link)
+    edge["middle"], edge["hops"] = middle_of(links, link), hops_of(links, link)
+
+
+@kernel
+def _unload(
+    lists: Lists,
+    rows: NDArray[np.int32],
+    side: int,
+    members: NDArray[np.int32],
+    wanted: NDArray[np.bool_],
+    links: Links,
+) -> None:
+    lists, links = borrowed((lists, links))
+    count = 0
+    for row in range(len(rows)):
+        for place in places(span_of(lists, as_int(rows[row]), side)):
+            edge = lists.pool[place]
+            if wanted[edge.head]:
+                links.head[count], links.weight[count] = members[edge.head], edge.weight
+                if len(links.secondary):
+                    links.secondary[count] = edge.secondary
+                if len(links.middle):
+                    links.middle[count] = edge.middle
+                if len(links.hops):
+                    links.hops[count] = edge.hops
+                count += 1
+        links.first[row + 1] = count

@@ -1,0 +1,82 @@
+"""Full labels in memory, and the test of whether they cover a route."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.ties import Ties, is_better
+from howfar.index.hub_labels.rows import RowTable, row_at
+from howfar.index.hub_labels.tables import Tables, member_secondary
+from howfar.kernels.jit import inlined
+from howfar.records.distances import load_cell, scan_rows
+
+
+class Side(NamedTuple):
+    """The forward labels, or the backward ones, as far as they are known."""
+
+    rows: RowTable
+    tables: Tables
+
+
+class Spread(NamedTuple):
+    """One label's table, by the rank of its hubs. The distance to any other is inf."""
+
+    distance: NDArray[np.float64]
+    secondary: NDArray[np.float64]
+
+
+def new_spread(ranks: int) -> Spread:
+    return Spread(np.full(ranks, math.inf), np.zeros(ranks))
+
+
+@inlined
+def is_covered(
+    rows: RowTable,
+    own: int,
+    spread: Spread,
+    side: Side,
+    vertex: int,
+    beyond: tuple[float, float],
+    route: tuple[float, float],
+    ties: Ties,
+) -> bool:
+    """Whether a label, of row `own` and a spread table, and that of `vertex` meet in as good a `route`.
+
+    That is a distance and a secondary sum, and so is what lies `beyond` the vertex.
+    """
+    row, other, width = row_at(rows, own), row_at(side.rows, vertex), rows.width
+    distance, secondary = route
+    longest, only_distance = distance * ties.distance - beyond[0], rows.secondary.shape[1] == 0
+    if scan_rows(row, other, rows.cells, width)[0] <= longest:
+        if only_distance:
+            return True
+        for cell in range(rows.cells):
+            through = load_cell(row + cell * width, width) + load_cell(other + cell * width, width)
+            if through <= longest and not is_better(
+                distance,
+                secondary,
+                through + beyond[0],
+                beyond[1] + rows.secondary[own, cell] + side.rows.secondary[vertex, cell],
+                ties,
+            ):
+                return True
+    first, members, _ = side.tables
+    for place in range(np.uint64(first[vertex]), np.uint64(first[vertex + 1])):
+        rank = np.uint32(members[place].rank)
+        through = spread.distance[rank] + members[place].distance
+        if through <= longest and (
+            only_distance
+            or not is_better(
+                distance,
+                secondary,
+                through + beyond[0],
+                beyond[1] + spread.secondary[rank] + member_secondary(side.tables, place),
+                ties,
+            )
+        ):
+            return True
+    return False

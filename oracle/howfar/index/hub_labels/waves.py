@@ -1,0 +1,96 @@
+"""The tables' members for many hubs at once, with no look at any label.
+
+A label needs a hub just where no shortest path to it passes a higher one. So beside each hub's wave runs its
+*shadow*, which starts wherever the wave meets a higher vertex. What the wave reaches outside its shadow is
+*lit*, and gets the hub. A lit vertex is reached through lit ones only, so each of those is a next hop.
+
+Nothing is pruned, which pays while the hubs still join many labels.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.graph import Arcs
+from howfar.graph.waves import WAVES, Front, Wash, fronts, new_wash
+from howfar.index.bunches.hops import AT_HUB
+from howfar.index.bunches.packing import ENTRY
+from howfar.kernels.bitsets import WORDS, Bitsets, count_ones
+from howfar.kernels.jit import kernel
+from howfar.kernels.memory import trailing_zeros
+
+HUBS = WAVES // 2
+_SHADOWS = WORDS // 2
+"""The first word of a set that holds shadows."""
+
+
+def light(
+    inward: Arcs, outward: Arcs, hubs: NDArray[np.int32], rank: NDArray[np.int32], first: int, paths: bool
+) -> Iterator[NDArray[Any]]:
+    """The entries at each distance, for up to HUBS hubs whose ranks run on from `first` and name them."""
+    wash, lit = new_wash(inward, outward), np.empty(len(rank) + 1, np.int32)
+    for distance, (last, front) in enumerate(fronts(wash, hubs, np.arange(len(hubs)))):
+        vertices, entries = _cast_shadows(wash, front, rank, first, lit)
+        if not entries:
+            return
+        run = np.empty(entries, ENTRY)
+        _list(
+            inward,
+            last.waves,
+            Front(front.waves, lit[:vertices]),
+            first,
+            distance,
+            paths and distance > 0,
+            run,
+        )
+        yield run
+
+
+@kernel
+def _cast_shadows(
+    wash: Wash, front: Front, rank: NDArray[np.int32], first: int, lit: NDArray[np.int32]
+) -> tuple[int, int]:
+    """Lists the vertices that any wave lights, and counts them and their entries. Other waves stop here."""
+    waves, seen, wanted = front.waves, wash.seen, wash.wanted[0]
+    vertices = entries = 0
+    for word in range(WORDS):
+        wanted[word] = 0
+    for signed in front.vertices:
+        vertex, before = np.uint64(signed), entries
+        for word in range(_SHADOWS):
+            place = rank[vertex] - first - 64 * word
+            lower = -1 if place < 0 else -2 << min(place, 63)
+            ones = waves[vertex, word] & ~(waves[vertex, _SHADOWS + word] | lower)
+            waves[vertex, _SHADOWS + word] = waves[vertex, word] ^ ones
+            seen[vertex, _SHADOWS + word] = seen[vertex, word]
+            wanted[word] |= ones
+            entries += count_ones(ones)
+        lit[np.uint64(vertices)] = signed
+        vertices += entries > before
+    for word in range(_SHADOWS):
+        wanted[_SHADOWS + word] = wanted[word]
+    return vertices, entries
+
+
+@kernel
+def _list(inward: Arcs, last: Bitsets, front: Front, first: int, distance: int, hops: bool, run: Any) -> None:
+    count = np.uint64(0)
+    for vertex in front.vertices:
+        for word in range(_SHADOWS):
+            unlisted, arc = (
+                front.waves[vertex, word] & ~front.waves[vertex, _SHADOWS + word],
+                inward.first[vertex],
+            )
+            while unlisted:
+                hop = inward.head[np.uint64(arc)] if hops else AT_HUB
+                ones = unlisted & last[np.uint32(hop), word] if hops else unlisted
+                unlisted, arc = unlisted ^ ones, arc + 1
+                while ones:
+                    entry = run[count]
+                    entry.vertex, entry.hub = vertex, first + 64 * word + trailing_zeros(ones)
+                    entry.hop, entry.distance = hop, distance
+                    ones, count = ones & (ones - 1), count + np.uint64(1)

@@ -1,0 +1,99 @@
+"""What a method tells the rest of the library."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from howfar.graph.graph import Graph
+    from howfar.index.strategy import Strategy
+    from howfar.records.column import Packed
+    from howfar.records.view import View
+    from howfar.tasks.context import BuildContext
+    from howfar_model.options import BuildOptions
+
+DEFAULT_K = 4
+
+
+class Columns(NamedTuple):
+    """Some columns that are cut into the same blocks."""
+
+    vertices: int
+    block_bits: int
+    pack: Callable[[range], Mapping[str, Packed]]
+
+    @property
+    def blocks(self) -> int:
+        return ((self.vertices - 1) >> self.block_bits) + 1
+
+    def pack_block(self, block: int) -> Mapping[str, Packed]:
+        return self.pack(range(block << self.block_bits, min(block + 1 << self.block_bits, self.vertices)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """An oracle that is worked out, and only has to be packed into blocks and written."""
+
+    method: str
+    strategies: Mapping[str, float]
+    """The stretch of each, with the default first."""
+    entries: int
+    """Beside those that `pack` counts."""
+    pack: Callable[[range], Mapping[str, Packed]]
+    """The columns of one block of vertices. It must pickle: threads or Dask workers call it, in any order."""
+    block_bits: int
+    estimated_bytes: int
+    """About what the columns take. It sets the default number of shards."""
+    k: int | None = None
+    epsilon: float | None = None
+    levels: int | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """JSON values for the strategies. The shape of a column of bunches goes under the column's name."""
+    common: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """Flat arrays that every server gets."""
+    notes: tuple[str, ...] = ()
+    thread_bytes: int | None = None
+    """What a thread holds while it packs and writes, if that is less than the build context allows for."""
+    held_bytes: int = 0
+    """What `pack` keeps in memory beside the graph."""
+    packing_is_bulk: bool = False
+    """Whether `pack` works the records out, so that it takes far longer than writing them."""
+    core: Columns | None = None
+    """For compact labels: the columns of the core, which every server gets."""
+
+
+class Variant(NamedTuple):
+    """On some stores it takes the place of the strategy of its name. Only those compile its kernels."""
+
+    name: str
+    strategy: Strategy
+    suits: Callable[[View], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    name: str
+    options: Collection[str]
+    """Which of k, epsilon, coarse_factor, compact and paths it uses. The others are refused."""
+    make_plan: Callable[[Graph, BuildOptions, BuildContext], Plan]
+    stretch: Callable[[BuildOptions], float]
+    """What its default strategy will guarantee. It refuses options that it cannot build with."""
+    strategies: Mapping[str, Strategy]
+    compact_strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    """Those for its stores of compact labels."""
+    variants: Sequence[Variant] = ()
+    directed: bool = False
+    """Whether it takes directed graphs."""
+    true_distances: bool = False
+    """Whether the column "bunches" holds distances in the whole graph, so that gaps are lower bounds."""
+    secondary_measure: bool = False
+    """Whether it keeps a secondary sum along each route."""
+
+    def strategies_for(self, view: View) -> Mapping[str, Strategy]:
+        if view.compact:
+            return self.compact_strategies
+        return {**self.strategies, **{each.name: each.strategy for each in self.variants if each.suits(view)}}

@@ -1,1 +1,0 @@
-"""Answering queries: what every strategy shares."""

@@ -1,0 +1,1 @@
+"""An index whose records lie partly on other servers."""

@@ -1,0 +1,143 @@
+"""Following the stores under the root, and deciding what the workers serve."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from howfar import stores
+from howfar_model.errors import HowfarError
+from howfar_model.results import Info
+from howfar_model.shards import held_shards
+from howfar_proto.transport import NAME_PATTERN, is_oracle_name
+from howfar_server import logs
+from howfar_server.offers import Offer, Owners
+from howfar_server.settings import Settings
+from howfar_server.supervisor.fleet import Fleet
+from howfar_server.supervisor.inspection import Finding, Inspector
+
+_NICENESS = 5
+
+
+class Standing(NamedTuple):
+    """How one oracle is served."""
+
+    served: Info | None
+    """The generation that answers the calls that name none."""
+    finding: Finding
+
+    @property
+    def held_back(self) -> Info | None:
+        """The generation that would be served if its shards had owners."""
+        return next((info for info in self.finding.good[:1] if info != self.served), None)
+
+
+_UNKNOWN = Standing(None, Finding((), {}))
+
+
+@dataclass
+class _Watched:
+    inspector: Inspector
+    busy: threading.Lock = field(default_factory=threading.Lock)
+
+
+class StoreReconciler:
+    """Each store is refreshed in a thread of its own, so that a large one holds up no other."""
+
+    def __init__(self, settings: Settings, fleet: Fleet) -> None:
+        self._settings = settings
+        self._fleet = fleet
+        self._watched: dict[str, _Watched] = {}
+        self._standings: dict[str, Standing] = {}
+        self._complaints: set[str] = set()
+        self._owners: Owners = {}
+        self.reloads = Counter(served=0, rejected=0)
+
+    def standings(self) -> dict[str, Standing]:
+        return self._standings.copy()
+
+    def poll(self) -> list[threading.Thread]:
+        """Start to refresh each store that has changed."""
+        threads = []
+        for name in {*self._names(), *self.standings()}:
+            watched, standing = self._watch(name), self._standings.get(name, _UNKNOWN)
+            if not watched.busy.locked() and (
+                watched.inspector.is_stale() or self._choose(name, standing.finding) != standing.served
+            ):
+                threads.append(threading.Thread(target=self._refresh_gently, args=[name], daemon=True))
+                threads[-1].start()
+        return threads
+
+    def _refresh_gently(self, name: str) -> None:
+        """Calls go before checksums. Only on Linux is a priority a thread's own, and not its process's."""
+        if sys.platform == "linux":
+            os.nice(_NICENESS)
+        self.refresh(name)
+
+    def refresh(self, name: str) -> Standing:
+        """Return once every worker serves the store as it is now."""
+        watched = self._watch(name)
+        with watched.busy:
+            while finding := watched.inspector.inspect():
+                failures = self._fleet.prepare(name, [info.generation for info in finding.good])
+                if not failures:
+                    return self._serve(name, finding)
+                for generation, message in failures.items():
+                    watched.inspector.reject(generation, message)
+            self._fleet.serve(name, None)
+            if self._standings.pop(name, None):
+                logs.info("oracle_removed", oracle=name)
+            return _UNKNOWN
+
+    def set_owners(self, owners: Owners) -> None:
+        self._fleet.set_owners(owners)
+        self._owners = owners
+
+    def ownerless(self, name: str, info: Info) -> list[int]:
+        """The shards of a generation that neither this server nor a live peer owns."""
+        own = held_shards(info.shards, self._settings.own_shards)
+        owned = {*own, *self._owners.get((name, info.generation), ())}
+        return [shard for shard in range(info.shards) if shard not in owned]
+
+    def _choose(self, name: str, finding: Finding) -> Info | None:
+        """The best generation. In a rolling update that is the old one, until the new one has its owners."""
+        return min(finding.good, key=lambda info: len(self.ownerless(name, info)) / info.shards, default=None)
+
+    def _serve(self, name: str, finding: Finding) -> Standing:
+        before, served = self._standings.get(name, _UNKNOWN), self._choose(name, finding)
+        generations = [info.generation for info in sorted(finding.good, key=lambda info: info != served)]
+        previous = next((info.generation for info in finding.good[1:] if info != served), "")
+        fault = str(next(iter(finding.faults.values()), ""))
+        self._fleet.serve(name, Offer(tuple(generations), fault, previous))
+        self._standings[name] = Standing(served, finding)
+        self.reloads["rejected"] += len(finding.faults.keys() - before.finding.faults.keys())
+        if served and served != before.served:
+            self.reloads["served"] += 1
+            logs.info("generation_served", oracle=name, generation=served.generation, method=served.method)
+        if (held_back := self._standings[name].held_back) and held_back != before.held_back:
+            shards = self.ownerless(name, held_back)
+            logs.warning("generation_held_back", oracle=name, generation=held_back.generation, shards=shards)
+        return self._standings[name]
+
+    def _watch(self, name: str) -> _Watched:
+        return self._watched.get(name) or self._watched.setdefault(
+            name, _Watched(Inspector(self._settings.root / name, self._settings.own_shards))
+        )
+
+    def _names(self) -> list[str]:
+        complaints, names = {}, []
+        try:
+            names = stores.list_stores(self._settings.root)
+        except HowfarError as error:
+            complaints["root_unreadable"] = str(error)
+        if unfit := [name for name in names if not is_oracle_name(name)]:
+            complaints["stores_ignored"] = f"these names do not match {NAME_PATTERN}: {', '.join(unfit)}"
+        for event, message in complaints.items():
+            if message not in self._complaints:
+                logs.warning(event, message=message)
+        self._complaints = set(complaints.values())
+        return list(filter(is_oracle_name, names))
