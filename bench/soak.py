@@ -171,6 +171,7 @@ class Faults:
         generation, victim = other.pointer().current, self._rng.choice(sorted(other.folder().glob("*.lmdb")))
         content = bytearray(victim.read_bytes())
         content[at := int(self._rng.integers(len(content)))] ^= 1 << int(self._rng.integers(8))
+        victim.unlink()
         victim.write_bytes(content if self._rng.integers(2) else content[:at])
         shutil.copytree(other.folder(), self.store.folder(generation))
         pointer = {"current": generation, "previous": self.store.pointer().current}

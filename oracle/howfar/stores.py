@@ -12,6 +12,7 @@ from howfar_model.results import Info
 from howfar_storage.generation import check, file_names
 from howfar_storage.manifest import read_manifest
 from howfar_storage.store import Pointer, Store
+from howfar_storage.verified import VerifiedFiles
 
 __all__ = ["cancel", "delete", "describe", "list_stores", "rollback", "verify"]
 
@@ -39,6 +40,18 @@ def describe(store: StorePath, generation: str | None = None) -> Info:
 def verify(store: StorePath, generation: str | None = None, *, shards: Collection[int] | None = None) -> Info:
     """Check every byte of a generation, or of its common part and some shards, against the checksums."""
     return info_of(check(Store(store).folder(generation), shards, checksums=True))
+
+
+class Verifier:
+    """Verifies one generation of a store after another, and reads only once the files that they share."""
+
+    def __init__(self, store: StorePath, shards: Collection[int] | None) -> None:
+        self._store, self._shards, self._verified = Store(store), shards, VerifiedFiles()
+
+    def verify(self, generation: str) -> Info:
+        folder = self._store.folder(generation)
+        self._verified.keep_only(folder.parent.glob("*/*"))
+        return info_of(check(folder, self._shards, checksums=True, verified=self._verified))
 
 
 def rollback(store: StorePath) -> Info:

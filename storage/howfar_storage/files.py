@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 _WINDOW = 16 * 2**20
+_COARSEST_TICK_NS = 2 * 10**9
 _MADV_POPULATE_READ = 22  # Linux 5.14; unlike a page fault, it cannot raise SIGBUS
 
 
@@ -30,6 +31,17 @@ def replace_text(path: Path, text: str) -> None:
     sync(partial)
     partial.replace(path)
     sync(path.parent)
+
+
+def seal(path: Path) -> None:
+    """Make a finished file read-only, where the file system and the file's owner allow it.
+
+    It is also dated back, so that a write within the same tick of the clock still changes its time.
+    """
+    status = path.stat()
+    with contextlib.suppress(OSError):
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns - _COARSEST_TICK_NS))
+        path.chmod(status.st_mode & 0o555)
 
 
 def checksum(path: Path, *, from_disk: bool = False, meanwhile: Callable[[], None] = lambda: None) -> str:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from howfar_model.errors import DamagedStoreError, InvalidInputError
 from howfar_storage.blocks import BlockFile
-from howfar_storage.files import checksum
 from howfar_storage.manifest import COMMON, Manifest, read_manifest, shard_file
+from howfar_storage.verified import VerifiedFiles
 
 
 def first_block(shard: int, shards: int, blocks: int) -> int:
@@ -20,7 +20,13 @@ def first_block(shard: int, shards: int, blocks: int) -> int:
     return -(-shard * blocks // shards)
 
 
-def check(folder: Path, shards: Collection[int] | None = None, *, checksums: bool) -> Manifest:
+def check(
+    folder: Path,
+    shards: Collection[int] | None = None,
+    *,
+    checksums: bool,
+    verified: VerifiedFiles | None = None,
+) -> Manifest:
     """The manifest, once the common file and these shards (by default all) agree with it."""
     manifest = read_manifest(folder)
     for name in file_names(manifest, shards):
@@ -28,7 +34,7 @@ def check(folder: Path, shards: Collection[int] | None = None, *, checksums: boo
         try:
             if (size := (folder / name).stat().st_size) != expected.size:
                 reason, fault = "size", f"has a size of {size:,} bytes, not {expected.size:,}"
-            elif checksums and checksum(folder / name) != expected.sha256:
+            elif checksums and not (verified or VerifiedFiles()).matches(folder / name, expected.sha256):
                 reason, fault = "checksum", "does not match its checksum"
         except FileNotFoundError:
             reason, fault = "missing", "is missing"

@@ -1,7 +1,7 @@
 """A store: the generations of one oracle, and a pointer to the current one.
 
 Readers never lock. Whoever changes a store holds the lock on its marker file, which the system frees when
-the process dies.
+the process dies. The marker's text is the record of the files that have been verified.
 """
 
 from __future__ import annotations
@@ -25,9 +25,10 @@ from howfar_model.errors import (
     UnknownBuildError,
     UnknownOracleError,
 )
-from howfar_storage.files import replace_text, sync
+from howfar_storage.files import replace_text, seal, sync
 from howfar_storage.generation import check
-from howfar_storage.manifest import MANIFEST, Manifest
+from howfar_storage.manifest import MANIFEST, FileEntry, Manifest
+from howfar_storage.verified import VerifiedFiles
 
 MARKER = "howfar.lock"
 POINTER = "current.json"
@@ -47,6 +48,37 @@ class Draft(NamedTuple):
     generation: str
     folder: Path
     scratch: Path
+    verified: VerifiedFiles
+    adopted: set[str]
+
+    def adopt(self, file: Path, entry: FileEntry, name: str | None = None) -> FileEntry:
+        """Share a file of a published generation, of any store, under its own name or another.
+
+        `entry` is what that generation's manifest says of it, and is returned for the new manifest. The
+        file is read only if it may have changed since it was verified, and copied only where links fail.
+        """
+        target = self.folder / (name or file.name)
+        target.unlink(missing_ok=True)
+        self.verified.load(file.parent.parent.parent / MARKER)
+        try:
+            try:
+                os.link(file, target)
+            except OSError:
+                shutil.copyfile(file, target)
+                sync(target)
+            if target.stat().st_mode & 0o222:  # a copy, or the work of an older release
+                seal(target)
+            fault = None if self.verified.matches(target, entry.sha256) else "does not match its checksum"
+        except FileNotFoundError:
+            fault = "is missing"
+        if fault:
+            target.unlink(missing_ok=True)
+            raise DamagedStoreError(
+                f"generation {file.parent.name}: {file.name} {fault}. Roll back or rebuild.",
+                reason="missing" if fault == "is missing" else "checksum",
+            )
+        self.adopted.add(target.name)
+        return entry
 
     def cancel(self) -> None:
         (self.folder.parent / _CANCEL).touch()
@@ -110,7 +142,9 @@ class Store:
         with self._locked():
             shutil.rmtree(self._drafts, ignore_errors=True)  # a killed build's litter
             generation = time.strftime("%Y%m%d-%H%M%S-", time.gmtime()) + secrets.token_hex(6)
-            draft = Draft(generation, self._drafts / generation, self._drafts / f"{generation}.scratch")
+            folder = self._drafts / generation
+            draft = Draft(generation, folder, folder.with_suffix(".scratch"), VerifiedFiles(), set())
+            draft.verified.load(self.path / MARKER)
             try:
                 draft.folder.mkdir(parents=True)
                 draft.scratch.mkdir()
@@ -121,9 +155,13 @@ class Store:
                     self._remove(created)
 
     def publish(self, draft: Draft, manifest: Manifest) -> None:
-        """Make a draft, whose files are written and synced, the current generation."""
+        """Make a draft, whose files are adopted, or written, synced and read back, the current generation."""
+        for name in manifest.files.keys() - draft.adopted:
+            seal(draft.folder / name)
+            draft.verified.add(draft.folder / name, manifest.files[name].sha256)
         replace_text(draft.folder / MANIFEST, manifest.to_text())
-        pointer = Pointer(draft.generation, self._best_fallback())
+        seal(draft.folder / MANIFEST)
+        pointer = Pointer(draft.generation, self._best_fallback(draft.verified))
         self._generations.mkdir(exist_ok=True)
         draft.folder.rename(self.folder(draft.generation))
         sync(self._generations)
@@ -131,6 +169,8 @@ class Store:
         for name in self._names():
             if name not in pointer:
                 shutil.rmtree(self.folder(name), ignore_errors=True)
+        draft.verified.keep_only(self._generations.glob("*/*"))
+        draft.verified.save(self.path / MARKER)
 
     def cancel(self, patience: float) -> None:
         """Ask the running build to stop, and wait until it has."""
@@ -185,7 +225,7 @@ class Store:
     def _point(self, pointer: Pointer) -> None:
         replace_text(self.path / POINTER, json.dumps(pointer._asdict()) + "\n")
 
-    def _best_fallback(self) -> str | None:
+    def _best_fallback(self, verified: VerifiedFiles) -> str | None:
         """The generation to keep beside a new one. A damaged one never displaces the last good one."""
         try:
             candidates = [name for name in self.pointer() if name]
@@ -194,7 +234,7 @@ class Store:
         if len(candidates) > 1:
             for name in candidates:
                 with contextlib.suppress(DamagedStoreError):
-                    return check(self.folder(name), checksums=True).generation
+                    return check(self.folder(name), checksums=True, verified=verified).generation
         return candidates[0] if candidates else None
 
     def _remove(self, folders: list[Path]) -> None:

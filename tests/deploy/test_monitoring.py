@@ -83,7 +83,8 @@ def prometheus(tmp_path_factory):
     build_line(root / "damaged", 1)
     for name in ("damaged", "ruined"):
         common, *_ = stores.generation_files(root / name, build_line(root / name, 2))
-        common.write_bytes(b"")
+        common.unlink()
+        common.touch()
 
     with ExitStack() as stack:
         servers = [

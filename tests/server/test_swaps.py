@@ -13,6 +13,7 @@ from howfar_model.errors import DamagedStoreError, GenerationGoneError
 from howfar_proto.v1 import build_pb2, query_pb2
 from tests.server.support import LINE, Connection, build_line, fails, frozen, ids, repeating, shard_file
 from tests.servers import eventually, running_server
+from tests.storage.support import writable
 
 
 def await_generation(server, store, generation):
@@ -108,11 +109,11 @@ def test_100_swaps_fail_no_call_and_leak_nothing(server, workers, store):
 
 
 def truncate(store, generation):
-    os.truncate(shard_file(store, generation), 8192)
+    os.truncate(writable(shard_file(store, generation)), 8192)
 
 
 def flip(store, generation):
-    with shard_file(store, generation).open("r+b") as file:
+    with writable(shard_file(store, generation)).open("r+b") as file:
         file.seek(-1, os.SEEK_END)
         byte = file.read(1)[0]
         file.seek(-1, os.SEEK_END)
@@ -124,7 +125,7 @@ def lose_a_shard(store, generation):
 
 
 def come_from_the_future(store, generation):
-    manifest = shard_file(store, generation).with_name("manifest.json")
+    manifest = writable(shard_file(store, generation).with_name("manifest.json"))
     manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "format_version": 99}))
 
 

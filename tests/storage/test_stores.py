@@ -13,6 +13,7 @@ import pytest
 import howfar
 from howfar import stores
 from howfar_model.errors import BuildCancelledError, UnknownBuildError
+from tests.storage.support import flip_a_byte, writable
 
 
 def build(store, distance, **options):
@@ -26,12 +27,6 @@ def distance(store):
 
 def current_folder(store):
     return store / "generations" / stores.generations(store).current
-
-
-def flip_a_byte(file):
-    content = bytearray(file.read_bytes())
-    content[len(content) // 2] ^= 1
-    file.write_bytes(content)
 
 
 def test_two_generations_are_kept_and_an_open_one_outlives_its_files(tmp_path):
@@ -100,6 +95,8 @@ def edit_manifest(folder, old, new):
 )
 def test_a_damaged_store_does_not_open_and_can_be_rebuilt(tmp_path, damage, cause):
     build(tmp_path, 1).close()
+    for file in current_folder(tmp_path).iterdir():
+        writable(file)
     damage(current_folder(tmp_path))
     with pytest.raises(howfar.DamagedStoreError, match=cause):
         howfar.open(tmp_path)

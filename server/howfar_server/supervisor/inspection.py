@@ -41,12 +41,13 @@ class _Verdict(NamedTuple):
 
 
 class Inspector:
-    """Reads a generation's checksums once, and again only when its files change."""
+    """Reads a file once, however many generations share it, and again when it changes."""
 
     def __init__(self, store: Path, shards: Collection[int] | None) -> None:
         self._store = store
         self._folders = store / "generations"
         self._shards = shards
+        self._verifier = stores.Verifier(store, shards)
         self._pointer: _Pointer | str | None = None
         self._verdicts: dict[str, _Verdict] = {}
 
@@ -109,7 +110,7 @@ class Inspector:
             return verdict
         fingerprint = self._fingerprint(generation)
         try:
-            return _Verdict.of(stores.verify(self._store, generation, shards=self._shards), fingerprint)
+            return _Verdict.of(self._verifier.verify(generation), fingerprint)
         except DamagedStoreError as fault:
             return _Verdict.of(fault.with_traceback(None), fingerprint)
 
