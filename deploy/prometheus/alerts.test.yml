@@ -68,6 +68,12 @@ tests:
   - name: only the server's own failures count, and calls between peers do not dilute them
     interval: 1m
     input_series:
+      - {series: 'howfar_rpc_info{instance="a", rpc="Query", kind="query"}', values: 1x15}
+      - {series: 'howfar_rpc_info{instance="a", rpc="Path", kind="query"}', values: 1x15}
+      - {series: 'howfar_rpc_info{instance="a", rpc="http/Path", kind="query"}', values: 1x15}
+      - {series: 'howfar_rpc_info{instance="a", rpc="osrm/table", kind="query"}', values: 1x15}
+      - {series: 'howfar_rpc_info{instance="a", rpc="ListShards", kind="shard"}', values: 1x15}
+      - {series: 'howfar_rpc_info{instance="b", rpc="Query", kind="query"}', values: 1x15}
       - {series: 'howfar_requests_total{instance="a", rpc="Query", code="OK"}', values: 0+980x15}
       - {series: 'howfar_requests_total{instance="a", rpc="Path", code="UNAVAILABLE"}', values: 0+8x15}
       - {series: 'howfar_requests_total{instance="a", rpc="http/Path", code="UNAVAILABLE"}', values: 0+6x15}
@@ -85,6 +91,8 @@ tests:
   - name: a few refusals are left to the client's retries
     interval: 1m
     input_series:
+      - {series: 'howfar_rpc_info{instance="a", rpc="Query", kind="query"}', values: 1x15}
+      - {series: 'howfar_rpc_info{instance="b", rpc="Query", kind="query"}', values: 1x15}
       - {series: 'howfar_requests_total{instance="a", rpc="Query", code="OK"}', values: 0+90x15}
       - {series: 'howfar_requests_total{instance="a", rpc="Query", code="RESOURCE_EXHAUSTED"}', values: 0+10x15}
       - {series: 'howfar_requests_total{instance="b", rpc="Query", code="OK"}', values: 0+96x15}

@@ -41,11 +41,10 @@ groups:
       # A caller's own mistakes, such as an unknown vertex, do not count.
       - alert: HowfarQueriesFailing
         expr: |
-          sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+",
-            code=~"INTERNAL|UNAVAILABLE|DATA_LOSS|DEADLINE_EXCEEDED"}[5m]))
-          / sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+"}[5m]))
+          sum by (job, instance) (rate(howfar_requests_total{code=~"INTERNAL|UNAVAILABLE|DATA_LOSS|DEADLINE_EXCEEDED"}[5m])
+            and on (job, instance, rpc) howfar_rpc_info{kind="query"})
+          / sum by (job, instance) (rate(howfar_requests_total[5m])
+            and on (job, instance, rpc) howfar_rpc_info{kind="query"})
           > 0.01
         for: 5m
         labels: {severity: critical}
@@ -54,10 +53,10 @@ groups:
 
       - alert: HowfarQueriesRefused
         expr: |
-          sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+", code="RESOURCE_EXHAUSTED"}[5m]))
-          / sum by (job, instance) (rate(howfar_requests_total{
-            rpc=~"(http/)?(Query|QueryStream|Matrix|Nearest|NearestEach|Path|Paths|Snap|Contains|ListIds)|osrm/.+"}[5m]))
+          sum by (job, instance) (rate(howfar_requests_total{code="RESOURCE_EXHAUSTED"}[5m])
+            and on (job, instance, rpc) howfar_rpc_info{kind="query"})
+          / sum by (job, instance) (rate(howfar_requests_total[5m])
+            and on (job, instance, rpc) howfar_rpc_info{kind="query"})
           > 0.05
         for: 10m
         labels: {severity: warning}

@@ -8,8 +8,8 @@ import grpc
 
 from howfar_proto.transport import BULK_OPTIONS, bearer, silence_options
 from howfar_proto.v1.shard_pb2_grpc import ShardServiceStub
+from howfar_server.assignments import Peer
 from howfar_server.credentials import Credentials
-from howfar_server.offers import Peer
 
 _OPTIONS = (
     *BULK_OPTIONS,

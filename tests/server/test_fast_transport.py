@@ -45,7 +45,7 @@ def test_small_calls_take_no_thread_unless_the_public_api_is_used(root, public):
             assert [block.distances for block in connection.queries.Matrix(request)] == [
                 [target, abs(target - 1)]
             ]
-        # A lane starts a thread for the first call that is handed to it, and keeps it.
+        # A pool starts a thread for the first call that is handed to it, and keeps it.
         assert bool(python_threads(worker) - before) == public
 
 

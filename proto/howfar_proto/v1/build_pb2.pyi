@@ -225,7 +225,7 @@ class BuildOptions(_message.Message):
     coarse_factor: _builtins.int
     """The factor C of "wulff-nilsen"."""
     compact: _builtins.bool
-    """Build the compact variant of "wulff-nilsen"."""
+    """Build a smaller store that answers more slowly: compact labels for "exact", or the compact "wulff-nilsen"."""
     max_size: _builtins.int
     """The most bytes that the generation may take."""
     max_stretch: _builtins.float

@@ -76,10 +76,10 @@ class ControlApi:
         """Serve a generation that has just become current. Peers on the same root need a moment to own it."""
         deadline = time.monotonic() + _OWNERS_SECONDS
         while True:
-            standing = self._reconciler.refresh(name)
-            if fault := standing.finding.faults.get(info.generation):
+            state = self._reconciler.refresh(name)
+            if fault := state.finding.faults.get(info.generation):
                 raise fault
-            if not standing.held_back or time.monotonic() > deadline:
+            if not state.held_back or time.monotonic() > deadline:
                 return
             time.sleep(0.1)
             self._discovery.refresh()

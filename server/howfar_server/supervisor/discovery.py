@@ -13,8 +13,8 @@ import grpc
 
 from howfar_proto.v1.shard_pb2 import ListShardsRequest, ListShardsResponse
 from howfar_server import logs
+from howfar_server.assignments import Owners, Peer
 from howfar_server.credentials import Credentials
-from howfar_server.offers import Owners, Peer
 from howfar_server.peers import Connections
 from howfar_server.settings import Address, Settings
 

@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 from howfar_model.errors import HowfarError, UnavailableError
 from howfar_server import logs
+from howfar_server.assignments import Assignment, Owners, WorkerConfig
+from howfar_server.counters import Snapshot
 from howfar_server.credentials import Credentials
 from howfar_server.link import Link, LinkClosedError, spawn
-from howfar_server.offers import Charter, Offer, Owners
-from howfar_server.tally import Tally
 
 _OBEY_SECONDS = 30  # a worker that takes longer over an order is stuck, and is replaced
-_TALLY_SECONDS = 1
+_SNAPSHOT_SECONDS = 1
 _EXIT_SECONDS = 5
 _LONGEST_PAUSE = 10.0
 # By default glibc hands a batch's buffers back to the system, and the next batch faults them in again.
@@ -39,17 +39,17 @@ class _Worker(NamedTuple):
 class Fleet:
     """An order returns once every worker has carried it out. A new worker catches up before it listens."""
 
-    def __init__(self, charter: Charter) -> None:
-        self._charter = charter
-        self.credentials = charter.credentials
+    def __init__(self, config: WorkerConfig) -> None:
+        self._config = config
+        self.credentials = config.credentials
         self._ordering = threading.Lock()
         self._prepared: dict[str, list[str]] = {}
-        self._offers: dict[str, Offer] = {}
+        self._assignments: dict[str, Assignment] = {}
         self._owners: Owners = {}
         self._spawning = threading.Lock()
         self._alive: set[_Worker] = set()
         self._listening: set[_Worker] = set()
-        self._owed_tallies: dict[_Worker, tuple[Future[Tally], int]] = {}
+        self._owed_snapshots: dict[_Worker, tuple[Future[Snapshot], int]] = {}
         self._may_listen = threading.Event()
         self._stopping = threading.Event()
         self._keepers: list[threading.Thread] = []
@@ -82,14 +82,14 @@ class Fleet:
             replies = self._order(self._listening, "prepare", name, generations)
         return {generation: why for failures in replies for generation, why in failures.items()}
 
-    def serve(self, name: str, offer: Offer | None) -> None:
+    def serve(self, name: str, assignment: Assignment | None) -> None:
         with self._ordering:
             self._prepared.pop(name, None)
-            if offer is None:
-                self._offers.pop(name, None)
+            if assignment is None:
+                self._assignments.pop(name, None)
             else:
-                self._offers[name] = offer
-            self._order(self._listening, "serve", name, offer)
+                self._assignments[name] = assignment
+            self._order(self._listening, "serve", name, assignment)
 
     def set_owners(self, owners: Owners) -> None:
         with self._ordering:
@@ -101,22 +101,22 @@ class Fleet:
             self.credentials = credentials
             self._order(self._listening, "use", credentials)
 
-    def tallies(self) -> list[Tally]:
-        """What the workers have counted. A late tally comes with a later call. For one thread at a time."""
+    def snapshots(self) -> list[Snapshot]:
+        """What the workers have counted. A late one comes with a later call. For one thread at a time."""
         owed = {
-            worker: self._owed_tallies.get(worker) or (worker.link.submit("take_tally"), 0)
+            worker: self._owed_snapshots.get(worker) or (worker.link.submit("take_snapshot"), 0)
             for worker in self._listening.copy()
         }
-        done, _ = wait([tally for tally, _ in owed.values()], _TALLY_SECONDS)
-        self._owed_tallies = {
-            worker: (tally, waited + _TALLY_SECONDS)
-            for worker, (tally, waited) in owed.items()
-            if tally not in done
+        done, _ = wait([snapshot for snapshot, _ in owed.values()], _SNAPSHOT_SECONDS)
+        self._owed_snapshots = {
+            worker: (snapshot, waited + _SNAPSHOT_SECONDS)
+            for worker, (snapshot, waited) in owed.items()
+            if snapshot not in done
         }
-        for worker, (_, waited) in self._owed_tallies.items():
+        for worker, (_, waited) in self._owed_snapshots.items():
             if waited >= _OBEY_SECONDS:
                 _give_up_on(worker)
-        return [tally.result() for tally in done if not tally.exception()]
+        return [snapshot.result() for snapshot in done if not snapshot.exception()]
 
     def drain(self) -> None:
         """Tell the workers to finish their calls and exit."""
@@ -128,7 +128,7 @@ class Fleet:
 
     def join(self, hurry: Callable[[], bool]) -> None:
         """Wait for the workers to exit. They are killed if they are late, or once `hurry` says so."""
-        deadline = time.monotonic() + self._charter.settings.drain_seconds + _EXIT_SECONDS
+        deadline = time.monotonic() + self._config.settings.drain_seconds + _EXIT_SECONDS
         for keeper in self._keepers:
             while keeper.is_alive() and time.monotonic() < deadline and not hurry():
                 keeper.join(0.1)
@@ -168,13 +168,13 @@ class Fleet:
 
     def _enlist(self, worker: _Worker) -> bool:
         try:
-            worker.link.other.warm_up(self._charter)
+            worker.link.other.warm_up(self._config)
             self._may_listen.wait()
             with self._ordering:
                 catch_up = worker.link.submit(
-                    "listen", self.credentials, self._offers, self._prepared, self._owners
+                    "listen", self.credentials, self._assignments, self._prepared, self._owners
                 )
-                catch_up.result(_OBEY_SECONDS * (1 + len(self._offers)))
+                catch_up.result(_OBEY_SECONDS * (1 + len(self._assignments)))
                 self._listening.add(worker)
         except (HowfarError, TimeoutError) as error:
             worker.process.kill()

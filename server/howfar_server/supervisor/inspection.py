@@ -53,7 +53,7 @@ class Inspector:
 
     def is_stale(self) -> bool:
         """Whether `inspect` might find something new. This is cheap."""
-        return self._read_pointer() != self._pointer or not all(map(self._standing_verdict, self._verdicts))
+        return self._read_pointer() != self._pointer or not all(map(self._valid_verdict, self._verdicts))
 
     def inspect(self) -> Finding | None:
         """The state of the store, or None if it is gone."""
@@ -74,7 +74,7 @@ class Inspector:
 
     def reject(self, generation: str, message: str) -> None:
         """Count a generation as bad because it cannot be opened, unless it has changed since it passed."""
-        if verdict := self._standing_verdict(generation):
+        if verdict := self._valid_verdict(generation):
             fault = DamagedStoreError(message)
             self._log_if_new(generation, fault)
             self._verdicts = {**self._verdicts, generation: _Verdict.of(fault, verdict.fingerprint)}
@@ -106,7 +106,7 @@ class Inspector:
         yield from (name for _, name in sorted(found, reverse=True))
 
     def _verdict(self, generation: str) -> _Verdict:
-        if verdict := self._standing_verdict(generation):
+        if verdict := self._valid_verdict(generation):
             return verdict
         fingerprint = self._fingerprint(generation)
         try:
@@ -114,7 +114,7 @@ class Inspector:
         except DamagedStoreError as fault:
             return _Verdict.of(fault.with_traceback(None), fingerprint)
 
-    def _standing_verdict(self, generation: str) -> _Verdict | None:
+    def _valid_verdict(self, generation: str) -> _Verdict | None:
         verdict = self._verdicts.get(generation)
         if (
             verdict

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from howfar import stores
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownOracleError
 from howfar_server import logs
+from howfar_server.assignments import WorkerConfig
 from howfar_server.credentials import Credentials, load_credentials
-from howfar_server.offers import Charter
 from howfar_server.settings import Addresses, Settings
 from howfar_server.supervisor import ports
 from howfar_server.supervisor.builds import Builds
@@ -47,12 +47,12 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
             settings, public=ports.is_public(addresses), public_http=ports.is_public(http_addresses)
         )
         _check_root(settings)
-        charter = Charter(settings, credentials, addresses, scratch, http_addresses)
+        config = WorkerConfig(settings, credentials, addresses, scratch, http_addresses)
         exporter = Exporter()
         with exporter.serving(settings.metrics) as metrics:
             http = ports.as_given(settings.http, http_addresses) if http_addresses else None
             where = Addresses(ports.as_given(settings.listen, addresses), metrics, http)
-            supervisor = _Supervisor(charter, renewal, exporter, signals)
+            supervisor = _Supervisor(config, renewal, exporter, signals)
             try:
                 if supervisor.start():
                     logs.info(
@@ -66,15 +66,17 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
 
 
 class _Supervisor:
-    def __init__(self, charter: Charter, renewal: Renewal, exporter: Exporter, signals: list[int]) -> None:
-        self._settings = settings = charter.settings
+    def __init__(
+        self, config: WorkerConfig, renewal: Renewal, exporter: Exporter, signals: list[int]
+    ) -> None:
+        self._settings = settings = config.settings
         self._renewal = renewal
         self._signals = signals
         self._stopped = threading.Event()
-        self._fleet = Fleet(charter)
+        self._fleet = Fleet(config)
         self._reconciler = StoreReconciler(settings, self._fleet)
-        self._builds = Builds(settings, charter.scratch, exporter.count_build)
-        self._discovery = Discovery(settings, charter.credentials, self._reconciler.set_owners)
+        self._builds = Builds(settings, config.scratch, exporter.count_build)
+        self._discovery = Discovery(settings, config.credentials, self._reconciler.set_owners)
         self._calls = CallCollector(self._fleet)
         exporter.registry.register(self._calls)
         exporter.registry.register(

@@ -122,13 +122,13 @@ class StateCollector(Collector):
         )
         ownerless = gauge("ownerless_shards", "Shards that no live server owns.")
         which = gauge("ownerless_shard_info", "A shard that no live server owns.", "shard")
-        for name, standing in self._reconciler.standings().items():
-            info, finding = standing
+        for name, state in self._reconciler.states().items():
+            info, finding = state
             damaged.add_metric([name], len(finding.faults))
             for generation, fault in finding.faults.items():
                 rejected.add_metric([name, generation, fault.reason], 1)
-            if standing.held_back:
-                held_back.add_metric([name, standing.held_back.generation], 1)
+            if state.held_back:
+                held_back.add_metric([name, state.held_back.generation], 1)
             if info:
                 serving.add_metric([name, info.generation, info.method], 1)
                 size.add_metric([name], info.bytes)

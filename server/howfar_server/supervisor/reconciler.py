@@ -15,7 +15,7 @@ from howfar_model.results import Info
 from howfar_model.shards import held_shards
 from howfar_proto.transport import NAME_PATTERN, is_oracle_name
 from howfar_server import logs
-from howfar_server.offers import Offer, Owners
+from howfar_server.assignments import Assignment, Owners
 from howfar_server.settings import Settings
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.inspection import Finding, Inspector
@@ -23,7 +23,7 @@ from howfar_server.supervisor.inspection import Finding, Inspector
 _NICENESS = 5
 
 
-class Standing(NamedTuple):
+class StoreState(NamedTuple):
     """How one oracle is served."""
 
     served: Info | None
@@ -36,7 +36,7 @@ class Standing(NamedTuple):
         return next((info for info in self.finding.good[:1] if info != self.served), None)
 
 
-_UNKNOWN = Standing(None, Finding((), {}))
+_UNKNOWN = StoreState(None, Finding((), {}))
 
 
 @dataclass
@@ -52,21 +52,21 @@ class StoreReconciler:
         self._settings = settings
         self._fleet = fleet
         self._watched: dict[str, _Watched] = {}
-        self._standings: dict[str, Standing] = {}
+        self._states: dict[str, StoreState] = {}
         self._complaints: set[str] = set()
         self._owners: Owners = {}
         self.reloads = Counter(served=0, rejected=0)
 
-    def standings(self) -> dict[str, Standing]:
-        return self._standings.copy()
+    def states(self) -> dict[str, StoreState]:
+        return self._states.copy()
 
     def poll(self) -> list[threading.Thread]:
         """Start to refresh each store that has changed."""
         threads = []
-        for name in {*self._names(), *self.standings()}:
-            watched, standing = self._watch(name), self._standings.get(name, _UNKNOWN)
+        for name in {*self._names(), *self.states()}:
+            watched, state = self._watch(name), self._states.get(name, _UNKNOWN)
             if not watched.busy.locked() and (
-                watched.inspector.is_stale() or self._choose(name, standing.finding) != standing.served
+                watched.inspector.is_stale() or self._choose(name, state.finding) != state.served
             ):
                 threads.append(threading.Thread(target=self._refresh_gently, args=[name], daemon=True))
                 threads[-1].start()
@@ -78,7 +78,7 @@ class StoreReconciler:
             os.nice(_NICENESS)
         self.refresh(name)
 
-    def refresh(self, name: str) -> Standing:
+    def refresh(self, name: str) -> StoreState:
         """Return once every worker serves the store as it is now."""
         watched = self._watch(name)
         with watched.busy:
@@ -89,7 +89,7 @@ class StoreReconciler:
                 for generation, message in failures.items():
                     watched.inspector.reject(generation, message)
             self._fleet.serve(name, None)
-            if self._standings.pop(name, None):
+            if self._states.pop(name, None):
                 logs.info("oracle_removed", oracle=name)
             return _UNKNOWN
 
@@ -107,21 +107,21 @@ class StoreReconciler:
         """The best generation. In a rolling update that is the old one, until the new one has its owners."""
         return min(finding.good, key=lambda info: len(self.ownerless(name, info)) / info.shards, default=None)
 
-    def _serve(self, name: str, finding: Finding) -> Standing:
-        before, served = self._standings.get(name, _UNKNOWN), self._choose(name, finding)
+    def _serve(self, name: str, finding: Finding) -> StoreState:
+        before, served = self._states.get(name, _UNKNOWN), self._choose(name, finding)
         generations = [info.generation for info in sorted(finding.good, key=lambda info: info != served)]
         previous = next((info.generation for info in finding.good[1:] if info != served), "")
         fault = str(next(iter(finding.faults.values()), ""))
-        self._fleet.serve(name, Offer(tuple(generations), fault, previous))
-        self._standings[name] = Standing(served, finding)
+        self._fleet.serve(name, Assignment(tuple(generations), fault, previous))
+        self._states[name] = StoreState(served, finding)
         self.reloads["rejected"] += len(finding.faults.keys() - before.finding.faults.keys())
         if served and served != before.served:
             self.reloads["served"] += 1
             logs.info("generation_served", oracle=name, generation=served.generation, method=served.method)
-        if (held_back := self._standings[name].held_back) and held_back != before.held_back:
+        if (held_back := self._states[name].held_back) and held_back != before.held_back:
             shards = self.ownerless(name, held_back)
             logs.warning("generation_held_back", oracle=name, generation=held_back.generation, shards=shards)
-        return self._standings[name]
+        return self._states[name]
 
     def _watch(self, name: str) -> _Watched:
         return self._watched.get(name) or self._watched.setdefault(

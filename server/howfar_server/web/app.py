@@ -7,13 +7,12 @@ from http import HTTPStatus
 from typing import Any
 
 from howfar_proto.status import kind_of
-from howfar_server import tally
+from howfar_server import counters, rpcs
 from howfar_server.settings import Settings
-from howfar_server.web import names
 from howfar_server.web.admission import Admission
 from howfar_server.web.connection import ARRIVAL
-from howfar_server.web.dialect import Dialect, RefusedError, Reply, Request
 from howfar_server.web.exchange import Exchange, Receive, Send
+from howfar_server.web.messages import Api, RefusedError, Reply, Request
 from howfar_server.web.origins import Origins
 from howfar_server.worker.calls import CallerGoneError
 from howfar_server.worker.gate import Gate
@@ -25,9 +24,7 @@ _RPC = re.compile(rb"/\w+\.")  # a service's name has its package in front
 
 
 class App:
-    def __init__(
-        self, settings: Settings, gate: Gate, admission: Admission, connect: Dialect, osrm: Dialect
-    ) -> None:
+    def __init__(self, settings: Settings, gate: Gate, admission: Admission, connect: Api, osrm: Api) -> None:
         self._max_message, self._gate, self._admission = settings.max_message, gate, admission
         self._connect, self._osrm = connect, osrm
         self._origins = Origins(settings.http_origins)
@@ -35,18 +32,18 @@ class App:
         self.calls: set[object] = set()
         """Those that are past the gate, the ones that wait for their callers included."""
 
-    def refusal(self, target: bytes, refused: RefusedError, rpc: str = names.OTHER) -> Reply:
-        tally.count_call(rpc, kind_of(refused.error).code.name, None)
-        return self._dialect(target).refusal(refused)
+    def refusal(self, target: bytes, refused: RefusedError, rpc: str = rpcs.OTHER) -> Reply:
+        counters.count_call(rpc, kind_of(refused.error).code.name, None)
+        return self._api(target).refusal(refused)
 
-    def _dialect(self, target: bytes) -> Dialect:
+    def _api(self, target: bytes) -> Api:
         return self._connect if _RPC.match(target) else self._osrm
 
     async def __call__(self, scope: dict[str, Any], receive: Receive, send: Send) -> None:
         connection, target, ticket = scope[ARRIVAL]
         if target[:1] != b"/":
             target = _AUTHORITY.sub(b"", target)
-        request, rpc = Request(scope["method"], target, dict(scope["headers"])), names.OTHER
+        request, rpc = Request(scope["method"], target, dict(scope["headers"])), rpcs.OTHER
         exchange, gate, behind = (
             Exchange(connection, request, receive, send),
             self._gate,
@@ -58,7 +55,7 @@ class App:
             self._origins.admit(request)
             if reply := self._reply_without_call(request):
                 return await exchange.reply(reply)
-            endpoint = self._dialect(target).endpoint(request)
+            endpoint = self._api(target).endpoint(request)
             route, rpc = endpoint.route, endpoint.route.rpc
             header = request.headers.get(b"authorization")
             authorization = None if header is None else header.decode("latin-1")
@@ -67,14 +64,14 @@ class App:
             self.calls.add(exchange)
             await exchange.read(self._max_message)
             outcome = exchange.try_in_place(gate, endpoint)
-            # The lane may have filled while the body came.
+            # The pool may have filled while the body came.
             if outcome is None and (outcome := gate.refusal(route, authorization, behind)) is None:
-                return await exchange.answer_in_lane(gate, endpoint)
+                return await exchange.answer_in_pool(gate, endpoint)
             await exchange.end(endpoint, outcome)
         except RefusedError as refused:
             await exchange.reply(self.refusal(target, refused, rpc))
         except CallerGoneError:
-            tally.count_call(rpc, "CANCELLED", None)
+            counters.count_call(rpc, "CANCELLED", None)
         finally:
             self.calls.discard(exchange)
 

@@ -21,9 +21,10 @@ from google.protobuf.descriptor_pb2 import MethodOptions
 
 from howfar_model.errors import HowfarError, InvalidInputError
 from howfar_proto.status import describe, kind_of
-from howfar_server.web import names, proto_json
-from howfar_server.web.dialect import JSON, Endpoint, Parts, RefusedError, Reply, Request, http_status, shown
+from howfar_server import rpcs
+from howfar_server.web import proto_json
 from howfar_server.web.exchange import error_of
+from howfar_server.web.messages import JSON, Endpoint, Parts, RefusedError, Reply, Request, http_status, shown
 from howfar_server.worker.gate import Failure, Route
 
 _PROTO, _FRAMED_JSON, _FRAMED_PROTO = (
@@ -45,7 +46,7 @@ class Connect:
         self._fetched: dict[bytes, dict[bytes, Endpoint]] = {}
         for route in routes:
             method, path = service.methods_by_name[route.rpc], route.path.encode()
-            encodings = _Encodings(method, replace(route, rpc=names.of_connect(route.rpc)), max_batch)
+            encodings = _Encodings(method, replace(route, rpc=rpcs.of_connect(route.rpc)), max_batch)
             streams = route.takes_stream or route.gives_stream
             self._posted[path] = encodings.of_stream() if streams else encodings.of_one(_body)
             if not streams and method.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS:
@@ -54,8 +55,8 @@ class Connect:
     def endpoint(self, request: Request) -> Endpoint:
         path = request.target.partition(b"?")[0]
         if path not in self._posted:
-            rpcs = ", ".join(self._service.methods_by_name)
-            cause = f"{shown(path)} is not offered over HTTP. Only {self._service.full_name} is: {rpcs}."
+            names = ", ".join(self._service.methods_by_name)
+            cause = f"{shown(path)} is not offered over HTTP. Only {self._service.full_name} is: {names}."
             raise RefusedError(HTTPStatus.NOT_FOUND, InvalidInputError(cause))
         if request.method == "POST":
             offered, wanted, what = self._posted[path], request.media_type, "content-type"

@@ -19,7 +19,7 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from howfar_model.errors import DeadlineError, HowfarError, InvalidInputError, LimitError
 from howfar_server.web.admission import Admission
-from howfar_server.web.dialect import Headers, RefusedError, Reply, http_status
+from howfar_server.web.messages import Headers, RefusedError, Reply, http_status
 
 MOST_HEADER_BYTES = 64 << 10
 _MOST_PIPELINED = 256

@@ -1,4 +1,4 @@
-"""One request and its reply. It holds a thread and a place in its lane only while a handler works for it."""
+"""One request and its reply. It holds a thread and a place in its pool only while a handler works for it."""
 
 from __future__ import annotations
 
@@ -21,10 +21,10 @@ from howfar_model.errors import (
     UnauthenticatedError,
 )
 from howfar_server.web.connection import Connection
-from howfar_server.web.dialect import Endpoint, Parts, RefusedError, Reply, Request, shown
+from howfar_server.web.messages import Endpoint, Parts, RefusedError, Reply, Request, shown
 from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, CallerGoneError, NeedsThread
 from howfar_server.worker.gate import Failure, Gate
-from howfar_server.worker.lanes import Lane
+from howfar_server.worker.pools import Pool
 
 Receive = Callable[[], Awaitable[Any]]
 Send = Callable[[Any], Awaitable[None]]
@@ -91,11 +91,11 @@ class Exchange:
         except NeedsThread:
             return None
 
-    async def answer_in_lane(self, gate: Gate, endpoint: Endpoint) -> None:
+    async def answer_in_pool(self, gate: Gate, endpoint: Endpoint) -> None:
         """Each piece is made once the last but one has gone out, so a slow reader costs little memory."""
-        lane, context = endpoint.route.lane, Context()
+        pool, context = endpoint.route.pool, Context()
         with closing(_parts(gate, endpoint, self.request, self)) as parts:
-            piece, more = await _in_lane(lane, context, parts)
+            piece, more = await _in_pool(pool, context, parts)
             if isinstance(piece, Failure) or not more:
                 await self.end(endpoint, piece)
                 return
@@ -105,7 +105,7 @@ class Exchange:
                 await self._send_part({"type": "http.response.body", "body": piece, "more_body": more}, bare)
                 if not more:
                     return
-                piece, more = await _in_lane(lane, context, parts)
+                piece, more = await _in_pool(pool, context, parts)
         await self._cut()
 
     async def _send_part(self, message: dict[str, Any], bare: bool) -> None:
@@ -181,7 +181,7 @@ def _next_piece(parts: Parts, enough: float) -> Piece:
     return b"".join(gathered), False
 
 
-def _in_lane(lane: Lane, context: Context, parts: Parts) -> asyncio.Future[Piece]:
+def _in_pool(pool: Pool, context: Context, parts: Parts) -> asyncio.Future[Piece]:
     """The handler keeps its context, though each piece may be made on another thread."""
     loop = asyncio.get_running_loop()
     made: asyncio.Future[Piece] = loop.create_future()
@@ -191,8 +191,8 @@ def _in_lane(lane: Lane, context: Context, parts: Parts) -> asyncio.Future[Piece
             settle = partial(made.set_result, context.run(_next_piece, parts, _PIECE_BYTES))
         except Exception as error:
             settle = partial(made.set_exception, error)
-        lane.leave()
+        pool.leave()
         loop.call_soon_threadsafe(settle)
 
-    lane.submit(make)
+    pool.submit(make)
     return made

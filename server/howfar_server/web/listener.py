@@ -23,14 +23,14 @@ from howfar_server.tls import Tls
 from howfar_server.web.admission import Admission
 from howfar_server.web.app import App
 from howfar_server.web.connection import Connection
-from howfar_server.web.dialect import Dialect
+from howfar_server.web.messages import Api
 from howfar_server.worker.gate import Gate
 
 _BACKLOG = 2048
 
 
 class Listener:
-    def __init__(self, settings: Settings, gate: Gate, connect: Dialect, osrm: Dialect) -> None:
+    def __init__(self, settings: Settings, gate: Gate, connect: Api, osrm: Api) -> None:
         self._settings, self._gate = settings, gate
         self._admission = Admission(settings)
         self.app = App(settings, gate, self._admission, connect, osrm)

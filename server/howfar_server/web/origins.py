@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from http import HTTPStatus
 
 from howfar_model.errors import PermissionDeniedError
-from howfar_server.web.dialect import RefusedError, Request, shown
+from howfar_server.web.messages import RefusedError, Request, shown
 
 _PREFLIGHT = {
     b"access-control-allow-methods": b"GET, HEAD, POST",

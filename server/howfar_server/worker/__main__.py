@@ -11,10 +11,10 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from howfar_server import logs, tally
+from howfar_server import counters, logs
+from howfar_server.assignments import Assignment, Assignments, Owners, WorkerConfig
 from howfar_server.credentials import Credentials
 from howfar_server.link import Link, die, link_to_parent
-from howfar_server.offers import Charter, Offer, Offers, Owners
 
 if TYPE_CHECKING:
     from howfar_server.worker.server import Server
@@ -31,25 +31,29 @@ class Worker:
         self._server: Server
         self.listening: Server | None = None
 
-    def warm_up(self, charter: Charter) -> None:
+    def warm_up(self, config: WorkerConfig) -> None:
         from howfar_server.worker.server import Server
 
-        logs.configure(charter.settings.log_format)
-        _load_kernels(charter.scratch / "compiled")
-        os.chdir(charter.scratch)
-        self._server = Server(charter, self._link.other)
+        logs.configure(config.settings.log_format)
+        _load_kernels(config.scratch / "compiled")
+        os.chdir(config.scratch)
+        self._server = Server(config, self._link.other)
         # Or else a full collection would stall some call while it walks the compiler's objects.
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(_GIL_SECONDS)
 
     def listen(
-        self, credentials: Credentials, offers: Offers, prepared: dict[str, list[str]], owners: Owners
+        self,
+        credentials: Credentials,
+        assignments: Assignments,
+        prepared: dict[str, list[str]],
+        owners: Owners,
     ) -> None:
         self.use(credentials)
         self.set_owners(owners)
-        for name, offer in offers.items():
-            self.serve(name, offer)
+        for name, assignment in assignments.items():
+            self.serve(name, assignment)
         for name, generations in prepared.items():
             self.prepare(name, generations)
         self._server.listen()
@@ -58,8 +62,8 @@ class Worker:
     def prepare(self, name: str, generations: list[str]) -> dict[str, str]:
         return self._server.catalogue.prepare(name, generations)
 
-    def serve(self, name: str, offer: Offer | None) -> None:
-        self._server.catalogue.serve(name, offer)
+    def serve(self, name: str, assignment: Assignment | None) -> None:
+        self._server.catalogue.serve(name, assignment)
 
     def set_owners(self, owners: Owners) -> None:
         self._server.fetcher.set_owners(owners)
@@ -67,8 +71,8 @@ class Worker:
     def use(self, credentials: Credentials) -> None:
         self._server.use(credentials)
 
-    def take_tally(self) -> tally.Tally:
-        return tally.take(self._server.in_flight)
+    def take_snapshot(self) -> counters.Snapshot:
+        return counters.take(self._server.in_flight)
 
 
 def _load_kernels(marker: Path) -> None:

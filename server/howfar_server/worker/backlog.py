@@ -1,6 +1,6 @@
-"""Noticing the calls that wait inside gRPC, where no lane can count them.
+"""Noticing the calls that wait inside gRPC, where no pool can count them.
 
-Small calls can arrive faster than Python takes them up, so that the lanes stay empty while gRPC's own queue
+Small calls can arrive faster than Python takes them up, so that the pools stay empty while gRPC's own queue
 grows. A busy worker therefore calls itself now and then, and sees how many calls are ahead of that probe.
 Each RPC may have a queue of its own, so the probe goes to the one that was called last.
 """

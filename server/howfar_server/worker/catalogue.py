@@ -13,9 +13,9 @@ from howfar.sharding.partial import PartialOracle
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, HowfarError, UnknownOracleError
 from howfar_model.shards import held_shards
 from howfar_proto.transport import check_oracle_name
-from howfar_server import tally
+from howfar_server import counters
+from howfar_server.assignments import Assignment
 from howfar_server.link import as_howfar_error
-from howfar_server.offers import Offer
 from howfar_server.settings import Settings
 from howfar_server.worker.fetcher import Fetcher
 
@@ -25,7 +25,7 @@ _NAMES_SHOWN = 10
 class Shelf(NamedTuple):
     """One oracle's generations. It is replaced whole, so a call never sees half a swap."""
 
-    offer: Offer | None
+    assignment: Assignment | None
     """None while the oracle's first generation is only prepared."""
     oracles: dict[str, PartialOracle]
 
@@ -43,34 +43,34 @@ class Catalogue:
 
     def find(self, name: str, generation: str = "") -> PartialOracle:
         """The generation that a call asks for, by default the one being served."""
-        offer, oracles = self._shelves.get(name) or Shelf(None, {})
+        assignment, oracles = self._shelves.get(name) or Shelf(None, {})
         if generation in oracles:
             return oracles[generation]
-        if offer is None:
+        if assignment is None:
             raise self._unknown(check_oracle_name(name))
-        if not offer.generations:
-            raise DamagedStoreError(f"{name} has no generation that is fit to serve: {offer.fault}")
+        if not assignment.generations:
+            raise DamagedStoreError(f"{name} has no generation that is fit to serve: {assignment.fault}")
         if generation:
             raise GenerationGoneError(
                 f"this server does not answer for generation {generation[:80]!r} of {name}. "
-                f"It serves {offer.generations[0]}; start again with that."
+                f"It serves {assignment.generations[0]}; start again with that."
             )
-        return oracles[offer.generations[0]]
+        return oracles[assignment.generations[0]]
 
     def has(self, name: str) -> bool:
         """Whether there is such a store, fit to serve or not."""
-        return (self._shelves.get(name) or Shelf(None, {})).offer is not None
+        return (self._shelves.get(name) or Shelf(None, {})).assignment is not None
 
     def previous(self, name: str) -> str:
         """The generation before the one being served, if it is open."""
-        offer, oracles = self._shelves.get(name) or Shelf(None, {})
-        return offer.previous if offer and offer.previous in oracles else ""
+        assignment, oracles = self._shelves.get(name) or Shelf(None, {})
+        return assignment.previous if assignment and assignment.previous in oracles else ""
 
     def served(self) -> Iterator[tuple[str, PartialOracle]]:
         """Each oracle's current generation, by name."""
-        for name, (offer, oracles) in sorted(self._shelves.copy().items()):
-            if offer and offer.generations:
-                yield name, oracles[offer.generations[0]]
+        for name, (assignment, oracles) in sorted(self._shelves.copy().items()):
+            if assignment and assignment.generations:
+                yield name, oracles[assignment.generations[0]]
 
     def held(self) -> Iterator[tuple[str, PartialOracle]]:
         """Every open generation."""
@@ -85,7 +85,7 @@ class Catalogue:
 
         One whose files were replaced is opened again: it is the new files whose checksums have passed.
         """
-        offer, oracles = self._shelves.get(name) or Shelf(None, {})
+        assignment, oracles = self._shelves.get(name) or Shelf(None, {})
         oracles, failures = oracles.copy(), {}
         for generation in generations:
             inodes, oracle = self._inodes(name, generation), oracles.get(generation)
@@ -95,20 +95,22 @@ class Catalogue:
                     self._mapped_inodes[oracle] = inodes
                 except Exception as error:
                     failures[generation] = str(as_howfar_error(error))
-        self._shelves[name] = Shelf(offer, oracles)
+        self._shelves[name] = Shelf(assignment, oracles)
         return failures
 
-    def serve(self, name: str, offer: Offer | None) -> None:
-        """Serve what is on offer, and let go of the rest."""
-        if offer is None:
+    def serve(self, name: str, assignment: Assignment | None) -> None:
+        """Serve what is assigned, and let go of the rest."""
+        if assignment is None:
             self._shelves.pop(name, None)
             return
         _, held = self._shelves.get(name) or Shelf(None, {})
-        failures = self.prepare(name, [each for each in offer.generations if each not in held])
+        failures = self.prepare(name, [each for each in assignment.generations if each not in held])
         held = self._shelves[name].oracles
-        oracles = {generation: held[generation] for generation in offer.generations if generation in held}
-        fault = next(iter(failures.values()), offer.fault)
-        self._shelves[name] = Shelf(Offer(tuple(oracles), fault, offer.previous), oracles)
+        oracles = {
+            generation: held[generation] for generation in assignment.generations if generation in held
+        }
+        fault = next(iter(failures.values()), assignment.fault)
+        self._shelves[name] = Shelf(Assignment(tuple(oracles), fault, assignment.previous), oracles)
 
     def _open(self, name: str, generation: str) -> PartialOracle:
         return PartialOracle(
@@ -135,5 +137,5 @@ class Catalogue:
 
 
 def _count_lookups(hits: int, misses: int) -> None:
-    tally.add(hits, "record_cache_lookups", "hit")
-    tally.add(misses, "record_cache_lookups", "miss")
+    counters.add(hits, "record_cache_lookups", "hit")
+    counters.add(misses, "record_cache_lookups", "miss")

@@ -2,7 +2,7 @@
 
 grpcio's Python layer passes a call between threads several times, which costs far more than a small answer.
 Here one thread polls a completion queue of its own on the same server, reads each request, answers it in
-place, and sends metadata, message and status in one batch. A call that needs time moves to its lane.
+place, and sends metadata, message and status in one batch. A call that needs time moves to its pool.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from howfar_server.credentials import OPEN, Rights
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, NeedsThread, take_time
 from howfar_server.worker.gate import Failure, Gate, Route
-from howfar_server.worker.lanes import Lane
+from howfar_server.worker.pools import Pool
 from howfar_server.worker.router import authorization_in
 
 Event = Any
@@ -98,7 +98,7 @@ class FastTransport:
     def _arrived(self, route: Route, event: Event) -> None:
         if event.success:
             try:
-                if route.lane.is_full():
+                if route.pool.is_full():
                     self._answer_ready()  # which frees their places
                 _Exchange(self, route, event).begin(authorization_in(event.invocation_metadata))
             finally:
@@ -110,7 +110,7 @@ class _Exchange:
 
     _request: bytes
     _last: _Last
-    _cancelled = _in_lane = _answering = False
+    _cancelled = _in_pool = _answering = False
 
     def __init__(self, transport: FastTransport, route: Route, arrival: Event) -> None:
         self._transport, self._core, self._gate, self._route = (
@@ -133,18 +133,18 @@ class _Exchange:
             self._end(failure)
         else:
             self._call.start_server_batch((self._core.ReceiveMessageOperation(_NO_FLAGS),), self._received)
-            self._route.lane.calls.add(self)
+            self._route.pool.calls.add(self)
 
     def _received(self, event: Event) -> None:
         self._request = request = event.batch_operations[0].message()
         if request is None:
             self._end_with(None, grpc.StatusCode.UNIMPLEMENTED, "this RPC takes exactly one message.")
         elif len(request) > MOST_BYTES_IN_PLACE or time.time() >= self._deadline:
-            self._move_to_lane(self._answer_slowly)
+            self._move_to_pool(self._answer_slowly)
         else:
             self._transport.ready.append(self)
             return
-        self._route.lane.calls.discard(self)
+        self._route.pool.calls.discard(self)
 
     def answer(self) -> None:
         route = self._route
@@ -152,29 +152,29 @@ class _Exchange:
             if not route.gives_stream:
                 self._last = self._gate.answer(route, self._request, IN_PLACE)
             elif len(answers := list(self._gate.answers(route, self._request, IN_PLACE))) > 1:
-                self._move_to_lane(partial(self._stream, answers))  # each must wait for the one before
+                self._move_to_pool(partial(self._stream, answers))  # each must wait for the one before
             else:
                 self._last = answers[0] if answers else None
         except NeedsThread:
-            self._move_to_lane(self._answer_slowly)
+            self._move_to_pool(self._answer_slowly)
         finally:
-            route.lane.calls.discard(self)
+            route.pool.calls.discard(self)
 
     def reply(self) -> None:
-        if not self._in_lane:
+        if not self._in_pool:
             self._end(self._last)
 
-    def _move_to_lane(self, work: Callable[[], _Last]) -> None:
-        self._in_lane = True
+    def _move_to_pool(self, work: Callable[[], _Last]) -> None:
+        self._in_pool = True
         self._call.start_server_batch((self._core.ReceiveCloseOnServerOperation(_NO_FLAGS),), self._closed)
-        self._route.lane.submit(self._finish, work)
+        self._route.pool.submit(self._finish, work)
 
     def _closed(self, event: Event) -> None:
         self._cancelled = event.batch_operations[0].cancelled()
 
     def _finish(self, work: Callable[[], _Last]) -> None:
         last = work()
-        self._route.lane.leave()
+        self._route.pool.leave()
         self._end(last)
 
     def _answer_slowly(self) -> _Last:
@@ -213,7 +213,7 @@ class _Exchange:
         core, operations = self._core, self._sending(message)
         number = 0 if code is _OK else code.value[0]
         operations.append(core.SendStatusFromServerOperation(trailers, number, details.encode(), _NO_FLAGS))
-        if not self._in_lane:
+        if not self._in_pool:
             operations.append(core.ReceiveCloseOnServerOperation(_NO_FLAGS))
         self._call.start_server_batch(operations, _ignore)
 
@@ -250,7 +250,7 @@ def _try_out(address: str) -> None:
 
     same: Callable[[bytes], bytes] = bytes
     one = Route(
-        path="/Trial/One", rpc="", handler=echo, parse=same, write=same, lane=Lane(4, ""), needs=Rights.NONE
+        path="/Trial/One", rpc="", handler=echo, parse=same, write=same, pool=Pool(4, ""), needs=Rights.NONE
     )
     many = replace(one, path="/Trial/Many", handler=lambda *given: [echo(*given)] * 2, gives_stream=True)
     server = grpc.server(ThreadPoolExecutor(1))

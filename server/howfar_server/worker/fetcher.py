@@ -23,8 +23,8 @@ from howfar_proto.v1.shard_pb2 import (
     FetchRecordsResponse,
     WantedRecords,
 )
-from howfar_server import tally
-from howfar_server.offers import Owners, Peer
+from howfar_server import counters
+from howfar_server.assignments import Owners, Peer
 from howfar_server.peers import Connections
 from howfar_server.worker.calls import CURRENT_CALL, Call, take_time
 
@@ -102,10 +102,10 @@ class Fetcher:
             except grpc.RpcError as error:
                 self._failed(peer, error)
                 return
-            tally.add(1, "fetches", "OK")
+            counters.add(1, "fetches", "OK")
             if len(reply.distances) == len(places):
                 out[places] = get_array(reply, "distances")
-                tally.add(len(places), "forwarded_pairs")
+                counters.add(len(places), "forwarded_pairs")
 
         def ask_in_parts(peer: Peer, share: dict[int, int]) -> None:
             places = np.flatnonzero(np.isin(shards, list(share)))
@@ -125,7 +125,7 @@ class Fetcher:
         return {"timeout": min(call.time_remaining(), _LONGEST_FETCH), "metadata": self._connections.metadata}
 
     def _failed(self, peer: Peer, error: grpc.RpcError) -> str:
-        tally.add(1, "fetches", error.code().name)
+        counters.add(1, "fetches", error.code().name)
         if error.code() == grpc.StatusCode.UNAVAILABLE:
             self._connections.forget(peer)
         return f"{peer.address} answered {error.code().name}"
@@ -162,8 +162,8 @@ class Fetcher:
         except grpc.RpcError as error:
             return self._failed(peer, error)
         replies = [assembly.reply() for assembly in assemblies]
-        tally.add(1, "fetches", "OK")
-        tally.add(sum(len(data) for reply in replies for data in reply.data), "fetched_bytes")
+        counters.add(1, "fetches", "OK")
+        counters.add(sum(len(data) for reply in replies for data in reply.data), "fetched_bytes")
         return replies
 
 

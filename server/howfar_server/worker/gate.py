@@ -21,12 +21,12 @@ from howfar_model.errors import (
     UnauthenticatedError,
 )
 from howfar_proto.status import Status, kind_of, status_of
-from howfar_server import tally
+from howfar_server import counters
 from howfar_server.credentials import Credentials, Rights
 from howfar_server.link import as_howfar_error
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.calls import CURRENT_CALL, IN_PLACE, Call, CallerGoneError
-from howfar_server.worker.lanes import Lane
+from howfar_server.worker.pools import Pool
 
 _DEADLINE_SLACK = 0.05  # the caller's clock starts first, and it hangs up when that one runs out
 
@@ -41,7 +41,7 @@ class Route:
     handler: Callable[[Any, Call], Any]
     parse: Callable[[bytes], Any]
     write: Callable[[Any], bytes]
-    lane: Lane
+    pool: Pool
     needs: Rights
     takes_stream: bool = False
     gives_stream: bool = False
@@ -63,11 +63,11 @@ class Failure(NamedTuple):
 def routes_of(
     service: ServiceDescriptor,
     servicer: object,
-    lane: Lane,
+    pool: Pool,
     needs: Rights,
     *,
     closed: HowfarError | None = None,
-    own_lanes: dict[str, Lane] | None = None,
+    own_pools: dict[str, Pool] | None = None,
 ) -> list[Route]:
     """For each RPC, in protobuf's encoding, the servicer's method of the same name."""
     return [
@@ -77,7 +77,7 @@ def routes_of(
             handler=getattr(servicer, method.name),
             parse=_parser(GetMessageClass(method.input_type)),
             write=GetMessageClass(method.output_type).SerializeToString,
-            lane=(own_lanes or {}).get(method.name, lane),
+            pool=(own_pools or {}).get(method.name, pool),
             needs=needs,
             takes_stream=method.client_streaming,
             gives_stream=method.server_streaming,
@@ -98,7 +98,7 @@ def _parser(message: Any) -> Callable[[bytes], Any]:
 
 
 class Gate:
-    """A transport asks for a `refusal` before it reads a request, and holds a place in the route's lane
+    """A transport asks for a `refusal` before it reads a request, and holds a place in the route's pool
     from then until it has the `answer`, or the last of the `answers`. Each call is counted here, once.
     """
 
@@ -111,17 +111,17 @@ class Gate:
         """A transport other than gRPC says itself whether it is `behind` with its queue."""
         if self._backlog.is_probe(authorization):
             return Failure(grpc.StatusCode.CANCELLED, None)
-        lane, error = route.lane, None
+        pool, error = route.pool, None
         if behind is None:
             behind = self._backlog.take(route.path)
         if route.needs > self.credentials.anonymous:
             error = self._denial(route.needs, authorization)
         error = error or route.closed
-        if error is None and (lane.is_full() or (behind and lane.sheds)):
-            error = OverloadedError(lane.when_full)
+        if error is None and (pool.is_full() or (behind and pool.sheds)):
+            error = OverloadedError(pool.when_full)
         if error is None:
             return None
-        tally.count_call(route.rpc, (code := kind_of(error).code).name, None)
+        counters.count_call(route.rpc, (code := kind_of(error).code).name, None)
         return Failure(code, error)
 
     def answer(self, route: Route, request: Any, call: Call) -> bytes | Failure:
@@ -131,9 +131,9 @@ class Gate:
             reply = route.write(_handle(route, request, call))
         except Exception as error:
             failure = self._failure(error, call)
-            tally.count_call(route.rpc, failure.code.name, perf_counter() - began)
+            counters.count_call(route.rpc, failure.code.name, perf_counter() - began)
             return failure
-        tally.count_call(route.rpc, "OK", perf_counter() - began)
+        counters.count_call(route.rpc, "OK", perf_counter() - began)
         return reply
 
     def answers(self, route: Route, request: Any, call: Call) -> Generator[bytes | Failure, None, None]:
@@ -142,11 +142,11 @@ class Gate:
         try:
             yield from map(route.write, _handle(route, request, call))
         except GeneratorExit:
-            tally.count_call(route.rpc, _gone(call).code.name, perf_counter() - began)
+            counters.count_call(route.rpc, _gone(call).code.name, perf_counter() - began)
             raise
         except Exception as error:
             failure = self._failure(error, call)
-        tally.count_call(route.rpc, failure.code.name if failure else "OK", perf_counter() - began)
+        counters.count_call(route.rpc, failure.code.name if failure else "OK", perf_counter() - began)
         if failure:
             yield failure
 

@@ -1,14 +1,15 @@
-"""The fields of a query's request, as the library takes them, and held to the server's limits."""
+"""The fields that several questions share, as the library takes them, and held to the server's limits."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from howfar.index.strategy import Distances
 from howfar.oracle import Oracle
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.points import Points
 from howfar_model.queries import PlaceArray, as_ids, check_pairs
-from howfar_proto.arrays import count_ids, get_places
+from howfar_proto.arrays import count_ids, get_places, put_array, put_measures
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_proto.v1.common_pb2 import Ids
 
@@ -58,6 +59,21 @@ def measures(names: Sequence[str], several: bool = True) -> Sequence[str]:
     if len(names) > 1 and len(set(names)) < len(names):
         raise InvalidInputError("the request names a measure twice. Name each once.")
     return names
+
+
+def choice(request: pb.NearestRequest | pb.NearestEachRequest) -> tuple[int | None, float | None, bool]:
+    count = min(request.count, 2**63 - 1) if request.HasField("count") else None
+    return count, request.within if request.HasField("within") else None, request.reverse
+
+
+def put_distances(
+    response: pb.QueryResponse | pb.MatrixResponse, measures: Sequence[str], distances: Distances
+) -> None:
+    """Never in `distances` if a measure was named: that is where a server that knows none would answer."""
+    if measures:
+        put_measures(response, measures, distances)
+    else:
+        put_array(response, "distances", distances)
 
 
 def check_limit(count: int, what: str, limit: int, option: str) -> None:

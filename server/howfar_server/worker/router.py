@@ -1,4 +1,4 @@
-"""gRPC calls by grpcio's public API. Each is answered on a thread of its lane."""
+"""gRPC calls by grpcio's public API. Each is answered on a thread of its pool."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 
 from howfar_server.worker.gate import Failure, Gate, Route
-from howfar_server.worker.lanes import AtOnce
+from howfar_server.worker.pools import AtOnce
 
 Context = grpc.ServicerContext
 Handler = Any  # a grpc.RpcMethodHandler
@@ -24,7 +24,7 @@ _AT_ONCE = AtOnce()
 
 
 class Router(grpc.GenericRpcHandler):
-    """Turns a call away before its request is read or a thread of its lane is taken."""
+    """Turns a call away before its request is read or a thread of its pool is taken."""
 
     def __init__(self, gate: Gate, routes: Iterable[Route]) -> None:
         self._gate = gate
@@ -45,11 +45,11 @@ class Router(grpc.GenericRpcHandler):
         return grpc.stream_stream_rpc_method_handler(refuse)
 
     def _handler(self, route: Route) -> Handler:
-        """Messages are parsed and written in the lane's thread, rather than in gRPC's only one."""
+        """Messages are parsed and written in the pool's thread, rather than in gRPC's only one."""
 
         def reply(request: Any, context: Context) -> bytes:
             answer = self._gate.answer(route, request, context)
-            route.lane.leave()
+            route.pool.leave()
             if isinstance(answer, Failure):
                 _end(context, answer)
                 context.abort(answer.code, context.details())  # type: ignore[attr-defined]
@@ -62,10 +62,10 @@ class Router(grpc.GenericRpcHandler):
                         _end(context, answer)
                     else:
                         yield answer
-            route.lane.leave()
+            route.pool.leave()
 
         behaviour = stream if route.gives_stream else reply
-        behaviour.experimental_thread_pool = route.lane  # type: ignore[union-attr]
+        behaviour.experimental_thread_pool = route.pool  # type: ignore[union-attr]
         return _HANDLERS[route.takes_stream, route.gives_stream](behaviour)
 
 

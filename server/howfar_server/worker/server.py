@@ -13,11 +13,11 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2
 
 from howfar_model.errors import PermissionDeniedError, UnavailableError
 from howfar_proto.transport import BULK_OPTIONS, PING_SECONDS
-from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
-from howfar_server import logs, tally
+from howfar_server import counters, logs
+from howfar_server.assignments import WorkerConfig
 from howfar_server.credentials import Credentials, Rights
-from howfar_server.offers import Charter
 from howfar_server.peers import Connections
+from howfar_server.rpcs import BUILD_SERVICE, QUERY_SERVICE, SHARD_SERVICE
 from howfar_server.settings import Settings
 from howfar_server.worker import fast_transport
 from howfar_server.worker.backlog import Backlog
@@ -25,19 +25,17 @@ from howfar_server.worker.build_service import BuildService
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
 from howfar_server.worker.gate import Gate, Route, routes_of
-from howfar_server.worker.lanes import Lane
+from howfar_server.worker.job import Resources
+from howfar_server.worker.pools import Pool
 from howfar_server.worker.query_service import QueryService
 from howfar_server.worker.router import Router
 from howfar_server.worker.shard_service import ShardService
-from howfar_server.worker.turns import Turns
+from howfar_server.worker.throttle import Throttle
 
 if TYPE_CHECKING:
     from howfar_server.supervisor.control_api import ControlApi
     from howfar_server.web.listener import Listener
 
-_QUERY = query_pb2.DESCRIPTOR.services_by_name["QueryService"]
-_BUILD = build_pb2.DESCRIPTOR.services_by_name["BuildService"]
-_SHARD = shard_pb2.DESCRIPTOR.services_by_name["ShardService"]
 _REFLECTION = reflection_pb2.DESCRIPTOR.services_by_name["ServerReflection"]
 
 _OPTIONS = (
@@ -60,46 +58,52 @@ _FLUSH_SECONDS = 0.5
 
 
 class Server:
-    def __init__(self, charter: Charter, supervisor: ControlApi) -> None:
-        self._charter = charter
-        settings = charter.settings
-        self._connections = Connections(charter.credentials)
+    def __init__(self, config: WorkerConfig, supervisor: ControlApi) -> None:
+        self._config = config
+        settings = config.settings
+        self._connections = Connections(config.credentials)
         self.fetcher = Fetcher(self._connections, supervisor.rediscover)
         self.catalogue = Catalogue(settings, self.fetcher)
 
         busy = "the server is too busy for this call. Try again shortly."
-        self._queries = Lane(
+        self._queries = Pool(
             settings.max_calls,
             f"this worker is at its limit of {settings.max_calls} calls at once. "
             "Try again shortly, or raise the limit with --max-calls.",
             sheds=True,
         )
-        # A fetch has a lane of its own and waits for no other call, so servers that are full of queries,
+        # A fetch has a pool of its own and waits for no other call, so servers that are full of queries,
         # each waiting for another's records, cannot deadlock.
-        fetches = Lane(_FETCHES, busy)
-        forwarded = Lane(settings.max_calls, busy)
+        fetches = Pool(_FETCHES, busy)
+        forwarded = Pool(settings.max_calls, busy)
         # Streams that stay open are kept apart from the short calls that must get through.
-        admin, watching, listing, browsing = (Lane(_SIDE_CALLS, busy) for _ in range(4))
-        self._lanes = (self._queries, fetches, forwarded, admin, watching)
+        admin, watching, listing, browsing = (Pool(_SIDE_CALLS, busy) for _ in range(4))
+        self._pools = (self._queries, fetches, forwarded, admin, watching)
 
         off = PermissionDeniedError(
             "this server does not build or change oracles. Start it with --allow-build."
         )
-        services = [_QUERY.full_name, _SHARD.full_name, *[_BUILD.full_name] * settings.allow_build]
+        services = [
+            QUERY_SERVICE.full_name,
+            SHARD_SERVICE.full_name,
+            *[BUILD_SERVICE.full_name] * settings.allow_build,
+        ]
         browser = reflection.ReflectionServicer([*services, health.SERVICE_NAME, reflection.SERVICE_NAME])
         self._backlog = Backlog(settings.max_calls)
-        self._gate = Gate(charter.credentials, settings.root, self._backlog)
-        self._turns = Turns(settings)
-        answering = QueryService(settings, self.catalogue, self.fetcher, self._turns)
+        self._gate = Gate(config.credentials, settings.root, self._backlog)
+        self._throttle = Throttle(settings)
+        answering = QueryService(Resources(settings, self.catalogue, self.fetcher, self._throttle))
         sharing, building = ShardService(self.catalogue), BuildService(settings, supervisor)
-        queries = routes_of(_QUERY, answering, self._queries, Rights.QUERY)
-        peer_lanes = {"ListShards": listing, "AnswerPairs": forwarded}
-        quick = queries + routes_of(_SHARD, sharing, fetches, Rights.QUERY, own_lanes=peer_lanes)
+        queries = routes_of(QUERY_SERVICE, answering, self._queries, Rights.QUERY)
+        peer_pools = {"ListShards": listing, "AnswerPairs": forwarded}
+        quick = queries + routes_of(SHARD_SERVICE, sharing, fetches, Rights.QUERY, own_pools=peer_pools)
         routes = quick + routes_of(_REFLECTION, browser, browsing, Rights.QUERY)
         if settings.allow_build:
-            routes += routes_of(_BUILD, building, admin, Rights.ADMIN, own_lanes={"WatchBuild": watching})
+            routes += routes_of(
+                BUILD_SERVICE, building, admin, Rights.ADMIN, own_pools={"WatchBuild": watching}
+            )
         else:
-            routes += routes_of(_BUILD, building, admin, Rights.NONE, closed=off)
+            routes += routes_of(BUILD_SERVICE, building, admin, Rights.NONE, closed=off)
 
         # The server's own threads are left for health checks.
         options = (
@@ -115,7 +119,7 @@ class Server:
             if _takes_fast_transport(settings)
             else None
         )
-        self._http = self._web(queries) if charter.http_addresses else None
+        self._http = self._web(queries) if config.http_addresses else None
         self._health = health.HealthServicer()
         for service in services:
             self._health.set(service, health_pb2.HealthCheckResponse.SERVING)
@@ -129,14 +133,14 @@ class Server:
         from howfar_server.web.osrm.services import Services
 
         compile_for_http()
-        settings = self._charter.settings
-        connect = Connect(_QUERY, queries, settings.max_batch)
-        osrm = Osrm(Services(settings, self.catalogue, self._turns), self._queries, settings.max_batch)
+        settings = self._config.settings
+        connect = Connect(QUERY_SERVICE, queries, settings.max_batch)
+        osrm = Osrm(Services(settings, self.catalogue, self._throttle), self._queries, settings.max_batch)
         return Listener(settings, self._gate, connect, osrm)
 
     def listen(self) -> None:
         tls = self._tls()
-        for address in map(str, self._charter.addresses):
+        for address in map(str, self._config.addresses):
             try:
                 self._grpc.add_secure_port(address, tls) if tls else self._grpc.add_insecure_port(address)
             except RuntimeError:
@@ -147,7 +151,7 @@ class Server:
             self._transport.start()
         self._backlog.start()
         if self._http:
-            self._http.listen(self._charter.http_addresses)
+            self._http.listen(self._config.http_addresses)
 
     def use(self, credentials: Credentials) -> None:
         """Tokens hold from the next call, and certificates from the next connection."""
@@ -173,12 +177,12 @@ class Server:
 
     def drain(self) -> None:
         """Say NOT_SERVING, and take calls until those now in flight have ended. Then close and finish."""
-        deadline = time.monotonic() + self._charter.settings.drain_seconds
+        deadline = time.monotonic() + self._config.settings.drain_seconds
         self._health.enter_graceful_shutdown()
         if self._http:
             self._http.give_notice()
         in_flight = self._calls()
-        time.sleep(min(_NOTICE_SECONDS, self._charter.settings.drain_seconds))
+        time.sleep(min(_NOTICE_SECONDS, self._config.settings.drain_seconds))
         self._await(in_flight, deadline)
         if self._http:
             self._http.close()
@@ -193,7 +197,7 @@ class Server:
 
     def _calls(self) -> set[object]:
         over_http = self._http.app.calls.copy() if self._http else set()
-        return over_http.union(*(lane.calls.copy() for lane in self._lanes))
+        return over_http.union(*(pool.calls.copy() for pool in self._pools))
 
     def _await(self, calls: set[object], deadline: float) -> None:
         while calls & self._calls() and time.monotonic() < deadline:
@@ -202,7 +206,7 @@ class Server:
 
 def _takes_fast_transport(settings: Settings) -> bool:
     cause = "--public-grpc is set" if settings.public_grpc else fast_transport.why_unfit(Path())
-    tally.take()  # the trial's calls do not count
+    counters.take()  # the trial's calls do not count
     if cause:
         logs.warning("express_off", cause=cause, grpcio=grpc.__version__, effect="small calls are slower")
     return not cause

@@ -16,7 +16,7 @@ from howfar.places.lines import joined
 from howfar_model.errors import InvalidInputError
 from howfar_proto.v1 import query_pb2
 from howfar_server.web import proto_json
-from howfar_server.web.dialect import Request
+from howfar_server.web.messages import Request
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import OsrmError
 from howfar_server.web.osrm.options import OPTIONS

@@ -8,7 +8,7 @@ import orjson
 
 from howfar_model.errors import HowfarError, InvalidInputError, LimitError, UnknownOracleError
 from howfar_proto.status import describe, kind_of
-from howfar_server.web.dialect import Reply, http_status
+from howfar_server.web.messages import Reply, http_status
 
 
 class OsrmError(InvalidInputError):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from howfar.sharding.partial import PartialOracle
 from howfar_model.errors import InvalidInputError, UnknownOracleError
-from howfar_server.web.dialect import shown
+from howfar_server.web.messages import shown
 from howfar_server.worker.catalogue import Catalogue
 
 _PROFILE_BY_WORD = {

@@ -8,15 +8,15 @@ from typing import Any
 
 import orjson
 
+from howfar_server import rpcs
 from howfar_server.credentials import Rights
-from howfar_server.web import names
-from howfar_server.web.dialect import JSON, Endpoint, RefusedError, Reply, Request, shown
+from howfar_server.web.messages import JSON, Endpoint, RefusedError, Reply, Request, shown
 from howfar_server.web.osrm import errors
 from howfar_server.web.osrm.options import OPTIONS
 from howfar_server.web.osrm.questions import FORMS, PATH, read_question
 from howfar_server.web.osrm.services import Services
 from howfar_server.worker.gate import Route
-from howfar_server.worker.lanes import Lane
+from howfar_server.worker.pools import Pool
 
 _LACKING = (b"match", b"trip", b"tile")
 _OFFERED = f"It has {', '.join(OPTIONS)}."
@@ -24,17 +24,17 @@ _JSON_TEXT = JSON + b"; charset=UTF-8"
 
 
 class Osrm:
-    def __init__(self, services: Services, lane: Lane, max_batch: int) -> None:
+    def __init__(self, services: Services, pool: Pool, max_batch: int) -> None:
         def endpoint(service: str) -> Endpoint:
             parse: Any = partial(read_question, max_batch=max_batch)
             in_parts = service == "table"
             route = Route(
                 path=f"/{service}",
-                rpc=names.of_osrm(service),
+                rpc=rpcs.of_osrm(service),
                 handler=getattr(services, service),
                 parse=parse,
                 write=bytes if in_parts else partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY),
-                lane=lane,
+                pool=pool,
                 needs=Rights.QUERY,
                 gives_stream=in_parts,
             )

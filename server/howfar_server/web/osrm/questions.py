@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError
 from howfar_model.points import check_degrees
-from howfar_server.web.dialect import Headers, Request, shown
+from howfar_server.web.messages import Headers, Request, shown
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import (
     InvalidOptions,

@@ -7,9 +7,8 @@ from typing import Any
 
 from howfar.query.stops import Map
 from howfar_model.errors import LimitError
-from howfar_server import tally
+from howfar_server import counters, rpcs
 from howfar_server.settings import Settings
-from howfar_server.web import names
 from howfar_server.web.osrm.errors import InvalidOptions, NoSegment
 from howfar_server.web.osrm.profiles import find_map
 from howfar_server.web.osrm.questions import Question
@@ -19,7 +18,7 @@ from howfar_server.web.osrm.waypoints import UNPLACED, nearest_spots, place
 from howfar_server.worker.calls import IN_PLACE, Call
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.requests import check_limit
-from howfar_server.worker.turns import PLACE_WORK, ROUTE_WORK, Turns
+from howfar_server.worker.throttle import PLACE_WORK, ROUTE_WORK, Throttle
 
 # These replies are made whole.
 _MOST_STOPS = 2000
@@ -27,8 +26,8 @@ _MOST_NEAREST = 100
 
 
 class Services:
-    def __init__(self, settings: Settings, catalogue: Catalogue, turns: Turns) -> None:
-        self._settings, self._catalogue, self._turns = settings, catalogue, turns
+    def __init__(self, settings: Settings, catalogue: Catalogue, throttle: Throttle) -> None:
+        self._settings, self._catalogue, self._throttle = settings, catalogue, throttle
 
     def table(self, question: Question, call: Call) -> Iterator[bytes]:
         table, (name, map) = Table(question), self._find(question)
@@ -37,15 +36,15 @@ class Services:
         )
         check_limit(cells := table.rows * table.columns, "cells", self._settings.max_matrix, "--max-matrix")
         work = max(cells, PLACE_WORK * max(len(question.line), table.rows, table.columns))
-        with self._turns.one(work, call):
+        with self._throttle.one(work, call):
             parts = table.parts(map, place(map, question))
-        yield from parts if call is IN_PLACE else self._turns.each(work, call, parts)
+        yield from parts if call is IN_PLACE else self._throttle.each(work, call, parts)
         _count("table", name, cells)
 
     def route(self, question: Question, call: Call) -> dict[str, Any]:
         name, map = self._find(question)
         _check_fixed_limit(count := len(question.line), "coordinates", _MOST_STOPS)
-        with self._turns.one(ROUTE_WORK * (count - 1), call):
+        with self._throttle.one(ROUTE_WORK * (count - 1), call):
             reply = route_reply(map, place(map, question), question)
         _count("route", name, count - 1)
         return reply
@@ -57,7 +56,7 @@ class Services:
         _, map = self._find(question)
         _check_fixed_limit(count := len(question.line), "coordinates", _MOST_NEAREST)
         _check_fixed_limit(number, "as its number", _MOST_NEAREST)
-        with self._turns.one(PLACE_WORK * count * number, call):
+        with self._throttle.one(PLACE_WORK * count * number, call):
             found: list[Any] = nearest_spots(map, question, number)
         if found == [[]]:
             raise NoSegment(UNPLACED)
@@ -78,5 +77,4 @@ def _check_fixed_limit(count: int, what: str, limit: int) -> None:
 
 
 def _count(service: str, oracle: str, pairs: int) -> None:
-    tally.add(pairs, "pairs", oracle)
-    tally.count_batch(names.of_osrm(service), pairs)
+    counters.count_answered(rpcs.of_osrm(service), oracle, pairs)

@@ -26,8 +26,8 @@ _counts: Counts = defaultdict(int)
 _lock = threading.Lock()
 
 
-class Tally(NamedTuple):
-    """The counts since the last tally, and the queries being answered now."""
+class Snapshot(NamedTuple):
+    """The counts since the last snapshot, and the queries being answered now."""
 
     counts: Counts
     in_flight: int
@@ -42,9 +42,10 @@ def count_call(rpc: str, code: str, seconds: float | None) -> None:
             _counts["request_duration_seconds", rpc, SUM] += seconds
 
 
-def count_batch(rpc: str, pairs: int) -> None:
+def count_answered(rpc: str, oracle: str, pairs: int, counted: int = 0) -> None:
     """The size of a request that was answered."""
     with _lock:
+        _counts["pairs", oracle] += pairs - counted
         _counts["batch_pairs", rpc, bisect_left(SIZES, pairs)] += 1
         _counts["batch_pairs", rpc, SUM] += pairs
 
@@ -54,8 +55,8 @@ def add(amount: int, *metric_and_labels: str) -> None:
         _counts[metric_and_labels] += amount
 
 
-def take(in_flight: int = 0) -> Tally:
+def take(in_flight: int = 0) -> Snapshot:
     with _lock:
         counts = dict(_counts)
         _counts.clear()
-    return Tally(counts, in_flight)
+    return Snapshot(counts, in_flight)

@@ -77,7 +77,7 @@ class Endpoint(NamedTuple):
     """Makes a body of a stream of messages. A failure that it lets through cuts the connection."""
 
 
-class Dialect(Protocol):
+class Api(Protocol):
     def endpoint(self, request: Request) -> Endpoint:
         """By the request's head. May raise RefusedError."""
 

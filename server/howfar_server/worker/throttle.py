@@ -20,7 +20,7 @@ _MOST_WORK_IN_PLACE = 1024  # about as long as it takes to hand a call to a thre
 _LARGE_CALL = 4096
 
 
-class Turns:
+class Throttle:
     """If all large calls ran at once, each would be late, and the worker too starved to turn any away."""
 
     def __init__(self, settings: Settings) -> None:

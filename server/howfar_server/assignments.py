@@ -10,7 +10,7 @@ from howfar_server.credentials import Credentials
 from howfar_server.settings import Address, Settings
 
 
-class Charter(NamedTuple):
+class WorkerConfig(NamedTuple):
     """What a worker is started with."""
 
     settings: Settings
@@ -20,7 +20,7 @@ class Charter(NamedTuple):
     http_addresses: list[Address]
 
 
-class Offer(NamedTuple):
+class Assignment(NamedTuple):
     """One oracle."""
 
     generations: tuple[str, ...]
@@ -28,10 +28,10 @@ class Offer(NamedTuple):
     fault: str = ""
     """Why there is no generation, if there is none."""
     previous: str = ""
-    """The one before the first, if it is on offer. In a rolling update, the second is the one to come."""
+    """The one before the first, if it is assigned. In a rolling update, the second is the one to come."""
 
 
-Offers = Mapping[str, Offer]
+Assignments = Mapping[str, Assignment]
 """By the oracle's name."""
 
 

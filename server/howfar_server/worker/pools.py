@@ -17,7 +17,7 @@ _DONE = Future[Any]()
 _DONE.set_result(None)
 
 
-class Lane(ThreadPoolExecutor):
+class Pool(ThreadPoolExecutor):
     """A thread for each call of one kind, so that a flood of that kind cannot keep out another."""
 
     def __init__(self, places: int, when_full: str, *, sheds: bool = False) -> None:
