@@ -21,8 +21,6 @@ SIZES = (1_000_000, 3_000_000, 10_000_000)
 WARM_UP = 1000
 EDGES_A_VERTEX = 5
 REPEATS = 3
-AS_BEFORE = 1.05
-"""Two runs of the same code differ by about this much."""
 
 
 class Cost(NamedTuple):
@@ -45,7 +43,7 @@ def _rows_by_howfar(file: Path) -> int:
 
 
 def _rows_by_release(file: Path) -> int:
-    from howfar.graph.reading import read_graph
+    from howfar.graph.reading import read_graph  # where the release has it
 
     return _rows(read_graph, file)
 
@@ -132,12 +130,12 @@ def run(setting: Setting) -> list[Section]:
                 Target(
                     "10 million edges, time over the release's",
                     ours[large].seconds / released[large].seconds,
-                    at_most=AS_BEFORE,
+                    at_most=release.NO_WORSE,
                 ),
                 Target(
                     "10 million edges, memory over the release's",
                     ours[large].peak_bytes / released[large].peak_bytes,
-                    at_most=AS_BEFORE,
+                    at_most=release.NO_WORSE,
                 ),
                 Target("Time an edge, at 10 million over 1 million", growth.seconds, at_most=1.5),
                 Target("Memory an edge, at 10 million over 1 million", growth.peak_bytes, at_most=1.5),

@@ -1,7 +1,8 @@
-"""The last release, laid beside the checkout, so that a topic can time both in one run, and a test try both.
+"""A release, laid beside the checkout, so that a topic can time both in one run, and a test try both.
 
-It runs on this interpreter and its dependencies, but for a newer protobuf. A function that is sent to it must
-belong to a module whose top-level imports exist in the release too, and its arguments and result must pickle.
+It is the last one, unless a commit is given. It runs on this interpreter and its dependencies. A function
+that is sent to it must belong to a module whose top-level imports exist in the release too, and its arguments
+and result must pickle.
 """
 
 from __future__ import annotations
@@ -23,47 +24,53 @@ from typing import Any
 
 from bench.isolated import Outcome, measured
 
-COMMIT = "0deae75"
+COMMITS = ("0deae75", "c385fc5")
+"""The releases, oldest first."""
+COMMIT = COMMITS[-1]
+NO_WORSE = 1.05
+"""A cost over the release's. Two runs of the same code differ by about this much."""
 _CHECKOUT = Path(__file__).parents[1]
 _PACKAGES = ("cli", "client", "model", "oracle", "proto", "server", "storage")
-_PROTOBUF = "protobuf>=7.37,<8"
+_OWN_PROTOBUF = {"0deae75": "protobuf>=7.37,<8"}
+"""For a release whose generated code needs a newer one than the checkout does."""
 COMMAND = (sys.executable, "-P", "-m", "howfar_cli")
 """`howfar`: the release's under `environment()`, and otherwise the checkout's."""
 
 
 def is_in_history() -> bool:
-    """It is not in a shallow clone, or in an archive of the source."""
-    look = ["git", "cat-file", "-e", f"{COMMIT}^{{commit}}"]
+    """The releases are not in a shallow clone, or in an archive of the source."""
+    look = ["git", "cat-file", "-e", f"{COMMITS[0]}^{{commit}}"]
     return bool(shutil.which("git")) and not subprocess.call(look, cwd=_CHECKOUT, stderr=subprocess.DEVNULL)
 
 
 @cache
-def _folder() -> Path:
-    folder = _CHECKOUT / "bench" / "work" / f"release-{COMMIT}"
+def _folder(commit: str) -> Path:
+    folder = _CHECKOUT / "bench" / "work" / f"release-{commit}"
     if not folder.exists():
         folder.parent.mkdir(exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", COMMIT, *_PACKAGES], cwd=_CHECKOUT)
+        archive = subprocess.check_output(["git", "archive", commit, *_PACKAGES], cwd=_CHECKOUT)
         partial = tempfile.mkdtemp(dir=folder.parent)
         try:
             with tarfile.open(fileobj=io.BytesIO(archive)) as files:
                 files.extractall(partial, filter="data")
-            pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
-            subprocess.run([*pip, "--target", Path(partial, "proto"), _PROTOBUF], check=True)
+            if protobuf := _OWN_PROTOBUF.get(commit):
+                pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps"]
+                subprocess.run([*pip, "--target", Path(partial, "proto"), protobuf], check=True)
             os.rename(partial, folder)
         finally:
             shutil.rmtree(partial, ignore_errors=True)
     return folder
 
 
-def environment() -> dict[str, str]:
+def environment(commit: str = COMMIT) -> dict[str, str]:
     """Under which a process, and its children, import the release."""
-    folders = [*(_folder() / package for package in _PACKAGES), _CHECKOUT]
+    folders = [*(_folder(commit) / package for package in _PACKAGES), _CHECKOUT]
     return {**os.environ, "PYTHONPATH": os.pathsep.join(map(str, folders))}
 
 
-def howfar(*arguments: object) -> str:
+def howfar(*arguments: object, commit: str = COMMIT) -> str:
     """Run the release's command, and return what it prints."""
-    return subprocess.check_output([*COMMAND, *map(str, arguments)], env=environment(), text=True)
+    return subprocess.check_output([*COMMAND, *map(str, arguments)], env=environment(commit), text=True)
 
 
 class Process:
@@ -86,7 +93,7 @@ class Process:
 
 
 @contextmanager
-def running(*, released: bool = True) -> Iterator[Process]:
+def running(*, released: bool = True, commit: str = COMMIT) -> Iterator[Process]:
     """A process of the release, or else of the checkout, so that both sides of a ratio are treated alike."""
     ours, theirs = Pipe()
     with theirs:
@@ -94,7 +101,7 @@ def running(*, released: bool = True) -> Iterator[Process]:
             [sys.executable, "-c", f"from bench.release import _obey; _obey({theirs.fileno()})"],
             pass_fds=[theirs.fileno()],
             cwd=_CHECKOUT,
-            env=environment() if released else None,
+            env=environment(commit) if released else None,
         )
     with process, ours:
         yield Process(ours)

@@ -162,7 +162,7 @@ def _one_pair(store: Path, local: howfar.Oracle, sides: dict[str, Side], empty: 
             Target(
                 "`distance` in process against the release's",
                 direct["howfar"] / direct["release"],
-                at_most=1 / 3,
+                at_most=release.NO_WORSE,
                 unit="×",
             ),
             Target(
@@ -174,7 +174,7 @@ def _one_pair(store: Path, local: howfar.Oracle, sides: dict[str, Side], empty: 
             Target(
                 "rate of gathered calls against the release's",
                 gathered["release"] / gathered["howfar"],
-                at_least=10,
+                at_least=1 / release.NO_WORSE,
                 unit="×",
             ),
         ],

@@ -151,12 +151,8 @@ def beside_networkit(worlds: _Worlds) -> Section:
 
 def beside_the_release(worlds: _Worlds) -> Section:
     rows, targets = [], []
-    for name, most, options in (
-        ("Gnutella31", 0.5, {}),
-        (WEB, 1, {}),
-        (WEB, 1, {"directed": True}),
-        (WEIGHTED, 1, {}),
-    ):
+    most = release.NO_WORSE
+    for name, options in (("Gnutella31", {}), (WEB, {}), (WEB, {"directed": True}), (WEIGHTED, {})):
         ours, theirs = builds = [worlds.build(name, released, method="exact", **options) for released in _WHO]
         label, times = name + ", directed" * bool(options), _pair_times(builds)
         rows += map(_exact_row, [label] * 2, _WHO.values(), builds, times)

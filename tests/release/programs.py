@@ -1,4 +1,4 @@
-"""What users wrote against the release. It runs there and here, so it names only what the release has."""
+"""What users wrote against the releases. It runs there and here, so it imports only what all have."""
 
 import asyncio
 import math
@@ -71,6 +71,31 @@ def of_store(store, ids):
 def of_server(address, name, ids):
     with Client(address) as client:
         return questions(client.oracle(name), ids)
+
+
+def trips(oracle):
+    """The questions about points on a map, which the first release lacks."""
+    ids = oracle.ids()
+    lon, lat = oracle.path(ids[0], ids[-1]).coordinates.T
+    points = howfar.Points(lon=lon + 1e-4, lat=lat + 1e-4)
+    return {
+        "pairs": oracle.distances(points, ids[0], measure="length").tolist(),
+        "matrix": oracle.matrix(points, points).tolist(),
+        "nearest": [each.tolist() for each in oracle.nearest_each(points, ids)],
+        "paths": [(path.coordinates.tolist(), path.measures) for path in oracle.paths(points, ids[-1])],
+    }
+
+
+def trips_of_store(store):
+    with howfar.open(store) as oracle:
+        return trips(oracle)
+
+
+def trips_of_server(address, map_file):
+    with Client(address) as client:
+        answers = trips(client.build(map_file, "trips"))
+        client.delete("trips")
+        return answers
 
 
 def described(store):

@@ -1,4 +1,4 @@
-"""Both promises, against the release's own code: its stores, its client and its server."""
+"""Both promises, against each release's own code: its stores, its client and its server."""
 
 import json
 import shutil
@@ -14,7 +14,7 @@ import howfar
 from bench import release
 from howfar import stores
 from howfar_client import Client, Points, UnavailableError
-from tests.cases import Case, options_for, random_case
+from tests.cases import Case, options_for, random_case, town
 from tests.client.conftest import connect  # noqa: F401
 from tests.index.bunches.graphs import assert_within
 from tests.release import programs
@@ -23,11 +23,23 @@ from tests.servers import running_server
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.skipif(not release.is_in_history(), reason=f"needs git's history, back to {release.COMMIT}"),
+    pytest.mark.skipif(
+        not release.is_in_history(), reason=f"needs git's history, back to {release.COMMITS[0]}"
+    ),
 ]
 
 VERTICES = 60
-METHODS = ["exact", "thorup-zwick", "wulff-nilsen", "mendel-naor", "spanner"]
+TOWN = xml(way(0, 10, 20), way(10, 11))
+FIRST = release.COMMITS[0]
+only_the_first = pytest.mark.parametrize("commit", [FIRST], indirect=True)
+WEIGHTS = {
+    "exact": "millions",
+    "thorup-zwick": "ties",
+    "wulff-nilsen": "zeros",
+    "mendel-naor": "floats",
+    "spanner": "unit",
+}
+"""For each method that has been released."""
 
 
 class Kind(NamedTuple):
@@ -38,7 +50,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     method: Kind(random_case(weights, 1, VERTICES), options_for(method))
-    for method, weights in zip(METHODS, ["millions", "ties", "zeros", "floats", "unit"], strict=True)
+    for method, weights in WEIGHTS.items()
 }
 KINDS["directed"] = Kind(
     random_case("past 32 bits", 2, VERTICES, directed=True),
@@ -48,10 +60,15 @@ KINDS["directed"] = Kind(
 KINDS["no-paths"] = Kind(random_case("ties", 3, VERTICES), {"k": 16, "no_paths": True})
 
 
+@pytest.fixture(scope="module", params=release.COMMITS)
+def commit(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def released():
-    with release.running() as process:
-        assert release.COMMIT in str(process.call(programs.home))
+def released(commit):
+    with release.running(commit=commit) as process:
+        assert commit in str(process.call(programs.home))
         yield process
 
 
@@ -73,11 +90,11 @@ def answers(released, root):
 
 
 @pytest.fixture(scope="module")
-def old_server(root):
+def old_server(commit, root):
     """Its address. Batches are so small that every long list is split."""
     options = "--listen 127.0.0.1:0 --metrics off --workers 1 --allow-build --max-batch 100 --json"
     command = [*release.COMMAND, "serve", root, *options.split()]
-    with subprocess.Popen(command, env=release.environment(), stdout=subprocess.PIPE) as server:
+    with subprocess.Popen(command, env=release.environment(commit), stdout=subprocess.PIPE) as server:
         try:
             yield json.loads(server.stdout.readline())["grpc"]
         finally:
@@ -88,7 +105,7 @@ def old_server(root):
 def new_server(root, tmp_path_factory):
     """Its address. It has a copy of the release's stores, and a map."""
     own = shutil.copytree(root, tmp_path_factory.mktemp("new") / "root")
-    (own / "town.osm").write_text(xml(way(0, 10, 20), way(10, 11)))
+    (own / "town.osm").write_text(TOWN)
     howfar.build(own / "town.osm", own / "town")
     with running_server(own, allow_build=True, max_batch=100) as server:
         yield server.address
@@ -102,7 +119,7 @@ def has_all_of(fields, released_fields):
 
 
 def test_every_method_of_the_release_is_tried(released):
-    assert sorted(released.call(programs.methods)) == sorted(METHODS)
+    assert set(released.call(programs.methods)) <= WEIGHTS.keys()
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -112,6 +129,43 @@ def test_its_store_opens_whole_and_answers_as_it_did(released, root, answers, na
     assert programs.of_store(store, KINDS[name].ids) == answers[name]
     stores.rollback(store)
     assert howfar.open(store).distance(1, 2) == 7
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_it_reads_a_new_store_as_this_code_does(released, name, tmp_path):
+    case, options, ids = KINDS[name]
+    programs.build(case.edges, tmp_path, {"directed": case.directed, "shards": 3, **options})
+    assert released.call(programs.of_store, tmp_path, ids) == programs.of_store(tmp_path, ids)
+    assert released.call(programs.described, tmp_path)["bytes"] == stores.describe(tmp_path).bytes
+
+
+@pytest.mark.parametrize("compact", [False, True])
+def test_it_reads_the_labels_of_a_hierarchy_or_refuses_their_format(commit, compact, tmp_path):
+    case = town(70)  # large enough to be contracted
+    case.build(tmp_path, method="exact", compact=compact)
+    command = [*release.COMMAND, "query", tmp_path, "3", "4321"]
+    done = subprocess.run(
+        command, env=release.environment(commit), capture_output=True, text=True, check=False
+    )
+    if compact and commit == FIRST:
+        assert (done.returncode, done.stdout) == (1, "")
+        assert "store format 2, which is newer" in done.stderr
+    else:
+        assert float(done.stdout) == case.true[3, 4321]
+
+
+@pytest.mark.parametrize("commit", release.COMMITS[1:], indirect=True)
+def test_points_on_a_map_get_the_same_from_either_store_client_and_server(
+    released, old_server, new_server, tmp_path
+):
+    (tmp_path / "town.osm").write_text(TOWN)
+    released.call(programs.build, tmp_path / "town.osm", tmp_path / "old", {})
+    programs.build(tmp_path / "town.osm", tmp_path / "new", {})
+    expected = released.call(programs.trips_of_store, tmp_path / "old")
+    assert programs.trips_of_store(tmp_path / "old") == expected
+    assert released.call(programs.trips_of_store, tmp_path / "new") == expected
+    assert released.call(programs.trips_of_server, new_server, tmp_path / "town.osm") == expected
+    assert programs.trips_of_server(old_server, tmp_path / "town.osm") == expected
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -138,11 +192,14 @@ def test_the_new_client_gets_the_same_from_its_server(old_server, answers, name)
     assert programs.of_server(old_server, name, KINDS[name].ids) == answers[name]
 
 
-def test_its_client_and_command_ask_a_map_by_ids(released, new_server):
+def test_its_client_and_command_ask_a_map_by_ids(commit, released, new_server):
     answers = released.call(programs.of_server, new_server, "town", [0, 10, 11, 20])
     assert answers["pair"][:2] == [0, pytest.approx(36, abs=0.1)]
     assert [vertices for vertices, _ in answers["paths"]] == [[10, 0], [10], [10, 11], [10, 20]]
-    assert float(release.howfar("query", f"grpc://{new_server}/town", 0, 10)) == answers["pair"][1]
+    assert (
+        float(release.howfar("query", f"grpc://{new_server}/town", 0, 10, commit=commit))
+        == answers["pair"][1]
+    )
 
 
 def test_either_client_lists_and_looks_after_the_other_servers_oracles(released, old_server, new_server):
@@ -154,7 +211,7 @@ def test_either_client_lists_and_looks_after_the_other_servers_oracles(released,
 
 
 ONE, SOME = Points(lon=9, lat=45), Points(lon=[9, 9], lat=[45, 45])
-NEW_QUESTIONS = [
+SINCE_THE_FIRST = [
     lambda o: o.distance(ONE, 1),
     lambda o: o.distance(ONE, ONE),
     lambda o: o.distance(1, 2, measure="length"),
@@ -182,12 +239,14 @@ NEW_QUESTIONS = [
 ]
 
 
-@pytest.mark.parametrize("ask", NEW_QUESTIONS)
+@only_the_first
+@pytest.mark.parametrize("ask", SINCE_THE_FIRST)
 def test_its_server_is_named_as_too_old_for_a_new_question(connect, old_server, ask):  # noqa: F811
     with pytest.raises(UnavailableError, match=f"{old_server} runs an older howfar.*Upgrade the server"):
         ask(connect(old_server).oracle("exact"))
 
 
+@only_the_first
 @pytest.mark.parametrize(
     "options",
     [

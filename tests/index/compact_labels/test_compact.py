@@ -1,15 +1,13 @@
-"""Where compact labels stand between the other oracles, and between the releases."""
+"""Where compact labels stand between the other oracles."""
 
 import json
 import re
-import subprocess
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import howfar
-from bench import release
 from howfar_model.sizes import parse_size
 from tests.cases import town
 from tests.index.hub_labels.checks import case_of
@@ -67,22 +65,3 @@ def test_only_compact_labels_need_the_second_format(tmp_path):
     for compact in (False, True):
         town(5).build(tmp_path / str(compact), method="exact", compact=compact)
         assert format_of(tmp_path / str(compact)) == 1 + compact
-
-
-@pytest.mark.slow
-def test_the_release_reads_full_labels_and_refuses_compact_ones(tmp_path):
-    if subprocess.run(["git", "cat-file", "-e", release.COMMIT], capture_output=True, check=False).returncode:
-        pytest.skip("needs the release's commit in the checkout")
-    case = town(70)  # large enough to be contracted
-    case.build(tmp_path / "full", method="exact")
-    case.build(tmp_path / "compact", compact=True)
-    assert float(release.howfar("query", tmp_path / "full", 3, 4321)) == case.true[3, 4321]
-    refused = subprocess.run(
-        [*release.COMMAND, "query", tmp_path / "compact", "3", "4321"],
-        env=release.environment(),
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert (refused.returncode, refused.stdout) == (1, "")
-    assert "store format 2, which is newer" in refused.stderr
