@@ -24,7 +24,7 @@ def test_random_graph_keeps_every_invariant(seed, directed):
         ((v, u), w) for (u, v), w in expected.items()
     )
     assert graph.one_way_arcs == sum(expected.get((v, u)) != w for (u, v), w in expected.items())
-    assert (graph.backward is graph.forward) == (not graph.directed)
+    assert (graph.backward.head is graph.forward.head) == (not graph.directed)
     count, labels = connected_components(as_matrix(graph), directed=False)
     assert (graph.reading.components, graph.component.tolist()) == (count, labels.tolist())
     assert graph.reading.loops == sum(u == v for u, v, _ in rows)

@@ -1,4 +1,4 @@
-"""Kernels that sort, clean and compare arcs."""
+"""Kernels that sort, clean and compare arcs. The weights may be empty: then none are read or made."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
+from howfar.graph.topology import Adjacency
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch
 from howfar.kernels.threads import in_slices
@@ -18,7 +19,7 @@ _BUCKET_BITS = 14
 _AHEAD = 16
 """How many arcs early a random access is prefetched."""
 
-Weights = NDArray[np.float64]
+Floats = NDArray[np.float64]
 
 
 class _Listed(NamedTuple):
@@ -27,8 +28,8 @@ class _Listed(NamedTuple):
     weight: NDArray[np.float64]
 
 
-def _empty_arcs(vertices: int, arcs: int) -> Arcs:
-    return Arcs(np.zeros(vertices + 1, np.int64), np.empty(arcs, np.int32), np.empty(arcs, np.float64))
+def _empty_arcs(vertices: int, arcs: int, weighted: bool) -> Arcs:
+    return Arcs(np.zeros(vertices + 1, np.int64), np.empty(arcs, np.int32), np.empty(arcs * weighted))
 
 
 def _trimmed(arcs: Arcs) -> Arcs:
@@ -47,7 +48,7 @@ def _by_bucket(work: Callable[[int, int], None], vertices: int, threads: int) ->
 
 def _by_tail(listed: _Listed, vertices: int, threads: int) -> Arcs:
     """A stable sort into buckets of tails, then within each. In one step, every arc would miss the cache."""
-    arcs = _empty_arcs(vertices, len(listed.tail))
+    arcs = _empty_arcs(vertices, len(listed.tail), len(listed.weight) > 0)
     placed = _Listed(np.empty_like(arcs.head), arcs.head, arcs.weight)
     bounds = np.zeros((vertices >> _BUCKET_BITS) + 2, np.int64)
     _counting_sort(listed, 0, _BUCKET_BITS, placed, bounds)
@@ -82,29 +83,29 @@ def reversed_arcs(arcs: Arcs, threads: int = 1) -> Arcs:
     return _by_tail(_Listed(arcs.head, tails_of(arcs), arcs.weight), len(arcs.first) - 1, threads)
 
 
-def tails_of(arcs: Arcs) -> NDArray[np.int32]:
+def tails_of(arcs: Arcs | Adjacency) -> NDArray[np.int32]:
     """Where each arc starts."""
     return np.repeat(np.arange(len(arcs.first) - 1, dtype=np.int32), np.diff(arcs.first))
 
 
 def two_way_arcs(forward: Arcs, backward: Arcs, threads: int = 1) -> Arcs:
     """Every arc in both directions, with the lighter weight where both were given."""
-    both = _empty_arcs(len(forward.first) - 1, 2 * len(forward.head))
+    both = _empty_arcs(len(forward.first) - 1, 2 * len(forward.head), len(forward.weight) > 0)
     _by_bucket(partial(_merge, forward, backward, both), len(forward.first) - 1, threads)
     _keep_lightest(both)
     return _trimmed(both)
 
 
 def least_secondaries(
-    arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32], weights: Weights, secondaries: Weights
-) -> Weights:
+    arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32], weights: Floats, secondaries: Floats
+) -> Floats:
     """For each arc, the least secondary weight among the listed edges that it stands for, or inf if none."""
     least = np.full(len(arcs.head), np.inf)
     _lower_secondaries(arcs, _Listed(tails, heads, weights), secondaries, least)
     return least
 
 
-def components(arcs: Arcs) -> NDArray[np.int32]:
+def components(arcs: Adjacency) -> NDArray[np.int32]:
     """Each vertex's component, ignoring direction, numbered in the order of their first vertices."""
     labels = np.arange(len(arcs.first) - 1, dtype=np.int32)
     _label_components(arcs, labels)
@@ -122,7 +123,9 @@ def _counting_sort(arcs: _Listed, lowest: int, shift: int, into: _Listed, first:
         key = (arcs.tail[arc] - lowest) >> shift
         slot = first[key] - 1
         first[key] = slot
-        into.tail[slot], into.head[slot], into.weight[slot] = arcs.tail[arc], arcs.head[arc], arcs.weight[arc]
+        into.tail[slot], into.head[slot] = arcs.tail[arc], arcs.head[arc]
+        if len(arcs.weight):
+            into.weight[slot] = arcs.weight[arc]
 
 
 @kernel
@@ -136,11 +139,13 @@ def _sort_rows(arcs: Arcs, lowest: int, stop: int) -> None:
             gap = 3 * gap + 1
         while gap:
             for arc in range(start + gap, end):
-                moved_head, moved_weight, slot = head[arc], weight[arc], arc
+                moved_head, slot = head[arc], arc
                 while slot - gap >= start and head[slot - gap] > moved_head:
-                    head[slot], weight[slot] = head[slot - gap], weight[slot - gap]
+                    head[slot] = head[slot - gap]
+                    if len(weight):
+                        weight[slot], weight[slot - gap] = weight[slot - gap], weight[slot]
                     slot -= gap
-                head[slot], weight[slot] = moved_head, moved_weight
+                head[slot] = moved_head
             gap //= 3
 
 
@@ -153,9 +158,12 @@ def _keep_lightest(arcs: Arcs) -> None:
         end = first[tail + 1]
         for arc in range(start, end):
             if kept > first[tail] and head[kept - 1] == head[arc]:
-                weight[kept - 1] = min(weight[kept - 1], weight[arc])
+                if len(weight):
+                    weight[kept - 1] = min(weight[kept - 1], weight[arc])
             elif head[arc] != tail:
-                head[kept], weight[kept] = head[arc], weight[arc]
+                head[kept] = head[arc]
+                if len(weight):
+                    weight[kept] = weight[arc]
                 kept += 1
         first[tail + 1], start = kept, end
 
@@ -166,16 +174,15 @@ def _merge(one: Arcs, other: Arcs, into: Arcs, lowest: int, stop: int) -> None:
     for tail in range(lowest + 1, stop + 1):
         into.first[tail] = one.first[tail] + other.first[tail]
         while i + j < into.first[tail]:
-            if j == other.first[tail] or (i < one.first[tail] and one.head[i] <= other.head[j]):
-                into.head[i + j], into.weight[i + j] = one.head[i], one.weight[i]
-                i += 1
-            else:
-                into.head[i + j], into.weight[i + j] = other.head[j], other.weight[j]
-                j += 1
+            of_one = j == other.first[tail] or (i < one.first[tail] and one.head[i] <= other.head[j])
+            into.head[i + j] = one.head[i] if of_one else other.head[j]
+            if len(into.weight):
+                into.weight[i + j] = one.weight[i] if of_one else other.weight[j]
+            i, j = i + of_one, j + (not of_one)
 
 
 @kernel
-def _lower_secondaries(arcs: Arcs, listed: _Listed, secondaries: Weights, least: Weights) -> None:
+def _lower_secondaries(arcs: Arcs, listed: _Listed, secondaries: Floats, least: Floats) -> None:
     for edge in range(len(secondaries)):
         arc, end = arcs.first[listed.tail[edge]], arcs.first[listed.tail[edge] + 1]
         above = end
@@ -197,7 +204,7 @@ def count_twins(forward: Arcs, backward: Arcs) -> tuple[int, int]:
                 back += 1
             if back < end and backward.head[back] == forward.head[arc]:
                 twins += 1
-                equal_twins += backward.weight[back] == forward.weight[arc]
+                equal_twins += len(forward.weight) == 0 or backward.weight[back] == forward.weight[arc]
     return twins, equal_twins
 
 
@@ -210,7 +217,7 @@ def _root(parent: NDArray[np.int32], vertex: int) -> int:
 
 
 @kernel
-def _label_components(arcs: Arcs, parent: NDArray[np.int32]) -> None:
+def _label_components(arcs: Adjacency, parent: NDArray[np.int32]) -> None:
     """Union-find. A parent is never larger than its child, so one pass turns parents into labels."""
     for tail in range(len(parent)):
         root = _root(parent, tail)

@@ -18,12 +18,12 @@ from howfar.graph.adjacency import (
     tails_of,
     two_way_arcs,
 )
-from howfar.graph.graph import Arcs, Graph, Secondary, one_way_words
+from howfar.graph.graph import Arcs, Graph, Weights, all_whole, one_way_words, topology_of
 from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
 from howfar_model.nodes import Located
 from howfar_model.results import Reading
-from howfar_model.weights import MAX_EXACT, as_weights
+from howfar_model.weights import as_weights
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -91,14 +91,14 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
     shut = _count_shut_twins(edges) if directed is None and edges.directed is None else 0
     edges = _without_endless(edges)
     rows = len(edges.tails)
-    weights = np.ones(rows) if edges.weights is None else edges.weights
+    weights = np.ones(0 if edges.secondary is None else rows) if edges.weights is None else edges.weights
     loops = int(np.count_nonzero(edges.tails == edges.heads))
     forward = sorted_arcs(edges.tails, edges.heads, weights, len(edges.ids), threads)
     with ThreadPoolExecutor(1) as pool:
-        labelling = pool.submit(components, forward) if threads > 1 else None
+        labelling = pool.submit(components, forward.adjacency) if threads > 1 else None
         backward = reversed_arcs(forward, threads)
         twins, equal_twins = count_twins(forward, backward)
-    arcs, component = len(forward.head), labelling.result() if labelling else components(forward)
+    arcs, component = len(forward.head), labelling.result() if labelling else components(forward.adjacency)
 
     def secondary_of(arcs: Arcs, tails: NDArray[np.int32], heads: NDArray[np.int32]) -> NDArray[np.float64]:
         assert edges.secondary is not None
@@ -133,15 +133,14 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
                 secondary_of(forward, edges.heads, edges.tails),
             )
             out = back = np.minimum(*both)
-        secondary = Secondary(out, back, _all_whole(out))
+        secondary = Weights(out, back, all_whole(out))
 
-    integral = edges.weights is None or _all_whole(forward.weight)
+    integral = edges.weights is None or all_whole(forward.weight)
     return Graph(
         ids=edges.ids,
-        forward=forward,
-        backward=backward,
+        topology=topology_of(forward, backward),
+        weights=None if edges.weights is None else Weights(forward.weight, backward.weight, integral),
         component=component,
-        integral=integral,
         one_way_arcs=one_way if as_arcs else 0,
         uneven_arcs=twins - equal_twins if as_arcs else 0,
         secondary=secondary,
@@ -187,12 +186,6 @@ def _without_endless(edges: NumberedEdges) -> NumberedEdges:
         secondary=secondary,
         closed=closed,
     )
-
-
-def _all_whole(weights: NDArray[np.float64]) -> bool:
-    """In pieces, to stop at the first fraction, and to need no second array of this size."""
-    pieces = np.array_split(weights, len(weights) // 100_000 + 1)
-    return all(piece.max(initial=0) <= MAX_EXACT and (piece == np.floor(piece)).all() for piece in pieces)
 
 
 def _direction_words(edges: NumberedEdges, asked: bool | None, one_way: int, uneven: int) -> str:

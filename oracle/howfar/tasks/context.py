@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from howfar.graph.graph import Graph
-from howfar.graph.searches import secondaries_of
 from howfar.tasks.watch import PATIENCE, Steps, Watch
 from howfar_model.errors import LimitError
 from howfar_model.machine import usable_memory
@@ -41,11 +40,6 @@ def round_up(size: float) -> str:
     """A size to type, of three digits, that is no smaller."""
     step = 10 ** max(len(str(int(size))) - 3, 0)
     return format_size(math.ceil(size / step) * step)
-
-
-def graph_bytes(graph: Graph) -> int:
-    arcs = sum(array.nbytes for array in (*graph.forward, secondaries_of(graph)[0])) * (1 + graph.directed)
-    return int(arcs + graph.ids.nbytes + graph.component.nbytes)
 
 
 class OverBudget(Exception):
@@ -180,7 +174,7 @@ class BuildContext:
 
     def spare_memory(self, graph: Graph) -> int:
         """What is left beside the interpreter and the graph."""
-        return self.memory_limit - _INTERPRETER_BYTES - self.held - graph_bytes(graph)
+        return self.memory_limit - _INTERPRETER_BYTES - self.held - graph.nbytes
 
     def holding(self, size: int) -> BuildContext:
         return replace(self, held=self.held + size)

@@ -14,6 +14,8 @@ _LONGEST_WHOLE = 2.0**53
 
 def longest_possible(graph: Graph) -> float:
     """No path is longer than the heaviest arc out of each vertex, summed, nor than all the edges."""
+    if graph.weights is None:
+        return float(min(graph.vertices, graph.edges))
     first, _, weight = graph.forward
     if not len(weight):
         return 0.0

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Graph, Secondary
+from howfar.graph.graph import Graph, Weights
 from howfar.graph.searches import directions
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.keys import vertex_keys
@@ -36,7 +36,7 @@ from howfar.index.hub_labels.sizes import THREAD_BYTES, contraction_memory, usua
 from howfar.index.method import DEFAULT_K, Columns, Plan
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.view import BUNCHES, in_core, on_side
-from howfar.tasks.context import BuildContext, graph_bytes
+from howfar.tasks.context import BuildContext
 from howfar.tasks.overflow import distance_width, secondary_width
 from howfar_model.options import BuildOptions
 
@@ -145,7 +145,7 @@ class Planner:
             core=Columns(core.vertices, core_bits, pack_core),
             notes=(f"The labels are compact: only a core of {core.vertices:,} vertices has full ones.",),
             thread_bytes=THREAD_BYTES,
-            held_bytes=hierarchy.bytes + graph_bytes(core) + labels.held_bytes,
+            held_bytes=hierarchy.bytes + core.nbytes + labels.held_bytes,
             packing_is_bulk=True,
         )
 
@@ -188,7 +188,7 @@ class _Labeller:
         return self.made[0]
 
     def context_for_core(self) -> BuildContext:
-        held = graph_bytes(self.graph) + self.contraction.hierarchy.bytes
+        held = self.graph.nbytes + self.contraction.hierarchy.bytes
         return self.context.holding(held).fitted_to(self.contraction.core)
 
     def full(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach, *, is_core: bool) -> _Full:
@@ -278,7 +278,7 @@ def _with_tie_break(graph: Graph) -> Graph:
     if graph.secondary or graph.forward.weight.all():
         return graph
     weightless = [(arcs.weight == 0).astype(np.float64) for arcs in directions(graph)]
-    return replace(graph, secondary=Secondary(weightless[0], weightless[-1], integral=True))
+    return replace(graph, secondary=Weights(weightless[0], weightless[-1], integral=True))
 
 
 def _always_advances(graph: Graph, longest: Reach) -> bool:

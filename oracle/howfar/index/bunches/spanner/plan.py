@@ -71,7 +71,7 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
     if design.sample_size > 1:
         members, anchors, is_light = _sample(graph, lots, design.sample_size)
     light = _subgraph(graph, is_light, context)
-    near = grow_bunches(graph, k, options, context, arcs=light, component=components(light))
+    near = grow_bunches(graph, k, options, context, arcs=light, component=components(light.adjacency))
 
     context.progress("building the spanner")
     spanner, far_graph = graph.forward, "the whole graph"

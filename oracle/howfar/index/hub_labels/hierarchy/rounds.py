@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import NO_VERTEX, Graph, Secondary
+from howfar.graph.graph import NO_VERTEX, Graph, Weights, topology_of
 from howfar.graph.searches import as_int, secondaries_of, ties_of
 from howfar.graph.ties import Ties
 from howfar.index.hub_labels.hierarchy.links import NO_INTS, Links, both_ways, joined, row_of, secondary_of
@@ -164,14 +164,15 @@ def _ranked(vertex: NDArray[np.int32], core: int, upward: Sequence[list[Links]],
 
 def _core_graph(graph: Graph, overlay: Overlay) -> Graph:
     forward = overlay.forward.arcs
+    backward = overlay.backward.arcs if graph.directed else forward
     return replace(
         graph,
         ids=overlay.vertex.astype(np.int64),
-        forward=forward,
-        backward=overlay.backward.arcs if graph.directed else forward,
+        topology=topology_of(forward, backward),
+        weights=Weights(forward.weight, backward.weight, graph.integral),
         component=graph.component[overlay.vertex],
         secondary=graph.secondary
-        and Secondary(overlay.forward.secondary, overlay.backward.secondary, graph.secondary.integral),
+        and Weights(overlay.forward.secondary, overlay.backward.secondary, graph.secondary.integral),
         geometry=None,
     )
 
