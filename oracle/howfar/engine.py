@@ -19,7 +19,7 @@ from howfar.index.compact_labels.layout import Labelling
 from howfar.index.compact_labels.one_to_many import Sides, spread
 from howfar.index.labels.paths import Routes, bind_router, find_routes
 from howfar.index.strategy import Distances, FillRows, Strategy
-from howfar.kernels.brief import entry_point
+from howfar.kernels.jit import entry_point
 from howfar.kernels.memory import address_of
 from howfar.kernels.threads import in_slices
 from howfar.kernels.vectors import ROUNDING

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from howfar.building.budget import SHARD_OVERHEAD, Misfit, size_to_give, what_would_do
-from howfar.building.spending import spend_the_rest
+from howfar.building.landmarks import add_landmarks
 from howfar.building.writing import default_shards, write_generation
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
@@ -59,7 +59,7 @@ def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Ma
         labels.forget()
         bunches = _grow_bunches(graph, candidate, context, budget)
         plain = write(plan_of(bunches), candidate)
-        return spend_the_rest(plain, bunches, budget.for_distances, graph, candidate, context)
+        return add_landmarks(plain, bunches, budget.for_distances, graph, candidate, context)
 
     candidates = list(_candidates(graph, options))
     for candidate in candidates:

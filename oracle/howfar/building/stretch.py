@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph, Vertices
+from howfar.graph.multi_bfs import SEARCHES, frontiers, new_multi_bfs, suits_multi_bfs
 from howfar.graph.searches import grow_tree, has_equal_weights
-from howfar.graph.waves import WAVES, fronts, new_wash, suits_waves
 from howfar.index import method_named
 from howfar.records.view import View
 from howfar.tasks.context import BuildContext
@@ -20,7 +20,7 @@ from howfar_storage.manifest import Manifest
 MEASUREMENT_BYTES = 128
 """The most that it adds to a manifest."""
 _SOURCES, _TARGETS = 24, 1024
-"""One search at a time. Waves take all the sources that they can."""
+"""For one search at a time. A multi-source BFS takes all the sources that it can."""
 
 
 def is_measured(manifest: Manifest) -> bool:
@@ -31,12 +31,12 @@ def with_measured_stretch(manifest: Manifest, graph: Graph, context: BuildContex
     """Of the default strategy, asked of the draft's own files, over the pairs that lie some way apart."""
     if not is_measured(manifest):
         return manifest
-    by_waves, rng = suits_waves(graph), np.random.default_rng(manifest.oracle["seed"])
+    by_multi_bfs, rng = suits_multi_bfs(graph), np.random.default_rng(manifest.oracle["seed"])
     sources, targets = (
         rng.choice(graph.vertices, min(count, graph.vertices), replace=False).astype(np.int32)
-        for count in (WAVES if by_waves else _SOURCES, _TARGETS)
+        for count in (SEARCHES if by_multi_bfs else _SOURCES, _TARGETS)
     )
-    true = (_by_waves if by_waves else _by_dijkstra)(graph.forward, sources, targets, context)
+    true = (_by_multi_bfs if by_multi_bfs else _by_dijkstra)(graph.forward, sources, targets, context)
     rows, columns = np.nonzero((true > 0) & (true < np.inf))
     if not len(rows):
         return manifest
@@ -51,13 +51,16 @@ def with_measured_stretch(manifest: Manifest, graph: Graph, context: BuildContex
     return replace(manifest, oracle=manifest.oracle | {"measured_stretch": measured})
 
 
-def _by_waves(arcs: Arcs, sources: Vertices, targets: Vertices, context: BuildContext) -> NDArray[np.float64]:
+def _by_multi_bfs(
+    arcs: Arcs, sources: Vertices, targets: Vertices, context: BuildContext
+) -> NDArray[np.float64]:
     true = np.full((len(targets), len(sources)), np.inf)
-    for distance, (_, front) in enumerate(fronts(new_wash(arcs, arcs), sources, np.arange(len(sources)))):
+    for distance, (_, frontier) in enumerate(
+        frontiers(new_multi_bfs(arcs, arcs), sources, np.arange(len(sources)))
+    ):
         context.progress("measuring the stretch")
-        true[np.unpackbits(front.waves[targets].view(np.uint8), axis=1, bitorder="little").view(np.bool_)] = (
-            distance
-        )
+        arrived = np.unpackbits(frontier.searches[targets].view(np.uint8), axis=1, bitorder="little")
+        true[arrived.view(np.bool_)] = distance
     return true.T
 
 

@@ -102,10 +102,7 @@ def _ready_to_write(
 
 def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     """Write the files of a generation, in place of any that an earlier attempt left in the draft."""
-    draft, context = (
-        context.draft,
-        context.holding(plan.held_bytes).fitted_to(graph, plan.thread_bytes),
-    )
+    draft, context = context.draft, context.holding(plan.held_bytes).fitted_to(graph, plan.thread_bytes)
     for file in draft.folder.iterdir():
         file.unlink()
     shards = options.shards or default_shards(plan.estimated_bytes, context.memory)

@@ -93,7 +93,7 @@ class Graph:
     """Those of them that do have a reverse, of another weight."""
     reading: Reading
     measures: tuple[str, ...] = ()
-    """The names of the weight and of the secondary weight, where there is a second."""
+    """The names of the primary and the secondary weights, where there are both."""
     geometry: Coordinates | Streets | None = None
     zones: int = 0
     """A route may start or end at the ids 1 to `zones`, but not pass through them.
@@ -109,6 +109,12 @@ class Graph:
     @property
     def integral(self) -> bool:
         return self.weights is None or self.weights.integral
+
+    @property
+    def unweighted(self) -> bool:
+        """Whether every arc weighs 1, be it by default or as given."""
+        given = self.weights
+        return given is None or bool(given.forward.min(initial=1) == 1 == given.forward.max(initial=1))
 
     @property
     def forward(self) -> Arcs:

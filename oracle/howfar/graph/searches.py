@@ -137,7 +137,7 @@ def new_tied(capacity: int) -> Tied:
 def dequeue_best(
     queue: Heap, size: int, tied: Tied, secondary: NDArray[np.float64], tie: float
 ) -> tuple[int, int]:
-    """Of the nearest vertices, that with the least secondary sum; and the queue's new size."""
+    """Of the nearest vertices, the one with the least secondary sum; and the queue's new size."""
     waiting = tied.size[0]
     if waiting == 0:
         tied.level[0] = queue.keys[0] * tie
@@ -156,11 +156,8 @@ def grow_best_tree(
     first, head, weight = arcs
     vertices = len(first) - 1
     settled, parent = np.empty(vertices, np.int32), np.full(vertices, NO_VERTEX, np.int32)
-    distance, secondary, is_settled = (
-        np.full(vertices, np.inf),
-        np.zeros(vertices),
-        np.zeros(vertices, np.bool_),
-    )
+    distance, secondary = np.full(vertices, np.inf), np.zeros(vertices)
+    is_settled = np.zeros(vertices, np.bool_)
     queue = new_heap(len(head) + len(roots))
     size = count = as_int(0)
     for root in roots:
@@ -173,15 +170,10 @@ def grow_best_tree(
         settled[count], is_settled[tail] = tail, True
         count += 1
         for arc in range(np.uint64(first[tail]), np.uint64(first[tail + 1])):
-            reached, further, more = (
-                np.uint32(head[arc]),
-                distance[tail] + weight[arc],
-                secondary[tail] + secondaries[arc],
-            )
-            if (
-                is_better(further, more, distance[reached], secondary[reached], ties)
-                and not is_settled[reached]
-            ):
+            reached = np.uint32(head[arc])
+            further, more = distance[tail] + weight[arc], secondary[tail] + secondaries[arc]
+            better = is_better(further, more, distance[reached], secondary[reached], ties)
+            if better and not is_settled[reached]:
                 distance[reached], secondary[reached], parent[reached] = further, more, tail
                 size = push(queue, size, further, as_int(reached))
     return Tree(settled[:count], distance, parent), secondary

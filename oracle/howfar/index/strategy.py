@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
-from howfar.kernels.brief import keeping_gil
-from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.jit import inlined, keeping_gil, kernel
 from howfar.records.ids import Ints, find_int
 from howfar.records.view import View
 from howfar.sharding.gathering import Need

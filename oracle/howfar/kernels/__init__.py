@@ -1,1 +1,1 @@
-"""What all compiled code shares: the compiler settings, raw memory access and a heap."""
+"""What all compiled code shares: the compiler settings, raw memory access and vector code."""

@@ -1,4 +1,4 @@
-"""The *envelope* of several rows of stored distances: for each cell the least, each row with its own offset.
+"""The lower envelope of several rows of stored distances: each cell's least, each row with its own offset.
 
 It is named by the address where it ends, and takes whole vectors from there back. So does the reading of a
 row, which thus touches no cache line after its last.

@@ -38,3 +38,15 @@ def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it. Python cannot call it."""
     helper = numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_SETTINGS)
     return cast(Function, helper(function))
+
+
+def keeping_gil(compiled: Function) -> Function:
+    """For a kernel that ends within a microsecond. A busy thread could keep a freed GIL for milliseconds."""
+    compiled.targetoptions["nogil"] = False  # type: ignore[attr-defined]
+    return compiled
+
+
+def entry_point(compiled: Function, *examples: object) -> Function:
+    """The kernel for arguments of these types, which it then takes on trust."""
+    entry: Function = compiled.compile(tuple(map(numba.typeof, examples)))  # type: ignore[attr-defined]
+    return entry

@@ -139,3 +139,27 @@ scan_u8: RowScanner = _row_scanner(I8)
 scan_u16: RowScanner = _row_scanner(I16)
 scan_u32: RowScanner = _row_scanner(I32)
 scan_f64: RowScanner = _row_scanner(F64)
+
+
+def _lanes_among(_: Any, window: Any, bits: Any) -> Any:
+    window_type = ir.VectorType(I32, WINDOW)
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        def every(value: int) -> Any:
+            return window_type([value] * WINDOW)
+
+        keys, bits = emit_load(builder, arguments[0], window_type), arguments[1]
+        low, high = (
+            splat(builder, builder.trunc(builder.lshr(bits, I64(at)), I32), WINDOW) for at in (0, 32)
+        )
+        half = builder.select(builder.icmp_unsigned("==", builder.and_(keys, every(32)), every(0)), low, high)
+        chosen = builder.trunc(
+            builder.lshr(half, builder.and_(keys, every(31))), ir.VectorType(ir.IntType(1), WINDOW)
+        )
+        return builder.zext(builder.bitcast(chosen, ir.IntType(WINDOW)), I64)
+
+    return types.int64(types.int64, types.int64), emit
+
+
+lanes_among: Callable[[int, int], int] = intrinsic(_lanes_among)
+"""A bit for each key of the window at this address whose bit `key % 64` is set in the given word."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from howfar.engine import Engine
 from howfar.index.strategy import Distances
-from howfar.kernels.brief import entry_point
+from howfar.kernels.jit import entry_point
 from howfar.places.snapping import Snaps
 from howfar.places.spatial_index import StreetIndex
 from howfar.places.streets import Spots

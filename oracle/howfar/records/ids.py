@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import UNKNOWN, Vertices
-from howfar.kernels.brief import entry_point, keeping_gil
-from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.jit import entry_point, inlined, keeping_gil, kernel
 from howfar.kernels.memory import address_of, load_i64, load_u8, load_u32, prefetch
 from howfar.records.view import View
 from howfar_model.queries import IdArray

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import howfar
-from howfar.building import spending
-from howfar.graph import waves
+from howfar.building import landmarks as building_landmarks
+from howfar.graph import multi_bfs
 from tests.cases import Case, one_shard_of
 
 VERTICES, SPARE = 1900, 350_000
@@ -30,7 +30,7 @@ class Built:
     def __init__(self, weighted, folder):
         self.case, self.weighted, self.store = world(weighted), weighted, folder / "auto"
         self.plain = self.case.build(folder / "plain", k=2)
-        self.size = self.plain.info.bytes + SPARE + spending._KEPT_FOR_SHARDS
+        self.size = self.plain.info.bytes + SPARE + building_landmarks._KEPT_FOR_SHARDS
         self.oracle = self.build(self.store, shards=3)
         self.us, self.vs = np.random.default_rng(1).integers(VERTICES, size=(2, 100_000))
         self.true = self.case.true[self.us, self.vs]
@@ -119,7 +119,7 @@ def test_threads_and_shards_change_no_answer(built, tmp_path):
 
 @pytest.mark.parametrize("too_many", [SPARE, 10 * SPARE])
 def test_landmarks_that_do_not_fit_after_all_are_given_up(built, tmp_path, monkeypatch, too_many):
-    monkeypatch.setattr(spending, "_KEPT_FOR_SHARDS", -too_many)
+    monkeypatch.setattr(building_landmarks, "_KEPT_FOR_SHARDS", -too_many)
     oracle = built.build(tmp_path)
     assert built.plain.info.bytes < oracle.info.bytes <= built.size
     assert np.all(built.stretch(oracle) >= 1)
@@ -139,11 +139,11 @@ def test_nothing_is_measured_of_exact_answers_or_without_a_pair(tmp_path):
 
 
 @pytest.mark.parametrize("k", [1, 3])
-def test_rows_from_waves_are_those_of_single_searches(tmp_path, monkeypatch, k):
+def test_rows_from_multi_bfs_are_those_of_single_searches(tmp_path, monkeypatch, k):
     case = world(weighted=False)
-    by_waves = case.build(tmp_path / "waves", k=k)
-    monkeypatch.setattr(waves, "_FEWEST_VERTICES", VERTICES + 1)
+    by_multi_bfs = case.build(tmp_path / "together", k=k)
+    monkeypatch.setattr(multi_bfs, "_FEWEST_VERTICES", VERTICES + 1)
     singly = case.build(tmp_path / "singly", k=k)
     every = np.arange(0, VERTICES, 3)
-    np.testing.assert_array_equal(by_waves.matrix(every, every), singly.matrix(every, every))
-    assert by_waves.info.entries == singly.info.entries
+    np.testing.assert_array_equal(by_multi_bfs.matrix(every, every), singly.matrix(every, every))
+    assert by_multi_bfs.info.entries == singly.info.entries

@@ -17,8 +17,7 @@ from howfar.index.strategy import Answer, Distances
 from howfar.kernels.envelopes import ENVELOPE_BYTES, new_envelope
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch_bytes, trailing_zeros
-from howfar.kernels.sifting import lanes_among
-from howfar.kernels.vectors import WINDOW
+from howfar.kernels.vectors import WINDOW, lanes_among
 from howfar.records.column import record_at
 from howfar.records.distances import scan_rows
 

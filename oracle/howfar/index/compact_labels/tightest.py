@@ -25,8 +25,7 @@ from howfar.index.strategy import HEADS, OFFSETS, Answer, Distances, Strategy
 from howfar.kernels.envelopes import ENVELOPE_BYTES, lower_envelope, new_envelope
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes, trailing_zeros
-from howfar.kernels.sifting import lanes_among
-from howfar.kernels.vectors import WINDOW
+from howfar.kernels.vectors import WINDOW, lanes_among
 from howfar.records.column import Column, prefetch_offset, record_at
 from howfar.records.distances import scan_rows
 from howfar.records.view import COMPACT, View

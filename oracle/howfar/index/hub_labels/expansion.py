@@ -17,12 +17,12 @@ from howfar.graph.searches import as_int
 from howfar.graph.ties import is_better
 from howfar.index.bunches.hops import AT_HUB
 from howfar.index.bunches.packing import ENTRY
-from howfar.index.hub_labels.hierarchy.fringe import NO_LINK, Fringe, label_fringe
-from howfar.index.hub_labels.hierarchy.rounds import Hierarchy, links_of
+from howfar.index.hub_labels.coverage import DenseLabel, Side, is_covered, new_dense_label
+from howfar.index.hub_labels.hierarchy.rounds import Hierarchy, shortcuts_of
+from howfar.index.hub_labels.hierarchy.search_spaces import NO_SHORTCUT, SearchSpaces, search_spaces
 from howfar.index.hub_labels.hierarchy.unpacking import first_step
 from howfar.index.hub_labels.packing import Hubs, SidePacker
 from howfar.index.hub_labels.rows import RowTable, empty_row_table, row_at
-from howfar.index.hub_labels.sides import Side, Spread, is_covered, new_spread
 from howfar.index.hub_labels.tables import Run, member_secondary
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
@@ -43,12 +43,12 @@ class _Core(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """The label in the making. A *way* is the number of a link of its vertex, or NO_LINK at the hub."""
+    """The label in the making. A *way* is the number of one of its vertex's shortcuts, or NO_SHORTCUT."""
 
     row: RowTable
     row_distance: NDArray[np.float64]
     row_way: NDArray[np.int32]
-    table: Spread
+    table: DenseLabel
     table_way: NDArray[np.int32]
     votes: NDArray[np.int32]
     """By rank: how many of the access vertices have the hub."""
@@ -66,14 +66,14 @@ class ExpandingPacker:
     packers: list[SidePacker]
 
     def __call__(self, vertices: range) -> dict[str, Packed]:
-        fringe = label_fringe(self.hierarchy, vertices)
+        spaces = search_spaces(self.hierarchy, vertices)
         columns: dict[str, Packed] = {}
         rows, hubs = self.sides[0].rows, len(self.hubs.ranked)
         scratch = _Scratch(
             empty_row_table(rows),
             np.empty(rows.cells),
             np.empty(rows.cells, np.int32),
-            new_spread(hubs),
+            new_dense_label(hubs),
             np.empty(hubs, np.int32),
             np.zeros(hubs, np.int32),
             np.empty(hubs + 1, np.int32),
@@ -82,48 +82,50 @@ class ExpandingPacker:
         cells = int(self.hubs.rows.cells[self.hubs.rows.component[vertices.start : vertices.stop]].sum())
         for side, packer in enumerate(self.packers):
             core = _Core(side, self.sides[side], self.sides[-1 - side], self.row_hops[side], self.hubs)
-            room = cells + _most_keys(self.hierarchy, fringe, core, len(vertices))
+            room = cells + _most_keys(self.hierarchy, spaces, core, len(vertices))
             run = Run(np.empty(room, ENTRY), np.empty(room if rows.secondary.size else 0))
-            count, keys = _expand(self.hierarchy, fringe, core, len(vertices), scratch, run)
+            count, keys = _expand(self.hierarchy, spaces, core, len(vertices), scratch, run)
             columns |= packer(vertices, Run(run.entries[:count], run.secondaries[:count]), cells + keys)
         return columns
 
 
 @kernel
-def _most_keys(hierarchy: Hierarchy, fringe: Fringe, core: _Core, count: int) -> int:
+def _most_keys(hierarchy: Hierarchy, spaces: SearchSpaces, core: _Core, count: int) -> int:
     first, keys = core.own.tables.first, 0
     for node in range(count):
-        span = fringe.spans[node, core.side]
+        span = spaces.spans[node, core.side]
         keys += span.entries
         for place in range(span.start, span.start + span.access):
-            number = fringe.rank[fringe.steps[place].hub] - hierarchy.fringe
+            number = spaces.rank[spaces.steps[place].hub] - hierarchy.contracted
             keys += first[number + 1] - first[number]
     return keys
 
 
 @kernel
 def _expand(
-    hierarchy: Hierarchy, fringe: Fringe, core: _Core, nodes: int, scratch: _Scratch, run: Run
+    hierarchy: Hierarchy, spaces: SearchSpaces, core: _Core, nodes: int, scratch: _Scratch, run: Run
 ) -> tuple[int, int]:
     """Returns how many entries there are, and how many of them in tables."""
-    hierarchy, fringe, core, scratch, run = borrowed((hierarchy, fringe, core, scratch, run))
+    hierarchy, spaces, core, scratch, run = borrowed((hierarchy, spaces, core, scratch, run))
     count = keys = as_int(0)
     for node in range(nodes):
-        rank, span = as_int(fringe.rank[node]), fringe.spans[node, core.side]
+        rank, span = as_int(spaces.rank[node]), spaces.spans[node, core.side]
         vertex = as_int(hierarchy.vertex[rank])
-        if len(hierarchy.links.middle):
-            for way, link in enumerate(links_of(hierarchy, rank, core.side)):
-                scratch.hop[way] = first_step(hierarchy, rank, core.side, link)
-        hubs = _merge_access(hierarchy, fringe, core, node, scratch)
+        if len(hierarchy.shortcuts.middle):
+            for way, shortcut in enumerate(shortcuts_of(hierarchy, rank, core.side)):
+                scratch.hop[way] = first_step(hierarchy, rank, core.side, shortcut)
+        hubs = _merge_access(hierarchy, spaces, core, node, scratch)
         if span.access:
             count = _list_row(core.hubs, vertex, scratch, run, count)
         in_rows = count
         count = _list_core_hubs(hierarchy, core, vertex, as_int(span.access), hubs, scratch, run, count)
         for place in range(span.start + span.access, span.start + span.entries):
-            step = fringe.steps[place]
-            if not (span.access and _core_covers(hierarchy, fringe, core, step, span, scratch)):
-                hub = as_int(hierarchy.vertex[fringe.rank[step.hub]])
-                count = _list(run, count, vertex, hub, scratch.hop[step.link], step.distance, step.secondary)
+            step = spaces.steps[place]
+            if not (span.access and _core_covers(hierarchy, spaces, core, step, span, scratch)):
+                hub = as_int(hierarchy.vertex[spaces.rank[step.hub]])
+                count = _list(
+                    run, count, vertex, hub, scratch.hop[step.shortcut], step.distance, step.secondary
+                )
         keys += count - in_rows
         for each in scratch.ranks[:hubs]:
             scratch.table.distance[np.uint32(each)], scratch.votes[np.uint32(each)] = math.inf, 0
@@ -140,15 +142,17 @@ def _list(run: Run, count: int, vertex: int, hub: int, hop: int, distance: float
 
 
 @inlined
-def _merge_access(hierarchy: Hierarchy, fringe: Fringe, core: _Core, node: int, scratch: _Scratch) -> int:
+def _merge_access(
+    hierarchy: Hierarchy, spaces: SearchSpaces, core: _Core, node: int, scratch: _Scratch
+) -> int:
     """Fill the row and the table with the best through any access vertex. Returns the table's length."""
-    span, (rows, tables), ties, hubs = fringe.spans[node, core.side], core.own, hierarchy.ties, 0
+    span, (rows, tables), ties, hubs = spaces.spans[node, core.side], core.own, hierarchy.ties, 0
     distances, secondaries, table = scratch.row_distance, scratch.row.secondary, scratch.table
     if span.access:
         distances[:] = math.inf
     for place in range(span.start, span.start + span.access):
-        step = fringe.steps[place]
-        number, way = fringe.rank[step.hub] - hierarchy.fringe, step.link
+        step = spaces.steps[place]
+        number, way = spaces.rank[step.hub] - hierarchy.contracted, step.shortcut
         row = row_at(rows, number)
         for cell in range(np.uint64(rows.cells)):
             distance = step.distance + load_cell(row + as_int(cell) * rows.width, rows.width)
@@ -178,7 +182,7 @@ def _merge_access(hierarchy: Hierarchy, fringe: Fringe, core: _Core, node: int, 
                     secondary,
                     way,
                 )
-        if way == NO_LINK:
+        if way == NO_SHORTCUT:
             _ways_within_core(hierarchy, core, number, scratch)
     if span.access:
         for cell in range(rows.cells):
@@ -188,7 +192,7 @@ def _merge_access(hierarchy: Hierarchy, fringe: Fringe, core: _Core, node: int, 
 
 @inlined
 def _ways_within_core(hierarchy: Hierarchy, core: _Core, number: int, scratch: _Scratch) -> None:
-    """A vertex of the core starts along the links that its own next hops name."""
+    """A vertex of the core starts along the shortcuts that its own next hops name."""
     first, members, _ = core.own.tables
     for cell in range(core.own.rows.cells):
         scratch.row_way[cell] = _way_to(hierarchy, core.side, number, as_int(core.row_hop[cell, number]))
@@ -199,9 +203,9 @@ def _ways_within_core(hierarchy: Hierarchy, core: _Core, number: int, scratch: _
 @inlined
 def _way_to(hierarchy: Hierarchy, side: int, number: int, neighbour: int) -> int:
     way = 0
-    for link in links_of(hierarchy, hierarchy.fringe + number, side):
-        way += hierarchy.links.head[link] < hierarchy.fringe + neighbour
-    return NO_LINK if neighbour == AT_HUB else way
+    for shortcut in shortcuts_of(hierarchy, hierarchy.contracted + number, side):
+        way += hierarchy.shortcuts.head[shortcut] < hierarchy.contracted + neighbour
+    return NO_SHORTCUT if neighbour == AT_HUB else way
 
 
 @inlined
@@ -250,7 +254,7 @@ def _list_core_hubs(
             hierarchy.ties,
         ):
             hub, hop = (
-                as_int(hierarchy.vertex[hierarchy.fringe + number]),
+                as_int(hierarchy.vertex[hierarchy.contracted + number]),
                 scratch.hop[scratch.table_way[rank]],
             )
             count = _list(run, count, vertex, hub, hop, distance, secondary)
@@ -260,18 +264,18 @@ def _list_core_hubs(
 
 @inlined
 def _core_covers(
-    hierarchy: Hierarchy, fringe: Fringe, core: _Core, local: Any, span: Any, scratch: _Scratch
+    hierarchy: Hierarchy, spaces: SearchSpaces, core: _Core, local: Any, span: Any, scratch: _Scratch
 ) -> bool:
     """Whether a route through the core is as good as the one to a local hub."""
-    other, ties = fringe.spans[local.hub, (1 - core.side) & hierarchy.directed], hierarchy.ties
+    other, ties = spaces.spans[local.hub, (1 - core.side) & hierarchy.directed], hierarchy.ties
     for place in range(other.start, other.start + other.access):
-        last = fringe.steps[place]
+        last = spaces.steps[place]
         if (
-            local.link == NO_LINK
-            or fringe.steps[span.start].distance + last.distance > local.distance * ties.distance
+            local.shortcut == NO_SHORTCUT
+            or spaces.steps[span.start].distance + last.distance > local.distance * ties.distance
         ):
             return False
-        number, beyond = fringe.rank[last.hub] - hierarchy.fringe, (last.distance, last.secondary)
+        number, beyond = spaces.rank[last.hub] - hierarchy.contracted, (last.distance, last.secondary)
         route = local.distance, local.secondary
         if is_covered(scratch.row, as_int(0), scratch.table, core.opposite, number, beyond, route, ties):
             return True

@@ -1,8 +1,8 @@
 """What the labels will come to, and which order suits the graph, from the labels of a few vertices.
 
 One search finds one label, with no other label known: it holds the vertices that outrank all others on the
-shortest paths to them. Where waves suit the graph, one pass of them counts the labels that a sample of hubs
-join instead, which is quicker and surer.
+shortest paths to them. Where a multi-source BFS suits the graph, one pass of it counts the labels that a
+sample of hubs join instead, which is quicker and surer.
 """
 
 from __future__ import annotations
@@ -16,12 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.multi_bfs import suits_multi_bfs
 from howfar.graph.searches import Tree, directions, grow_tree, has_equal_weights
-from howfar.graph.waves import suits_waves
 from howfar.index.bunches.packing import NO_CELL, Rows
+from howfar.index.hub_labels.bfs_labels import HUBS, bfs_entries
 from howfar.index.hub_labels.order import Order, candidate_orders
 from howfar.index.hub_labels.rows import Sampled, choose_rows
-from howfar.index.hub_labels.waves import HUBS, light
 from howfar.kernels.jit import kernel
 from howfar.records.distances import width_for
 from howfar.tasks.context import BuildContext
@@ -38,7 +38,7 @@ class Forecast:
     graph: Graph
     order: Order
     rows: Rows
-    by_waves: bool
+    by_multi_bfs: bool
     width: int
     """The bytes that a distance is likely to take."""
     sample: NDArray[np.int32]
@@ -68,13 +68,13 @@ class _Found(NamedTuple):
     farthest: float
 
 
-def foresee(graph: Graph, options: BuildOptions, is_core: bool, context: BuildContext) -> Forecast:
+def forecast_labels(graph: Graph, options: BuildOptions, is_core: bool, context: BuildContext) -> Forecast:
     """Take the order that gives the sample the shortest labels."""
     rng = np.random.default_rng(options.seed)
     orders = candidate_orders(graph, rng, context, is_core)
-    by_waves = not is_core and suits_waves(graph)
-    if by_waves:
-        return _foresee_by_waves(graph, orders, options.paths, rng, context)
+    by_multi_bfs = not is_core and suits_multi_bfs(graph)
+    if by_multi_bfs:
+        return _forecast_by_multi_bfs(graph, orders, options.paths, rng, context)
     sample = rng.choice(graph.vertices, min(_FULL_SAMPLE, graph.vertices), replace=False).astype(np.int32)
     # The largest component needs a say in the order, even if the sample misses it.
     in_largest = rng.choice(np.flatnonzero(graph.component == np.bincount(graph.component).argmax()))
@@ -86,14 +86,14 @@ def foresee(graph: Graph, options: BuildOptions, is_core: bool, context: BuildCo
     sampled = Sampled(hubs, np.full(len(hubs), 1 / (len(labels) * len(directions(graph)))))
     rows = choose_rows(graph, orders[best].vertices, width, sampled)
     return Forecast(
-        graph, orders[best], rows, by_waves, width, sample, [_keys(hubs, rows) for hubs in labels[1:]]
+        graph, orders[best], rows, by_multi_bfs, width, sample, [_keys(hubs, rows) for hubs in labels[1:]]
     )
 
 
-def _foresee_by_waves(
+def _forecast_by_multi_bfs(
     graph: Graph, orders: list[Order], paths: bool, rng: np.random.Generator, context: BuildContext
 ) -> Forecast:
-    """One hub is drawn from each stretch of ranks. The stretches grow as their hubs join fewer labels."""
+    """One hub is drawn from each range of ranks. The ranges grow as their hubs join fewer labels."""
     bounds = np.geomspace(_TOP, graph.vertices - HUBS, HUBS + 1).round().astype(np.int64) + np.arange(
         HUBS + 1
     )
@@ -103,7 +103,7 @@ def _foresee_by_waves(
     def sample_in(order: Order) -> Sampled:
         hubs, joined = order.vertices[ranks], np.zeros(HUBS)
         for inward, outward in zip(sides, sides[::-1], strict=True):
-            for entries in light(inward, outward, hubs, place[order.ranks()], 0, paths=False):
+            for entries in bfs_entries(inward, outward, hubs, place[order.ranks()], 0, paths=False):
                 joined += np.bincount(entries["hub"], minlength=HUBS)
         return Sampled(hubs, joined * np.diff(bounds) / (len(sides) * graph.vertices))
 
@@ -111,7 +111,7 @@ def _foresee_by_waves(
     order, sample = min(zip(orders, samples, strict=True), key=lambda each: each[1].entries.sum())
     settled, distance, _ = grow_tree(graph.forward, order.vertices[:1], True)
     width = width_for(distance[settled[-1]], graph.integral)
-    rows = choose_rows(graph, order.vertices, width, sample, by_waves=True, paths=paths)
+    rows = choose_rows(graph, order.vertices, width, sample, by_multi_bfs=True, paths=paths)
     keys = len(sides) * sample.entries * (rows.cell[sample.hubs] == NO_CELL)
     counts = _ESTIMATES * keys.reshape(-1, _ESTIMATES).sum(axis=0)
     return Forecast(graph, order, rows, True, width, np.empty(0, np.int32), counts.tolist())

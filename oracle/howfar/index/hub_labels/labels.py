@@ -1,7 +1,8 @@
 """Growing the labels, a batch of hubs at a time.
 
 The searches of a batch read only what earlier batches wrote, and the batches depend only on the ranks. So
-the labels are the same on any number of threads. In an unweighted small world the first batches go by waves.
+the labels are the same on any number of threads. In an unweighted small world the first batches go by multi-
+source BFS.
 """
 
 from __future__ import annotations
@@ -15,15 +16,15 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Graph
 from howfar.graph.searches import NO_SECONDARY, directions, has_equal_weights, secondaries_of, ties_of
+from howfar.index.bunches.hub_distances import BfsRows, HubSearch
 from howfar.index.bunches.packing import ENTRY, NO_CELL
-from howfar.index.bunches.surveying import SurveyedRows, Surveyor
+from howfar.index.hub_labels.bfs_labels import HUBS, bfs_entries
+from howfar.index.hub_labels.coverage import Side
 from howfar.index.hub_labels.forecast import Forecast
 from howfar.index.hub_labels.order import Order
 from howfar.index.hub_labels.pruning import Scratch, Search, new_scratch, search_hubs
-from howfar.index.hub_labels.rows import RowTable, Top, row_table, search_top, surveyed_table
-from howfar.index.hub_labels.sides import Side
+from howfar.index.hub_labels.rows import RowTable, Top, bfs_table, row_table, search_top
 from howfar.index.hub_labels.tables import Run, Tables, add_entries, empty_tables, trimmed
-from howfar.index.hub_labels.waves import HUBS, light
 from howfar.records.distances import width_for
 from howfar.tasks.context import BuildContext, Threads
 
@@ -32,13 +33,13 @@ _BATCH_GROWTH = 1.5
 _TASKS_A_THREAD = 8
 _RUN_ENTRIES = 2**18
 _VERTEX_COST, _KEY_COST = 8, 300
-"""In arcs of a wave: what a vertex adds to a step, and what a key costs a pruned search beside the label."""
+"""In arcs of a BFS: what a vertex adds to a step, and what a key costs a pruned search beside the label."""
 
 
 class Labels(NamedTuple):
     """In each direction: from the vertices to their hubs, and on a directed graph also back."""
 
-    tops: Sequence[Top | SurveyedRows]
+    tops: Sequence[Top | BfsRows]
     tables: list[Tables]
     ranked: NDArray[np.int32]
     """The vertex of each rank."""
@@ -68,11 +69,13 @@ def grow_labels(
 
     in_table = rows.cell[order.vertices] == NO_CELL
     order = order._replace(vertices=order.vertices[np.argsort(in_table, kind="stable")])
-    batches = _batches(graph.vertices - int(in_table.sum()), graph.vertices, HUBS if forecast.by_waves else 1)
-    by_waves, keys = forecast.by_waves, 0
-    lighter, searcher = _Lighter(graph, order, paths), _Searcher(order, searches, context.threads)
+    batches = _batches(
+        graph.vertices - int(in_table.sum()), graph.vertices, HUBS if forecast.by_multi_bfs else 1
+    )
+    by_multi_bfs, keys = forecast.by_multi_bfs, 0
+    bfs_searcher, searcher = _BfsSearcher(graph, order, paths), _Searcher(order, searches, context.threads)
     for done, batch in enumerate(batches):
-        grower = lighter if by_waves else searcher
+        grower = bfs_searcher if by_multi_bfs else searcher
         found, keys_before = [], keys
         with Threads(context.threads).results(grower, grower.tasks(batch)) as results:
             for runs in results:
@@ -80,7 +83,7 @@ def grow_labels(
                 keys += sum(len(run.entries) for run in runs)
                 check(keys)
                 context.progress("growing labels", done, len(batches))
-        by_waves = by_waves and lighter.still_pays(found, keys - keys_before, keys)
+        by_multi_bfs = by_multi_bfs and bfs_searcher.still_pays(found, keys - keys_before, keys)
         tasks_a_side = len(found) // len(sides)
         for side in sides:
             add_entries(side.tables, [run for runs in found[:tasks_a_side] for run in runs])
@@ -90,15 +93,15 @@ def grow_labels(
 
 def _find_rows(
     forecast: Forecast, paths: bool, context: BuildContext
-) -> tuple[Sequence[Top | SurveyedRows], list[RowTable]]:
+) -> tuple[Sequence[Top | BfsRows], list[RowTable]]:
     graph, rows, inwards = forecast.graph, forecast.rows, directions(forecast.graph)
-    if forecast.by_waves:
-        surveyed = [
-            Surveyor.of(inward, outward, paths).rows(rows.cell, graph, context.local)
+    if forecast.by_multi_bfs:
+        bfs_rows = [
+            HubSearch.of(inward, outward, paths).rows(rows.cell, graph, context.local)
             for inward, outward in zip(inwards, inwards[::-1], strict=True)
         ]
-        width = width_for(max(each.farthest for each in surveyed), graph.integral)
-        return surveyed, [surveyed_table(each, graph.vertices, width) for each in surveyed]
+        width = width_for(max(each.farthest for each in bfs_rows), graph.integral)
+        return bfs_rows, [bfs_table(each, graph.vertices, width) for each in bfs_rows]
     tops = [
         search_top(outward, secondary if graph.secondary else None, ties_of(graph), rows, context)
         for outward, secondary in zip(inwards[::-1], secondaries_of(graph)[::-1], strict=False)
@@ -116,16 +119,12 @@ def _batches(start: int, stop: int, unit: int) -> list[range]:
     return batches
 
 
-class _Lighter:
-    """Sends waves from some hubs of a batch. They give a run for each step."""
+class _BfsSearcher:
+    """A multi-source BFS from some hubs of a batch. It gives a run of entries for each step."""
 
     def __init__(self, graph: Graph, order: Order, paths: bool) -> None:
-        self._arcs, self._ranked, self._rank, self._paths = (
-            directions(graph),
-            order.vertices,
-            order.ranks(),
-            paths,
-        )
+        self._arcs, self._paths = directions(graph), paths
+        self._ranked, self._rank = order.vertices, order.ranks()
 
     def tasks(self, batch: range) -> list[tuple[int, range]]:
         shares = [batch[start : start + HUBS] for start in range(0, len(batch), HUBS)]
@@ -134,7 +133,9 @@ class _Lighter:
     def __call__(self, task: tuple[int, range]) -> list[Run]:
         side, ranks = task
         hubs = self._ranked[ranks.start : ranks.stop]
-        runs = light(self._arcs[side], self._arcs[-1 - side], hubs, self._rank, ranks.start, self._paths)
+        runs = bfs_entries(
+            self._arcs[side], self._arcs[-1 - side], hubs, self._rank, ranks.start, self._paths
+        )
         return [Run(entries, NO_SECONDARY) for entries in runs]
 
     def still_pays(self, found: list[list[Run]], new_keys: int, keys: int) -> bool:

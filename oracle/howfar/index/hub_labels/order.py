@@ -55,11 +55,11 @@ def candidate_orders(
             _LARGEST_CORE, int(graph.vertices * (_COVERED_OF_A_CORE if is_core else _COVERED)) + 1
         )
         contraction = contract(graph, core_size, context, stage="ordering the vertices")
-        fringe, core = np.split(contraction.hierarchy.vertex, [contraction.hierarchy.fringe])
+        contracted, core = np.split(contraction.hierarchy.vertex, [contraction.hierarchy.contracted])
         top = cover_order(contraction.core.forward, contraction.mass, rng, context.threads)
         if top is None:
             top = np.argsort(-importance[core], kind="stable").astype(np.int32)
-        orders.append(Order(BY_CONTRACTION, np.concatenate((core[top], fringe[::-1]))))
+        orders.append(Order(BY_CONTRACTION, np.concatenate((core[top], contracted[::-1]))))
     return orders
 
 
@@ -83,8 +83,8 @@ def _count_near(forward: Arcs, backward: Arcs, root: int, edges: int, seen: NDAr
     queue, start, count = np.empty(len(seen), np.int32), 0, 1
     queue[0], seen[root] = root, True
     for _ in range(edges):
-        front, start = queue[start:count], count
-        for tail in front:
+        frontier, start = queue[start:count], count
+        for tail in frontier:
             if 2 * count > len(seen):
                 return count
             for arcs in (forward, backward):

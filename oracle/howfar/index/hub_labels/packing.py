@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.index.bunches.hub_distances import BfsRows
 from howfar.index.bunches.packing import ENTRY, NO_ROWS, Packer, Rows, WholeRows, pack_secondaries
-from howfar.index.bunches.surveying import SurveyedRows
 from howfar.index.hub_labels.labels import Labels
 from howfar.index.hub_labels.rows import Top, row_hubs
 from howfar.index.hub_labels.tables import Run, Tables
@@ -67,7 +67,7 @@ class LabelPacker:
         columns: dict[str, Packed] = {}
         for packer, top, tables in zip(self.packers, *self.labels[:2], strict=True):
             whole, cells = NO_ROWS, 0
-            if isinstance(top, SurveyedRows):
+            if isinstance(top, BfsRows):
                 whole, top = top.block(vertices, packer.packer.shape.width), _NO_TOP
                 cells = int(
                     self.hubs.rows.cells[self.hubs.rows.component[vertices.start : vertices.stop]].sum()

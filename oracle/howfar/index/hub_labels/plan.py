@@ -23,15 +23,15 @@ from howfar.index.bunches.keys import vertex_keys
 from howfar.index.bunches.layout import Shape
 from howfar.index.bunches.packing import NO_CELL, Packer, Rows
 from howfar.index.compact_labels.packing import CompactPacker, CorePacker
-from howfar.index.hub_labels.allowance import Allowance, Bytes, sampled_bytes, sampled_runs
+from howfar.index.hub_labels.coverage import Side
 from howfar.index.hub_labels.expansion import ExpandingPacker
-from howfar.index.hub_labels.hierarchy.fringe import label_fringe
 from howfar.index.hub_labels.hierarchy.rounds import Contraction, Reach, contract
+from howfar.index.hub_labels.hierarchy.search_spaces import search_spaces
 from howfar.index.hub_labels.order import BY_CONTRACTION, is_small_world
 from howfar.index.hub_labels.packing import Hubs, LabelPacker, SidePacker
 from howfar.index.hub_labels.rows import Top, row_table
 from howfar.index.hub_labels.searched import WHAT, Searched, search_labels
-from howfar.index.hub_labels.sides import Side
+from howfar.index.hub_labels.size_limit import Bytes, SizeLimit, sampled_bytes, sampled_runs
 from howfar.index.hub_labels.sizes import THREAD_BYTES, contraction_memory, usual_memory
 from howfar.index.method import DEFAULT_K, Columns, Plan
 from howfar.records.column import Packed, choose_block_bits
@@ -44,7 +44,7 @@ _CORE_SHARE = 0.09
 _SEARCHED_CORE = 48
 """Times the square root of the vertices: the most whose labels are searched, and so held in memory."""
 _GROWTH = 2.0
-"""No vertex is contracted that would add more than this many times its links."""
+"""No vertex is contracted that would add more than this many times its shortcuts."""
 SEARCHED_WHOLE = 4096
 """A graph with no more vertices is not worth contracting for full labels."""
 _COMPACT_BLOCK_BITS = 14
@@ -78,7 +78,7 @@ class Planner:
 
     def make_plan(self, compact: bool, distance_budget: float = math.inf) -> Plan:
         """`distance_budget` limits the bytes of the labels without their next hops."""
-        allowance = Allowance(Bytes(distance_budget, self._context.max_size or math.inf))
+        size_limit = SizeLimit(Bytes(distance_budget, self._context.max_size or math.inf))
         graph, core_size = self._labeller.graph, _core_size(self._graph.vertices, compact)
         context = replace(self._context, leaner=_leaner(self._graph, compact))
         searched = _core_size(core_size, compact=False) if compact else core_size
@@ -86,11 +86,11 @@ class Planner:
             context.admit(
                 WHAT, graph, memory=contraction_memory(graph, 1), later=usual_memory(graph, searched)
             )
-        context.progress("surveying the graph")
+        context.progress("examining the graph")
         key = vertex_keys(graph.forward)
         earlier = self._labeller.made if core_size == self._labeller.core_size else []
         self._labeller = replace(self._labeller, context=context, core_size=core_size, made=earlier)
-        plan = self._compact(allowance, key) if compact else self._full(allowance, key)
+        plan = self._compact(size_limit, key) if compact else self._full(size_limit, key)
         context.admit(WHAT, graph, store=plan.estimated_bytes)
         return plan
 
@@ -98,8 +98,8 @@ class Planner:
         """Give up the memory that the contraction holds."""
         self._labeller.made.clear()
 
-    def _full(self, allowance: Allowance, key: NDArray[np.int32]) -> Plan:
-        labels = self._labeller.full(allowance, key, Reach(), is_core=False)
+    def _full(self, size_limit: SizeLimit, key: NDArray[np.int32]) -> Plan:
+        labels = self._labeller.full(size_limit, key, Reach(), is_core=False)
         return Plan(
             method="exact",
             strategies={"tightest": 1},
@@ -114,11 +114,11 @@ class Planner:
             packing_is_bulk=isinstance(labels.pack, ExpandingPacker),
         )
 
-    def _compact(self, allowance: Allowance, key: NDArray[np.int32]) -> Plan:
+    def _compact(self, size_limit: SizeLimit, key: NDArray[np.int32]) -> Plan:
         outer, vertices = self._labeller, self._graph.vertices
         hierarchy, core = outer.contraction.hierarchy, outer.contraction.core
         pack = CompactPacker(hierarchy, key, outer.keeps_secondary, outer.options.paths)
-        fringe = sampled_bytes(pack, vertices)
+        spaces = sampled_bytes(pack, vertices)
         inner = _Labeller(
             core,
             outer.options,
@@ -128,7 +128,7 @@ class Planner:
             "contracting the core",
         )
         labels = inner.full(
-            replace(allowance, beside=fringe), key[core.ids], outer.contraction.reach(), is_core=True
+            replace(size_limit, beside=spaces), key[core.ids], outer.contraction.reach(), is_core=True
         )
         pack_core = CorePacker(labels.pack, hierarchy if outer.options.paths else None)
         core_bits = choose_block_bits(core.vertices, _BYTES_WHILE_PACKED * labels.size.distances)
@@ -137,11 +137,11 @@ class Planner:
             strategies={"tightest": 1},
             entries=0,
             pack=pack,
-            block_bits=choose_block_bits(vertices, fringe.total, _COMPACT_BLOCK_BITS),
-            estimated_bytes=int(fringe.total + labels.size.total),
+            block_bits=choose_block_bits(vertices, spaces.total, _COMPACT_BLOCK_BITS),
+            estimated_bytes=int(spaces.total + labels.size.total),
             parameters=self._parameters(labels, in_core)
             | {"core_vertices": core.vertices, "core_block_bits": core_bits},
-            common={"core_vertices": hierarchy.vertex[hierarchy.fringe :]} if outer.options.paths else {},
+            common={"core_vertices": hierarchy.vertex[hierarchy.contracted :]} if outer.options.paths else {},
             core=Columns(core.vertices, core_bits, pack_core),
             notes=(f"The labels are compact: only a core of {core.vertices:,} vertices has full ones.",),
             thread_bytes=THREAD_BYTES,
@@ -177,12 +177,7 @@ class _Labeller:
             context = self.context.holding(contraction_memory(graph, 0)).fitted_to(graph, THREAD_BYTES)
             self.made.append(
                 contract(
-                    graph,
-                    self.core_size,
-                    context,
-                    stage=self.stage,
-                    growth=_GROWTH,
-                    paths=self.options.paths,
+                    graph, self.core_size, context, stage=self.stage, growth=_GROWTH, paths=self.options.paths
                 )
             )
         return self.made[0]
@@ -191,28 +186,28 @@ class _Labeller:
         held = self.graph.nbytes + self.contraction.hierarchy.bytes
         return self.context.holding(held).fitted_to(self.contraction.core)
 
-    def full(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach, *, is_core: bool) -> _Full:
+    def full(self, size_limit: SizeLimit, key: NDArray[np.int32], reach: Reach, *, is_core: bool) -> _Full:
         """The labels' widths leave room for `reach` more."""
         graph = self.graph
         has_hierarchy = graph.vertices > SEARCHED_WHOLE and not is_small_world(graph)
         if has_hierarchy and 2 * self.contraction.core.vertices < graph.vertices:
-            labels = self._expanded(allowance, key, reach)
+            labels = self._expanded(size_limit, key, reach)
             if labels:
-                allowance.check_sample(labels.size)
+                size_limit.check_sample(labels.size)
                 return labels
-        searched = search_labels(graph, self.options, self.context, allowance, is_core=is_core)
+        searched = search_labels(graph, self.options, self.context, size_limit, is_core=is_core)
         rows = searched.rows._replace(key=key)
         packers = self._packers(searched, rows, reach)
         pack = LabelPacker(searched.labels, Hubs.of(rows, searched.labels.ranked), packers)
         return self._sampled(pack, packers, _bytes_of(*searched.labels), searched.notes)
 
-    def _expanded(self, allowance: Allowance, key: NDArray[np.int32], reach: Reach) -> _Full | None:
+    def _expanded(self, size_limit: SizeLimit, key: NDArray[np.int32], reach: Reach) -> _Full | None:
         """None where next hops might go round in circles, which those of a search never do."""
         graph, hierarchy, core = self.graph, self.contraction.hierarchy, self.contraction.core
-        spans = [label_fringe(hierarchy, run).spans[: len(run)] for run in sampled_runs(graph.vertices)]
+        spans = [search_spaces(hierarchy, run).spans[: len(run)] for run in sampled_runs(graph.vertices)]
         with_access = np.mean(np.concatenate(spans)["access"][:, : 1 + graph.directed] > 0)
-        allowance = replace(allowance, scale=max(float(with_access) * graph.vertices / core.vertices, 1))
-        searched = search_labels(core, self.options, self.context_for_core(), allowance, is_core=True)
+        size_limit = replace(size_limit, scale=max(float(with_access) * graph.vertices / core.vertices, 1))
+        searched = search_labels(core, self.options, self.context_for_core(), size_limit, is_core=True)
         reach = reach.plus(self.contraction.reach())
         if self.options.paths and not _always_advances(graph, reach.plus(Reach(*searched[2:4]))):
             return None
@@ -224,7 +219,7 @@ class _Labeller:
         cell[core.ids], cells[: len(searched.rows.cells)] = searched.rows.cell, searched.rows.cells
         rows = Rows(graph.component, cell, cells, key)
         packers, (_, tables, ranked) = self._packers(searched, rows, reach), searched.labels
-        tops = cast(list[Top], searched.labels.tops)  # those of a core never come from waves
+        tops = cast(list[Top], searched.labels.tops)  # those of a core never come from a multi-source BFS
         width = packers[0].packer.shape.width
         sides = [Side(row_table(top, width), each) for top, each in zip(tops, tables, strict=True)]
         pack = ExpandingPacker(hierarchy, sides, [top.hop for top in tops], Hubs.of(rows, ranked), packers)

@@ -19,8 +19,8 @@ from howfar.graph.heap import Heap
 from howfar.graph.searches import Tied, as_int, dequeue, dequeue_best, enqueue, new_tied
 from howfar.graph.ties import Ties, is_better
 from howfar.index.bunches.hops import AT_HUB
+from howfar.index.hub_labels.coverage import DenseLabel, Side, is_covered, new_dense_label
 from howfar.index.hub_labels.rows import row_at
-from howfar.index.hub_labels.sides import Side, Spread, is_covered, new_spread
 from howfar.index.hub_labels.tables import Run, member_secondary
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
@@ -55,7 +55,7 @@ class Scratch(NamedTuple):
     secondary: NDArray[np.float64]
     """Of each visit."""
     reached: NDArray[np.int32]
-    from_hub: Spread
+    from_hub: DenseLabel
     queue: Heap
     tied: Tied
 
@@ -64,7 +64,9 @@ def new_scratch(rank: NDArray[np.int32], arcs: int) -> Scratch:
     visits = np.empty(len(rank), _VISIT)
     visits["distance"], visits["parent"], visits["rank"] = math.inf, _SHADOWED, rank
     queue, reached = Heap(np.empty(arcs + 5), np.empty(arcs + 5, np.int32)), np.empty(len(rank), np.int32)
-    return Scratch(visits, np.zeros(len(rank)), reached, new_spread(len(rank)), queue, new_tied(arcs + 1))
+    return Scratch(
+        visits, np.zeros(len(rank)), reached, new_dense_label(len(rank)), queue, new_tied(arcs + 1)
+    )
 
 
 @kernel

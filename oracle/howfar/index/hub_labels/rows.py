@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Arcs, Graph
 from howfar.graph.searches import as_int, grow_best_tree, grow_tree, has_equal_weights, new_tied
 from howfar.graph.ties import Ties
+from howfar.index.bunches.hub_distances import BfsRows
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.keys import vertex_keys
 from howfar.index.bunches.layout import HEADER
 from howfar.index.bunches.packing import NO_CELL, Rows, estimate_bytes
-from howfar.index.bunches.surveying import SurveyedRows
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import LINE
 from howfar.records.column import SLACK
@@ -26,9 +26,9 @@ from howfar.tasks.context import BuildContext, Threads
 
 _LINES = range(2, 5)
 """The cache lines that a record's header and row may fill."""
-_SURVEYED_LINES = range(2, 65)
-"""The same where waves find the rows, at next to no cost, so long as the store does not grow."""
-_SURVEYED_SHARE = 1 / 16  # of a component
+_BFS_LINES = range(2, 65)
+"""The same where a multi-source BFS finds the rows, almost free, so long as the store does not grow."""
+_BFS_SHARE = 1 / 16  # of a component
 _AT_ONCE = 2**12  # vertices
 _ROW_COST = 0.4
 """What a query pays for a byte of row, which it only scans, against a byte of table, which it merges."""
@@ -57,7 +57,7 @@ def choose_rows(
     width: int,
     sample: Sampled,
     *,
-    by_waves: bool = False,
+    by_multi_bfs: bool = False,
     paths: bool = False,
 ) -> Rows:
     """Rows of the length that makes the sampled labels cheapest to read. A small component's are shorter."""
@@ -79,10 +79,10 @@ def choose_rows(
         )
 
     longest, most = min(_lengths(_LINES, width), key=cost), np.sqrt(sizes)
-    if by_waves:
+    if by_multi_bfs:
         usual = min(longest, int(most.max()))
-        no_larger = (each for each in _lengths(_SURVEYED_LINES, width) if size(each) <= size(usual))
-        longest, most = min([usual, *no_larger], key=cost), np.maximum(most, _SURVEYED_SHARE * sizes)
+        no_larger = (each for each in _lengths(_BFS_LINES, width) if size(each) <= size(usual))
+        longest, most = min([usual, *no_larger], key=cost), np.maximum(most, _BFS_SHARE * sizes)
     cells = np.minimum(most, longest).astype(np.int32)
     cell = np.where(place < cells[component], place, np.int32(NO_CELL))
     return Rows(component, cell, cells, vertex_keys(graph.forward))
@@ -144,12 +144,12 @@ def row_table(top: Top, width: int) -> RowTable:
     return table
 
 
-def surveyed_table(surveyed: SurveyedRows, vertices: int, width: int) -> RowTable:
-    stride = width * (cells := sum(each.hubs for each in surveyed.surveys))
+def bfs_table(bfs_rows: BfsRows, vertices: int, width: int) -> RowTable:
+    stride = width * (cells := sum(each.hubs for each in bfs_rows.batches))
     buffer = np.empty(vertices * stride + 2 * SLACK, np.uint8)
     rows = buffer[SLACK:-SLACK].reshape(vertices, stride)
     for start in range(0, vertices, _AT_ONCE):
-        rows[start : start + _AT_ONCE] = surveyed.stored(range(start, min(start + _AT_ONCE, vertices)), width)
+        rows[start : start + _AT_ONCE] = bfs_rows.stored(range(start, min(start + _AT_ONCE, vertices)), width)
     return RowTable(stride, cells, width, buffer, np.empty((vertices, 0)))
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from howfar.graph.graph import Graph
 from howfar.index.bunches.packing import Rows
-from howfar.index.hub_labels.allowance import Allowance
-from howfar.index.hub_labels.forecast import foresee
+from howfar.index.hub_labels.forecast import forecast_labels
 from howfar.index.hub_labels.labels import Labels, grow_labels
 from howfar.index.hub_labels.order import is_small_world
 from howfar.index.hub_labels.rows import Top
+from howfar.index.hub_labels.size_limit import SizeLimit
 from howfar.index.hub_labels.sizes import Sizes, ordering_memory
 from howfar.tasks.context import BuildContext, OverBudget
 from howfar_model.options import BuildOptions
@@ -29,26 +29,26 @@ class Searched(NamedTuple):
 
 
 def search_labels(
-    graph: Graph, options: BuildOptions, context: BuildContext, allowance: Allowance, *, is_core: bool
+    graph: Graph, options: BuildOptions, context: BuildContext, size_limit: SizeLimit, *, is_core: bool
 ) -> Searched:
     if not is_small_world(graph):
         context.admit(WHAT, graph, memory=ordering_memory(graph, context.threads))
     context.progress("ordering the vertices")
-    forecast = foresee(graph, options, is_core, context)
-    sizes = Sizes(graph, forecast.rows, forecast.width, options.paths, forecast.by_waves)
+    forecast = forecast_labels(graph, options, is_core, context)
+    sizes = Sizes(graph, forecast.rows, forecast.width, options.paths, forecast.by_multi_bfs)
 
     def check(keys: int) -> None:
-        if allowance.is_passed_by(sizes.least(keys)):
+        if size_limit.is_passed_by(sizes.least(keys)):
             raise OverBudget
         if keys > forecast.keys:
             context.admit(WHAT, graph, memory=sizes.memory(keys, context.threads))
 
-    if allowance.is_passed_by(sizes.least(_CLEAR_MARGIN * forecast.keys)):
-        if not allowance.is_passed_by(sizes.least(forecast.fewest_keys / _CLEAR_MARGIN)):
+    if size_limit.is_passed_by(sizes.least(_CLEAR_MARGIN * forecast.keys)):
+        if not size_limit.is_passed_by(sizes.least(forecast.fewest_keys / _CLEAR_MARGIN)):
             forecast = forecast.sharpened(context)
-        if allowance.is_passed_by(sizes.least(forecast.fewest_keys)):
-            raise OverBudget(int(allowance.store(sizes.expected(forecast.keys)).total))
-    store = int(allowance.store(sizes.least(forecast.fewest_keys)).total)
+        if size_limit.is_passed_by(sizes.least(forecast.fewest_keys)):
+            raise OverBudget(int(size_limit.store(sizes.expected(forecast.keys)).total))
+    store = int(size_limit.store(sizes.least(forecast.fewest_keys)).total)
     memory = sizes.memory(forecast.keys, context.threads)
     context.admit(WHAT, graph, store=store, memory=memory)
     notes = (f"Hubs are ranked by {forecast.order.name}.",)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from howfar.graph.graph import Graph
+from howfar.graph.multi_bfs import MULTI_BFS_BYTES
 from howfar.graph.searches import directions
-from howfar.graph.waves import WAVE_BYTES
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.packing import ENTRY, Rows, estimate_bytes, estimate_hop_bytes
-from howfar.index.hub_labels.allowance import Bytes
+from howfar.index.hub_labels.size_limit import Bytes
 from howfar.index.hub_labels.tables import MEMBER
 from howfar.kernels.memory import LINE
 
@@ -15,7 +15,7 @@ THREAD_BYTES = 96 * 2**20
 """The most that a piece takes while it is contracted, or a shard while it is written."""
 _LARGEST_BATCH = 0.2  # of all the keys
 _THREAD_BYTES_A_VERTEX = 72
-_SURVEYED_CELL_BYTES = 1.5
+_BFS_CELL_BYTES = 1.5
 _TREE_BYTES = 100 * 2**20
 _USUAL_LABEL_BYTES = 2500
 
@@ -38,14 +38,14 @@ def ordering_memory(graph: Graph, threads: int) -> int:
 
 
 class Sizes:
-    def __init__(self, graph: Graph, rows: Rows, width: int, paths: bool, by_waves: bool) -> None:
+    def __init__(self, graph: Graph, rows: Rows, width: int, paths: bool, by_multi_bfs: bool) -> None:
         sides = len(directions(graph))
         self._vertices, self._labels = graph.vertices, sides * graph.vertices
         self._arcs = sides * len(graph.forward.head)
         self._shape = shape_for(width, 0, int(rows.cells.max()))
         self._paths, self._secondary = paths, graph.secondary is not None
-        self._cell_bytes = _SURVEYED_CELL_BYTES if by_waves else 8 + 4 + 16 * self._secondary
-        self._thread_bytes = self._vertices * (_THREAD_BYTES_A_VERTEX + by_waves * WAVE_BYTES)
+        self._cell_bytes = _BFS_CELL_BYTES if by_multi_bfs else 8 + 4 + 16 * self._secondary
+        self._thread_bytes = self._vertices * (_THREAD_BYTES_A_VERTEX + by_multi_bfs * MULTI_BFS_BYTES)
         self._secondary_bytes = width if graph.measures else 0
         self.cells = sides * int(rows.cells[rows.component].sum())
 

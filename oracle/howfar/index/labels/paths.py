@@ -27,12 +27,11 @@ from howfar.index.bunches.walks import (
     start_leg,
     walk,
 )
-from howfar.index.compact_labels.climbs import climb, cross_core, without_loops
 from howfar.index.compact_labels.layout import hub_at, label_of
+from howfar.index.compact_labels.shortcuts import climb, cross_core, without_loops
 from howfar.index.labels.best_route import Choice, Ends, best_route, bind_ends
 from howfar.kernels.borrowing import borrowed
-from howfar.kernels.brief import entry_point
-from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.jit import entry_point, inlined, kernel
 from howfar.kernels.memory import address_of
 from howfar.records.column import Column, record_at
 from howfar.records.view import HOPS, LANDMARKS, RUNS, View, in_core

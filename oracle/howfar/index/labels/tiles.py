@@ -24,7 +24,7 @@ from howfar.index.labels.merged import Merged, is_unknown
 from howfar.index.strategy import Distances
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.strips import STRIP, TERM, least_distances, least_secondaries
+from howfar.kernels.min_plus import STRIP, TERM, least_distances, least_secondaries
 
 _DENSE_SHARE = 1 / 12
 """A bucket with this share of the ends is quicker to scan as a whole row."""

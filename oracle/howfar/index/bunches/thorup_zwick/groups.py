@@ -1,4 +1,4 @@
-"""From surveys to the records of index/bunches/landmarks.py."""
+"""From the distances to hubs to the records of index/bunches/landmarks.py."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.graph.surveys import Plane, Survey
+from howfar.index.bunches.hub_distances import HubDistances, Plane
 from howfar.index.bunches.landmarks import GROUP_BYTES, LARGEST_BASE
 from howfar.index.bunches.spill import SpilledRows
 from howfar.kernels.bitsets import Bitsets
@@ -23,7 +23,7 @@ _AT_ONCE = 2**12  # vertices
 
 
 class Groups(NamedTuple):
-    """The groups of one survey, by vertex."""
+    """The groups of one batch of hubs, by vertex."""
 
     close: Plane
     even: Plane
@@ -31,15 +31,15 @@ class Groups(NamedTuple):
     choices: Plane
 
 
-def groups_of(survey: Survey, folder: Path) -> Groups:
+def groups_of(batch: HubDistances, folder: Path) -> Groups:
     """Spilled to a folder."""
-    close = survey.reached[:]  # each word is read before it is written over
+    close = batch.reached[:]  # each word is read before it is written over
     even, bases = np.empty_like(close), np.empty(close.shape, np.uint8)
     for start in range(0, len(close), _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
-        planes = np.stack([plane[part].ravel() for plane in survey.planes], axis=1)
+        planes = np.stack([plane[part].ravel() for plane in batch.planes], axis=1)
         _encode(planes, close[part].ravel(), even[part].ravel(), bases[part].ravel())
-    return Groups._make(SpilledRows.of(each, folder) for each in (close, even, bases, survey.choices[:]))
+    return Groups._make(SpilledRows.of(each, folder) for each in (close, even, bases, batch.choices[:]))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Spending spare bytes on landmarks: more vertices, known to all, for `tightest` to route through.
+"""Landmarks: more vertices, known to all, for `tightest` to route through.
 
 They are the next in the ranking after the top level. No pivot names one, so the bunches, their guarantee and
 the answers of the paper's searches are what they are without.
@@ -17,14 +17,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.multi_bfs import suits_multi_bfs
 from howfar.graph.searches import grow_tree, has_equal_weights
-from howfar.graph.waves import suits_waves
 from howfar.index.bunches.hops import EDGE
+from howfar.index.bunches.hub_distances import HubSearch
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.landmarks import GROUP, GROUP_BYTES
 from howfar.index.bunches.packing import ENTRY, NO_CELL
 from howfar.index.bunches.spill import Run, Spill, write_run
-from howfar.index.bunches.surveying import Surveyor
 from howfar.index.bunches.thorup_zwick.clusters import RUN_ENTRIES
 from howfar.index.bunches.thorup_zwick.groups import GroupPacker, groups_of
 from howfar.index.bunches.thorup_zwick.plan import GrownBunches, plan_of
@@ -40,17 +40,17 @@ _MORE_PADDING = 8  # bytes a record, in case
 _WHAT, _STAGE = "an oracle with landmarks", "searching from the landmarks"
 
 
-class Price(NamedTuple):
-    """In bytes. Landmarks are bought in lots."""
+class LandmarkCost(NamedTuple):
+    """In bytes. Landmarks are added a group at a time."""
 
     fixed: float
-    of_a_lot: float
-    lot: int
+    group_bytes: float
+    group_size: int
     most: int
 
     def landmarks(self, spare: float) -> int:
-        lots = min((spare - self.fixed) / self.of_a_lot, math.ceil(self.most / self.lot))
-        return max(int(lots), 0) * self.lot
+        groups = min((spare - self.fixed) / self.group_bytes, math.ceil(self.most / self.group_size))
+        return max(int(groups), 0) * self.group_size
 
 
 class Landmarks(Protocol):
@@ -58,8 +58,8 @@ class Landmarks(Protocol):
         """The bunches, with no more than the landmarks that were found."""
 
 
-class Shop:
-    """Landmarks for some bunches: in two bits where waves suit the graph, and else as more cells."""
+class LandmarkFinder:
+    """Landmarks for some bunches: in two bits if a multi-source BFS suits the graph, else as more cells."""
 
     def __init__(self, graph: Graph, bunches: GrownBunches) -> None:
         self._graph, self._bunches, self._paths = graph, bunches, bunches.packer.arcs is not None
@@ -67,18 +67,18 @@ class Shop:
         self._served_components = sizes >= _SMALLEST_SHARE * sizes.max()
         self._served = self._served_components[graph.component]
         self._candidates = (sizes - bunches.packer.rows.cells)[self._served_components]
-        self._in_groups = bunches.surveyed is not None or suits_waves(graph)
+        self._in_groups = bunches.bfs_rows is not None or suits_multi_bfs(graph)
 
-    def price(self, with_hops: bool) -> Price:
+    def cost(self, with_hops: bool) -> LandmarkCost:
         served = int(self._served.sum())
         if not self._in_groups:
             fixed = served * (_MORE_PADDING + with_hops * EDGE / 2)  # new next hops name a few more edges
             cell = self._bunches.packer.shape.width + with_hops
-            return Price(fixed, served * cell, 1, int(self._candidates.min()))
+            return LandmarkCost(fixed, served * cell, 1, int(self._candidates.min()))
         degree = np.diff(self._graph.forward.first)[self._served]
         fixed = 4 * self._graph.vertices + with_hops * (8 * served + 4 * int(degree.sum()))
         group = GROUP_BYTES * served + with_hops * 8 * int(np.frexp(degree)[1].sum())
-        return Price(fixed, group, GROUP, int(self._candidates.max()))
+        return LandmarkCost(fixed, group, GROUP, int(self._candidates.max()))
 
     def find(self, count: int, context: BuildContext) -> Landmarks:
         place = self._bunches.rank - self._bunches.packer.rows.cells[self._graph.component]
@@ -87,13 +87,13 @@ class Shop:
         return find(place, count, context.holding(self._bunches.held))
 
     def _find_groups(self, place: NDArray[np.int32], count: int, context: BuildContext) -> Landmarks:
-        graph, size = self._graph, int(count / GROUP * self.price(self._paths).of_a_lot)
-        surveyor = Surveyor.of(graph.forward, graph.forward, self._paths)
-        context.admit(_WHAT, graph, memory=surveyor.thread_bytes, spill=2 * size)
+        graph, size = self._graph, int(count / GROUP * self.cost(self._paths).group_bytes)
+        hub_search = HubSearch.of(graph.forward, graph.forward, self._paths)
+        context.admit(_WHAT, graph, memory=hub_search.thread_bytes, spill=2 * size)
         keep = partial(groups_of, folder=context.new_folder())
-        found = surveyor.survey_all(_STAGE, place, keep, graph, context)
+        found = hub_search.search_all(_STAGE, place, keep, graph, context)
         return _Groups(
-            self._bunches, GroupPacker(found, self._served, graph.forward, surveyor.choice_starts, 0)
+            self._bunches, GroupPacker(found, self._served, graph.forward, hub_search.choice_starts, 0)
         )
 
     def _find_cells(self, place: NDArray[np.int32], count: int, context: BuildContext) -> Landmarks:

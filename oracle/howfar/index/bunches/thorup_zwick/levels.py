@@ -2,8 +2,8 @@
 
 Every component has a hierarchy of its own, sized for itself: of its c vertices, A_i holds the c^(1 - i/k)
 that rank first. The stretch bound holds for any ranking, so it is drawn with a bias to high degrees, which
-lie on more shortest paths, and a few crossroads go first. Where the degrees have a long tail, as in social
-graphs, it goes by degree alone. Only the size bound needs a uniform draw.
+lie on more shortest paths, and a few of high betweenness go first. Where the degrees have a long tail, as in
+social graphs, it goes by degree alone. Only the size bound needs a uniform draw.
 """
 
 from __future__ import annotations
@@ -19,13 +19,13 @@ from howfar.graph.heap import new_heap, pop, prefetch_arcs, push
 from howfar.graph.searches import as_int, dequeue, enqueue, has_equal_weights
 from howfar.index.bunches.keys import vertex_keys
 from howfar.index.bunches.packing import NO_CELL, Pivots, Rows
-from howfar.index.bunches.thorup_zwick.crossroads import crossroads
+from howfar.index.bunches.thorup_zwick.betweenness import most_between
 from howfar.kernels.jit import kernel
 
 OUTSIDE = -1
 UNIFORM, BIASED, BY_DEGREE = 0.0, 2.0, math.inf
 """The power of its degree in a vertex's chance to rank early."""
-_MOST_CROSSROADS = 8
+_MOST_BY_BETWEENNESS = 8
 _LONG_TAIL = 4  # times the mean degree
 _SAMPLE = range(8, 65)  # how many bunches are counted to predict the size of all
 
@@ -84,7 +84,7 @@ def draw(
         # The places that the top level has beyond the paper's count, in the largest component.
         spare = level_sizes(sizes, levels - 1, levels).max() - math.ceil(sizes.max() ** (1 / levels))
         members = np.flatnonzero(component == sizes.argmax())
-        lots[crossroads(arcs, members, min(max(spare, 0), _MOST_CROSSROADS), rng)] = -1
+        lots[most_between(arcs, members, min(max(spare, 0), _MOST_BY_BETWEENNESS), rng)] = -1
     rank = _ranks(np.argsort(lots, kind="stable"), component, len(sizes))
     level = np.where(component < 0, OUTSIDE, 0).astype(np.int8)
     for i in range(1, levels):

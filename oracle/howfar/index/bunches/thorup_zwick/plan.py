@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
+from howfar.graph.multi_bfs import suits_multi_bfs
 from howfar.graph.searches import grow_tree, has_equal_weights
-from howfar.graph.waves import suits_waves
+from howfar.index.bunches.hub_distances import BfsRows, HubSearch
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.packing import ENTRY, NO_ROWS, Entries, Packer, estimate_bytes, estimate_hop_bytes
 from howfar.index.bunches.spill import Spill
-from howfar.index.bunches.surveying import SurveyedRows, Surveyor
 from howfar.index.bunches.thorup_zwick.clusters import ClusterTask, shares
 from howfar.index.bunches.thorup_zwick.levels import (
     BIASED,
@@ -40,7 +40,7 @@ from howfar_model.options import BuildOptions
 
 _BIASED_DRAWS = 2
 _MOST_OVER_EXPECTED = 2
-_SURVEYED_BYTES = 2  # of a cell and its next hop, on the high side
+_BFS_BYTES = 2  # of a cell and its next hop, on the high side
 
 
 class Forecast(NamedTuple):
@@ -62,7 +62,7 @@ class GrownBunches:
     estimated_bytes: int
     entries: int
     rank: NDArray[np.int32]
-    surveyed: SurveyedRows | None
+    bfs_rows: BfsRows | None
     """The rows, unless they are among the spilled entries."""
 
     @property
@@ -73,7 +73,7 @@ class GrownBunches:
         return self.pack_entries(vertices, self.spill.read(vertices))
 
     def pack_entries(self, vertices: range, entries: Entries) -> dict[str, Packed]:
-        whole = self.surveyed.block(vertices, self.packer.shape.width) if self.surveyed else NO_ROWS
+        whole = self.bfs_rows.block(vertices, self.packer.shape.width) if self.bfs_rows else NO_ROWS
         bunches, hops = self.packer.pack(vertices, entries, whole)
         return {BUNCHES: bunches} if hops is None else {BUNCHES: bunches, HOPS: hops}
 
@@ -146,36 +146,38 @@ def grow_bunches(
     With `arcs` and their `component`s, the distances are those of that subgraph, and vertices with a
     negative component are only passed through.
     """
-    by_waves = arcs is None and component is None and suits_waves(graph)
+    by_multi_bfs = arcs is None and component is None and suits_multi_bfs(graph)
     arcs = graph.forward if arcs is None else arcs
     component = graph.component if component is None else component
     what, vertices = f"an oracle with k = {levels}", graph.vertices
     per_thread = bytes_per_thread(vertices)
     held = _held_bytes(vertices, levels)
     context.admit(what, graph, memory=held + context.threads * per_thread)
-    surveyor = Surveyor.of(arcs, arcs, options.paths) if by_waves else None
-    if surveyor and held + surveyor.thread_bytes > context.spare_memory(graph):
-        surveyor = None  # one search at a time finds the same distances
+    hub_search = HubSearch.of(arcs, arcs, options.paths) if by_multi_bfs else None
+    if hub_search and held + hub_search.thread_bytes > context.spare_memory(graph):
+        hub_search = None  # one search at a time finds the same distances
     context.progress("choosing levels")
     bound = _MOST_OVER_EXPECTED * expected_entries(component_sizes(component), levels)
     for forecast in forecasts(arcs, component, graph.integral, levels, options.seed):
         hierarchy, entry_bytes = forecast.hierarchy, int(forecast.entries * ENTRY.itemsize)
-        cells = int(hierarchy.rows.cells[component].sum()) if surveyor else 0
-        spill_bytes = entry_bytes - cells * (ENTRY.itemsize - _SURVEYED_BYTES)
+        cells = int(hierarchy.rows.cells[component].sum()) if hub_search else 0
+        spill_bytes = entry_bytes - cells * (ENTRY.itemsize - _BFS_BYTES)
         store_bytes = forecast.bunch_bytes + forecast.hop_bytes * options.paths
         context.admit(what, graph, store=store_bytes, spill=spill_bytes)
         bits = choose_block_bits(vertices, entry_bytes) if block_bits is None else block_bits
         folder = context.new_folder()
         task = ClusterTask(arcs, hierarchy, folder, bits)
         runs = context.map(
-            "growing clusters", task, shares(hierarchy, forecast.entries, levels - bool(surveyor))
+            "growing clusters", task, shares(hierarchy, forecast.entries, levels - bool(hub_search))
         )
         spill = Spill(folder, list(itertools.chain(*runs)), bits)
         if cells + spill.entries <= bound:
             break
         shutil.rmtree(folder)
-    surveyed = surveyor.rows(hierarchy.rows.cell, graph, context.holding(held), folder) if surveyor else None
-    farthest = max(spill.farthest, surveyed.farthest if surveyed else 0)
+    bfs_rows = (
+        hub_search.rows(hierarchy.rows.cell, graph, context.holding(held), folder) if hub_search else None
+    )
+    farthest = max(spill.farthest, bfs_rows.farthest if bfs_rows else 0)
     shape = shape_for(distance_width(graph, farthest), levels, int(hierarchy.rows.cells.max()))
     packer = Packer(shape, hierarchy.rows, hierarchy.pivots, arcs if options.paths else None)
-    return GrownBunches(packer, spill, bits, store_bytes, cells + spill.entries, hierarchy.rank, surveyed)
+    return GrownBunches(packer, spill, bits, store_bytes, cells + spill.entries, hierarchy.rank, bfs_rows)

@@ -115,8 +115,8 @@ def _contract(
             pool, middle = lists.pool, as_int(vertices.vertex[vertex])
             for shortcut in range(needed):
                 one, other = pool[scratch.shortcuts[shortcut, 0]], pool[scratch.shortcuts[shortcut, 1]]
-                _link(lists, span_of(lists, as_int(one.head), OUT), one, other, middle, ties)
-                _link(lists, span_of(lists, as_int(other.head), IN), other, one, middle, ties)
+                _add_shortcut(lists, span_of(lists, as_int(one.head), OUT), one, other, middle, ties)
+                _add_shortcut(lists, span_of(lists, as_int(other.head), IN), other, one, middle, ties)
             order[count] = vertex
             count += 1
     return count
@@ -270,7 +270,7 @@ def _remove(lists: Lists, vertices: Vertices, vertex: int) -> None:
 
 
 @inlined
-def _link(lists: Lists, span: Any, one: Any, other: Any, middle: int, ties: Ties) -> None:
+def _add_shortcut(lists: Lists, span: Any, one: Any, other: Any, middle: int, ties: Ties) -> None:
     """Put a shortcut to the head of `other` into a list, unless that has as good an edge."""
     weight, secondary, found = one.weight + other.weight, one.secondary + other.secondary, -1
     if span.size <= CROWDED:

@@ -1,6 +1,6 @@
 """Cutting a graph into pieces that are contracted apart, each by a task of its own.
 
-One end of each link between two pieces is *frozen*: it stays for this round, and both pieces see it.
+One end of each shortcut between two pieces is *frozen*: it stays for this round, and both pieces see it.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties
 from howfar.index.hub_labels.hierarchy.contraction import HEADROOM, Vertices, contract_piece
-from howfar.index.hub_labels.hierarchy.links import Links, hops_of, middle_of, row_of, secondary_of
 from howfar.index.hub_labels.hierarchy.lists import (
     EDGE,
     IN,
@@ -27,20 +26,21 @@ from howfar.index.hub_labels.hierarchy.lists import (
     span_of,
 )
 from howfar.index.hub_labels.hierarchy.numbering import Numbering, new_numbering, number_of
+from howfar.index.hub_labels.hierarchy.shortcuts import Shortcuts, hops_of, middle_of, row_of, secondary_of
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.checkpoints import checkpoint
 from howfar.kernels.jit import inlined, kernel
 
 _POOL = 48
-"""Places in a piece's pool for each link. Those that are never used cost no memory."""
+"""Places in a piece's pool for each shortcut. Those that are never used cost no memory."""
 _UNCLAIMED = -1
 
 
 class Overlay(NamedTuple):
     """What is left of a graph. Heads are numbered within it, and middles as in the graph."""
 
-    forward: Links
-    backward: Links
+    forward: Shortcuts
+    backward: Shortcuts
     directed: int
     vertex: NDArray[np.int32]
     depth: NDArray[np.int32]
@@ -60,10 +60,10 @@ class Contracted(NamedTuple):
     """What became of a piece. Vertices and heads are numbered as in the overlay graph."""
 
     order: NDArray[np.int32]
-    upward: list[Links]
-    """For each side, a row for each vertex of `order`: its links at the time."""
+    upward: list[Shortcuts]
+    """For each side, a row for each vertex of `order`: its shortcuts at the time."""
     left: NDArray[np.int32]
-    links: Links
+    shortcuts: Shortcuts
     """A row for each vertex of `left`."""
     depth: NDArray[np.int32]
     mass: NDArray[np.float64]
@@ -104,9 +104,9 @@ def _grow_pieces(overlay: Overlay, cut: Cut) -> None:
 
 
 @inlined
-def _claim(links: Links, vertex: int, cut: Cut, count: int, full: int) -> int:
-    for link in row_of(links, vertex):
-        head = np.uint32(links.head[link])
+def _claim(shortcuts: Shortcuts, vertex: int, cut: Cut, count: int, full: int) -> int:
+    for shortcut in row_of(shortcuts, vertex):
+        head = np.uint32(shortcuts.head[shortcut])
         if cut.piece[head] == _UNCLAIMED and count < full:
             cut.members[count], cut.piece[head] = head, cut.piece[vertex]
             count += 1
@@ -115,12 +115,12 @@ def _claim(links: Links, vertex: int, cut: Cut, count: int, full: int) -> int:
 
 @kernel
 def _freeze(overlay: Overlay, cut: Cut) -> None:
-    """The end with more links, which is the less likely to be contracted anyway."""
+    """The end with more shortcuts, which is the less likely to be contracted anyway."""
     overlay, cut = borrowed((overlay, cut))
-    links, frozen = overlay.forward, cut.frozen
+    shortcuts, frozen = overlay.forward, cut.frozen
     for tail in range(len(frozen)):
-        for link in row_of(links, tail):
-            head = as_int(links.head[link])
+        for shortcut in row_of(shortcuts, tail):
+            head = as_int(shortcuts.head[shortcut])
             if cut.piece[head] != cut.piece[tail] and not (frozen[tail] or frozen[head]):
                 frozen[tail if _degree(overlay, tail) >= _degree(overlay, head) else head] = True
 
@@ -145,11 +145,11 @@ class PieceTask:
         overlay, cut = self.overlay, self.cut
         own = cut.members[piece * cut.size : (piece + 1) * cut.size]
         sides = (overlay.forward, overlay.backward)[: 1 + overlay.directed]
-        links = sum(int((side.first[own + 1] - side.first[own]).sum()) for side in sides)
-        numbering = new_numbering(len(own) + links)
+        shortcuts = sum(int((side.first[own + 1] - side.first[own]).sum()) for side in sides)
+        numbering = new_numbering(len(own) + shortcuts)
         lists = Lists(
             np.zeros(2 * len(numbering.vertex), SPAN),
-            np.empty(_POOL * (links + len(own)) + 2 * HEADROOM, EDGE),
+            np.empty(_POOL * (shortcuts + len(own)) + 2 * HEADROOM, EDGE),
             np.zeros(1, np.int64),
             overlay.directed,
         )
@@ -163,62 +163,68 @@ class PieceTask:
         order = contract_piece(lists, vertices, most, self.growth, self.ties)
 
         is_left = np.ones(len(members), bool)
-        upward = [self._links(lists, order, side, members, is_left, self.paths) for side in range(len(sides))]
+        upward = [
+            self._shortcuts(lists, order, side, members, is_left, self.paths) for side in range(len(sides))
+        ]
         is_left[order] = False
         is_left[len(own) :] = cut.frozen[members[len(own) :]]
         left = np.flatnonzero(is_left).astype(np.int32)
-        rest = self._links(lists, left, OUT, members, is_left, shortcuts=True)
+        rest = self._shortcuts(lists, left, OUT, members, is_left, with_hops=True)
         return Contracted(
             members[order], upward, members[left], rest, vertices.depth[left], vertices.mass[left]
         )
 
-    def _links(
+    def _shortcuts(
         self,
         lists: Lists,
         rows: NDArray[np.int32],
         side: int,
         members: NDArray[np.int32],
         wanted: NDArray[np.bool_],
-        shortcuts: bool,
-    ) -> Links:
+        with_hops: bool,
+    ) -> Shortcuts:
         room = int(lists.spans["size"][2 * rows + side].sum())
-        links = Links(
+        shortcuts = Shortcuts(
             np.zeros(len(rows) + 1, np.int64),
             np.empty(room, np.int32),
             np.empty(room),
             np.empty(room * self.secondary),
             np.empty(room * self.paths, np.int32),
-            np.empty(room * shortcuts, np.int32),
+            np.empty(room * with_hops, np.int32),
         )
-        _unload(lists, rows, side, members, wanted, links)
-        return Links._make([links.first, *(array[: links.first[-1]] for array in links[1:])])
+        _unload(lists, rows, side, members, wanted, shortcuts)
+        return Shortcuts._make([shortcuts.first, *(array[: shortcuts.first[-1]] for array in shortcuts[1:])])
 
 
 @kernel
 def _load(
     overlay: Overlay, frozen: NDArray[np.bool_], own: NDArray[np.int32], numbering: Numbering, lists: Lists
 ) -> None:
-    """A piece's own vertices get the first numbers. A link to another piece's free vertex is that piece's."""
+    """A piece's own vertices come first. A shortcut to another piece's free vertex is that piece's."""
     overlay, numbering, lists = borrowed((overlay, numbering, lists))
     for vertex in own:
         number_of(numbering, as_int(vertex))
     for tail in range(len(own)):
         for side in range(1 + overlay.directed):
-            links = overlay.backward if side == IN else overlay.forward
-            span, row = span_of(lists, tail, side), row_of(links, as_int(own[tail]))
+            shortcuts = overlay.backward if side == IN else overlay.forward
+            span, row = span_of(lists, tail, side), row_of(shortcuts, as_int(own[tail]))
             reserve(lists, span, as_int(len(row)) + 1)
-            for link in row:
-                head = number_of(numbering, as_int(links.head[link]))
-                if head < len(own) or frozen[links.head[link]]:
-                    _set(extend(lists, span), head, links, link)
+            for shortcut in row:
+                head = number_of(numbering, as_int(shortcuts.head[shortcut]))
+                if head < len(own) or frozen[shortcuts.head[shortcut]]:
+                    _set(extend(lists, span), head, shortcuts, shortcut)
                     if head >= len(own):
-                        _set(extend(lists, span_of(lists, head, 1 - side)), tail, links, link)
+                        _set(extend(lists, span_of(lists, head, 1 - side)), tail, shortcuts, shortcut)
 
 
 @inlined
-def _set(edge: np.void, head: int, links: Links, link: int) -> None:
-    edge["head"], edge["weight"], edge["secondary"] = head, links.weight[link], secondary_of(links, link)
-    edge["middle"], edge["hops"] = middle_of(links, link), hops_of(links, link)
+def _set(edge: np.void, head: int, shortcuts: Shortcuts, shortcut: int) -> None:
+    edge["head"], edge["weight"], edge["secondary"] = (
+        head,
+        shortcuts.weight[shortcut],
+        secondary_of(shortcuts, shortcut),
+    )
+    edge["middle"], edge["hops"] = middle_of(shortcuts, shortcut), hops_of(shortcuts, shortcut)
 
 
 @kernel
@@ -228,20 +234,20 @@ def _unload(
     side: int,
     members: NDArray[np.int32],
     wanted: NDArray[np.bool_],
-    links: Links,
+    shortcuts: Shortcuts,
 ) -> None:
-    lists, links = borrowed((lists, links))
+    lists, shortcuts = borrowed((lists, shortcuts))
     count = 0
     for row in range(len(rows)):
         for place in places(span_of(lists, as_int(rows[row]), side)):
             edge = lists.pool[place]
             if wanted[edge.head]:
-                links.head[count], links.weight[count] = members[edge.head], edge.weight
-                if len(links.secondary):
-                    links.secondary[count] = edge.secondary
-                if len(links.middle):
-                    links.middle[count] = edge.middle
-                if len(links.hops):
-                    links.hops[count] = edge.hops
+                shortcuts.head[count], shortcuts.weight[count] = members[edge.head], edge.weight
+                if len(shortcuts.secondary):
+                    shortcuts.secondary[count] = edge.secondary
+                if len(shortcuts.middle):
+                    shortcuts.middle[count] = edge.middle
+                if len(shortcuts.hops):
+                    shortcuts.hops[count] = edge.hops
                 count += 1
-        links.first[row + 1] = count
+        shortcuts.first[row + 1] = count

@@ -16,8 +16,15 @@ from numpy.typing import NDArray
 from howfar.graph.graph import NO_VERTEX, Graph, Weights, topology_of
 from howfar.graph.searches import as_int, secondaries_of, ties_of
 from howfar.graph.ties import Ties
-from howfar.index.hub_labels.hierarchy.links import NO_INTS, Links, both_ways, joined, row_of, secondary_of
 from howfar.index.hub_labels.hierarchy.pieces import Contracted, Overlay, PieceTask, cut_up
+from howfar.index.hub_labels.hierarchy.shortcuts import (
+    NO_INTS,
+    Shortcuts,
+    both_ways,
+    joined,
+    row_of,
+    secondary_of,
+)
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.checkpoints import checkpoint
 from howfar.kernels.jit import inlined, kernel
@@ -31,25 +38,25 @@ _FEWEST_PIECES = 4
 
 
 class Hierarchy(NamedTuple):
-    """Vertices go by *rank*: first the *fringe*, in the order of its contraction, and then the core."""
+    """Vertices go by *rank*: first the contracted ones, in that order, and then the core."""
 
     vertex: NDArray[np.int32]
     rank: NDArray[np.int32]
-    fringe: int
+    contracted: int
     directed: int
-    links: Links
+    shortcuts: Shortcuts
     """For each side, a row for each rank: to higher ranks, or within the core."""
     ties: Ties
 
     @property
     def bytes(self) -> int:
-        return sum(array.nbytes for array in (self.vertex, self.rank, *self.links))
+        return sum(array.nbytes for array in (self.vertex, self.rank, *self.shortcuts))
 
 
 @inlined
-def links_of(hierarchy: Hierarchy, rank: int, side: int) -> range:
+def shortcuts_of(hierarchy: Hierarchy, rank: int, side: int) -> range:
     """On side 0 they leave the vertex, and on side 1 they arrive."""
-    return row_of(hierarchy.links, (side & hierarchy.directed) * len(hierarchy.rank) + rank)
+    return row_of(hierarchy.shortcuts, (side & hierarchy.directed) * len(hierarchy.rank) + rank)
 
 
 class Reach(NamedTuple):
@@ -84,10 +91,10 @@ def contract(
     growth: float = math.inf,
     paths: bool = False,
 ) -> Contraction:
-    """Until about `core_size` vertices are left, or each would add over `growth` times its links."""
+    """Until about `core_size` vertices are left, or each would add over `growth` times its shortcuts."""
     overlay, ties = _overlay_of(graph), ties_of(graph)
     orders: list[NDArray[np.int32]] = []
-    upward: list[list[Links]] = [[] for _ in range(1 + graph.directed)]
+    upward: list[list[Shortcuts]] = [[] for _ in range(1 + graph.directed)]
     rounds = math.ceil(math.log(core_size / graph.vertices, _LEFT_BY_A_ROUND) - 0.1)
     while True:
         vertices = len(overlay.vertex)
@@ -102,15 +109,17 @@ def contract(
         for result in results:
             checkpoint()
             orders.append(overlay.vertex[result.order])
-            for side, links in zip(upward, result.upward, strict=True):
-                side.append(links._replace(head=overlay.vertex[links.head]))
+            for side, shortcuts in zip(upward, result.upward, strict=True):
+                side.append(shortcuts._replace(head=overlay.vertex[shortcuts.head]))
         results = [result._replace(upward=[]) for result in results]
-        del task, result, links
+        del task, result, shortcuts
         overlay, rounds = _remainder(overlay, results, ties), rounds - 1
         if len(overlay.vertex) > _STALLED * vertices or _STALLED * len(overlay.vertex) <= core_size:
             break
-    for side, links in zip(upward, (overlay.forward, overlay.backward), strict=False):
-        side.append(links._replace(head=overlay.vertex[links.head], hops=links.hops if paths else NO_INTS))
+    for side, shortcuts in zip(upward, (overlay.forward, overlay.backward), strict=False):
+        side.append(
+            shortcuts._replace(head=overlay.vertex[shortcuts.head], hops=shortcuts.hops if paths else NO_INTS)
+        )
     hierarchy = _ranked(np.concatenate([*orders, overlay.vertex]), len(overlay.vertex), upward, ties)
     return Contraction(hierarchy, _core_graph(graph, overlay), overlay.mass)
 
@@ -124,7 +133,7 @@ def _share_done(vertices: int, left: float, core_size: int) -> tuple[int, int]:
 
 def _overlay_of(graph: Graph) -> Overlay:
     sides = zip((graph.forward, graph.backward), secondaries_of(graph), strict=True)
-    forward, backward = (Links(*arcs, secondary, NO_INTS, NO_INTS) for arcs, secondary in sides)
+    forward, backward = (Shortcuts(*arcs, secondary, NO_INTS, NO_INTS) for arcs, secondary in sides)
     vertices = np.arange(graph.vertices, dtype=np.int32)
     depth, mass = np.zeros(graph.vertices, np.int32), np.ones(graph.vertices)
     return Overlay(forward, backward, int(graph.directed), vertices, depth, mass)
@@ -142,23 +151,23 @@ def _remainder(overlay: Overlay, results: list[Contracted], ties: Ties) -> Overl
         left = number[result.left]
         depth[left] = np.maximum(depth[left], result.depth)
         mass[left] += result.mass
-    tails = np.concatenate([np.repeat(number[each.left], np.diff(each.links.first)) for each in results])
-    parts = [each.links._replace(head=number[each.links.head]) for each in results]
+    tails = np.concatenate([np.repeat(number[each.left], np.diff(each.shortcuts.first)) for each in results])
+    parts = [each.shortcuts._replace(head=number[each.shortcuts.head]) for each in results]
     results.clear()
     checkpoint()
     forward, backward = both_ways(tails, joined(parts), count, bool(overlay.directed), ties)
     return Overlay(forward, backward, overlay.directed, overlay.vertex[is_left], depth, mass)
 
 
-def _ranked(vertex: NDArray[np.int32], core: int, upward: Sequence[list[Links]], ties: Ties) -> Hierarchy:
+def _ranked(vertex: NDArray[np.int32], core: int, upward: Sequence[list[Shortcuts]], ties: Ties) -> Hierarchy:
     rank = np.full(len(vertex) + 1, NO_VERTEX, np.int32)  # the last is that of NO_VERTEX
     rank[vertex] = np.arange(len(vertex), dtype=np.int32)
     parts = []
     for side in upward:
         while side:
             checkpoint()
-            links = side.pop(0)
-            parts.append(links._replace(head=rank[links.head], middle=rank[links.middle]))
+            shortcuts = side.pop(0)
+            parts.append(shortcuts._replace(head=rank[shortcuts.head], middle=rank[shortcuts.middle]))
     return Hierarchy(vertex, rank[:-1], len(vertex) - core, len(upward) - 1, joined(parts), ties)
 
 
@@ -180,15 +189,15 @@ def _core_graph(graph: Graph, overlay: Overlay) -> Graph:
 @kernel
 def _reach(hierarchy: Hierarchy) -> tuple[float, float]:
     hierarchy = borrowed(hierarchy)
-    links, distance, secondary = hierarchy.links, 0.0, 0.0
+    shortcuts, distance, secondary = hierarchy.shortcuts, 0.0, 0.0
     longest = np.zeros((len(hierarchy.rank), 2))
     for side in range(1 + hierarchy.directed):
-        for rank in range(hierarchy.fringe - 1, -1, -1):
+        for rank in range(hierarchy.contracted - 1, -1, -1):
             up = up_secondary = 0.0
-            for link in links_of(hierarchy, rank, side):
-                head = as_int(links.head[link])
-                up = max(up, links.weight[link] + longest[head, 0])
-                up_secondary = max(up_secondary, secondary_of(links, link) + longest[head, 1])
+            for shortcut in shortcuts_of(hierarchy, rank, side):
+                head = as_int(shortcuts.head[shortcut])
+                up = max(up, shortcuts.weight[shortcut] + longest[head, 0])
+                up_secondary = max(up_secondary, secondary_of(shortcuts, shortcut) + longest[head, 1])
             longest[rank, 0], longest[rank, 1] = up, up_secondary
             distance, secondary = max(distance, up), max(secondary, up_secondary)
     return distance, secondary

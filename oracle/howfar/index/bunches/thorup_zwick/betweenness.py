@@ -1,4 +1,4 @@
-"""The few vertices that most shortest paths cross, such as a city's bridges.
+"""The few vertices of the highest betweenness, which most shortest paths cross, such as a city's bridges.
 
 An answer through one of them is exact, so they are worth a place in the top level. They lie close together,
 though, and a top level of nothing else would leave the outskirts with huge bunches.
@@ -16,7 +16,7 @@ from howfar.kernels.jit import kernel
 _TREES = 8
 
 
-def crossroads(arcs: Arcs, members: NDArray[np.int64], count: int, rng: np.random.Generator) -> list[int]:
+def most_between(arcs: Arcs, members: NDArray[np.int64], count: int, rng: np.random.Generator) -> list[int]:
     """Greedily, by the paths not yet crossed in a few shortest-path trees from some `members`."""
     equal_weights, trees = has_equal_weights(arcs), []
     for root in rng.choice(members, (_TREES if count else 0, 1)).astype(np.int32):

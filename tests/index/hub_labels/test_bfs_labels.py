@@ -1,4 +1,4 @@
-"""Exact labels of unweighted small worlds, which waves find."""
+"""Exact labels of unweighted small worlds, which multi-source breadth-first searches find."""
 
 from itertools import pairwise
 
@@ -8,7 +8,7 @@ import pytest
 
 import howfar
 from howfar.building import auto
-from howfar.graph import waves
+from howfar.graph import multi_bfs
 from howfar.index.hub_labels import labels
 from howfar.index.hub_labels.forecast import Forecast
 from tests.cases import Case
@@ -31,7 +31,12 @@ def world(directed, tail):
 @pytest.mark.parametrize(
     ("directed", "tail", "key_cost"),
     [(False, 9, 10**6), (False, 150, 0), (True, 9, 0), (True, 150, 10**6)],
-    ids=["all by waves", "wide, then pruned", "directed, then pruned", "directed and wide, all by waves"],
+    ids=[
+        "all by multi-source BFS",
+        "wide, then pruned",
+        "directed, then pruned",
+        "directed and wide, all by multi-source BFS",
+    ],
 )
 def test_distances_and_paths_are_those_of_dijkstra(tmp_path, monkeypatch, directed, tail, key_cost):
     monkeypatch.setattr(labels, "_KEY_COST", key_cost)
@@ -45,7 +50,7 @@ def test_distances_and_paths_are_those_of_dijkstra(tmp_path, monkeypatch, direct
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_waves_find_no_more_than_pruned_searches_do(tmp_path, monkeypatch, directed):
+def test_multi_bfs_finds_no_more_than_pruned_searches_do(tmp_path, monkeypatch, directed):
     case, built = world(directed, 9), []
     for threads, key_cost in ((1, 10**6), (3, -(10**6))):
         monkeypatch.setattr(labels, "_KEY_COST", key_cost)
@@ -72,8 +77,8 @@ def test_the_forecast_is_near_the_labels_that_grow(expander, tmp_path, monkeypat
     assert fewest <= found == pytest.approx(expected, rel=0.15)
 
 
-def test_a_long_thin_graph_gets_no_waves(tmp_path, monkeypatch):
-    monkeypatch.setattr(waves, "_advance", None)
+def test_a_long_thin_graph_gets_no_multi_bfs(tmp_path, monkeypatch):
+    monkeypatch.setattr(multi_bfs, "_advance", None)
     assert howfar.build(list(pairwise(range(600))), tmp_path, k=2).distance(0, 1) in (1, 3)
 
 

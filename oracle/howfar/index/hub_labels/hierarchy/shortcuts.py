@@ -1,4 +1,4 @@
-"""Links: arcs and shortcuts, in compressed rows."""
+"""The shortcuts of a hierarchy, in compressed rows. An arc of the graph is one without a middle vertex."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from howfar.kernels.jit import inlined, kernel
 NO_INTS = np.empty(0, np.int32)
 
 
-class Links(NamedTuple):
+class Shortcuts(NamedTuple):
     """Row r is `first[r]:first[r + 1]`. Each of the last three arrays is empty where nobody needs it."""
 
     first: NDArray[np.int64]
@@ -34,26 +34,26 @@ class Links(NamedTuple):
 
 
 @inlined
-def row_of(links: Links, row: int) -> range:
-    return range(np.uint64(links.first[np.uint64(row)]), np.uint64(links.first[np.uint64(row + 1)]))
+def row_of(shortcuts: Shortcuts, row: int) -> range:
+    return range(np.uint64(shortcuts.first[np.uint64(row)]), np.uint64(shortcuts.first[np.uint64(row + 1)]))
 
 
 @inlined
-def secondary_of(links: Links, link: int) -> float:
-    return float(links.secondary[link]) if len(links.secondary) else 0.0
+def secondary_of(shortcuts: Shortcuts, shortcut: int) -> float:
+    return float(shortcuts.secondary[shortcut]) if len(shortcuts.secondary) else 0.0
 
 
 @inlined
-def middle_of(links: Links, link: int) -> int:
-    return int(np.int64(links.middle[link])) if len(links.middle) else NO_VERTEX
+def middle_of(shortcuts: Shortcuts, shortcut: int) -> int:
+    return int(np.int64(shortcuts.middle[shortcut])) if len(shortcuts.middle) else NO_VERTEX
 
 
 @inlined
-def hops_of(links: Links, link: int) -> int:
-    return int(np.int64(links.hops[link])) if len(links.hops) else 1
+def hops_of(shortcuts: Shortcuts, shortcut: int) -> int:
+    return int(np.int64(shortcuts.hops[shortcut])) if len(shortcuts.hops) else 1
 
 
-def joined(parts: list[Links]) -> Links:
+def joined(parts: list[Shortcuts]) -> Shortcuts:
     """The rows of all the parts, which are given up an array at a time so that little is held twice."""
     fields: list[list[NDArray[Any]]] = [list(field) for field in zip(*parts, strict=True)]
     parts.clear()
@@ -68,24 +68,24 @@ def joined(parts: list[Links]) -> Links:
     while fields:
         checkpoint()
         arrays.append(np.concatenate(fields.pop(0)))
-    return Links(*arrays)
+    return Shortcuts(*arrays)
 
 
 def both_ways(
-    tails: NDArray[np.int32], links: Links, vertices: int, directed: bool, ties: Ties
-) -> tuple[Links, Links]:
-    """The best of parallel links, by tail and then by head, and the same reversed. `first` is not read."""
-    order, _ = _grouped(links.head, np.arange(len(tails)), vertices)
+    tails: NDArray[np.int32], shortcuts: Shortcuts, vertices: int, directed: bool, ties: Ties
+) -> tuple[Shortcuts, Shortcuts]:
+    """The best of parallel shortcuts, by tail and head, and the same reversed. `first` is not read."""
+    order, _ = _grouped(shortcuts.head, np.arange(len(tails)), vertices)
     checkpoint()
     order, first = _grouped(tails, order, vertices)
     checkpoint()
-    order = order[: _keep_best(links, order, first, ties)]
-    forward = _taken(first, links.head, links[2:], order)
+    order = order[: _keep_best(shortcuts, order, first, ties)]
+    forward = _taken(first, shortcuts.head, shortcuts[2:], order)
     if not directed:
         return forward, forward
     checkpoint()
-    order, first = _grouped(links.head, order, vertices)
-    return forward, _taken(first, tails, links[2:], order)
+    order, first = _grouped(shortcuts.head, order, vertices)
+    return forward, _taken(first, tails, shortcuts[2:], order)
 
 
 def _taken(
@@ -93,8 +93,8 @@ def _taken(
     heads: NDArray[np.int32],
     others: Sequence[NDArray[Any]],
     order: NDArray[np.int64],
-) -> Links:
-    return Links(first, *(array.take(order) if len(array) else array for array in (heads, *others)))
+) -> Shortcuts:
+    return Shortcuts(first, *(array.take(order) if len(array) else array for array in (heads, *others)))
 
 
 @kernel
@@ -103,32 +103,32 @@ def _grouped(
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """`order`, stably sorted by key, and where each key starts."""
     first, grouped = np.zeros(count + 2, np.int64), np.empty(len(order), np.int64)
-    for link in order:
-        first[keys[link] + 2] += 1
+    for shortcut in order:
+        first[keys[shortcut] + 2] += 1
     for key in range(count):
         first[key + 2] += first[key + 1]
-    for link in order:
-        grouped[first[keys[link] + 1]] = link
-        first[keys[link] + 1] += 1
+    for shortcut in order:
+        grouped[first[keys[shortcut] + 1]] = shortcut
+        first[keys[shortcut] + 1] += 1
     return grouped, first[:-1]
 
 
 @kernel
-def _keep_best(links: Links, order: NDArray[np.int64], first: NDArray[np.int64], ties: Ties) -> int:
+def _keep_best(shortcuts: Shortcuts, order: NDArray[np.int64], first: NDArray[np.int64], ties: Ties) -> int:
     kept = start = 0
     for tail in range(len(first) - 1):
         for place in range(start, first[tail + 1]):
-            link, last = order[place], order[kept - 1]
-            if kept == first[tail] or links.head[last] != links.head[link]:
-                order[kept] = link
+            shortcut, last = order[place], order[kept - 1]
+            if kept == first[tail] or shortcuts.head[last] != shortcuts.head[shortcut]:
+                order[kept] = shortcut
                 kept += 1
             elif is_better(
-                links.weight[link],
-                secondary_of(links, link),
-                links.weight[last],
-                secondary_of(links, last),
+                shortcuts.weight[shortcut],
+                secondary_of(shortcuts, shortcut),
+                shortcuts.weight[last],
+                secondary_of(shortcuts, last),
                 ties,
             ):
-                order[kept - 1] = link
+                order[kept - 1] = shortcut
         start, first[tail + 1] = first[tail + 1], kept
     return kept

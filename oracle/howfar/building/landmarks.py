@@ -1,4 +1,4 @@
-"""What bunches leave of `auto`'s budget buys landmarks."""
+"""Filling what bunches leave of `auto`'s budget with landmarks."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
-from howfar.index.bunches.thorup_zwick.landmarks import Shop
+from howfar.index.bunches.thorup_zwick.landmarks import LandmarkFinder
 from howfar.index.bunches.thorup_zwick.plan import GrownBunches, plan_of
 from howfar.records.view import BUNCHES
 from howfar.tasks.context import BuildContext, OverBudget
@@ -19,7 +19,7 @@ _KEPT_FOR_SHARDS = 2**18
 _PAGE = 4096
 
 
-def spend_the_rest(
+def add_landmarks(
     plain: Manifest,
     bunches: GrownBunches,
     for_distances: float,
@@ -28,23 +28,23 @@ def spend_the_rest(
     context: BuildContext,
 ) -> Manifest:
     """Write `plain` again, with as many landmarks as fit. Without --max-size, next hops are free."""
-    columns, shop = plain.oracle["columns"], Shop(graph, bunches)
+    columns, finder = plain.oracle["columns"], LandmarkFinder(graph, bunches)
     if options.max_size:
         pages = plain.blocks * (len(columns) + 1)  # each value in a shard may end in a page of its own
         taken = (
             sum(columns.values()) + sum(plain.oracle["common"].values()) + pages * _PAGE + _KEPT_FOR_SHARDS
         )
-        price, spare = shop.price(options.paths), options.max_size - taken
+        cost, spare = finder.cost(options.paths), options.max_size - taken
     else:
-        price, spare = shop.price(False), for_distances - columns[BUNCHES]
-    if not (count := price.landmarks(spare)):
+        cost, spare = finder.cost(False), for_distances - columns[BUNCHES]
+    if not (count := cost.landmarks(spare)):
         return plain
-    landmarks, notes = shop.find(count, context), tuple(plain.oracle["notes"])
+    landmarks, notes = finder.find(count, context), tuple(plain.oracle["notes"])
     while count > 0:
         plan = landmarks.plan(count)
         try:
             return write_generation(replace(plan, notes=notes + plan.notes), graph, options, context)
         except OverBudget as over:
-            count -= price.lot * math.ceil((over.needed - (options.max_size or 0)) / price.of_a_lot)
+            count -= cost.group_size * math.ceil((over.needed - (options.max_size or 0)) / cost.group_bytes)
     as_before = replace(options, shards=plain.shards)
     return write_generation(replace(plan_of(bunches), notes=notes), graph, as_before, context)

@@ -24,7 +24,7 @@ class Bytes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Allowance:
+class SizeLimit:
     """For some labels that stand for a whole store, which is `scale` times as large and has more `beside`."""
 
     limit: Bytes = Bytes(math.inf, math.inf)  # noqa: RUF009

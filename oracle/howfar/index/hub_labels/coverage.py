@@ -22,29 +22,29 @@ class Side(NamedTuple):
     tables: Tables
 
 
-class Spread(NamedTuple):
-    """One label's table, by the rank of its hubs. The distance to any other is inf."""
+class DenseLabel(NamedTuple):
+    """One label's table as an array, by the rank of its hubs. The distance to any other is inf."""
 
     distance: NDArray[np.float64]
     secondary: NDArray[np.float64]
 
 
-def new_spread(ranks: int) -> Spread:
-    return Spread(np.full(ranks, math.inf), np.zeros(ranks))
+def new_dense_label(ranks: int) -> DenseLabel:
+    return DenseLabel(np.full(ranks, math.inf), np.zeros(ranks))
 
 
 @inlined
 def is_covered(
     rows: RowTable,
     own: int,
-    spread: Spread,
+    dense: DenseLabel,
     side: Side,
     vertex: int,
     beyond: tuple[float, float],
     route: tuple[float, float],
     ties: Ties,
 ) -> bool:
-    """Whether a label, of row `own` and a spread table, and that of `vertex` meet in as good a `route`.
+    """Whether a label, of row `own` and a dense table, and that of `vertex` meet in as good a `route`.
 
     That is a distance and a secondary sum, and so is what lies `beyond` the vertex.
     """
@@ -67,14 +67,14 @@ def is_covered(
     first, members, _ = side.tables
     for place in range(np.uint64(first[vertex]), np.uint64(first[vertex + 1])):
         rank = np.uint32(members[place].rank)
-        through = spread.distance[rank] + members[place].distance
+        through = dense.distance[rank] + members[place].distance
         if through <= longest and (
             only_distance
             or not is_better(
                 distance,
                 secondary,
                 through + beyond[0],
-                beyond[1] + spread.secondary[rank] + member_secondary(side.tables, place),
+                beyond[1] + dense.secondary[rank] + member_secondary(side.tables, place),
                 ties,
             )
         ):
