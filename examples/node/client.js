@@ -41,7 +41,7 @@ try {
 
   // Naming the generation keeps the answers consistent, even if the oracle is rebuilt meanwhile.
   const { vertices } = await call("Path", { source, target, generation });
-  const route = [...vertices.strings, ...vertices.ints];
+  const route = vertices ? [...vertices.strings, ...vertices.ints] : []; // Unset if there is no route.
   console.log(`route: ${route.join(", ") || "none"}`);
 
   // A batch is far faster than a call for each pair. 7 and "7" name the same vertex.

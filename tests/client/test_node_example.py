@@ -29,6 +29,12 @@ def test_node_gets_distances_and_a_route_from_the_proto_files_alone(server):
     assert [float(each) for each in to_go.split(",")] == TRUE[vertices, 31].tolist()
 
 
+def test_node_says_so_if_there_is_no_route(server):
+    ran = node(server.address, "ring", IDS[0], IDS[-1])
+    assert ran.returncode == 0, ran.stderr
+    assert "distance: Infinity" in ran.stdout and "route: none" in ran.stdout
+
+
 def test_node_sees_the_status_and_the_cause_of_an_error(server):
     ran = node(server.address, "ring", 0, "Atlantis")
     assert ran.returncode == 1 and "NOT_FOUND" in ran.stderr and "Atlantis" in ran.stderr

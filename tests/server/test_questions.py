@@ -42,6 +42,15 @@ def sums(reply):
     return {measure.name: list(measure.distances) for measure in reply.measures}
 
 
+def test_nearest_without_candidates_ranks_all_vertices_and_with_an_empty_list_none(connection):
+    def nearest(**fields):
+        reply = connection.queries.Nearest(pb.NearestRequest(oracle="line", source="10", **fields))
+        return list(zip(reply.ids.ints, reply.distances, strict=True))
+
+    assert nearest(within=1) == nearest(count=3) == [(10, 0), (9, 1), (11, 1)]
+    assert nearest(within=1, candidates=ids([])) == []
+
+
 def test_a_measure_is_never_answered_in_distances(connection, street):
     ask, both = connection.queries, {"oracle": street, "measures": ["length", "duration"]}
     expected = {"length": about([125, 375]), "duration": about([18, 54])}

@@ -358,7 +358,7 @@ class NearestRequest(_message.Message):
     """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
     @_builtins.property
     def candidates(self) -> _common_pb2.Ids:
-        """The vertices to rank."""
+        """The vertices to rank. If this is not set, they are all vertices."""
 
     def __init__(
         self,

@@ -23,6 +23,7 @@ from howfar_model.errors import HowfarError, InvalidInputError
 from howfar_proto.status import describe, kind_of
 from howfar_server import rpcs
 from howfar_server.web import proto_json
+from howfar_server.web.compression import is_gzip, plain_body, unpacked
 from howfar_server.web.exchange import error_of
 from howfar_server.web.messages import JSON, Endpoint, Parts, RefusedError, Reply, Request, http_status, shown
 from howfar_server.worker.gate import Failure, Route
@@ -34,7 +35,7 @@ _PROTO, _FRAMED_JSON, _FRAMED_PROTO = (
 )
 _FRAME = struct.Struct(">BI")
 """Flags, and the length of the message that follows."""
-_LAST_FRAME = 2
+_COMPRESSED, _LAST_FRAME = 1, 2
 
 
 class Connect:
@@ -48,7 +49,7 @@ class Connect:
             method, path = service.methods_by_name[route.rpc], route.path.encode()
             encodings = _Encodings(method, replace(route, rpc=rpcs.of_connect(route.rpc)), max_batch)
             streams = route.takes_stream or route.gives_stream
-            self._posted[path] = encodings.of_stream() if streams else encodings.of_one(_body)
+            self._posted[path] = encodings.of_stream() if streams else encodings.of_one(plain_body)
             if not streams and method.GetOptions().idempotency_level == MethodOptions.NO_SIDE_EFFECTS:
                 self._fetched[path] = encodings.of_one(_message_in_url)
 
@@ -95,7 +96,7 @@ class _Encodings:
 
     def of_stream(self) -> dict[bytes, Endpoint]:
         def framed(kind: bytes, parse: Callable[[bytes], Any], write: Callable[[Any], bytes]) -> Endpoint:
-            route = self._with(lambda request: self._given(map(parse, _unframed(request.body))), write)
+            route = self._with(lambda request: self._given(map(parse, _unframed(request))), write)
             return Endpoint(route, partial(_failed_stream, kind), kind, _framed)
 
         return {
@@ -108,7 +109,7 @@ class _Encodings:
         return replace(self._route, parse=parse, write=write, takes_stream=False)
 
     def _plain(self, request: Request) -> Any:
-        value = self._json(request.body)
+        value = self._json(plain_body(request))
         is_array = self._route.takes_stream and isinstance(value, list)
         return self._given(map(self._read, value if is_array else [value]))
 
@@ -121,10 +122,6 @@ class _Encodings:
         return message
 
 
-def _body(request: Request) -> bytes:
-    return request.body
-
-
 def _parameters(request: Request) -> dict[bytes, bytes]:
     pairs = parse_qsl(request.target.partition(b"?")[2].decode("latin-1"), True, encoding="latin-1")
     return {name.encode("latin-1"): value.encode("latin-1") for name, value in pairs}
@@ -134,27 +131,33 @@ def _message_in_url(request: Request) -> bytes:
     parameters = _parameters(request)
     if (message := parameters.get(b"message")) is None:
         raise InvalidInputError("a call by GET needs its request in the URL, as in ?message={}.")
-    if parameters.get(b"compression", b"identity") != b"identity":
-        raise InvalidInputError("send the message uncompressed.")
-    if parameters.get(b"base64") != b"1":
-        return message
+    if parameters.get(b"base64") == b"1":
+        message = _from_base64(message)
+    return unpacked(message, request.max_message) if is_gzip(parameters.get(b"compression")) else message
+
+
+def _from_base64(message: bytes) -> bytes:
     try:
         return base64.b64decode(message.rstrip(b"=") + b"=" * (-len(message.rstrip(b"=")) % 4), b"-_", True)
     except ValueError:
         raise InvalidInputError("the message in the URL is not valid base64.") from None
 
 
-def _unframed(body: bytes) -> Iterator[bytes]:
-    stop = 0
+def _unframed(request: Request) -> Iterator[bytes]:
+    body, stop, before = plain_body(request), 0, 0
+    known_flags = (0, _COMPRESSED) if is_gzip(request.headers.get(b"connect-content-encoding")) else (0,)
     while stop < len(body):
         flags, size = _FRAME.unpack(body[stop : stop + _FRAME.size].ljust(_FRAME.size, b"\xff"))
         start, stop = stop + _FRAME.size, stop + _FRAME.size + size
-        if flags or stop > len(body):
+        if flags not in known_flags or stop > len(body):
             raise InvalidInputError(
-                "each message of a stream must be whole and uncompressed, after a zero byte and its length "
-                "in four bytes. Without such frames, send it as application/json."
+                "each message of a stream must be whole, after a zero byte and its length in four bytes. "
+                "That byte may be 1 for gzip, if connect-content-encoding says so. "
+                "Without such frames, send it as application/json."
             )
-        yield body[start:stop]
+        message = unpacked(body[start:stop], request.max_message, before) if flags else body[start:stop]
+        before += len(message)
+        yield message
 
 
 def _framed(parts: Parts) -> Parts:

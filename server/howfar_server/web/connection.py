@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import asyncio
 import math
+import socket
+import struct
 from collections import deque
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from http import HTTPStatus
 from time import monotonic
 from typing import Any
 
-from httptools import HttpParserError, HttpParserUpgrade
+from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
 
 from howfar_model.errors import DeadlineError, HowfarError, InvalidInputError, LimitError
@@ -77,18 +80,34 @@ class Connection(HttpToolsProtocol):
         self.on_response_complete()
         return True
 
-    def expect_bare(self, size: int) -> None:
-        """Let so many bytes of the reply go out as they are, with neither a length nor chunks."""
+    def expect_bare(self, size: int, *, is_last: bool) -> None:
+        """Let so many bytes of the reply go out as they are, with neither a length nor chunks.
+
+        Closing ends such a reply. So until its last part, even the worker's death must reset the connection.
+        """
         cycle = self._unanswered[0]
         cycle.chunked_encoding, cycle.expected_content_length = False, size
+        self._reset_on_close(not is_last)
+
+    def cut(self) -> None:
+        """End the connection in a way that no caller takes for the end of a reply."""
+        self._reset_on_close(True)
+        self.transport.abort()
+
+    def _reset_on_close(self, resets: bool) -> None:
+        if self.is_open and (own := self.transport.get_extra_info("socket")):
+            with suppress(OSError):  # the caller has just gone
+                own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", resets, 0))
 
     def dismiss(self, reason: HowfarError) -> None:
         if self.received:
             late = isinstance(reason, DeadlineError)
             self._refuse(RefusedError(HTTPStatus.REQUEST_TIMEOUT if late else http_status(reason), reason))
-        if not self.transport.get_write_buffer_size():
+        if self.transport.get_write_buffer_size():
+            self.cut()
+        else:
             self.transport.close()  # which sends what TLS has to say
-        self.transport.abort()
+            self.transport.abort()
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
@@ -123,7 +142,10 @@ class Connection(HttpToolsProtocol):
         except HttpParserUpgrade as upgrade:
             if self.parser.get_method() == b"CONNECT":
                 raise _malformed("this server is no proxy") from None
-            self._parse(self._head_without_upgrade() + data[upgrade.args[0] :])
+            again = self._head_without_upgrade()
+            self.parser = HttpRequestParser(self)  # after `Connection: close`, the old one reads no more
+            self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # as uvicorn has it
+            self._parse(again + data[upgrade.args[0] :])
         except HttpParserError as error:
             cause = error.__context__
             raise (cause if isinstance(cause, RefusedError) else _malformed(str(error))) from None
@@ -134,7 +156,8 @@ class Connection(HttpToolsProtocol):
     def _head_without_upgrade(self) -> bytes:
         """The parser skips the body of a request that offers HTTP/2, as Java and `curl --http2` do."""
         lines = [b"%b: %b\r\n" % header for header in self.headers if header[0] != b"upgrade"]
-        return b"%b %b HTTP/1.1\r\n%b\r\n" % (self.parser.get_method(), self._target, b"".join(lines))
+        method, version = self.parser.get_method(), self.parser.get_http_version().encode()
+        return b"%b %b HTTP/%b\r\n%b\r\n" % (method, self._target, version, b"".join(lines))
 
     def on_message_begin(self) -> None:
         if len(self._unanswered) >= _MOST_PIPELINED:
@@ -187,7 +210,7 @@ class Connection(HttpToolsProtocol):
         """Closing now would reset a caller that is still sending, before it has read why."""
         ahead = self._unanswered
         if ahead and (self._in_head or self._is_answering or len(ahead) > 1 or ahead[0].response_started):
-            self.transport.abort()  # another reply has its turn
+            self.cut()  # another reply has its turn
         elif self.is_open and not self.transport.is_closing():
             self.transport.write(_written(self._refusal(self._target, refused), [(b"connection", b"close")]))
             self.flow.resume_reading()

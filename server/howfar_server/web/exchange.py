@@ -16,14 +16,15 @@ from howfar_model.errors import (
     DeadlineError,
     HowfarError,
     InvalidInputError,
-    LimitError,
     OverloadedError,
     UnauthenticatedError,
 )
+from howfar_server.web.compression import is_gzip
 from howfar_server.web.connection import Connection
 from howfar_server.web.messages import Endpoint, Parts, RefusedError, Reply, Request, shown
 from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, CallerGoneError, NeedsThread
 from howfar_server.worker.gate import Failure, Gate
+from howfar_server.worker.limits import too_long
 from howfar_server.worker.pools import Pool
 
 Receive = Callable[[], Awaitable[Any]]
@@ -53,13 +54,15 @@ class Exchange:
 
     async def read(self, limit: int) -> None:
         """Fill in the request's body."""
-        headers = self.request.headers
+        headers, self.request.max_message = self.request.headers, limit
         if (timeout := headers.get(b"connect-timeout-ms")) is not None:
             self._deadline = monotonic() + _milliseconds(timeout) / 1000
         if not self._is_read:
-            if (encoding := headers.get(b"content-encoding", b"identity")) != b"identity":
-                cause = f"the body is encoded as {shown(encoding)}. Send it uncompressed."
-                raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, InvalidInputError(cause))
+            try:
+                is_gzip(headers.get(b"content-encoding"))
+            except InvalidInputError as error:
+                self.request.reply_headers[b"accept-encoding"] = b"gzip"
+                raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, error) from None
             body = self._connection.whole_body()
             self._is_read = body is not None and len(body) <= limit
             self.request.body = body if body is not None and self._is_read else await self._gather(limit)
@@ -75,9 +78,7 @@ class Exchange:
                 raise CallerGoneError
             chunks.append(message["body"])
             size, self._is_read = size + len(message["body"]), not message["more_body"]
-        cause = f"the body is longer than {limit:,} bytes, this server's limit."
-        cure = "Split the request, or raise the limit with --max-message."
-        raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, LimitError(f"{cause} {cure}"))
+        raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, too_long("the body", limit))
 
     def try_in_place(self, gate: Gate, endpoint: Endpoint) -> bytes | Failure | None:
         """None if the call needs time."""
@@ -110,12 +111,14 @@ class Exchange:
 
     async def _send_part(self, message: dict[str, Any], bare: bool) -> None:
         if bare:
-            self._connection.expect_bare(len(message.get("body", b"")))
+            self._connection.expect_bare(
+                len(message.get("body", b"")), is_last=not message.get("more_body", True)
+            )
         await self._send(message)
 
     async def _cut(self) -> None:
         """The status has gone out, so only a broken reply can say that the call has failed."""
-        self._connection.transport.abort()
+        self._connection.cut()
         while (await self._receive())["type"] == "http.request":
             pass
 

@@ -12,6 +12,7 @@ import grpc
 from howfar_model.errors import HowfarError
 from howfar_proto.status import kind_of
 from howfar_server.worker.gate import Failure, Route
+from howfar_server.worker.limits import TooLongError
 
 JSON = b"application/json"
 Headers = dict[bytes, bytes]
@@ -40,6 +41,8 @@ class Request:
     headers: Headers
     """By their names in lower case."""
     body: bytes = b""
+    """As it was sent, so perhaps compressed."""
+    max_message: int = 0
     reply_headers: Headers = field(default_factory=dict)
     """For the reply, whichever way the call ends."""
 
@@ -85,6 +88,8 @@ class Api(Protocol):
 
 
 def http_status(error: HowfarError) -> int:
+    if isinstance(error, TooLongError):
+        return HTTPStatus.REQUEST_ENTITY_TOO_LARGE
     return _STATUS_BY_CODE.get(kind_of(error).code, HTTPStatus.INTERNAL_SERVER_ERROR)
 
 

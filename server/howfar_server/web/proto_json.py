@@ -31,6 +31,7 @@ _TYPES_BY_KIND: dict[int, set[type]] = {
     Field.CPPTYPE_DOUBLE: {float, int},
     **{kind: {int} for kind in _WHOLE},
 }
+_SINGLE_IDS = ("source", "target")
 _MOST_CAUSE = 400
 _VALUES_A_PAIR = 4
 _SPARE_VALUES = 10_000
@@ -65,12 +66,28 @@ def reader(descriptor: Descriptor) -> Callable[[Any], Message]:
                 pass
             if not isinstance(value, dict):
                 raise json_format.ParseError("it is not a JSON object")
-            return json_format.ParseDict(value, make())
-        except (json_format.ParseError, OverflowError, TypeError) as error:
+            return json_format.ParseDict(_with_ids_as_text(value), make())
+        except (json_format.ParseError, OverflowError, RecursionError, TypeError) as error:
             cause = " ".join(str(error)[:_MOST_CAUSE].split()).rstrip(".")
             raise InvalidInputError(f"the request is not a valid {descriptor.full_name}: {cause}.") from None
 
     return read
+
+
+def _with_ids_as_text(message: dict[str, Any]) -> dict[str, Any]:
+    """A single id is text, whatever the oracle's ids are. Callers write an integer one as a number."""
+    written = {}
+    for name, value in message.items():
+        if name in _SINGLE_IDS and type(value) is int:
+            value = str(value)
+        elif name in _SINGLE_IDS and type(value) is float:
+            raise json_format.ParseError(f"{name} is no integer of 64 bits. Write the id in quotes")
+        elif name == "strings" and type(value) is list and {int, float} & set(map(type, value)):
+            raise json_format.ParseError(
+                "strings has a number. Write each id in quotes, or list them as ints"
+            )
+        written[name] = _with_ids_as_text(value) if type(value) is dict else value
+    return written
 
 
 @cache

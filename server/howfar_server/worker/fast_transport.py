@@ -24,11 +24,12 @@ import grpc
 
 from howfar_model.errors import InvalidInputError
 from howfar_proto.status import error_of
-from howfar_server import logs
+from howfar_server import counters, logs
 from howfar_server.credentials import OPEN, Rights
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, NeedsThread, take_time
 from howfar_server.worker.gate import Failure, Gate, Route
+from howfar_server.worker.pause import Pause
 from howfar_server.worker.pools import Pool
 from howfar_server.worker.router import authorization_in
 
@@ -47,9 +48,9 @@ _AT_ONCE = 1.0  # a deadline that is long past
 class FastTransport:
     """Takes over those of the routes that have one request. Make it before the server starts."""
 
-    def __init__(self, server: grpc.Server, gate: Gate, routes: Iterable[Route]) -> None:
+    def __init__(self, server: grpc.Server, gate: Gate, routes: Iterable[Route], pause: Pause) -> None:
         self.core: Any = import_module("grpc._cython.cygrpc")
-        self.gate = gate
+        self.gate, self._pause = gate, pause
         self.ready: list[_Exchange] = []
         """The calls whose requests have been read. They wait only while the queue has more to give."""
         self._arrivals = {
@@ -100,7 +101,8 @@ class FastTransport:
             try:
                 if route.pool.is_full():
                     self._answer_ready()  # which frees their places
-                _Exchange(self, route, event).begin(authorization_in(event.invocation_metadata))
+                exchange = _Exchange(self, route, event)
+                self._pause.hold(route.pool, exchange.begin, authorization_in(event.invocation_metadata))
             finally:
                 self._expect(route.path)
 
@@ -132,12 +134,14 @@ class _Exchange:
         if failure := self._gate.refusal(self._route, authorization):
             self._end(failure)
         else:
-            self._call.start_server_batch((self._core.ReceiveMessageOperation(_NO_FLAGS),), self._received)
             self._route.pool.calls.add(self)
+            self._call.start_server_batch((self._core.ReceiveMessageOperation(_NO_FLAGS),), self._received)
 
     def _received(self, event: Event) -> None:
         self._request = request = event.batch_operations[0].message()
         if request is None:
+            if not event.success:  # gRPC has refused it for its size. A caller that hangs up is a success.
+                counters.count_call(self._route.rpc, grpc.StatusCode.RESOURCE_EXHAUSTED.name, None)
             self._end_with(None, grpc.StatusCode.UNIMPLEMENTED, "this RPC takes exactly one message.")
         elif len(request) > MOST_BYTES_IN_PLACE or time.time() >= self._deadline:
             self._move_to_pool(self._answer_slowly)
@@ -254,7 +258,7 @@ def _try_out(address: str) -> None:
     )
     many = replace(one, path="/Trial/Many", handler=lambda *given: [echo(*given)] * 2, gives_stream=True)
     server = grpc.server(ThreadPoolExecutor(1))
-    transport = FastTransport(server, Gate(OPEN, Path(), Backlog(4)), [one, many])
+    transport = FastTransport(server, Gate(OPEN, Path(), Backlog(4)), [one, many], Pause())
     server.add_insecure_port(address)
     server.start()
     try:

@@ -13,8 +13,8 @@ from queue import SimpleQueue
 from typing import Any
 
 _Inbox = SimpleQueue[tuple[object, Callable[..., Any], tuple[Any, ...]]]
-_DONE = Future[Any]()
-_DONE.set_result(None)
+DONE = Future[Any]()
+DONE.set_result(None)
 
 
 class Pool(ThreadPoolExecutor):
@@ -41,7 +41,7 @@ class Pool(ThreadPoolExecutor):
             inbox = self._new_thread()
         self.calls.add(ticket := object())
         inbox.put((ticket, task, arguments))
-        return _DONE
+        return DONE
 
     def leave(self) -> None:
         """Give up this thread's place. If done before the reply goes out, the next call finds it free."""
@@ -70,4 +70,4 @@ class AtOnce(ThreadPoolExecutor):
 
     def submit(self, task: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
         task(*arguments)
-        return _DONE
+        return DONE

@@ -9,6 +9,7 @@ from typing import Any
 import grpc
 
 from howfar_server.worker.gate import Failure, Gate, Route
+from howfar_server.worker.pause import Pause, Pausing
 from howfar_server.worker.pools import AtOnce
 
 Context = grpc.ServicerContext
@@ -26,8 +27,8 @@ _AT_ONCE = AtOnce()
 class Router(grpc.GenericRpcHandler):
     """Turns a call away before its request is read or a thread of its pool is taken."""
 
-    def __init__(self, gate: Gate, routes: Iterable[Route]) -> None:
-        self._gate = gate
+    def __init__(self, gate: Gate, routes: Iterable[Route], pause: Pause) -> None:
+        self._gate, self._pause = gate, pause
         self._routes = {route.path: (route, self._handler(route)) for route in routes}
 
     def service(self, call: grpc.HandlerCallDetails) -> Handler:
@@ -65,7 +66,7 @@ class Router(grpc.GenericRpcHandler):
             route.pool.leave()
 
         behaviour = stream if route.gives_stream else reply
-        behaviour.experimental_thread_pool = route.pool  # type: ignore[union-attr]
+        behaviour.experimental_thread_pool = Pausing(route.pool, self._pause)  # type: ignore[union-attr]
         return _HANDLERS[route.takes_stream, route.gives_stream](behaviour)
 
 

@@ -26,6 +26,8 @@ from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
 from howfar_server.worker.gate import Gate, Route, routes_of
 from howfar_server.worker.job import Resources
+from howfar_server.worker.limits import limit_for_grpc, limited
+from howfar_server.worker.pause import Pause
 from howfar_server.worker.pools import Pool
 from howfar_server.worker.query_service import QueryService
 from howfar_server.worker.router import Router
@@ -53,7 +55,9 @@ _OPTIONS = (
 )
 _SIDE_CALLS = 64
 _FETCHES = 2048
+_LOOK_SECONDS = 0.02
 _NOTICE_SECONDS = 0.5  # the least time for which health says NOT_SERVING before the port closes
+_PAUSE_SECONDS = 1.0  # the longest that a call is held back
 _FLUSH_SECONDS = 0.5
 
 
@@ -105,17 +109,20 @@ class Server:
         else:
             routes += routes_of(BUILD_SERVICE, building, admin, Rights.NONE, closed=off)
 
+        quick, routes = ([limited(each, settings.max_message) for each in some] for some in (quick, routes))
+
+        self._pause = Pause()
         # The server's own threads are left for health checks.
         options = (
             *_OPTIONS,
-            ("grpc.max_receive_message_length", settings.max_message),
+            ("grpc.max_receive_message_length", limit_for_grpc(settings.max_message)),
             ("grpc.max_connection_age_ms", int(1000 * settings.connection_seconds)),
         )
         self._grpc = grpc.server(
-            ThreadPoolExecutor(_SIDE_CALLS), [Router(self._gate, routes)], options=options
+            ThreadPoolExecutor(_SIDE_CALLS), [Router(self._gate, routes, self._pause)], options=options
         )
         self._transport = (
-            fast_transport.FastTransport(self._grpc, self._gate, quick)
+            fast_transport.FastTransport(self._grpc, self._gate, quick, self._pause)
             if _takes_fast_transport(settings)
             else None
         )
@@ -186,14 +193,25 @@ class Server:
         self._await(in_flight, deadline)
         if self._http:
             self._http.close()
+        self._stop_grpc(deadline)
+        if self._http:
+            self._http.join(deadline + _FLUSH_SECONDS)
+
+    def _stop_grpc(self, deadline: float) -> None:
+        """Without gRPC's cancelling a call: see `pause`."""
+        self._pause.begin()
+        until = time.monotonic() + min(_PAUSE_SECONDS, self._config.settings.drain_seconds)
+        while (self._calls() or not self._pause.is_quiet()) and time.monotonic() < until:
+            time.sleep(_LOOK_SECONDS)
+        if not (self._pause.is_quiet() or self._calls()):
+            return  # calls keep coming and none has begun: as the process ends, they all get UNAVAILABLE
         stopped = self._grpc.stop(max(deadline - time.monotonic(), 0) + _FLUSH_SECONDS)
+        self._pause.end(deadline)
         # Watchers of health never hang up, so gRPC's own wait would always take the whole time.
         while (
             not stopped.wait(_FLUSH_SECONDS) and (in_flight := self._calls()) and time.monotonic() < deadline
         ):
             self._await(in_flight, deadline)
-        if self._http:
-            self._http.join(deadline + _FLUSH_SECONDS)
 
     def _calls(self) -> set[object]:
         over_http = self._http.app.calls.copy() if self._http else set()
@@ -201,7 +219,7 @@ class Server:
 
     def _await(self, calls: set[object], deadline: float) -> None:
         while calls & self._calls() and time.monotonic() < deadline:
-            time.sleep(0.02)
+            time.sleep(_LOOK_SECONDS)
 
 
 def _takes_fast_transport(settings: Settings) -> bool:

@@ -1,6 +1,7 @@
 """QueryService over HTTP. The line has 40 vertices, 3 apart."""
 
 import base64
+import gzip
 import json
 import shutil
 import struct
@@ -98,7 +99,10 @@ def test_errors_keep_their_codes_and_messages(server, request_, status, reason):
         (b"[" * 5000, "not valid JSON"),
         ([], "not a JSON object"),
         (PAIR | {"stratgy": "x"}, 'no field named "stratgy"'),
-        (PAIR | {"source": 0}, "source"),
+        (PAIR | {"source": 0.5}, "Write the id in quotes"),
+        (PAIR | {"source": 2**70}, "Write the id in quotes"),
+        (PAIR | {"source": True}, "source"),
+        (SIDES | {"sources": {"strings": [0, "1", 2]}}, "Write each id in quotes"),
         (PAIR | {"bounds": "yes"}, "bounds"),
         (SIDES | {"sources": [1, 2]}, "sources"),
         (SIDES | {"sources": {"ints": [0, 1.5, 2]}}, "1.5"),
@@ -110,6 +114,30 @@ def test_a_request_that_is_not_the_message_says_why(server, body, words):
     answer = call(server, "Query", body)
     assert (answer.status, answer.json["code"]) == (400, "invalid_argument")
     assert words in answer.json["message"]
+
+
+def test_a_single_id_may_be_a_number(server):
+    assert call(server, "Query", oracle="line", source=5, target=7).json["distance"] == 6
+    (streamed,) = call(server, "QueryStream", [{"query": PAIR | {"target": 2}}]).json
+    assert streamed["answer"]["distance"] == 6
+
+
+def test_gzip_is_taken_up_to_the_limit_unpacked(server):
+    def ask(packed, rpc="Query", headers=None):
+        return call(server, rpc, packed, headers or {"content-encoding": "gzip"})
+
+    def padded(size, request=PAIR):
+        return gzip.compress(json.dumps(request).encode().ljust(size))
+
+    assert [ask(padded(size)).json["distance"] for size in (0, 32_768, 32_769, 2_000_000)] == [21] * 4
+    refused = ask(padded(2_000_001))
+    assert refused.status == 413 and "--max-message" in refused.json["message"]
+    for broken in (padded(0)[:-1], padded(0) + b" ", json.dumps(PAIR).encode()):
+        assert "gzip" in ask(broken).json["message"]
+    frame = struct.pack(">BI", 1, len(packed := padded(900_000, {"query": PAIR}))) + packed
+    framed = {"content-type": "application/connect+json", "connect-content-encoding": "gzip"}
+    reply = ask(frame * 3, "QueryStream", framed).body
+    assert reply.count(b'"distance":21') == 2 and b"--max-message" in reply
 
 
 def test_a_body_of_countless_values_is_refused_unparsed(server):
@@ -165,7 +193,7 @@ def test_a_deadline_is_heeded(server):
     assert one_pair(server, headers={"connect-timeout-ms": "soon"}).status == 400
 
 
-@pytest.mark.parametrize("header", [{"content-type": "text/plain"}, {"content-encoding": "gzip"}])
+@pytest.mark.parametrize("header", [{"content-type": "text/plain"}, {"content-encoding": "br"}])
 def test_a_body_in_another_form_is_refused_by_name(server, header):
     answer = one_pair(server, headers=header)
     assert answer.status == 415 and next(iter(header.values())) in answer.json["message"]
@@ -186,7 +214,17 @@ def run(program, *arguments):
     return subprocess.run([found, *map(str, arguments)], capture_output=True, text=True, env=environment)
 
 
-@pytest.mark.parametrize("options", [[], ["--http1.0"], ["--http2"], ["-H", "transfer-encoding: chunked"]])
+@pytest.mark.parametrize(
+    "options",
+    [
+        [],
+        ["--http1.0"],
+        ["--http2"],
+        ["--http2", "-H", "connection: close"],
+        ["--http1.0", "-H", "connection: upgrade", "-H", "upgrade: h2c"],
+        ["-H", "transfer-encoding: chunked"],
+    ],
+)
 def test_curl(server, options):
     arguments = [
         "-H",
@@ -195,7 +233,38 @@ def test_curl(server, options):
         json.dumps(PAIR),
         f"{server.http}{SERVICE}/Query",
     ]
-    assert json.loads(run("curl", "--silent", *options, *arguments).stdout)["distance"] == 21
+    assert (
+        json.loads(run("curl", "--silent", "--max-time", 60, *options, *arguments).stdout)["distance"] == 21
+    )
+
+
+@pytest.mark.parametrize("encoding", ["binary", "json"])
+def test_connects_own_python_client_with_its_defaults(server, encoding, monkeypatch):
+    pytest.importorskip("connectrpc")
+    from connectrpc import client, compat, errors, method
+
+    def about(rpc, kind):
+        return method.MethodInfo(
+            name=rpc,
+            service_name=SERVICE[1:],
+            input=GetMessageClass(METHODS[rpc].input_type),
+            output=GetMessageClass(METHODS[rpc].output_type),
+            idempotency_level=method.IdempotencyLevel.NO_SIDE_EFFECTS,
+            stream_type=method.StreamType[kind],
+        )
+
+    monkeypatch.setenv("no_proxy", "*")
+    codec, query = getattr(compat, f"google_protobuf_{encoding}_codec")(), about("Query", "UNARY")
+    with client.ConnectClientSync(f"http://{server.http}", codec=codec) as connect:
+        for use_get in (False, True):
+            pair = query_pb2.QueryRequest(**PAIR)
+            assert connect.execute_unary(request=pair, method=query, use_get=use_get).distance == 21
+        assert connect.execute_unary(request=query_pb2.ListRequest(), method=about("List", "UNARY")).oracles
+        sides = json_format.ParseDict(SIDES, query_pb2.MatrixRequest())
+        (block,) = connect.execute_server_stream(request=sides, method=about("Matrix", "SERVER_STREAM"))
+        assert block.distances == [3, 6, 9, 12, 9, 6, 114, 111, 108]
+        with pytest.raises(errors.ConnectError, match="no oracle named 'nowhere'"):
+            connect.execute_unary(request=query_pb2.QueryRequest(oracle="nowhere"), method=query)
 
 
 def test_buf_curl(server):

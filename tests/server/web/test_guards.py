@@ -11,7 +11,7 @@ import pytest
 
 from howfar_model.errors import InvalidInputError
 from howfar_server.settings import Settings
-from tests.server.support import Connection, frozen, open_stream
+from tests.server.support import Connection, fails, frozen, open_stream
 from tests.server.web.conftest import ORIGIN
 from tests.server.web.support import (
     HTTP,
@@ -86,6 +86,17 @@ def test_a_request_past_a_limit_is_refused_before_it_ends(server, start, status,
     with raw(server, start) as caller:
         answer = answer_on(caller)
     assert (answer.status, answer.json["code"]) == (status, code) and limit in answer.json["message"]
+
+
+@pytest.mark.parametrize("size", [2_000_001, 9_000_000])
+def test_a_grpc_message_past_the_limit_is_counted(server, size):
+    if size > 4_000_000 and server.events("express_off"):
+        pytest.skip("grpcio's public API does not tell of this refusal")
+    before = ended(server, "Query", "RESOURCE_EXHAUSTED")
+    words = "--max-message" if size < 4_000_000 else "larger than max"
+    with Connection(server) as connection, fails("RESOURCE_EXHAUSTED", words):
+        connection.query("a" * size)
+    eventually(lambda: ended(server, "Query", "RESOURCE_EXHAUSTED") == before + 1)
 
 
 def test_a_caller_that_sends_all_before_it_reads_still_learns_the_limit(server):
@@ -260,3 +271,18 @@ def test_origins_are_taken_as_browsers_send_them():
     for bad in (HTTP | {"http_origins": "a.example"}, {"http_origins": "*"}, {"http": "5000"}):
         with pytest.raises(InvalidInputError, match="--http"):
             Settings(root=".", **bad)
+
+
+@pytest.mark.parametrize("mishap", ["stalls", "worker dies"])
+def test_a_table_without_chunks_that_fails_midway_resets_the_connection(impatient, mishap):
+    """The last test with this server, since it leaves it without a worker."""
+    before = ended(impatient, "osrm/table", "CANCELLED")
+    with raw(impatient, f"GET {large_table(3000)} HTTP/1.0\r\n\r\n".encode()) as caller:
+        assert caller.recv(12, socket.MSG_WAITALL) == b"HTTP/1.1 200"
+        if mishap == "stalls":
+            eventually(lambda: ended(impatient, "osrm/table", "CANCELLED") > before)
+        else:
+            psutil.Process(*impatient.worker_pids()).kill()
+        with pytest.raises(ConnectionResetError):
+            while caller.recv(1 << 20):
+                pass

@@ -146,6 +146,15 @@ def test_a_point_snaps_from_any_distance_unless_its_radius_says_otherwise(server
     assert error == {"code": "NoSegment", "message": "Could not find a matching segment for coordinate 1"}
 
 
+@pytest.mark.parametrize("service", ["table", "route", "nearest"])
+def test_a_far_point_that_is_on_the_map_when_swapped_is_refused(server, service):
+    stops = at(WEST, (0, 7))  # 1,600 m from the town, whose street ends at (7, 0)
+    error = ask(server, service, stops)
+    assert error["code"] == "NoSegment" and "for coordinate 1. " in error["message"]
+    assert "swapped" in error["message"] and ask(server, service, stops, "radiuses=;2000")["code"] == "Ok"
+    assert ask(server, service, at(WEST, (0, 17)))["code"] == "Ok"
+
+
 def test_a_radius_can_choose_an_island_that_is_otherwise_passed_over(server):
     between = at((7, 5.5))  # 800 m from the island, and 1,150 m from the town
     assert ask(server, "nearest", between)["waypoints"][0]["distance"] > 1100

@@ -153,13 +153,19 @@ def test_the_quick_reader_of_json_agrees_with_protobufs_own():
         if isinstance(value, dict):
             yield from (value | {name: other} for name in value for other in variants(value[name]))
 
+    def quoted(value):
+        """Protobuf's own reader takes a single id only as text."""
+        if type(value) is not dict:
+            return value
+        ids = {name: str(value[name]) for name in ("source", "target") if type(value.get(name)) is int}
+        return {name: quoted(each) for name, each in value.items()} | ids
+
     for rpc, request in REQUESTS.items():
         kind = METHODS[rpc].input_type
         for given in variants(request):
             try:
-                expected = (
-                    json_format.ParseDict(given, GetMessageClass(kind)()) if type(given) is dict else None
-                )
+                message = GetMessageClass(kind)()
+                expected = json_format.ParseDict(quoted(given), message) if type(given) is dict else None
             except (json_format.ParseError, TypeError, OverflowError, FutureWarning):
                 expected = None
             try:

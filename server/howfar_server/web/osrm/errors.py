@@ -9,6 +9,7 @@ import orjson
 from howfar_model.errors import HowfarError, InvalidInputError, LimitError, UnknownOracleError
 from howfar_proto.status import describe, kind_of
 from howfar_server.web.messages import Reply, http_status
+from howfar_server.worker.limits import TooLongError
 
 
 class OsrmError(InvalidInputError):
@@ -54,6 +55,7 @@ class NotImplementedHere(OsrmError):
 _CODES: dict[type[HowfarError], str] = {
     NotImplementedHere: "NotImplemented",
     LimitError: "TooBig",
+    TooLongError: "TooBig",
     UnknownOracleError: "InvalidValue",
     InvalidInputError: "InvalidValue",
 }

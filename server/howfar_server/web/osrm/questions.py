@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError
 from howfar_model.points import check_degrees
+from howfar_server.web.compression import plain_body
 from howfar_server.web.messages import Headers, Request, shown
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import (
@@ -61,7 +62,7 @@ def read_question(request: Request, max_batch: int) -> Question:
     service, rest = path[1].decode(), request.target[path.end() :]
     if bool(rest) == (request.method == "POST"):
         raise InvalidUrl(f"the URL {'goes on' if rest else 'ends'} after the profile. {FORMS}")
-    line, options = _from_url(service, rest) if rest else _from_json(service, request.body, max_batch)
+    line, options = _from_url(service, rest) if rest else _from_json(service, plain_body(request), max_batch)
     check_limit(len(line), "coordinates", max_batch, "--max-batch")
     _check_together(service, options, len(line))
     try:

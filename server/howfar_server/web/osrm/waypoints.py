@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from howfar.query.stops import Map, Stops
+from howfar_model.points import DEFAULT_WITHIN
 from howfar_server.web.osrm.errors import NoSegment
 from howfar_server.web.osrm.questions import Question
 
 UNPLACED = "Could not find a matching segment for coordinate"
 """VROOM reads the coordinate's number from behind these very words."""
+_TIMES_NEARER = 100
+"""Where longitude and latitude are alike, swapping may bring a point a little nearer by chance."""
 
 
 def place(map: Map, question: Question) -> Stops:
     stops = map.stops(question.line, question.radii)
+    _refuse_swapped(map, question, stops.snaps.metres)
     if stops.spots[first := stops.spots.argmin()] < 0:
         raise NoSegment(f"{UNPLACED} {first}")
     return stops
@@ -22,12 +29,32 @@ def place(map: Map, question: Question) -> Stops:
 def nearest_spots(map: Map, question: Question, number: int) -> list[list[dict[str, Any]]]:
     """For each coordinate. The first is where a table or a route would place it."""
     stops = map.stops(question.line, question.radii, number)
+    _refuse_swapped(map, question, stops.snaps.metres[::number])
     (placed,) = (stops.spots >= 0).nonzero()
     stops, found = stops.part(placed), [list[dict[str, Any]]() for _ in question.line]
     nodes = map.spatial.node_ids(stops.snaps).tolist()
     for position, waypoint, pair in zip(placed.tolist(), waypoints(map, stops, question), nodes, strict=True):
         found[position // number].append(waypoint | {"nodes": pair})
     return found
+
+
+def _refuse_swapped(map: Map, question: Question, moved: NDArray[np.float64]) -> None:
+    """A point snaps from any distance, but not if it would lie on the map the other way round.
+
+    A point that was placed within a radius of its own is meant as it stands.
+    """
+    if moved.max() <= DEFAULT_WITHIN:
+        return
+    is_far = (moved > DEFAULT_WITHIN) & (abs(question.line[:, 0]) <= 90)
+    if (radii := question.radii) is not None and len(radii):
+        is_far &= np.isinf(radii)
+    (far,) = is_far.nonzero()
+    swapped = map.stops(question.line[far, ::-1], np.minimum(moved[far] / _TIMES_NEARER, DEFAULT_WITHIN))
+    if len(on_map := far[swapped.spots >= 0]):
+        raise NoSegment(
+            f"{UNPLACED} {on_map[0]}. It lies far from the map, and on it with its two numbers swapped. "
+            "Write the longitude first, or give the point a radius that reaches a road."
+        )
 
 
 def waypoints(map: Map, stops: Stops, question: Question) -> list[dict[str, Any]]:
