@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from howfar_model.points import Points
 
 RELEASE = "osrm-bindings==26.10.*"
-_SCRIPTS = {"car": "car.lua", "bike": "bicycle.lua", "foot": "foot.lua"}
+SCRIPTS = {"car": "car.lua", "bike": "bicycle.lua", "foot": "foot.lua"}
 _ONLY_FOR_PREPARING = (".ebg", ".enw", ".cnbg", ".cnbg_to_ebg", ".restrictions", ".turn_penalties_index")
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -40,7 +40,7 @@ def installed() -> Path:
         pip = [sys.executable, "-m", "pip", "install", "--quiet", *wheel_only, "--target", folder, RELEASE]
         subprocess.run(pip, check=True)
     # Its car has three more hierarchies, to avoid tolls, motorways and ferries, which would count against it.
-    car = folder / "osrm" / "share" / "profiles" / _SCRIPTS["car"]
+    car = folder / "osrm" / "share" / "profiles" / SCRIPTS["car"]
     stock = car.read_text()
     if (plain := re.sub(r"(excludable = Sequence \{)(\s*Set \{.*?\},?)+", r"\1", stock)) != stock:
         car.write_text(plain)
@@ -69,7 +69,7 @@ def prepare(map: Path, profile: str, folder: Path, threads: int | None = None) -
         folder / "map.osrm",
     )
     common = ["--verbosity", "ERROR", *(["--threads", str(threads)] if threads else [])]
-    script = osrm / "share" / "profiles" / _SCRIPTS[profile]
+    script = osrm / "share" / "profiles" / SCRIPTS[profile]
     start = time.perf_counter()
     for step in (["osrm-extract", "--profile", script, copy], ["osrm-contract", base]):
         subprocess.run([osrm / "bin" / step[0], *common, *step[1:]], check=True, stdout=subprocess.DEVNULL)

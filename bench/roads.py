@@ -19,7 +19,7 @@ from bench.timing import in_turns, timed
 from howfar import Points
 from howfar.building.inputs import read_input
 from howfar.graph.geometry import DEGREE, EARTH_RADIUS, Streets
-from howfar_model.options import PROFILES, ReadOptions
+from howfar_model.options import ReadOptions
 
 MAPS = {"Milan": MILAN, "Rhine-Neckar": RHINE_NECKAR}
 MEASURES = ["duration", "length"]
@@ -151,7 +151,7 @@ def run(setting: Setting) -> list[Section]:
     cars = [(name, map, setting.work / f"{name}-car") for name, map in maps.items()]
     built = [building(*car) for car in cars]
     agreed = []
-    for (name, map), profile in product(maps.items(), PROFILES):
+    for (name, map), profile in product(maps.items(), osrm.SCRIPTS):
         if not (store := setting.work / f"{name}-{profile}").exists():
             howfar.build(map, store, profile=profile).close()
         agreed.append(agreement(name, map, profile, store))

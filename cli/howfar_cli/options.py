@@ -60,7 +60,15 @@ class Reading:
         str | None, option("FILE", "Where the vertices lie: a table of nodes, DIMACS .co or TNTP.")
     ] = None
     profile: Annotated[
-        str | None, option("P", "Who travels on a map: car (the default), bike, foot, or a profile's file.")
+        str | None,
+        option("P", "Who travels on a map: car (the default), bike, foot, truck, or a profile's file."),
+    ] = None
+    vehicle: Annotated[
+        str | None,
+        option("NAME=N,...", "On a map: height, width and length in metres, weight and axle_load in tonnes."),
+    ] = None
+    avoid: Annotated[
+        str | None, option("ROADS", "On a map: any of toll, motorway and ferry, with commas.")
     ] = None
 
     def keywords(self) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def summary(info: Info) -> str:
         "measures": [f"{' and '.join(info.measures)}; routes are shortest by the first"]
         * bool(info.measures),
         "points": ["yes"] * info.coordinates,
-        "map": [f"for {info.profile}, as of {info.map_date or 'an unknown date'}", info.credit or ""]
+        "map": [f"for {info.traveller}, as of {info.map_date or 'an unknown date'}", info.credit or ""]
         * bool(info.profile),
         "paths": ["yes" if info.paths else "no"],
         "size": [size],

@@ -18,12 +18,12 @@ from howfar_client.endpoints import Metadata
 from howfar_model.edges import EdgeList
 from howfar_model.errors import InvalidInputError, UnavailableError
 from howfar_model.objects import edge_list, is_file
-from howfar_model.options import PROFILES, BuildOptions, ReadOptions
+from howfar_model.options import PROFILES, BuildOptions, ReadOptions, flag
 from howfar_model.results import OnProgress, Progress
 from howfar_model.tables import table_locations
 from howfar_proto.arrays import count_ids
 from howfar_proto.edges import edge_batches, location_batches
-from howfar_proto.messages import build_options_message, read_options_message
+from howfar_proto.messages import build_options_message, newer_options, read_options_message
 from howfar_proto.v1.build_pb2 import Attachment, BuildRequest
 from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
 
@@ -49,6 +49,7 @@ class Upload:
         self._has_extras = bool(
             attachments or has_secondary or first.read.profile or first.read.HasField("also")
         )
+        self._newer = newer_options(first)
         self._size = 0 if isinstance(graph, EdgeList) else _size_of(graph)
         self._start = graph.tell() if self._size and not isinstance(graph, EdgeList) else 0
         self._ended = False
@@ -81,9 +82,10 @@ class Upload:
         finally:
             ready.put(None)
         refusal = call.exception()
-        if self._has_extras and self._ended and refusal and "ended without `last`" in str(refusal):
+        if (self._has_extras or self._newer) and self._ended and "ended without `last`" in str(refusal):
+            lacking = " and ".join(map(flag, self._newer)) or "--also, --coordinates and --profile"
             self.failure = UnavailableError(
-                "the server runs an older howfar, without --also, --coordinates and --profile. Upgrade it."
+                f"the server runs an older howfar, without {lacking}. Upgrade it."
             )
         return call.result().build_id
 
@@ -100,7 +102,10 @@ class Upload:
             self.failure = error
             return
         self._ended = True
-        yield BuildRequest(last=not self._has_extras, last_with_extras=self._has_extras)
+        if self._newer:
+            yield BuildRequest(last_with_options=self._newer)
+        else:
+            yield BuildRequest(last=not self._has_extras, last_with_extras=self._has_extras)
 
     def _edges(self, edges: EdgeList) -> Iterator[BuildRequest]:
         done = 0

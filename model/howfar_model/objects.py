@@ -18,7 +18,7 @@ from howfar_model.errors import InvalidInputError
 from howfar_model.frames import Frame, as_frame, from_records, from_tuples, objects
 from howfar_model.names import named_ends
 from howfar_model.networks import from_igraph, from_networkx, from_rustworkx
-from howfar_model.options import ReadOptions
+from howfar_model.options import MAP_OPTIONS, ReadOptions
 from howfar_model.queries import as_ids
 from howfar_model.tables import attributed_edges, table_edges
 from howfar_model.weights import as_weights
@@ -45,7 +45,7 @@ def edge_list(graph: Any, options: ReadOptions) -> EdgeList:
     """
     if isinstance(graph, EdgeList):
         return graph
-    refuse_options(options, "a graph in memory", "format", "header", "profile")
+    refuse_options(options, "a graph in memory", "format", "header", *MAP_OPTIONS)
     for method, read in _NETWORKS.items():
         if hasattr(type(graph), method):
             refuse_options(options, "a graph whose edges have attributes", "source", "target")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import IO, Any, TypedDict
@@ -16,8 +17,12 @@ MAX_K = 64
 MIN_EPSILON = 0.01
 MAX_SHARDS = 1024
 MAX_COARSE_FACTOR = 64
-PROFILES = ("car", "bike", "foot")
+PROFILES = ("car", "bike", "foot", "truck")
 """Those that come with howfar, the default first."""
+AVOIDABLE = ("toll", "motorway", "ferry")
+DIMENSIONS = {"height": 10, "width": 10, "length": 100, "weight": 1000, "axle_load": 100}
+"""Of a vehicle, in metres and tonnes, each with the most that is not a mistake of units."""
+MAP_OPTIONS = ("profile", "vehicle", "avoid")
 
 
 def flag(name: str) -> str:
@@ -37,6 +42,37 @@ def _real_number(value: object, name: str, low: float, high: float) -> float:
         limits = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
         raise InvalidInputError(f"{name} must be a number {limits}, not {value!r}.")
     return float(value)
+
+
+def _vehicle(given: object) -> dict[str, float]:
+    """From a mapping, or from text such as `height=4,weight=18`."""
+    if isinstance(given, str):
+        pairs = [[word.strip() for word in part.split("=")] for part in given.split(",")]
+        with suppress(ValueError):
+            if len(parsed := {name.replace("-", "_"): float(size) for name, size in pairs}) == len(pairs):
+                given = parsed
+    if not isinstance(given, Mapping):
+        raise InvalidInputError(
+            "--vehicle takes metres and tonnes by name, each once, as in height=4,weight=18. "
+            f"It got {given!r:.80}."
+        )
+    if unknown := [name for name in given if name not in DIMENSIONS]:
+        raise InvalidInputError(f"--vehicle has no {unknown[0]!r:.40}. It has {', '.join(DIMENSIONS)}.")
+    return {
+        name: _real_number(given[name], f"--vehicle's {name}, in metres or tonnes,", 0.01, most)
+        for name, most in DIMENSIONS.items()
+        if name in given
+    }
+
+
+def avoided(given: object) -> tuple[str, ...]:
+    """In alphabetical order, from a list or from text such as `toll,ferry`."""
+    if isinstance(given, str):
+        given = [word.strip() for word in given.split(",") if word.strip()]
+    words = list(given) if isinstance(given, Iterable) else [given]
+    if unknown := [word for word in words if word not in AVOIDABLE]:
+        raise InvalidInputError(f"{unknown[0]!r:.40} cannot be avoided. Give any of {', '.join(AVOIDABLE)}.")
+    return tuple(sorted(set(words)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +97,10 @@ class ReadOptions:
     """Where the vertices lie: a file, or a table in memory."""
     profile: str | os.PathLike[str] | IO[bytes] | None = None
     """Who travels on a map: one of PROFILES, or a file."""
+    vehicle: Mapping[str, float] | None = None
+    """Some of its DIMENSIONS, in place of the profile's."""
+    avoid: Sequence[str] | None = None
+    """Some of AVOIDABLE."""
     threads: int = 2
     """At most. Reading gains little from more than two."""
 
@@ -69,6 +109,9 @@ class ReadOptions:
             raise InvalidInputError("--weight and --unweighted contradict each other. Give one of them.")
         if self.ids not in (None, "int", "string", "name"):
             raise InvalidInputError(f"--ids must be int, string or name, not {self.ids!r}.")
+        for name, check in (("vehicle", _vehicle), ("avoid", avoided)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check(value) or None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +169,8 @@ class BuildKeywords(TypedDict, total=False):
     also: str | int | None
     coordinates: object
     profile: str | os.PathLike[str] | IO[bytes] | None
+    vehicle: Mapping[str, float] | str | None
+    avoid: Sequence[str] | str | None
 
 
 _OPPOSITES = {"no_paths": "paths", "undirected": "directed", "no_header": "header"}

@@ -85,10 +85,16 @@ class Info:
     """Whether it takes Points."""
     profile: str | None = None
     """For a map: how its roads are travelled, such as "car"."""
+    vehicle: dict[str, float] = field(default_factory=dict, hash=False)
+    """For a map: the metres and tonnes that the build was given, in place of its profile's."""
+    avoid: tuple[str, ...] = ()
+    """For a map: which of "ferry", "motorway" and "toll" its routes keep off."""
     credit: str | None = None
     """For a map: whom its data must be credited to."""
     map_date: str | None = None
     """For a map: when its data was current."""
+    map_checksum: str | None = None
+    """For a map: the SHA-256 of its file, uncompressed. None for an oracle that an older release built."""
     measured_mean_stretch: float | None = None
     """The default strategy's answer over the true distance, on a seeded sample of pairs. It is no guarantee.
 
@@ -96,6 +102,13 @@ class Info:
     """
     measured_p99_stretch: float | None = None
     """The 99th percentile of the same."""
+
+    @property
+    def traveller(self) -> str:
+        """For a map, in words: "truck, weight=18, avoiding toll"."""
+        sizes = (f"{name}={size:g}" for name, size in self.vehicle.items())
+        avoiding = [f"avoiding {' and '.join(self.avoid)}"] * bool(self.avoid)
+        return ", ".join([self.profile or "", *sizes, *avoiding])
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""
@@ -105,7 +118,7 @@ class Info:
     def from_dict(cls, fields: Mapping[str, Any]) -> Info:
         """The inverse of `to_dict`."""
         reading = Reading(**{**fields["reading"], "warnings": tuple(fields["reading"]["warnings"])})
-        lists = {name: tuple(fields.get(name, ())) for name in ("notes", "measures")}
+        lists = {name: tuple(fields.get(name, ())) for name in ("notes", "measures", "avoid")}
         return cls(**{**fields, "reading": reading, **lists})
 
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
 from google.protobuf.message import Message
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.options import PROFILES, BuildOptions, ReadOptions
+from howfar_model.options import DIMENSIONS, PROFILES, BuildOptions, ReadOptions
 from howfar_model.results import Info
 from howfar_proto.v1 import build_pb2, common_pb2
 
 _COLUMNS = ("source", "target", "weight", "also")
 _NOT_READ_OPTIONS = ("coordinates", "threads")
 """The first travels as an attachment, and a server has threads of its own."""
+_NEWER_OPTIONS = ("vehicle", "avoid")
+"""A server from before these would build without them, unless the upload ends by naming them."""
 
 
 def _fields(message: Message) -> dict[str, Any]:
@@ -39,6 +42,7 @@ def info_of(message: common_pb2.Info) -> Info:
     fields = _fields(message)
     fields["strategies"] = {strategy.name: strategy.stretch for strategy in message.strategies}
     fields["parts"] = {part.name: part.bytes for part in message.parts}
+    fields["vehicle"] = {name: message.vehicle[name] for name in DIMENSIONS if name in message.vehicle}
     fields["reading"] = _fields(message.reading) | {
         "left_out": dict(sorted(message.reading.left_out.items()))
     }
@@ -68,6 +72,21 @@ def read_options_message(options: ReadOptions) -> build_pb2.ReadOptions:
         return build_pb2.ReadOptions(**fields)
     except (TypeError, ValueError) as error:
         raise InvalidInputError(f"an option in {options} has the wrong type: {error}") from None
+
+
+def newer_options(first: build_pb2.BuildRequest) -> list[str]:
+    """What the last message of this upload must name."""
+    given = (field.name for options in (first.read, first.options) for field, _ in options.ListFields())
+    return [name for name in given if name in _NEWER_OPTIONS]
+
+
+def check_known_options(names: Iterable[str]) -> None:
+    known = (
+        *build_pb2.ReadOptions.DESCRIPTOR.fields_by_name,
+        *build_pb2.BuildOptions.DESCRIPTOR.fields_by_name,
+    )
+    if unknown := [name for name in names if name not in known]:
+        raise InvalidInputError(f"this server's howfar has no option {unknown[0]!r:.60}. Upgrade it.")
 
 
 def read_options_of(message: build_pb2.ReadOptions) -> ReadOptions:

@@ -144,6 +144,14 @@ def test_profile_goes_with_a_map(remote, name, tmp_path):
         remote.build(town, name, profile="bus")
 
 
+def test_vehicle_and_what_it_avoids_go_with_a_map(remote, name, tmp_path):
+    town = tmp_path / "tolls.osm"
+    town.write_text(xml(way(0, 10), way(10, 20, "toll=yes"), way(10, 11, "maxweight=20")))
+    oracle = remote.build(town, name, profile="truck", vehicle={"weight": 18}, avoid=["toll"])
+    assert oracle.ids().tolist() == [0, 10, 11]
+    assert (oracle.info.vehicle, oracle.info.avoid) == ({"weight": 18}, ("toll",))
+
+
 def test_profile_on_the_wire_is_never_a_path():
     with pytest.raises(InvalidInputError, match="attach a file"):
         read_options_of(build_pb2.ReadOptions(profile=str(FOLDER / "foot.toml")))

@@ -56,10 +56,63 @@ def test_objects_may_come_in_any_order_and_twice(build):
     )
 
 
-def test_coordinates_may_be_in_the_ways(build):
-    places = dict(re.findall(r'<node id="(\d+)" (lat=".*?" lon=".*?")', TOWN))
-    inline = re.sub(r'ref="(\d+)"', lambda ref: f"{ref[0]} {places[ref[1]]}", re.sub("<node.*", "", TOWN))
-    assert build(inline).distance(10, 40) == about(3 * 36)
+def with_positions_in_ways(text):
+    """And with only those nodes that have tags."""
+    places = dict(re.findall(r'<node id="(\d+)" (lat=".*?" lon=".*?")', text))
+    text = re.sub(r"<node [^>]*></node>", "", text)
+    return re.sub(r'<nd ref="(\d+)"', lambda ref: f"{ref[0]} {places[ref[1]]}", text)
+
+
+def test_positions_may_be_in_the_ways(build, tmp_path):
+    inline, path = with_positions_in_ways(TOWN), tmp_path / "inline.osm.pbf"
+    with osmium.SimpleWriter(osmium.io.File(str(path), "pbf,locations_on_ways=true")) as writer:
+        osmium.apply(osmium.io.Reader(osmium.io.FileBuffer(inline.encode(), "osm")), writer)
+    for content in (inline, path.read_bytes()):
+        assert build(content).distance(10, 40) == about(ACROSS)
+    assert build(re.sub("<node.*", "", inline)).distance(10, 40) == about(3 * 36)
+
+
+def test_overpass_may_draw_the_members_of_a_restriction(build):
+    plain = xml(way(10, 11), way(11, 1), way(11, 21), turn("no_left_turn", 1, 11, 2))
+    drawn = r'\1>\n <nd lat="0" lon="0"/>\n <nd lat="0.1" lon="0"/>\n</member>'
+    content = re.sub(r'(<member type="way"[^>]*)/>', drawn, with_positions_in_ways(plain))
+    assert build(content).distance(10, 1, measure="length") == about(1000)
+
+
+def test_a_map_that_lacks_most_of_its_nodes_gets_a_warning(town):
+    oracle = town(way(10, 20), way(20, 30), way(30, 40), outside=[30, 40])
+    (warning,) = oracle.info.reading.warnings
+    assert "town.osm lacks 50% of the nodes of its roads" in warning and "2 of 3 ways" in warning
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("as_pbf", [False, True])
+def test_the_newest_version_of_each_object_counts(build, tmp_path, newest_first, as_pbf):
+    streets = way(10, 20, 30), way(30, 40), way(30, 31)
+    old = xml(*streets, way(40, 50), node(20, "barrier=bollard"), turn("no_straight_on", 1, 30, 2))
+    new = xml(*streets, way(40, 50, "highway=construction"), ("relation", [], "type=site"))
+    new = new.replace('lon="0.0022483"', 'lon="0"')  # node 10, a block further west
+    versions = [
+        re.sub(r"<(node|way|relation) ", rf'<\1 version="{number}" ', text).splitlines()[2:-1]
+        for number, text in ((9, old), (10, new))
+    ]
+    lines = versions[newest_first] + versions[not newest_first]
+    content = "\n".join(['<osm version="0.6">', *lines, "</osm>"])
+    oracle = build(pbf(content, tmp_path) if as_pbf else content)
+    assert oracle.distance(10, 40, measure="length") == about(1000)
+    assert 50 not in oracle
+
+
+def test_a_node_that_overpass_repeats_without_its_tags_keeps_them(build):
+    bare = re.search('<node id="30"[^>]*', TOWN)[0] + "/>"
+    assert build(TOWN.replace("</osm>", f"{bare}</osm>")).distance(10, 40) == about(ACROSS)
+
+
+def test_an_object_is_deleted_only_if_its_newest_version_is(build):
+    street = re.search('<way id="2".*', TOWN)[0].replace("<way", '<way version="2"')
+    for version, is_there in ((1, True), (3, False)):
+        deleted = f'<way id="2" version="{version}" visible="false"/>'
+        assert (40 in build(TOWN.replace("</osm>", f"{street}{deleted}</osm>"))) == is_there
 
 
 def test_ids_may_be_negative_or_huge(town):
@@ -192,7 +245,9 @@ def test_a_misspelt_tag_in_a_profile_gets_a_warning(town, tmp_path):
 
 
 def test_an_unknown_or_empty_profile_is_refused(town):
-    with pytest.raises(InvalidInputError, match=r"no profile 'bicycle'\. Give car, bike, foot, or the path"):
+    with pytest.raises(
+        InvalidInputError, match=r"no profile 'bicycle'\. Give car, bike, foot, truck, or the path"
+    ):
         town(way(10, 20), profile="bicycle")
     with pytest.raises(InvalidInputError, match="is missing"):
         town(way(10, 20), profile=io.BytesIO(b""))

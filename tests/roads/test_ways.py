@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from howfar import InvalidInputError, UnknownVertexError
-from tests.roads.towns import LEFT, RIGHT, about, node, spot, way
+from tests.roads.towns import LEFT, RIGHT, about, node, speeds_on, spot, way
 
 CAR = {
     "highway=residential": (25, 25),
@@ -18,7 +18,7 @@ CAR = {
     "maxspeed=IT:urban": (40, 40),
     "maxspeed=DE:rural": (80, 80),
     "maxspeed=DE:zone:30": (24, 24),
-    "maxspeed=none": (112, 112),
+    "highway=trunk, maxspeed=none": (112, 112),
     "maxspeed=50;30": (24, 24),
     "maxspeed=signals": (25, 25),
     "maxspeed=0": (25, 25),
@@ -91,17 +91,8 @@ FOOT = {
 
 @pytest.mark.parametrize(("profile", "speeds"), [("car", CAR), ("bike", BIKE), ("foot", FOOT)])
 def test_tags_set_the_speed_in_each_direction(town, profile, speeds):
-    """The streets lie on each other, and do not meet, since they share no node."""
-    oracle = town(*(way(100 * at, 100 * at + 10, tags) for at, tags in enumerate(speeds, 1)), profile=profile)
-
-    def speed(source, target):
-        return 900 / oracle.distance(source, target) if source in oracle else 0
-
-    found = {
-        tags: (speed(100 * at, 100 * at + 10), speed(100 * at + 10, 100 * at))
-        for at, tags in enumerate(speeds, 1)
-    }
-    assert found == {tags: pytest.approx(both, rel=0.002) for tags, both in speeds.items()}
+    expected = {tags: pytest.approx(both, rel=0.002) for tags, both in speeds.items()}
+    assert speeds_on(town, speeds, profile=profile) == expected
 
 
 def test_one_street_has_both_measures_between_points_and_junctions(town):

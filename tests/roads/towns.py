@@ -50,6 +50,17 @@ def turn(rule, source, via, target, tags=""):
     return "relation", members, f"type=restriction, {rule if '=' in rule else 'restriction=' + rule}, {tags}"
 
 
+def speeds_on(town, streets, **options):
+    """Km/h both ways on a street with each of these tags. The streets share no node, and so do not meet."""
+    ends = {tags: (100 * at, 100 * at + 10) for at, tags in enumerate(streets, 1)}
+    oracle = town(*(way(*both, tags) for tags, both in ends.items()), **options)
+
+    def speed(source, target):
+        return 900 / oracle.distance(source, target) if source in oracle else 0
+
+    return {tags: (speed(*both), speed(*both[::-1])) for tags, both in ends.items()}
+
+
 def xml(*parts, outside=()):
     """The map, which lacks the nodes `outside`."""
     ways = [part[1:] for part in parts if part[0] == "way"]

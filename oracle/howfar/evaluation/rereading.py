@@ -44,7 +44,12 @@ def _completed(options: ReadOptions, info: Info, *, given_a_map: bool) -> ReadOp
         raise InvalidInputError(
             f"the oracle was built with {info.reading.columns}. Give that file as --profile."
         )
-    return replace(options, profile=options.profile or info.profile)
+    return replace(
+        options,
+        profile=options.profile or info.profile,
+        vehicle=options.vehicle or info.vehicle,
+        avoid=options.avoid or info.avoid,
+    )
 
 
 def _direction(info: Info) -> bool | None:

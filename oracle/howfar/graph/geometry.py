@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import IntFlag
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -43,11 +44,23 @@ class Segments(NamedTuple):
     junction: NDArray[np.int32]
     """The junction that each directed segment starts at. It ends at that of `directed ^ 1`."""
     cost: NDArray[np.int32]
-    """The weight of each directed segment without any turn, or CLOSED."""
+    """The duration of each directed segment without any turn, or CLOSED."""
     start: NDArray[np.int32]
     """For each directed segment, the vertex of a trip that begins on it, or CLOSED."""
     directed_segment: NDArray[np.int32]
     """Of each vertex."""
+
+
+class SegmentFlag(IntFlag):
+    """What kind of road a segment is. Stores hold these bits."""
+
+    ROUNDABOUT = 1
+    RAMP = 2
+    MOTORWAY = 4
+    """Its ramps too."""
+    FERRY = 8
+    TUNNEL = 16
+    PRIVATE = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +70,17 @@ class Streets:
     """Ascending. These are the ids that users ask by."""
     shape_ids: NDArray[np.int64]
     """The map's id for each row of `shape`."""
-    stoppable: NDArray[np.bool_]
-    """Whether a point may be placed on each segment. A ferry's is one where it may not."""
+    way_ids: NDArray[np.int64]
+    """The map's id for the way of each segment. A shape runs in the order of its way."""
+    flags: NDArray[np.uint8]
+    """The SegmentFlags of each segment."""
     name: NDArray[np.int32]
     """Of each segment: a position in `names`."""
     names: list[str]
     about: Mapping[str, Any]
-    """JSON values for `info`: `profile`, `credit`, and `date`, which is None if the map does not say."""
+    """JSON values for the manifest: who travels, the side that `traffic` keeps to, and which map it is."""
+
+    @property
+    def stoppable(self) -> NDArray[np.bool_]:
+        """Whether a point may be placed on each segment."""
+        return np.asarray(self.flags & SegmentFlag.FERRY == 0)

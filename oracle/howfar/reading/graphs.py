@@ -17,7 +17,7 @@ from howfar.reading.zones import with_zones
 from howfar_model.columns import refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.objects import edge_list, is_file
-from howfar_model.options import ReadOptions
+from howfar_model.options import MAP_OPTIONS, ReadOptions
 
 _FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy", "tntp")
 _UNIX_SECONDARY = 6e8, 2.1e9
@@ -33,7 +33,7 @@ def read_graph(
     """
     if isinstance(source, Graph):
         return source
-    refuse_options(options, "a graph that is not an OpenStreetMap file", "profile")
+    refuse_options(options, "a graph that is not an OpenStreetMap file", *MAP_OPTIONS)
     if not (isinstance(source, Source) or is_file(source)):
         edges = number_edges(edge_list(source, options), options, name or "the graph")
         return _completed(edges, options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import mmap
 import re
 from collections.abc import Iterator
@@ -18,7 +19,8 @@ _PBF = re.compile(rb"(?s)\0\0..\n\tOSMHeader")
 _XML = re.compile(rb"(?s)(?:\xef\xbb\xbf)?(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>]*>)*+<osm[\s>/]")
 _OVERPASS_DATE = re.compile(rb"""<meta [^>]*osm_base=["']([-\d:TZ]+)""")
 _OVERPASS_FAILURE = re.compile(rb"<remark>\s*(runtime error[^<]*)")
-_DELETION = re.compile(rb"""action=["']delete["']|visible=["']false["']""")
+_DELETION = re.compile(rb"""action=["']delete["']""")
+_MEMBER_GEOMETRY = re.compile(rb"<member\s[^>]*>((?:\s*<nd\b[^>]*/>)+)")
 _OBJECT = re.compile(rb"""<(node|way|relation)\s(?:[^>]*?\s)?id=["'](-?\d+)""")
 _ODD_COORDINATE = re.compile(
     rb"""\s(?:lat=["'](?!-?[0-8]?\d(?:\.\d+)?["'])|lon=["'](?!-?(?:1[0-7]|\d)?\d(?:\.\d+)?["']))"""
@@ -33,6 +35,7 @@ class MapFile:
 
     path: Path
     name: str
+    checksum: str
     date: str | None = None
     deleted: dict[str, list[int]] = field(default_factory=dict)
     """The ids that an editor has marked so, under "node", "way" and "relation"."""
@@ -53,14 +56,16 @@ def copy_map(source: Source, folder: Path) -> MapFile:
     with path.open("w+b") as copy:
         copy.writelines(source.chunks())
         copy.flush()
-        with mmap.mmap(copy.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        with mmap.mmap(copy.fileno(), 0) as content:
+            checksum = hashlib.sha256(content).hexdigest()
             if is_pbf:
                 source.check_size(sum(_unpacked_sizes(content, source.name)))
-                return MapFile(path, source.name)
+                return MapFile(path, source.name, checksum)
             if failure := _OVERPASS_FAILURE.search(content[-4096:]):
                 raise damaged(source.name, f"it ends in {failure[1].decode(errors='replace').strip()!r:.200}")
             date = _OVERPASS_DATE.search(source.head)
-            return MapFile(path, source.name, date[1].decode() if date else None, _deleted(content))
+            _blank_member_geometry(content)
+            return MapFile(path, source.name, checksum, date[1].decode() if date else None, _deleted(content))
 
 
 def check_coordinates(file: MapFile) -> None:
@@ -80,6 +85,12 @@ def check_coordinates(file: MapFile) -> None:
                     "numbers of degrees, with a decimal point."
                 ) from None
             check_degrees(lon, lat, lambda _: place)  # noqa: B023
+
+
+def _blank_member_geometry(xml: mmap.mmap) -> None:
+    """Overpass's `out geom` draws each member of a relation, and osmium takes that for damage."""
+    for start, end in [found.span(1) for found in _MEMBER_GEOMETRY.finditer(xml)]:
+        xml[start:end] = re.sub(rb"\S", b" ", xml[start:end])
 
 
 def _deleted(xml: mmap.mmap) -> dict[str, list[int]]:

@@ -9,18 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import CLOSED, STREET_UNITS, Segments, Streets
+from howfar.graph.geometry import CLOSED, STREET_UNITS, SegmentFlag, Segments, Streets
 from howfar.graph.graph import Graph
 from howfar.reading.assemble import graph_from_arrays
-from howfar.roads import rules
+from howfar.roads.access import DIRECTIONS, Right
 from howfar.roads.ends import in_phases, reached
-from howfar.roads.extract import NOWHERE, Extract, Nodes, Ways
-from howfar.roads.network import Network, cut_ways
-from howfar.roads.profile import Profile
-from howfar.roads.restrictions import obey, via_nodes
-from howfar.roads.rules import DIRECTIONS, Right
-from howfar.roads.turns import Moves, possible_turns, turn_seconds, without_idle_turning
+from howfar.roads.extract import NOWHERE, Extract, Ways
+from howfar.roads.layout import RoadLayout, cut_ways
+from howfar.roads.members import with_inherited_tags
+from howfar.roads.nodes import node_keys, obstacle
+from howfar.roads.profile import Profile, Turning
+from howfar.roads.restrictions import binding, obey, via_nodes
+from howfar.roads.tags import Kinds
+from howfar.roads.turns import Moves, possible_turns, traffic_side, turn_seconds, without_idle_turning
+from howfar.roads.unknown import Vocabulary, commonest
+from howfar.roads.ways import flags, is_road, passage, way_keys
 from howfar_model.errors import InvalidInputError
+from howfar_model.options import ReadOptions
 
 CREDIT = "© OpenStreetMap contributors, under the Open Database License (openstreetmap.org/copyright)"
 
@@ -31,8 +36,9 @@ class _Passages(NamedTuple):
     speed: NDArray[np.float64]
     ends_only: NDArray[np.bool_]
     seconds: NDArray[np.float64]
-    is_ferry: NDArray[np.bool_]
-    """Of each way."""
+    flags: NDArray[np.uint8]
+    """This and the next have one value for each way."""
+    is_road: NDArray[np.bool_]
 
 
 class _Obstacles(NamedTuple):
@@ -48,100 +54,133 @@ class _Obstacles(NamedTuple):
         return _Obstacles(junction_ids, right, delays)
 
 
-def road_graph(extract: Extract, profile: Profile, name: str, threads: int = 1) -> Graph:
+def road_graph(extract: Extract, profile: Profile, name: str, options: ReadOptions) -> Graph:
     """`name` stands for the map in messages."""
-    ways, vehicles = extract.ways, profile.turns.restrictions
-    relations = extract.restrictions if vehicles else []
-    passages, obstacles = _passages(ways, profile), _obstacles(extract.nodes, profile)
+    ways, vehicles = (
+        with_inherited_tags(extract.ways, extract.ferries_and_squares),
+        profile.turns.restrictions,
+    )
+    relations = binding(extract.restrictions, vehicles)
+    way_kinds, node_kinds = ways.tags.kinds(way_keys(profile)), extract.nodes.tags.kinds(node_keys(profile))
+    passages, obstacles = _passages(way_kinds, profile), _obstacles(extract.nodes.ids, node_kinds, profile)
     usable = passages.speed.max(axis=1) > 0
-    network = cut_ways(ways, usable, np.append(obstacles.ids, np.array(via_nodes(relations), np.int64)))
-    if not len(network.way):
-        raise _no_road(name, profile, usable)
-    obstacles = obstacles.at(network.junction_ids)
+    layout = cut_ways(ways, usable, np.append(obstacles.ids, np.array(via_nodes(relations), np.int64)))
+    if not len(layout.way):
+        raise _no_road(name, profile, usable[passages.is_road])
+    obstacles = obstacles.at(layout.junction_ids)
 
-    is_open = passages.speed[network.way].ravel() > 0
+    is_open = passages.speed[layout.way].ravel() > 0
     # A private gate in a road makes that road private.
-    gated = ((obstacles.right == Right.ENDS_ONLY) & (network.degree == 2))[network.junction]
-    ends_only = (passages.ends_only[network.way] | gated.reshape(-1, 2).any(axis=1, keepdims=True)).ravel()
-    moves = possible_turns(network, is_open, obstacles.right == Right.CLOSED)
-    moves, unused_restrictions = obey(moves, network, ways.ids, relations, vehicles)
+    gated = ((obstacles.right == Right.ENDS_ONLY) & (layout.degree == 2))[layout.junction]
+    ends_only = (passages.ends_only[layout.way] | gated.reshape(-1, 2).any(axis=1, keepdims=True)).ravel()
+    moves = possible_turns(layout, is_open, obstacles.right == Right.CLOSED)
+    moves, unused_restrictions = obey(moves, layout, ways.ids, relations, vehicles)
     moves = without_idle_turning(moves, is_open, ends_only)
     moves = _renumbered(in_phases(moves, ends_only & is_open), is_open)
 
-    length = _units(network.metres, network, ways, name)
-    cost = np.where(is_open, _units(_seconds(network, passages), network, ways, name).ravel(), CLOSED)
-    directed_segments = np.arange(len(is_open))
-    delay = obstacles.delays[network.junction[directed_segments ^ 1], directed_segments & 1]
-    before, after = moves.directed_segment[moves.tail], moves.directed_segment[moves.head]
-    turning = np.rint(turn_seconds(network, profile.turns, delay, before, after) * STREET_UNITS)
-    graph = graph_from_arrays(
-        moves.tail,
-        moves.head,
-        turning + cost[after],
-        vertices=len(moves.directed_segment),
-        directed=True,
-        secondary=length[after >> 1],
-        measures=("duration", "length"),
-        threads=threads,
-    )
+    segment_flags = passages.flags[layout.way]
+    circling = np.flatnonzero(is_open & (segment_flags & SegmentFlag.ROUNDABOUT > 0).repeat(2))
+    turning = replace(profile.turns, traffic=traffic_side(layout, circling) or profile.turns.traffic)
+    length = _units(layout.metres, layout, ways, name)
+    cost = np.where(is_open, _units(_seconds(layout, passages), layout, ways, name).ravel(), CLOSED)
     segments = Segments(
-        network.shape_first,
-        network.shape,
+        layout.shape_first,
+        layout.shape,
         length,
-        network.junction,
+        layout.junction,
         *(each.astype(np.int32) for each in (cost, moves.start, moves.directed_segment)),
     )
-    street, names = _names(ways, network)
+    graph = _weighed(moves, segments, _turn_costs(moves, layout, turning, obstacles), options)
+    street, names = _names(ways, layout)
     streets = Streets(
         segments=segments,
-        junction_ids=network.junction_ids,
-        shape_ids=network.shape_ids,
-        stoppable=~passages.is_ferry[network.way],
+        junction_ids=layout.junction_ids,
+        shape_ids=layout.shape_ids,
+        way_ids=ways.ids[layout.way],
+        flags=segment_flags,
         name=street,
         names=names,
-        about={"profile": profile.name, "credit": CREDIT, "date": extract.date},
+        about={
+            "profile": profile.name,
+            "vehicle": dict(options.vehicle or {}),
+            "avoid": list(profile.avoid),
+            "traffic": turning.traffic,
+            "credit": CREDIT,
+            "date": extract.date,
+            "checksum": extract.checksum,
+        },
     )
+    vocabulary = Vocabulary(profile)
+    unknown = vocabulary.count_unknown(way_kinds, np.ones(len(usable), bool))
+    unknown += vocabulary.count_unknown(
+        node_kinds, np.isin(extract.nodes.ids, layout.shape_ids), but="highway"
+    )
+    left_out = _left_out(ways, passages.is_road, usable, layout) + unused_restrictions
     reading = replace(
         graph.reading,
         format="osm",
         direction="directed, as roads and turns are",
         columns=f"the profile {profile.name}",
-        left_out=dict(_left_out(ways, usable, network) + unused_restrictions),
+        left_out=dict(left_out + commonest("tags", unknown)),
+        warnings=(*graph.reading.warnings, *_lost_roads(name, ways, usable, layout)),
     )
     return replace(graph, reading=reading, geometry=streets)
 
 
-def _passages(ways: Ways, profile: Profile) -> _Passages:
-    kinds = ways.tags.kinds(rules.way_keys(profile))
-    judged = [rules.passage(profile, tags, direction) for tags in kinds.tags for direction in DIRECTIONS]
+def _turn_costs(moves: Moves, layout: RoadLayout, turning: Turning, at: _Obstacles) -> NDArray[np.float64]:
+    """Of each move, with the delay at its junction."""
+    directed = np.arange(len(layout.junction))
+    delay = at.delays[layout.junction[directed ^ 1], directed & 1]
+    before, after = moves.directed_segment[moves.tail], moves.directed_segment[moves.head]
+    return np.rint(turn_seconds(layout, turning, delay, before, after) * STREET_UNITS)
+
+
+def _weighed(moves: Moves, segments: Segments, turns: NDArray[np.float64], options: ReadOptions) -> Graph:
+    entered = moves.directed_segment[moves.head]
+    sums = {"duration": turns + segments.cost[entered], "length": segments.length[entered >> 1]}
+    first, second = ("length", "duration") if options.weight == "length" else ("duration", "length")
+    return graph_from_arrays(
+        moves.tail,
+        moves.head,
+        sums[first],
+        vertices=len(moves.directed_segment),
+        directed=True,
+        secondary=sums[second],
+        measures=(first, second),
+        threads=options.threads,
+    )
+
+
+def _passages(kinds: Kinds, profile: Profile) -> _Passages:
+    judged = [passage(profile, tags, direction) for tags in kinds.tags for direction in DIRECTIONS]
     speed, ends_only, seconds = np.array(judged, float).reshape(-1, 2, 3)[kinds.of].transpose(2, 0, 1)
-    is_ferry = np.array([rules.is_ferry(tags) for tags in kinds.tags], bool)
-    return _Passages(speed, ends_only > 0, seconds, is_ferry[kinds.of])
+    way_flags = np.array([flags(profile, tags) for tags in kinds.tags], np.uint8)
+    roads = np.array([is_road(profile, tags) for tags in kinds.tags], bool)
+    return _Passages(speed, ends_only > 0, seconds, way_flags[kinds.of], roads[kinds.of])
 
 
-def _obstacles(nodes: Nodes, profile: Profile) -> _Obstacles:
-    kinds = nodes.tags.kinds(rules.node_keys(profile))
-    judged = [rules.obstacle(profile, tags) for tags in kinds.tags]
+def _obstacles(ids: NDArray[np.int64], kinds: Kinds, profile: Profile) -> _Obstacles:
+    judged = [obstacle(profile, tags) for tags in kinds.tags]
     right = np.array([each.right for each in judged], np.int64)[kinds.of]
     delays = np.array([each.delays for each in judged], float).reshape(-1, 2)[kinds.of]
     hinders = (right != Right.OPEN) | delays.any(axis=1)
-    return _Obstacles(nodes.ids[hinders], right[hinders], delays[hinders])
+    return _Obstacles(ids[hinders], right[hinders], delays[hinders])
 
 
-def _seconds(network: Network, passages: _Passages) -> NDArray[np.float64]:
+def _seconds(layout: RoadLayout, passages: _Passages) -> NDArray[np.float64]:
     """With a row for each segment. A timetable's seconds are shared out over the segments of its way."""
-    speed, timetable = passages.speed[network.way], passages.seconds[network.way]
-    share = network.metres / np.maximum(np.bincount(network.way, network.metres), 1e-9)[network.way]
-    driven = network.metres[:, None] * 3.6 / np.where(speed > 0, speed, np.inf)
+    speed, timetable = passages.speed[layout.way], passages.seconds[layout.way]
+    share = layout.metres / np.maximum(np.bincount(layout.way, layout.metres), 1e-9)[layout.way]
+    driven = layout.metres[:, None] * 3.6 / np.where(speed > 0, speed, np.inf)
     return np.where(timetable > 0, timetable * share[:, None], driven)
 
 
-def _units(amounts: NDArray[np.float64], network: Network, ways: Ways, name: str) -> NDArray[np.int32]:
+def _units(amounts: NDArray[np.float64], layout: RoadLayout, ways: Ways, name: str) -> NDArray[np.int32]:
     """At least 1, so that no circle is free."""
     units = np.maximum(np.rint(amounts * STREET_UNITS), 1)
     if len(beyond := np.nonzero(units > np.iinfo(np.int32).max)[0]):
         raise InvalidInputError(
-            f"{name}, way {ways.ids[network.way[beyond[0]]]}: it runs for over 21,000 km or 248 days "
+            f"{name}, way {ways.ids[layout.way[beyond[0]]]}: it runs for over 21,000 km or 248 days "
             "without a junction. Correct its nodes or its duration."
         )
     return units.astype(np.int32)
@@ -158,23 +197,36 @@ def _renumbered(moves: Moves, is_open: NDArray[np.bool_]) -> Moves:
     return Moves(moves.directed_segment[states], number[moves.start], number[moves.tail], number[moves.head])
 
 
-def _names(ways: Ways, network: Network) -> tuple[NDArray[np.int32], list[str]]:
+def _names(ways: Ways, layout: RoadLayout) -> tuple[NDArray[np.int32], list[str]]:
     kinds = ways.tags.kinds(["name"])
-    used, position = np.unique(kinds.of[network.way], return_inverse=True)
+    used, position = np.unique(kinds.of[layout.way], return_inverse=True)
     return position.astype(np.int32), [kinds.tags[kind].get("name", "") for kind in used.tolist()]
 
 
-def _left_out(ways: Ways, usable: NDArray[np.bool_], network: Network) -> Counter[str]:
+def _left_out(
+    ways: Ways, roads: NDArray[np.bool_], usable: NDArray[np.bool_], layout: RoadLayout
+) -> Counter[str]:
     def any_of(rows: NDArray[Any]) -> NDArray[np.bool_]:
         return np.bincount(rows, minlength=len(usable)) > 0
 
-    present, cut = any_of(network.way), any_of(ways.way[ways.position[:, 0] == NOWHERE])
+    present, cut = any_of(layout.way), any_of(ways.way[ways.position[:, 0] == NOWHERE])
     counted = {
-        "ways closed to the profile": ~usable,
+        "ways closed to the profile": roads & ~usable,
         "ways with no piece on the map": usable & ~present,
         "ways in part, where they leave the map": present & cut,
     }
     return Counter({words: int(which.sum()) for words, which in counted.items()})
+
+
+def _lost_roads(name: str, ways: Ways, usable: NDArray[np.bool_], layout: RoadLayout) -> list[str]:
+    """A warning, if the missing nodes are more than an extract's edge would explain."""
+    lost, missing = usable.sum() - len(np.unique(layout.way)), ways.position[usable[ways.way], 0] == NOWHERE
+    if 2 * lost <= usable.sum() and 2 * missing.sum() <= len(missing):
+        return []
+    return [
+        f"{name} lacks {missing.mean():.0%} of the nodes of its roads, so most of the roads are missing: "
+        f"{lost:,} of {usable.sum():,} ways altogether. Export the ways with their nodes."
+    ]
 
 
 def _no_road(name: str, profile: Profile, usable: NDArray[np.bool_]) -> InvalidInputError:
@@ -182,6 +234,7 @@ def _no_road(name: str, profile: Profile, usable: NDArray[np.bool_]) -> InvalidI
         cause = f"it lacks the nodes of its ways ({usable.sum():,}). Export the ways with their nodes"
     elif len(usable):
         cause = f"all its roads ({len(usable):,}) are closed to it. Choose another with --profile"
+        cause += ", or --avoid less" * bool(profile.avoid)
     else:
         cause = (
             "no way is of a kind that it uses. Choose another with --profile, or see that the map is whole"

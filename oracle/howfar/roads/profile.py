@@ -6,19 +6,21 @@ import difflib
 import os
 import re
 import tomllib
-from collections.abc import Iterator
-from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin, get_type_hints
 
 from howfar.reading.source import CHUNK_BYTES, File, open_source
+from howfar.roads.zones import ZONES
 from howfar_model.errors import InvalidInputError
 from howfar_model.objects import is_file
-from howfar_model.options import PROFILES
+from howfar_model.options import PROFILES, avoided
 
 FOLDER = Path(__file__).with_name("profiles")
 _ALIKE = 0.88
-"""Below what one dropped letter leaves of a word of five, and above DE:rural beside BE:rural."""
+"""Just below what one dropped letter leaves of a word of five."""
 
 
 class _Range(NamedTuple):
@@ -44,6 +46,9 @@ class Access:
     ends_only: Words = ()
     closed: Words
     permits: Words = ()
+    permitted_by: TagList = field(default_factory=dict)
+    bans: Words = ()
+    toll_classes: Words = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +56,7 @@ class OneWay:
     tags: Words = ()
     implied: TagList = field(default_factory=dict)
     lifted: TagList = field(default_factory=dict)
+    lanes: Words = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +64,7 @@ class Limits:
     share: Share = 1
     may_raise: bool = False
     top_speed: Speed = 1000
+    single_lane: Speed = 1000
     zones: dict[str, Speed] = field(default_factory=dict)
 
 
@@ -93,6 +100,8 @@ class Profile:
     speeds_if_permitted: dict[str, dict[str, Speed]] = field(default_factory=dict)
     caps: dict[str, dict[str, Speed]] = field(default_factory=dict)
     closed: TagList = field(default_factory=dict)
+    closed_unless_permitted: TagList = field(default_factory=dict)
+    avoid: Words = ()
     size: dict[str, Size] = field(default_factory=dict)
     delays: dict[str, dict[str, Seconds]] = field(default_factory=dict)
     access: Access
@@ -125,14 +134,36 @@ def load_profile(profile: File | None) -> Profile:
     return loaded
 
 
+def adapted(profile: Profile, vehicle: Mapping[str, float], avoid: Sequence[str]) -> Profile:
+    """For a vehicle of another size, which also avoids these roads."""
+    size = profile.size | {f"max{name.replace('_', '')}": amount for name, amount in vehicle.items()}
+    if "weight" in vehicle and "axle_load" not in vehicle and "maxaxleload" in size:
+        size["maxaxleload"] = min(size["maxaxleload"], vehicle["weight"])
+    return replace(profile, size=size, avoid=avoided([*profile.avoid, *avoid]))
+
+
+def words_of(profile: Profile) -> frozenset[str]:
+    """The names of its settings, and its keys and values of tags."""
+    return frozenset(_words(asdict(profile)))
+
+
+@cache
+def usual_words() -> frozenset[str]:
+    return frozenset().union(*(words_of(load_profile(name)) for name in PROFILES), ZONES)
+
+
 def misspellings(profile: Profile) -> tuple[str, ...]:
     """Any word may be a tag, so one that is nearly a word of howfar's own profiles gets only a warning."""
-    usual = {word for name in PROFILES for word in _words(asdict(load_profile(name)))}
     return tuple(
         f"The profile has {word!r:.40}, which may match no tag. Did you mean {close[0]!r}?"
-        for word in sorted(set(_words(asdict(profile))) - usual)
-        if (close := difflib.get_close_matches(word, usual, 1, _ALIKE))
+        for word in sorted(words_of(profile) - usual_words())
+        if not _is_zone(word) and (close := difflib.get_close_matches(word, usual_words(), 1, _ALIKE))
     )
+
+
+def _is_zone(word: str) -> bool:
+    """Of any country: one code is much like another."""
+    return word.partition(":")[2] in ZONES
 
 
 def _words(settings: dict[str, Any]) -> Iterator[str]:
@@ -215,6 +246,10 @@ def _check_sense(profile: Profile) -> None:
     for name, earlier in (("ends_only", access.open), ("closed", access.open + access.ends_only)):
         if twice := sorted(set(getattr(access, name)) & set(earlier)):
             raise _Mistake(("access", name), f"access lists {twice[0]!r} with two meanings. Keep one.")
+    try:
+        avoided(profile.avoid)
+    except InvalidInputError as error:
+        raise _Mistake(("avoid",), str(error)) from None
     if unread := sorted(set(access.permits) - set(access.tags)):
         raise _Mistake(("access", "permits"), f"{unread[0]!r} is not among access.tags. Add it there.")
 

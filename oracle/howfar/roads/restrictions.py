@@ -11,20 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.roads.extract import Relation
-from howfar.roads.network import Network
-from howfar.roads.tags import Tags
+from howfar.roads.layout import RoadLayout
+from howfar.roads.tags import Tags, values_of
 from howfar.roads.turns import Moves
+from howfar.roads.unknown import commonest
 
 Route = tuple[int, ...]
-"""Courses, one after another."""
+"""Directed segments, one after another."""
 
 _RULE = re.compile("(no|only)_(left_turn|right_turn|straight_on|u_turn|entry|exit)")
 _ANGLES = {"left_turn": -90, "right_turn": 90, "straight_on": 0, "u_turn": 180}
 
 
-def relation_types(vehicles: Sequence[str]) -> list[str]:
-    """The values of `type`, and also the keys, that speak to these vehicles: the most specific first."""
+def _rule_keys(vehicles: Sequence[str]) -> list[str]:
+    """The keys, and also the values of `type`, that speak to these vehicles: the most specific first."""
     return [*(f"restriction:{vehicle}" for vehicle in vehicles), "restriction"]
+
+
+def binding(relations: Sequence[Relation], vehicles: Sequence[str]) -> list[Relation]:
+    """The restrictions that are meant for these vehicles, and do not exempt them."""
+    types = _rule_keys(vehicles) if vehicles else []
+    return [
+        each
+        for each in relations
+        if each.tags.get("type") in types and set(values_of(each.tags, "except")).isdisjoint(vehicles)
+    ]
 
 
 def via_nodes(relations: Sequence[Relation]) -> list[int]:
@@ -33,41 +44,45 @@ def via_nodes(relations: Sequence[Relation]) -> list[int]:
 
 def obey(
     moves: Moves,
-    network: Network,
+    layout: RoadLayout,
     way_ids: NDArray[np.int64],
     relations: Sequence[Relation],
     vehicles: Sequence[str],
 ) -> tuple[Moves, Counter[str]]:
     """The possible turns without the forbidden ones, and counts of the restrictions that were left out."""
-    roads = _Roads(moves, network, way_ids)
+    roads = _Roads(moves, layout, way_ids)
     banned: set[Route] = set()
     left_out: Counter[str] = Counter()
+    unknown: Counter[str] = Counter()
+    keys = _rule_keys(vehicles)
     for tags, members in relations:
-        if {name.strip() for name in tags.get("except", "").split(";")} & set(vehicles):
-            continue
-        if (rule := _rule(tags, vehicles)) is None:
-            keys = (f"{key}:conditional" for key in relation_types(vehicles))
-            left_out["turn restrictions that hold only at times"] += any(key in tags for key in keys)
+        if (key := next((key for key in keys if key in tags), None)) is None:
+            left_out["turn restrictions that hold only at times"] += _is_conditional(tags, keys)
+            left_out["turn restrictions that name no turn"] += not any("restriction" in key for key in tags)
+        elif tags[key].endswith("_on_red"):
+            continue  # The turn is allowed on green.
+        elif (rule := _RULE.fullmatch(tags[key])) is None:
+            unknown[f"{key}={tags[key]}"] += 1
         elif not (routes := roads.routes(members, rule[2])):
             left_out["turn restrictions whose roads are missing, closed or apart"] += 1
         else:
             banned.update(routes if rule[1] == "no" else roads.departures(routes))
-    return _avoiding(moves, roads, banned), left_out
+    return _avoiding(moves, roads, banned), left_out + commonest("turn restrictions", unknown)
 
 
-def _rule(tags: Tags, vehicles: Sequence[str]) -> re.Match[str] | None:
-    return _RULE.fullmatch(next((tags[key] for key in relation_types(vehicles) if key in tags), ""))
+def _is_conditional(tags: Tags, keys: Sequence[str]) -> bool:
+    return any(f"{key}:conditional" in tags for key in keys)
 
 
 class _Roads:
-    """The network, looked up one way or one directed segment at a time."""
+    """The roads, looked up one way or one directed segment at a time."""
 
-    def __init__(self, moves: Moves, network: Network, way_ids: NDArray[np.int64]) -> None:
-        self._network = network
+    def __init__(self, moves: Moves, layout: RoadLayout, way_ids: NDArray[np.int64]) -> None:
+        self._layout = layout
         self._head = moves.head
         self.first = np.searchsorted(moves.tail, np.arange(len(moves.directed_segment) + 1))
-        self._by_way = np.argsort(network.rank)
-        self._way_ids = way_ids[network.way[self._by_way]]
+        self._by_way = np.argsort(layout.rank)
+        self._way_ids = way_ids[layout.way[self._by_way]]
 
     def after(self, directed: int) -> list[int]:
         turns: list[int] = self._head[self.first[directed] : self.first[directed + 1]].tolist()
@@ -106,7 +121,7 @@ class _Roads:
             yield from {(*prefix, directed) for directed in self.after(prefix[-1])} - begun
 
     def _end(self, directed: int) -> int:
-        return int(self._network.junction_ids[self._network.junction[directed ^ 1]])
+        return int(self._layout.junction_ids[self._layout.junction[directed ^ 1]])
 
     def _along(self, way: int) -> list[int]:
         rows = slice(self._way_ids.searchsorted(way), self._way_ids.searchsorted(way, "right"))
@@ -120,10 +135,10 @@ class _Roads:
         route, left = [entry], [self._along(way) for way in dict.fromkeys(ways)]
         while left:
             onward = (
-                (along, directed_segments)
-                for along in left
-                for directed_segments in (along, [directed ^ 1 for directed in reversed(along)])
-                if directed_segments and self._end(directed_segments[0] ^ 1) == self._end(route[-1])
+                (way, passed)
+                for way in left
+                for passed in (way, [directed ^ 1 for directed in reversed(way)])
+                if passed and self._end(passed[0] ^ 1) == self._end(route[-1])
             )
             if (step := next(onward, None)) is None:
                 return None
@@ -135,7 +150,7 @@ class _Roads:
         """A way should end at the turn. If it runs on, or is a loop, the turn's name tells what is meant."""
         if len(routes) < 2 or turn not in _ANGLES:
             return routes
-        angles = [self._network.angle(route[0], route[-1]) - _ANGLES[turn] for route in routes]
+        angles = [self._layout.angle(route[0], route[-1]) - _ANGLES[turn] for route in routes]
         errors = [abs((angle + 180) % 360 - 180) for angle in angles]
         return [route for route, error in zip(routes, errors, strict=True) if error < min(errors) + 45]
 
@@ -143,12 +158,11 @@ class _Roads:
 def _avoiding(moves: Moves, roads: _Roads, banned: set[Route]) -> Moves:
     """Aho and Corasick's automaton: a state is the longest end of the trip so far that begins a banned route.
 
-    So bans may overlap as they like. A state of one directed segment has that directed segment's number.
+    So bans may overlap as they like. A state that remembers nothing has the number of its directed segment.
     """
-    directed_segments = len(moves.directed_segment)
     begun = sorted({route[:count] for route in banned for count in range(1, len(route))})
     longer = [route for route in begun if len(route) > 1]
-    states = {route: directed_segments + number for number, route in enumerate(longer)}
+    states = {route: number for number, route in enumerate(longer, len(moves.directed_segment))}
     arcs = []
     kept = np.ones(len(moves.tail), bool)
     for route in begun:

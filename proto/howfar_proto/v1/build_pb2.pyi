@@ -69,6 +69,7 @@ class BuildRequest(_message.Message):
     ATTACHMENT_FIELD_NUMBER: _builtins.int
     LAST_FIELD_NUMBER: _builtins.int
     LAST_WITH_EXTRAS_FIELD_NUMBER: _builtins.int
+    LAST_WITH_OPTIONS_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """First message: the oracle's name, which matches [a-z0-9][a-z0-9._-]{0,62}."""
     file_name: _builtins.str
@@ -97,6 +98,12 @@ class BuildRequest(_message.Message):
     def attachment(self) -> Global___Attachment:
         """The next piece of what goes with the graph. These come before the graph's own pieces."""
 
+    @_builtins.property
+    def last_with_options(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """In place of either, for an upload that sets `vehicle` or `avoid`: the names of those options. A server that
+        does not know one of them then refuses the upload.
+        """
+
     def __init__(
         self,
         *,
@@ -109,10 +116,11 @@ class BuildRequest(_message.Message):
         attachment: Global___Attachment | None = ...,
         last: _builtins.bool = ...,
         last_with_extras: _builtins.bool = ...,
+        last_with_options: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "options", b"options", "piece", b"piece", "read", b"read"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "file_name", b"file_name", "last", b"last", "last_with_extras", b"last_with_extras", "options", b"options", "oracle", b"oracle", "piece", b"piece", "read", b"read"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "file_name", b"file_name", "last", b"last", "last_with_extras", b"last_with_extras", "last_with_options", b"last_with_options", "options", b"options", "oracle", b"oracle", "piece", b"piece", "read", b"read"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_piece: _TypeAlias = _typing.Literal["chunk", "edges", "attachment"]  # noqa: Y015
     _WhichOneofArgType_piece: _TypeAlias = _typing.Literal["piece", b"piece"]  # noqa: Y015
@@ -285,6 +293,26 @@ class ReadOptions(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class VehicleEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     FORMAT_FIELD_NUMBER: _builtins.int
     SOURCE_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
@@ -295,6 +323,8 @@ class ReadOptions(_message.Message):
     HEADER_FIELD_NUMBER: _builtins.int
     ALSO_FIELD_NUMBER: _builtins.int
     PROFILE_FIELD_NUMBER: _builtins.int
+    VEHICLE_FIELD_NUMBER: _builtins.int
+    AVOID_FIELD_NUMBER: _builtins.int
     format: _builtins.str
     """The file's format, such as "csv" or "dimacs"."""
     unweighted: _builtins.bool
@@ -306,7 +336,7 @@ class ReadOptions(_message.Message):
     header: _builtins.bool
     """Whether the table's first row is a header."""
     profile: _builtins.str
-    """Who travels on a map: "car", "bike" or "foot". Any other profile comes as an attachment."""
+    """Who travels on a map: "car", "bike", "foot" or "truck". Any other profile comes as an attachment."""
     @_builtins.property
     def source(self) -> Global___Column:
         """The column where edges start."""
@@ -317,11 +347,19 @@ class ReadOptions(_message.Message):
 
     @_builtins.property
     def weight(self) -> Global___Column:
-        """The column of weights."""
+        """The column of weights. On a map, the name "length" asks for the shortest routes."""
 
     @_builtins.property
     def also(self) -> Global___Column:
         """A column to sum along the shortest routes, as a second measure."""
+
+    @_builtins.property
+    def vehicle(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """On a map: any of "height", "width" and "length" in metres, and of "weight" and "axle_load" in tonnes."""
+
+    @_builtins.property
+    def avoid(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """On a map: any of "toll", "motorway" and "ferry"."""
 
     def __init__(
         self,
@@ -336,10 +374,12 @@ class ReadOptions(_message.Message):
         header: _builtins.bool | None = ...,
         also: Global___Column | None = ...,
         profile: _builtins.str | None = ...,
+        vehicle: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        avoid: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "_profile", b"_profile", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "profile", b"profile", "source", b"source", "target", b"target", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "_profile", b"_profile", "also", b"also", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "profile", b"profile", "source", b"source", "target", b"target", "unweighted", b"unweighted", "weight", b"weight"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_format", b"_format", "_header", b"_header", "_ids", b"_ids", "_profile", b"_profile", "also", b"also", "avoid", b"avoid", "directed", b"directed", "format", b"format", "header", b"header", "ids", b"ids", "profile", b"profile", "source", b"source", "target", b"target", "unweighted", b"unweighted", "vehicle", b"vehicle", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
     _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015

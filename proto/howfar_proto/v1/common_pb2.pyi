@@ -96,6 +96,26 @@ class Info(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class VehicleEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     METHOD_FIELD_NUMBER: _builtins.int
     K_FIELD_NUMBER: _builtins.int
     EPSILON_FIELD_NUMBER: _builtins.int
@@ -125,6 +145,9 @@ class Info(_message.Message):
     MAP_DATE_FIELD_NUMBER: _builtins.int
     MEASURED_MEAN_STRETCH_FIELD_NUMBER: _builtins.int
     MEASURED_P99_STRETCH_FIELD_NUMBER: _builtins.int
+    VEHICLE_FIELD_NUMBER: _builtins.int
+    AVOID_FIELD_NUMBER: _builtins.int
+    MAP_CHECKSUM_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     """How the oracle was built, such as "exact" or "thorup-zwick"."""
     k: _builtins.int
@@ -175,6 +198,8 @@ class Info(_message.Message):
     """
     measured_p99_stretch: _builtins.float
     """The 99th percentile of the same."""
+    map_checksum: _builtins.str
+    """For a map: the SHA-256 of its file, uncompressed. It is not set for an oracle that an older release built."""
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Strategy]:
         """The strategies on offer."""
@@ -194,6 +219,14 @@ class Info(_message.Message):
     @_builtins.property
     def measures(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The names of the two sums, if there is a second. Routes are shortest by the first."""
+
+    @_builtins.property
+    def vehicle(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """For a map: the metres and tonnes that the build was given, in place of its profile's."""
+
+    @_builtins.property
+    def avoid(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For a map: which of "ferry", "motorway" and "toll" its routes keep off."""
 
     def __init__(
         self,
@@ -227,10 +260,13 @@ class Info(_message.Message):
         map_date: _builtins.str | None = ...,
         measured_mean_stretch: _builtins.float | None = ...,
         measured_p99_stretch: _builtins.float | None = ...,
+        vehicle: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        avoid: _abc.Iterable[_builtins.str] | None = ...,
+        map_checksum: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__credit: _TypeAlias = _typing.Literal["credit"]  # noqa: Y015
     _WhichOneofArgType__credit: _TypeAlias = _typing.Literal["_credit", b"_credit"]  # noqa: Y015
@@ -240,6 +276,8 @@ class Info(_message.Message):
     _WhichOneofArgType__k: _TypeAlias = _typing.Literal["_k", b"_k"]  # noqa: Y015
     _WhichOneofReturnType__levels: _TypeAlias = _typing.Literal["levels"]  # noqa: Y015
     _WhichOneofArgType__levels: _TypeAlias = _typing.Literal["_levels", b"_levels"]  # noqa: Y015
+    _WhichOneofReturnType__map_checksum: _TypeAlias = _typing.Literal["map_checksum"]  # noqa: Y015
+    _WhichOneofArgType__map_checksum: _TypeAlias = _typing.Literal["_map_checksum", b"_map_checksum"]  # noqa: Y015
     _WhichOneofReturnType__map_date: _TypeAlias = _typing.Literal["map_date"]  # noqa: Y015
     _WhichOneofArgType__map_date: _TypeAlias = _typing.Literal["_map_date", b"_map_date"]  # noqa: Y015
     _WhichOneofReturnType__measured_mean_stretch: _TypeAlias = _typing.Literal["measured_mean_stretch"]  # noqa: Y015
@@ -256,6 +294,8 @@ class Info(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__k) -> _WhichOneofReturnType__k | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__levels) -> _WhichOneofReturnType__levels | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__map_checksum) -> _WhichOneofReturnType__map_checksum | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__map_date) -> _WhichOneofReturnType__map_date | None: ...
     @_typing.overload

@@ -14,7 +14,7 @@ from howfar.building.pipeline import check_options
 from howfar_model.errors import BuildCancelledError, HowfarError, InvalidInputError, LimitError
 from howfar_model.results import Info
 from howfar_model.sizes import format_size
-from howfar_proto.messages import build_options_of, info_message, read_options_of
+from howfar_proto.messages import build_options_of, check_known_options, info_message, read_options_of
 from howfar_proto.status import failure_of
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2 as pb
@@ -98,7 +98,8 @@ class BuildService:
                         )
                     if not path.exists():
                         raise FileNotFoundError
-                    if request.last or request.last_with_extras:
+                    if request.last or request.last_with_extras or request.last_with_options:
+                        check_known_options(request.last_with_options)
                         break
                 else:
                     raise InvalidInputError(

@@ -198,7 +198,6 @@ def test_a_profile_finds_its_one_oracle_or_says_which_there_are(server):
         ("route", "annotations=nodes", "annotations"),
         ("route", "continue_straight=true", "continue_straight"),
         ("route", "approaches=;curb;", "approaches"),
-        ("table", "exclude=toll", "exclude"),
         ("table", "bearings=;;0,20", "bearings"),
         ("nearest", "snapping=any", "snapping"),
         *((service, "", service) for service in ("match", "trip", "tile")),
@@ -214,7 +213,7 @@ def test_what_is_lacking_is_refused_by_name(server, service, option, words):
     [
         ({"steps": True}, "NotImplemented"),
         ({"bearings": [None, [0, 20]]}, "NotImplemented"),
-        ({"exclude": ["ferry"]}, "NotImplemented"),
+        ({"exclude": ["ferry"]}, "InvalidValue"),
         ({"format": "flatbuffers"}, "NotImplemented"),
         ({"overveiw": "full"}, "InvalidQuery"),
     ],

@@ -104,7 +104,7 @@ _GENERAL = {
     "bearings": _for_each(_single("bearings", bool, lambda text: _require(_BEARING.fullmatch(text), text))),
     "approaches": _for_each(_one_of("unrestricted", "curb", "opposite")),
     "exclude": _single(
-        "a list of classes", lambda value: isinstance(value, list), lambda text: text and [text]
+        "a list of classes", lambda value: isinstance(value, list), lambda text: text and text.split(",")
     ),
     "snapping": _one_of("default", "any"),
     "format": _one_of("json", "flatbuffers"),
@@ -148,7 +148,6 @@ def lacking(service: str, options: dict[str, Any], coordinates: int) -> str | No
         "approaches other than unrestricted": {"curb", "opposite"}.intersection(
             options.get("approaches") or ()
         ),
-        "exclude": options.get("exclude"),
         "snapping=any": options.get("snapping") == "any",
         "the flatbuffers format": options.get("format") == "flatbuffers",
         "steps=true": options.get("steps"),

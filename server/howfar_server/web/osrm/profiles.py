@@ -1,31 +1,66 @@
-"""Which oracle the profile in a URL stands for."""
+"""Which oracle the profile in a URL stands for, with what the request excludes."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from operator import attrgetter
+
 from howfar.sharding.partial import PartialOracle
 from howfar_model.errors import InvalidInputError, UnknownOracleError
+from howfar_model.options import avoided
+from howfar_model.results import Info
 from howfar_server.web.messages import shown
 from howfar_server.worker.catalogue import Catalogue
+
+Served = tuple[str, PartialOracle]
 
 _PROFILE_BY_WORD = {
     **dict.fromkeys(("driving", "drive", "driving-car", "auto", "motorcar"), "car"),
     **dict.fromkeys(("cycling", "cycle", "cycling-regular", "bicycle"), "bike"),
     **dict.fromkeys(("walking", "walk", "foot-walking", "pedestrian"), "foot"),
+    **dict.fromkeys(("driving-hgv", "hgv", "lorry"), "truck"),
 }
 
 
-def find_map(catalogue: Catalogue, word: str) -> tuple[str, PartialOracle]:
-    """The oracle of that name, or else the only one of that profile."""
+def find_map(catalogue: Catalogue, word: str, exclude: Sequence[str] = ()) -> Served:
+    """The oracle of that name, or else the only one of that profile. It avoids just what is excluded."""
+    exclude = avoided(exclude)
     if catalogue.has(word):
         oracle = catalogue.find(word)
         if oracle.info.profile is None:
             raise InvalidInputError(f"{word} was not built from a map, which OSRM's protocol needs.")
-        return word, oracle
+        if set(exclude) <= set(oracle.info.avoid):
+            return word, oracle
+        return _sibling(catalogue, word, oracle.info, avoided([*oracle.info.avoid, *exclude]))
     maps = [(name, oracle) for name, oracle in catalogue.served() if oracle.info.profile]
     profiles = word, _PROFILE_BY_WORD.get(word)
-    fitting = [(name, oracle) for name, oracle in maps if oracle.info.profile in profiles]
+    of_profile = [(name, oracle) for name, oracle in maps if oracle.info.profile in profiles]
+    fitting = [(name, oracle) for name, oracle in of_profile if oracle.info.avoid == exclude]
+    fitting = [(name, oracle) for name, oracle in fitting if _is_plain(oracle.info)] or fitting
     if len(fitting) == 1:
         return fitting[0]
-    listed = ", ".join(f"{name} ({oracle.info.profile})" for name, oracle in fitting or maps)
+    if exclude and of_profile and not fitting:
+        raise _not_built(f"of the profile {shown(word)}", exclude)
+    listed = ", ".join(f"{name} ({oracle.info.traveller})" for name, oracle in fitting or maps)
     cure = f"Put the name of one of these in its place: {listed}." if maps else "This server has no maps."
     raise UnknownOracleError(f"the profile {shown(word)} fits {len(fitting) or 'no'} oracles. {cure}")
+
+
+def _is_plain(info: Info) -> bool:
+    return not info.vehicle and info.measures[0] == "duration"
+
+
+def _sibling(catalogue: Catalogue, name: str, info: Info, avoid: tuple[str, ...]) -> Served:
+    """An oracle that differs from this one only in what it avoids."""
+    trip = attrgetter("map_checksum", "profile", "vehicle", "measures")
+    for served in catalogue.served():
+        if served[1].info.avoid == avoid and trip(served[1].info) == trip(info):
+            return served
+    raise _not_built(f"with the map's file and the options of {name}", avoid)
+
+
+def _not_built(which: str, avoid: tuple[str, ...]) -> UnknownOracleError:
+    return UnknownOracleError(
+        f"no oracle {which} avoids just {' and '.join(avoid)}. "
+        f"Build one beside the others: howfar build MAP ORACLE --avoid {','.join(avoid)}"
+    )

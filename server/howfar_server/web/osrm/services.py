@@ -66,7 +66,7 @@ class Services:
         return {"code": "Ok", "waypoints": found[0] if count == 1 else found}
 
     def _find(self, question: Question) -> tuple[str, Map]:
-        name, oracle = find_map(self._catalogue, question.profile)
+        name, oracle = find_map(self._catalogue, question.profile, question.options.get("exclude") or ())
         question.reply_headers[b"howfar-generation"] = oracle.info.generation.encode()
         return name, oracle.map
 

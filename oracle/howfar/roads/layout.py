@@ -1,4 +1,4 @@
-"""Ways cut into segments between junctions. Segment s has the directions 2s and 2s + 1: see `Segments`."""
+"""Ways cut into segments between junctions. `Segments` says how their directions are numbered."""
 
 from __future__ import annotations
 
@@ -16,7 +16,9 @@ _SIGHT = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Network:
+class RoadLayout:
+    """Where the roads run and meet, whoever may use them and however fast."""
+
     shape_first: NDArray[np.int64]
     shape: NDArray[np.int32]
     shape_ids: NDArray[np.int64]
@@ -30,7 +32,7 @@ class Network:
     junction: NDArray[np.int32]
     """Where each directed segment starts."""
     heading: NDArray[np.float64]
-    """In which each directed segment starts: degrees, clockwise from north."""
+    """Of each directed segment at its start: degrees, clockwise from north."""
 
     @property
     def degree(self) -> NDArray[np.int64]:
@@ -48,7 +50,7 @@ def spans(starts: NDArray[Any], counts: NDArray[Any]) -> NDArray[np.int64]:
     return rows + np.arange(len(rows))
 
 
-def cut_ways(ways: Ways, usable: NDArray[np.bool_], stops: NDArray[np.int64]) -> Network:
+def cut_ways(ways: Ways, usable: NDArray[np.bool_], stops: NDArray[np.int64]) -> RoadLayout:
     """Cut the usable ways where they meet or end, where the map lacks a node, and at the nodes `stops`."""
     kept = usable[ways.way]
     kept[1:] &= (ways.node[1:] != ways.node[:-1]) | (ways.way[1:] != ways.way[:-1])
@@ -61,7 +63,7 @@ def cut_ways(ways: Ways, usable: NDArray[np.bool_], stops: NDArray[np.int64]) ->
     shape, first = position[rows], np.concatenate([[0], np.cumsum(ends - starts + 1)])
     junction_ids, junction = np.unique(node[np.column_stack([starts, ends]).ravel()], return_inverse=True)
     metres, heading = _measure(shape, first)
-    return Network(
+    return RoadLayout(
         shape_first=first,
         shape=shape,
         shape_ids=node[rows],
@@ -98,14 +100,22 @@ def _z_order(positions: NDArray[np.int32]) -> NDArray[np.uint64]:
     return bits[:, 0] << np.uint64(1) | bits[:, 1]
 
 
+def metres_between(line: NDArray[np.int32]) -> NDArray[np.float64]:
+    """From each position to the next, on a sphere."""
+    lon, lat = np.radians(line.T / DEGREE)
+    cosine = np.cos(lat)
+    haversine = np.sin(np.diff(lat) / 2) ** 2 + cosine[1:] * cosine[:-1] * np.sin(np.diff(lon) / 2) ** 2
+    metres: NDArray[np.float64] = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    return metres
+
+
 def _measure(
     shape: NDArray[np.int32], first: NDArray[np.int64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The metres of each segment, on a sphere, and the heading of each directed segment."""
+    """The metres of each segment, and the heading of each directed segment."""
     lon, lat = np.radians(shape.T / DEGREE)
     cosine = np.cos(lat)
-    haversine = np.sin(np.diff(lat) / 2) ** 2 + cosine[1:] * cosine[:-1] * np.sin(np.diff(lon) / 2) ** 2
-    steps = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    steps = metres_between(shape)
     starts, ends = first[:-1], first[1:] - 1
     steps[ends[:-1]] = 0
     along = np.concatenate([[0], np.cumsum(steps)])
