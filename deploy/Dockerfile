@@ -4,7 +4,7 @@ ENV PATH=/opt/howfar/bin:$PATH \
     HOWFAR_KERNEL_CACHE=/opt/howfar/kernels
 
 FROM base AS build
-# "cluster" adds Dask, for --scheduler.
+# "cluster" adds Dask, for --scheduler, and "otel" adds OpenTelemetry, for --otlp.
 ARG EXTRAS=""
 COPY . /source
 RUN python -m venv /opt/howfar \

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import grpc
 
 from howfar_client.caller import Caller, Connection
+from howfar_client.tracing import with_span
 from howfar_client.transport import Blocking
 from howfar_client.uploads import Upload, as_sendable, upload_of
 from howfar_model.errors import HowfarError, OverloadedError, UnavailableError, UnknownBuildError
@@ -58,7 +59,9 @@ async def _send(caller: Caller, upload: Upload) -> tuple[Caller, str]:
     async def attempt(connection: Connection, _: float) -> tuple[Caller, str]:
         # Always on a blocking channel: an asyncio one loses the status of an upload that is refused midway.
         with Blocking().channel(connection.endpoint.patient()) as channel:
-            build_id = await caller.transport.compute(lambda: upload.send(channel, caller.metadata))
+            build_id = await caller.transport.compute(
+                lambda: upload.send(channel, with_span(caller.metadata))
+            )
         return caller.only(connection.endpoint, connections=_TRIES_BEHIND_AN_ADDRESS), build_id
 
     try:

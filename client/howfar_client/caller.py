@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import grpc
 
 from howfar_client.endpoints import Endpoint, Metadata
+from howfar_client.tracing import with_span
 from howfar_client.transport import Transport
 from howfar_model.errors import (
     DeadlineError,
@@ -127,13 +128,14 @@ class Caller:
         return replies
 
     def send(self, connection: Connection, rpc: str, request: Any, timeout: float) -> Awaitable[Any]:
-        return self.transport.settle(connection.rpcs[rpc](request, timeout=timeout, metadata=self.metadata))
+        metadata = with_span(self.metadata)
+        return self.transport.settle(connection.rpcs[rpc](request, timeout=timeout, metadata=metadata))
 
     async def download(
         self, connection: Connection, rpc: str, request: Any, receive: Callable[[Any], None], timeout: float
     ) -> None:
         """One attempt at a stream of replies."""
-        options = {"timeout": timeout, "metadata": self.metadata}
+        options = {"timeout": timeout, "metadata": with_span(self.metadata)}
         await self.transport.download(connection.rpcs[rpc], request, receive, **options)
 
     async def persist_unless(

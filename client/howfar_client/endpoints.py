@@ -17,6 +17,7 @@ Metadata = tuple[tuple[str, str], ...] | None
 
 _HOST_AND_PORT = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):([0-9]{1,5})/?")
 _TOKEN = re.compile(r"[!-~]+")
+_TOKEN_OPTIONS = re.compile(r"\s+(?:name|oracles)=\S+")
 _SCHEMES = {"grpc": False, "grpcs": True}
 
 _CHANNEL_OPTIONS = (
@@ -147,9 +148,9 @@ def token_metadata(token: str | None, token_file: File | None) -> Metadata:
     if token is None:
         if token_file is None:
             return None
-        # A server's file may list several tokens, and serves a client just as well.
+        # A server's file may list several tokens, with options, and serves a client just as well.
         lines = map(str.strip, _read(token_file, "token").decode("utf-8-sig", "replace").splitlines())
-        token = next(filter(None, lines), "")
+        token = _TOKEN_OPTIONS.sub("", next(filter(None, lines), ""))
     if not _TOKEN.fullmatch(token.strip()):
         raise InvalidInputError("the token is empty, or has a space or a character outside ASCII.")
     return bearer(token.strip())

@@ -9,6 +9,7 @@ from collections.abc import Awaitable, Callable, Hashable
 from typing import NamedTuple
 
 from howfar_client.caller import UnreachableError
+from howfar_client.tracing import sampled_span
 from howfar_model import errors
 
 Pair = tuple[int | str, int | str]
@@ -53,7 +54,8 @@ class Merger:
         alone, or it has an error of its own to get.
         """
         loop = asyncio.get_running_loop()
-        if (group := self._forming.get(key := (loop, kind))) is None:
+        # A request has one parent span, so the calls of a recorded span share only with each other.
+        if (group := self._forming.get(key := (loop, kind, sampled_span()))) is None:
             group = self._forming[key] = _Group()
             group.task = loop.create_task(self._send(key, group, ask_all))
             group.task.add_done_callback(lambda _: self._ended(key, group))

@@ -12,6 +12,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import grpc
@@ -74,7 +75,7 @@ class Blocking(Transport):
 
     async def twice_at_once(self, work: Work) -> None:
         pool = ThreadPoolExecutor(1)
-        other = pool.submit(lambda: finish(work()))
+        other = pool.submit(copy_context().run, lambda: finish(work()))
         pool.shutdown(wait=False)  # Ctrl-C does not wait for the other's call
         await work()
         other.result()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from howfar_server.credentials import Credentials
 from howfar_server.settings import Address, Settings
+from howfar_server.tracing import Tracing
 
 
 class WorkerConfig(NamedTuple):
@@ -18,6 +19,7 @@ class WorkerConfig(NamedTuple):
     addresses: list[Address]
     scratch: Path
     http_addresses: list[Address]
+    tracing: Tracing | None
 
 
 class Assignment(NamedTuple):

@@ -63,6 +63,8 @@ class Settings:
         300.0, "S", "When a connection is asked to reconnect, to spread the load."
     )
     log_format: str = _option("auto", "FORMAT", "json, text, or auto: text on a terminal.")
+    access_log: bool = _option(False, "", "Log a line for each call.")
+    otlp: str | None = _option(None, "URL", "Send traces to this OpenTelemetry collector.")
     public_grpc: bool = _option(False, "", "Keep to grpcio's public API. Small calls are then slower.")
 
     http: str = _option(OFF, "HOST:PORT", "Where to serve JSON and OSRM's protocol over HTTP.")

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple, TypeVar
 
 from google.protobuf.proto import parse_length_prefixed, serialize_length_prefixed
 
-from howfar_model.errors import HowfarError, InvalidInputError
+from howfar_model.errors import HowfarError, InvalidInputError, UnknownBuildError
 from howfar_model.nodes import Located
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info, Progress
@@ -32,6 +32,13 @@ class Upload(NamedTuple):
     options: BuildOptions
     attachments: int = 0
     """How many pieces of attachments stand at the start of the spool."""
+
+
+def unknown_build(build_id: str, name: str = "") -> UnknownBuildError:
+    return UnknownBuildError(
+        f"this server knows no build {repr(build_id[:40]) if build_id else f'of {name}'}. "
+        "It forgets its builds when it restarts."
+    )
 
 
 class BuildReport(NamedTuple):

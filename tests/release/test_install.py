@@ -57,7 +57,7 @@ def test_it_runs_from_a_git_url(tmp_path):
 
 def test_the_wheel_works_with_the_lowest_version_of_every_dependency(wheel, tmp_path):
     extras = PROJECT["optional-dependencies"]
-    bounds = [*PROJECT["dependencies"], *extras["cluster"], *extras["plot"]]
+    bounds = [*PROJECT["dependencies"], *extras["cluster"], *extras["otel"], *extras["plot"]]
     lowest = ["==".join(re.match(r"(.+)>=([\d.]+)", bound).groups()) for bound in bounds]
     programs = install(tmp_path, wheel, *lowest)
     assert_the_demo_runs(programs, tmp_path)

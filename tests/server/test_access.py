@@ -12,9 +12,10 @@ from howfar import stores
 from howfar_model.errors import InvalidInputError, PermissionDeniedError, UnauthenticatedError
 from howfar_proto.v1 import build_pb2, query_pb2, shard_pb2
 from howfar_server import logs
-from howfar_server.credentials import Rights, load_credentials
+from howfar_server.credentials import load_credentials
 from howfar_server.settings import Address, Settings
 from howfar_server.supervisor.ports import is_public
+from howfar_server.tokens import Rights
 from tests.server.support import ADMIN_TOKEN, QUERY_TOKENS, Authority, Connection, build_line, fails
 
 
@@ -124,7 +125,9 @@ def test_a_server_listens_on_loopback_unless_told_otherwise(tmp_path):
 
 def test_builds_on_a_public_address_need_credentials_or_insecure(tmp_path, authority):
     def anonymous_rights(**options):
-        return load_credentials(Settings(root=tmp_path, allow_build=True, **options), public=True).anonymous
+        return load_credentials(
+            Settings(root=tmp_path, allow_build=True, **options), public=True
+        ).anonymous.rights
 
     (tokens := tmp_path / "tokens").write_text("secret")
     tls = {"tls_cert": authority.cert, "tls_key": authority.key}

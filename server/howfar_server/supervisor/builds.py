@@ -17,14 +17,13 @@ from howfar_model.errors import (
     LimitError,
     StoreBusyError,
     UnavailableError,
-    UnknownBuildError,
 )
 from howfar_model.results import Info, Progress
 from howfar_server import logs
 from howfar_server.link import LinkClosedError, as_howfar_error, spawn
 from howfar_server.settings import Settings
 from howfar_server.supervisor.fleet import describe_exit
-from howfar_server.uploads import BuildReport, Upload
+from howfar_server.uploads import BuildReport, Upload, unknown_build
 
 _REMEMBERED = 1000
 _CANCEL_SECONDS = 2  # for a build to clean up after itself, before it is killed
@@ -190,10 +189,7 @@ class Builds:
         for build in reversed(self._by_id.copy().values()):
             if build_id in ("", build.latest.build_id) and name in ("", build.latest.oracle):
                 return build
-        raise UnknownBuildError(
-            f"this server knows no build {repr(build_id[:40]) if build_id else f'of {name}'}. "
-            "It forgets its builds when it restarts."
-        )
+        raise unknown_build(build_id, name)
 
     def close(self) -> None:
         with self._lock:

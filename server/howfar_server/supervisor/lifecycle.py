@@ -24,6 +24,7 @@ from howfar_server.supervisor.metrics import Exporter, StateCollector
 from howfar_server.supervisor.reconciler import StoreReconciler
 from howfar_server.supervisor.renewal import Renewal
 from howfar_server.supervisor.scratch import scratch_folder
+from howfar_server.tracing import load_tracing
 
 _POLL_SECONDS = 0.2
 _CHORE_SECONDS = 0.5
@@ -47,7 +48,9 @@ def serve(settings: Settings, on_ready: Callable[[Addresses], None] | None = Non
             settings, public=ports.is_public(addresses), public_http=ports.is_public(http_addresses)
         )
         _check_root(settings)
-        config = WorkerConfig(settings, credentials, addresses, scratch, http_addresses)
+        config = WorkerConfig(
+            settings, credentials, addresses, scratch, http_addresses, load_tracing(settings.otlp)
+        )
         exporter = Exporter()
         with exporter.serving(settings.metrics) as metrics:
             http = ports.as_given(settings.http, http_addresses) if http_addresses else None

@@ -10,9 +10,10 @@ from typing import Any
 
 from howfar_model.errors import HowfarError
 from howfar_server import logs
-from howfar_server.credentials import Credentials, load_tokens
+from howfar_server.credentials import Credentials
 from howfar_server.settings import Settings
 from howfar_server.tls import load_tls
+from howfar_server.tokens import load_tokens
 
 _RETRY_SECONDS = 10  # a certificate may only be waiting for its first moment
 

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any
 
 from howfar_proto.status import kind_of
-from howfar_server import counters, rpcs
+from howfar_server import rpcs
 from howfar_server.settings import Settings
 from howfar_server.web.admission import Admission
 from howfar_server.web.connection import ARRIVAL
@@ -16,9 +16,11 @@ from howfar_server.web.messages import Api, RefusedError, Reply, Request
 from howfar_server.web.origins import Origins
 from howfar_server.worker.calls import CallerGoneError
 from howfar_server.worker.gate import Gate
+from howfar_server.worker.records import HEADERS, CallRecord
 
 _SERVING = Reply(HTTPStatus.OK, b'{"status":"SERVING"}')
 _NOT_SERVING = Reply(HTTPStatus.SERVICE_UNAVAILABLE, b'{"status":"NOT_SERVING"}')
+_HEADERS = [(name, name.encode()) for name in HEADERS]
 _AUTHORITY = re.compile(rb"\Ahttps?://[^/]*", re.IGNORECASE)
 _RPC = re.compile(rb"/\w+\.")  # a service's name has its package in front
 
@@ -32,8 +34,8 @@ class App:
         self.calls: set[object] = set()
         """Those that are past the gate, the ones that wait for their callers included."""
 
-    def refusal(self, target: bytes, refused: RefusedError, rpc: str = rpcs.OTHER) -> Reply:
-        counters.count_call(rpc, kind_of(refused.error).code.name, None)
+    def refusal(self, target: bytes, refused: RefusedError, record: CallRecord | None = None) -> Reply:
+        (record or self._gate.record(rpcs.OTHER, "", {})).end(kind_of(refused.error).code.name)
         return self._api(target).refusal(refused)
 
     def _api(self, target: bytes) -> Api:
@@ -43,7 +45,8 @@ class App:
         connection, target, ticket = scope[ARRIVAL]
         if target[:1] != b"/":
             target = _AUTHORITY.sub(b"", target)
-        request, rpc = Request(scope["method"], target, dict(scope["headers"])), rpcs.OTHER
+        request, record = Request(scope["method"], target, sent := dict(scope["headers"])), None
+        headers = {name: sent[key].decode("latin-1") for name, key in _HEADERS if key in sent}
         exchange, gate, behind = (
             Exchange(connection, request, receive, send),
             self._gate,
@@ -56,22 +59,22 @@ class App:
             if reply := self._reply_without_call(request):
                 return await exchange.reply(reply)
             endpoint = self._api(target).endpoint(request)
-            route, rpc = endpoint.route, endpoint.route.rpc
-            header = request.headers.get(b"authorization")
-            authorization = None if header is None else header.decode("latin-1")
-            if failure := gate.refusal(route, authorization, behind):
+            route = endpoint.route
+            record = exchange.record = gate.record(route.rpc, route.path, headers)
+            if failure := gate.refusal(route, record, behind):
                 return await exchange.end(endpoint, failure)
             self.calls.add(exchange)
             await exchange.read(self._max_message)
             outcome = exchange.try_in_place(gate, endpoint)
             # The pool may have filled while the body came.
-            if outcome is None and (outcome := gate.refusal(route, authorization, behind)) is None:
+            if outcome is None and (outcome := gate.refusal(route, record, behind)) is None:
                 return await exchange.answer_in_pool(gate, endpoint)
             await exchange.end(endpoint, outcome)
         except RefusedError as refused:
-            await exchange.reply(self.refusal(target, refused, rpc))
+            record = record or gate.record(rpcs.OTHER, "", headers)
+            await exchange.reply(self.refusal(target, refused, record))
         except CallerGoneError:
-            counters.count_call(rpc, "CANCELLED", None)
+            exchange.record.end("CANCELLED")
         finally:
             self.calls.discard(exchange)
 

@@ -26,6 +26,7 @@ from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, Call
 from howfar_server.worker.gate import Failure, Gate
 from howfar_server.worker.limits import too_long
 from howfar_server.worker.pools import Pool
+from howfar_server.worker.records import CallRecord
 
 Receive = Callable[[], Awaitable[Any]]
 Send = Callable[[Any], Awaitable[None]]
@@ -37,7 +38,9 @@ _PIECE_BYTES = 256 << 10
 
 
 class Exchange:
-    __slots__ = ("_connection", "_deadline", "_is_read", "_receive", "_send", "request")
+    __slots__ = ("_connection", "_deadline", "_is_read", "_receive", "_send", "record", "request")
+    record: CallRecord
+    """Set once it is known which call this is."""
 
     def __init__(self, connection: Connection, request: Request, receive: Receive, send: Send) -> None:
         self._connection, self.request, self._receive, self._send = connection, request, receive, send
@@ -87,15 +90,15 @@ class Exchange:
             return None
         try:
             if not endpoint.route.gives_stream:
-                return gate.answer(endpoint.route, request, IN_PLACE)
-            return _next_piece(_parts(gate, endpoint, request, IN_PLACE), math.inf)[0]
+                return gate.answer(endpoint.route, self.record, request, IN_PLACE)
+            return _next_piece(_parts(gate, endpoint, self.record, request, IN_PLACE), math.inf)[0]
         except NeedsThread:
             return None
 
     async def answer_in_pool(self, gate: Gate, endpoint: Endpoint) -> None:
         """Each piece is made once the last but one has gone out, so a slow reader costs little memory."""
         pool, context = endpoint.route.pool, Context()
-        with closing(_parts(gate, endpoint, self.request, self)) as parts:
+        with closing(_parts(gate, endpoint, self.record, self.request, self)) as parts:
             piece, more = await _in_pool(pool, context, parts)
             if isinstance(piece, Failure) or not more:
                 await self.end(endpoint, piece)
@@ -164,11 +167,11 @@ def _milliseconds(timeout: bytes) -> int:
     return int(timeout)
 
 
-def _parts(gate: Gate, endpoint: Endpoint, request: Request, call: Call) -> Parts:
+def _parts(gate: Gate, endpoint: Endpoint, record: CallRecord, request: Request, call: Call) -> Parts:
     if not endpoint.route.gives_stream:
-        yield gate.answer(endpoint.route, request, call)
+        yield gate.answer(endpoint.route, record, request, call)
         return
-    with closing(gate.answers(endpoint.route, request, call)) as answers:
+    with closing(gate.answers(endpoint.route, record, request, call)) as answers:
         yield from endpoint.framed(answers)
 
 

@@ -98,6 +98,7 @@ def main() -> None:
         time.sleep(_TICK_SECONDS)
     if worker.listening:
         worker.listening.drain()
+        worker.listening.recorder.close()
     os._exit(0)  # without waiting for the threads of calls that outlasted the drain
 
 

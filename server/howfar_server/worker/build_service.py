@@ -19,9 +19,10 @@ from howfar_proto.status import failure_of
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2 as pb
 from howfar_server.settings import Settings
-from howfar_server.uploads import BuildReport, Upload, shown_name, spool_piece
+from howfar_server.uploads import BuildReport, Upload, shown_name, spool_piece, unknown_build
 from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.gate import without
+from howfar_server.worker.records import CURRENT_RECORD
 
 if TYPE_CHECKING:
     from howfar_server.supervisor.control_api import ControlApi
@@ -57,7 +58,7 @@ class BuildService:
         return pb.BuildResponse(build_id=build_id)
 
     def WatchBuild(self, request: pb.WatchBuildRequest, call: Call) -> Iterator[pb.WatchBuildResponse]:
-        report = self._supervisor.next_report(*_which_build(request), None, 0)
+        report = self._supervisor.next_report(*self._which_build(request), None, 0)
         yield pb.WatchBuildResponse(status=self._status(report))
         while report.outcome is None:
             take_time(call)
@@ -70,7 +71,7 @@ class BuildService:
 
     def CancelBuild(self, request: pb.CancelBuildRequest, call: Call) -> pb.CancelBuildResponse:
         return pb.CancelBuildResponse(
-            status=self._status(self._supervisor.cancel_build(*_which_build(request)))
+            status=self._status(self._supervisor.cancel_build(*self._which_build(request)))
         )
 
     def Rollback(self, request: pb.RollbackRequest, call: Call) -> pb.RollbackResponse:
@@ -81,6 +82,16 @@ class BuildService:
     def Delete(self, request: pb.DeleteRequest, call: Call) -> pb.DeleteResponse:
         self._supervisor.delete(check_oracle_name(request.oracle))
         return pb.DeleteResponse()
+
+    def _which_build(self, request: pb.WatchBuildRequest | pb.CancelBuildRequest) -> tuple[str, str]:
+        """The gate has checked the name against the token, but cannot know whose build an id stands for."""
+        if not request.build_id and not request.oracle:
+            raise InvalidInputError("name a build by its build_id, or by its oracle.")
+        if request.build_id and (token := CURRENT_RECORD.get().token).oracles:
+            report = self._supervisor.next_report(request.build_id, "", None, 0)
+            if not token.sees(report.oracle):
+                raise unknown_build(request.build_id)
+        return request.build_id, request.oracle and check_oracle_name(request.oracle)
 
     def _receive(self, requests: Iterator[pb.BuildRequest], path: Path) -> Counter[str | None]:
         """Spool an upload. Returns how many pieces of each kind it had."""
@@ -140,9 +151,3 @@ def _check_order(request: pb.BuildRequest, number: int, kinds: Counter[str | Non
         raise InvalidInputError("the attachments of an upload come before its graph.")
     if number and (request.HasField("options") or request.HasField("read")):
         raise InvalidInputError("the options of a build belong in the upload's first message.")
-
-
-def _which_build(request: pb.WatchBuildRequest | pb.CancelBuildRequest) -> tuple[str, str]:
-    if not request.build_id and not request.oracle:
-        raise InvalidInputError("name a build by its build_id, or by its oracle.")
-    return request.build_id, request.oracle and check_oracle_name(request.oracle)

@@ -1,4 +1,4 @@
-"""The oracles that a worker has open."""
+"""The oracles that a worker has open. A call is shown only those that its token may see."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from howfar_server.assignments import Assignment
 from howfar_server.link import as_howfar_error
 from howfar_server.settings import Settings
 from howfar_server.worker.fetcher import Fetcher
+from howfar_server.worker.records import CURRENT_RECORD
 
 _NAMES_SHOWN = 10
 
@@ -42,24 +43,28 @@ class Catalogue:
         self._mapped_inodes = WeakKeyDictionary[PartialOracle, list[int] | None]()
 
     def find(self, name: str, generation: str = "") -> PartialOracle:
-        """The generation that a call asks for, by default the one being served."""
-        assignment, oracles = self._shelves.get(name) or Shelf(None, {})
-        if generation in oracles:
-            return oracles[generation]
-        if assignment is None:
-            raise self._unknown(check_oracle_name(name))
-        if not assignment.generations:
-            raise DamagedStoreError(f"{name} has no generation that is fit to serve: {assignment.fault}")
-        if generation:
-            raise GenerationGoneError(
-                f"this server does not answer for generation {generation[:80]!r} of {name}. "
-                f"It serves {assignment.generations[0]}; start again with that."
-            )
-        return oracles[assignment.generations[0]]
+        """The generation that a call asks for, by default the one served. It goes on the call's record."""
+        record = CURRENT_RECORD.get()
+        assignment, oracles = (record.token.sees(name) and self._shelves.get(name)) or Shelf(None, {})
+        if generation not in oracles:
+            if assignment is None:
+                raise self.unknown(check_oracle_name(name))
+            record.oracle = name
+            if not assignment.generations:
+                raise DamagedStoreError(f"{name} has no generation that is fit to serve: {assignment.fault}")
+            if generation:
+                raise GenerationGoneError(
+                    f"this server does not answer for generation {generation[:80]!r} of {name}. "
+                    f"It serves {assignment.generations[0]}; start again with that."
+                )
+            generation = assignment.generations[0]
+        record.oracle, record.generation = name, generation
+        return oracles[generation]
 
     def has(self, name: str) -> bool:
         """Whether there is such a store, fit to serve or not."""
-        return (self._shelves.get(name) or Shelf(None, {})).assignment is not None
+        shelf = self._shelves.get(name)
+        return bool(shelf and shelf.assignment and CURRENT_RECORD.get().token.sees(name))
 
     def previous(self, name: str) -> str:
         """The generation before the one being served, if it is open."""
@@ -68,13 +73,13 @@ class Catalogue:
 
     def served(self) -> Iterator[tuple[str, PartialOracle]]:
         """Each oracle's current generation, by name."""
-        for name, (assignment, oracles) in sorted(self._shelves.copy().items()):
+        for name, (assignment, oracles) in self._visible():
             if assignment and assignment.generations:
                 yield name, oracles[assignment.generations[0]]
 
     def held(self) -> Iterator[tuple[str, PartialOracle]]:
         """Every open generation."""
-        for name, shelf in self._shelves.copy().items():
+        for name, shelf in self._visible():
             yield from ((name, oracle) for oracle in shelf.oracles.values())
 
     def own_shards(self, oracle: PartialOracle) -> list[int]:
@@ -130,7 +135,11 @@ class Catalogue:
         except (HowfarError, OSError):
             return None
 
-    def _unknown(self, name: str) -> UnknownOracleError:
+    def _visible(self) -> list[tuple[str, Shelf]]:
+        token = CURRENT_RECORD.get().token
+        return [(name, shelf) for name, shelf in sorted(self._shelves.copy().items()) if token.sees(name)]
+
+    def unknown(self, name: str) -> UnknownOracleError:
         names = [each for each, _ in self.served()]
         shown = ", ".join(names[:_NAMES_SHOWN]) + (" and more" if len(names) > _NAMES_SHOWN else "")
         return UnknownOracleError(f"this server has no oracle named {name!r}. It has {shown or 'none'}.")

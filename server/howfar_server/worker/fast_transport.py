@@ -24,14 +24,15 @@ import grpc
 
 from howfar_model.errors import InvalidInputError
 from howfar_proto.status import error_of
-from howfar_server import counters, logs
-from howfar_server.credentials import OPEN, Rights
+from howfar_server import logs
+from howfar_server.credentials import OPEN
+from howfar_server.tokens import Rights
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.calls import IN_PLACE, MOST_BYTES_IN_PLACE, Call, NeedsThread, take_time
 from howfar_server.worker.gate import Failure, Gate, Route
 from howfar_server.worker.pause import Pause
 from howfar_server.worker.pools import Pool
-from howfar_server.worker.router import authorization_in
+from howfar_server.worker.records import Recorder
 
 Event = Any
 """What a completion queue gives. Its `tag` is the function to call with it."""
@@ -101,8 +102,7 @@ class FastTransport:
             try:
                 if route.pool.is_full():
                     self._answer_ready()  # which frees their places
-                exchange = _Exchange(self, route, event)
-                self._pause.hold(route.pool, exchange.begin, authorization_in(event.invocation_metadata))
+                self._pause.hold(route.pool, _Exchange(self, route, event).begin)
             finally:
                 self._expect(route.path)
 
@@ -121,6 +121,7 @@ class _Exchange:
             transport.gate,
             route,
         )
+        self._record = transport.gate.record(route.rpc, route.path, dict(arrival.invocation_metadata))
         self._call = arrival.call
         self._deadline: float = arrival.call_details.deadline
 
@@ -130,8 +131,8 @@ class _Exchange:
     def time_remaining(self) -> float:
         return max(self._deadline - time.time(), 0)
 
-    def begin(self, authorization: str | None) -> None:
-        if failure := self._gate.refusal(self._route, authorization):
+    def begin(self) -> None:
+        if failure := self._gate.refusal(self._route, self._record):
             self._end(failure)
         else:
             self._route.pool.calls.add(self)
@@ -140,8 +141,8 @@ class _Exchange:
     def _received(self, event: Event) -> None:
         self._request = request = event.batch_operations[0].message()
         if request is None:
-            if not event.success:  # gRPC has refused it for its size. A caller that hangs up is a success.
-                counters.count_call(self._route.rpc, grpc.StatusCode.RESOURCE_EXHAUSTED.name, None)
+            # A caller that hangs up is a success. Otherwise, gRPC has refused the message for its size.
+            self._record.end("CANCELLED" if event.success else "RESOURCE_EXHAUSTED")
             self._end_with(None, grpc.StatusCode.UNIMPLEMENTED, "this RPC takes exactly one message.")
         elif len(request) > MOST_BYTES_IN_PLACE or time.time() >= self._deadline:
             self._move_to_pool(self._answer_slowly)
@@ -154,8 +155,8 @@ class _Exchange:
         route = self._route
         try:
             if not route.gives_stream:
-                self._last = self._gate.answer(route, self._request, IN_PLACE)
-            elif len(answers := list(self._gate.answers(route, self._request, IN_PLACE))) > 1:
+                self._last = self._gate.answer(route, self._record, self._request, IN_PLACE)
+            elif len(answers := list(self._gate.answers(route, self._record, self._request, IN_PLACE))) > 1:
                 self._move_to_pool(partial(self._stream, answers))  # each must wait for the one before
             else:
                 self._last = answers[0] if answers else None
@@ -183,8 +184,8 @@ class _Exchange:
 
     def _answer_slowly(self) -> _Last:
         if not self._route.gives_stream:
-            return self._gate.answer(self._route, self._request, self)
-        with closing(self._gate.answers(self._route, self._request, self)) as answers:
+            return self._gate.answer(self._route, self._record, self._request, self)
+        with closing(self._gate.answers(self._route, self._record, self._request, self)) as answers:
             return self._stream(answers)
 
     def _stream(self, answers: Iterable[bytes | Failure]) -> Failure | None:
@@ -258,7 +259,7 @@ def _try_out(address: str) -> None:
     )
     many = replace(one, path="/Trial/Many", handler=lambda *given: [echo(*given)] * 2, gives_stream=True)
     server = grpc.server(ThreadPoolExecutor(1))
-    transport = FastTransport(server, Gate(OPEN, Path(), Backlog(4)), [one, many], Pause())
+    transport = FastTransport(server, Gate(OPEN, Path(), Backlog(4), Recorder()), [one, many], Pause())
     server.add_insecure_port(address)
     server.start()
     try:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import random
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, TypeVar, cast
 
 import grpc
@@ -27,7 +28,9 @@ from howfar_server import counters
 from howfar_server.assignments import Owners, Peer
 from howfar_server.peers import Connections
 from howfar_server.worker.calls import CURRENT_CALL, Call, take_time
+from howfar_server.worker.records import CURRENT_RECORD
 
+T = TypeVar("T")
 _Wish = TypeVar("_Wish")
 
 _LONGEST_FETCH = 300.0
@@ -112,7 +115,7 @@ class Fetcher:
             for part in np.array_split(places, -(-len(places) // _PAIRS_A_REQUEST)):
                 ask(peer, part)
 
-        asked = [self._threads.submit(ask_in_parts, *share) for share in _share_out(owned, owners).items()]
+        asked = [self._submit(ask_in_parts, *share) for share in _share_out(owned, owners).items()]
 
         def answered() -> Distances:
             for each in asked:
@@ -121,8 +124,13 @@ class Fetcher:
 
         return answered
 
+    def _submit(self, task: Callable[..., T], *arguments: Any) -> Future[T]:
+        """The other thread works for the same call."""
+        return self._threads.submit(copy_context().run, task, *arguments)
+
     def _options(self, call: Call) -> dict[str, Any]:
-        return {"timeout": min(call.time_remaining(), _LONGEST_FETCH), "metadata": self._connections.metadata}
+        metadata = (*self._connections.metadata, *CURRENT_RECORD.get().onward)
+        return {"timeout": min(call.time_remaining(), _LONGEST_FETCH), "metadata": metadata}
 
     def _failed(self, peer: Peer, error: grpc.RpcError) -> str:
         counters.add(1, "fetches", error.code().name)
@@ -147,7 +155,7 @@ class Fetcher:
         first, *others = (
             (peer, _message(name, generation, share.values()), call) for peer, share in shares.items()
         )
-        futures = [self._threads.submit(self._ask, *arguments) for arguments in others]
+        futures = [self._submit(self._ask, *arguments) for arguments in others]
         return [self._ask(*first), *(future.result() for future in futures)]
 
     def _ask(self, peer: Peer, request: FetchRecordsRequest, call: Call) -> list[RecordReply] | str:

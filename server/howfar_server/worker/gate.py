@@ -1,9 +1,10 @@
-"""What every call passes through, whichever way it came in: rights, admission, errors and metrics."""
+"""What every call passes through, whichever way it came in: rights, admission, errors and records."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -19,14 +20,18 @@ from howfar_model.errors import (
     OverloadedError,
     PermissionDeniedError,
     UnauthenticatedError,
+    UnknownOracleError,
 )
 from howfar_proto.status import Status, kind_of, status_of
-from howfar_server import counters
-from howfar_server.credentials import Credentials, Rights
+from howfar_proto.transport import is_oracle_name
+from howfar_server.credentials import Credentials
 from howfar_server.link import as_howfar_error
+from howfar_server.tokens import Rights
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.calls import CURRENT_CALL, IN_PLACE, Call, CallerGoneError
 from howfar_server.worker.pools import Pool
+from howfar_server.worker.records import CURRENT_RECORD, CallRecord, Headers, Recorder
+from howfar_server.worker.scope import in_scope
 
 _DEADLINE_SLACK = 0.05  # the caller's clock starts first, and it hangs up when that one runs out
 
@@ -98,66 +103,102 @@ def _parser(message: Any) -> Callable[[bytes], Any]:
 
 
 class Gate:
-    """A transport asks for a `refusal` before it reads a request, and holds a place in the route's pool
-    from then until it has the `answer`, or the last of the `answers`. Each call is counted here, once.
+    """A transport has a call's record made, and asks for a `refusal` before it reads the request. It holds a
+    place in the route's pool from then until it has the `answer`, or the last of the `answers`. Each of the
+    three that ends the call also ends its record.
     """
 
-    def __init__(self, credentials: Credentials, root: Path, backlog: Backlog) -> None:
+    def __init__(
+        self,
+        credentials: Credentials,
+        root: Path,
+        backlog: Backlog,
+        recorder: Recorder,
+        unknown: Callable[[str], HowfarError] = UnknownOracleError,
+    ) -> None:
+        """`unknown` gives the error for an oracle that is not there."""
         self.credentials = credentials
         self._root = root
         self._backlog = backlog
+        self._recorder = recorder
+        self._unknown = unknown
 
-    def refusal(self, route: Route, authorization: str | None, behind: bool | None = None) -> Failure | None:
+    def record(self, rpc: str, path: str, headers: Headers) -> CallRecord:
+        credentials, authorization = self.credentials, headers.get("authorization")
+        token = (authorization and credentials.tokens.find(authorization)) or credentials.anonymous
+        return self._recorder.begin(rpc, path, headers, token)
+
+    def refusal(self, route: Route, record: CallRecord, behind: bool | None = None) -> Failure | None:
         """A transport other than gRPC says itself whether it is `behind` with its queue."""
-        if self._backlog.is_probe(authorization):
+        if self._backlog.is_probe(record.authorization):
             return Failure(grpc.StatusCode.CANCELLED, None)
-        pool, error = route.pool, None
         if behind is None:
             behind = self._backlog.take(route.path)
-        if route.needs > self.credentials.anonymous:
-            error = self._denial(route.needs, authorization)
-        error = error or route.closed
+        pool, error = route.pool, self._denial(record) if route.needs > record.token.rights else route.closed
         if error is None and (pool.is_full() or (behind and pool.sheds)):
             error = OverloadedError(pool.when_full)
         if error is None:
             return None
-        counters.count_call(route.rpc, (code := kind_of(error).code).name, None)
+        record.end((code := kind_of(error).code).name)
         return Failure(code, error)
 
-    def answer(self, route: Route, request: Any, call: Call) -> bytes | Failure:
+    def answer(self, route: Route, record: CallRecord, request: Any, call: Call) -> bytes | Failure:
         """`request` is bytes, or an iterator of them if the route takes a stream. May raise NeedsThread."""
         began = perf_counter()
         try:
-            reply = route.write(_handle(route, request, call))
+            reply = route.write(self._handle(route, record, request, call))
         except Exception as error:
             failure = self._failure(error, call)
-            counters.count_call(route.rpc, failure.code.name, perf_counter() - began)
+            record.end(failure.code.name, perf_counter() - began)
             return failure
-        counters.count_call(route.rpc, "OK", perf_counter() - began)
+        record.end("OK", perf_counter() - began)
         return reply
 
-    def answers(self, route: Route, request: Any, call: Call) -> Generator[bytes | Failure, None, None]:
+    def answers(
+        self, route: Route, record: CallRecord, request: Any, call: Call
+    ) -> Generator[bytes | Failure, None, None]:
         """As `answer`, for a route that gives a stream. A failure comes last. Close it to stop early."""
         began, failure = perf_counter(), None
         try:
-            yield from map(route.write, _handle(route, request, call))
+            yield from map(route.write, self._handle(route, record, request, call))
         except GeneratorExit:
-            counters.count_call(route.rpc, _gone(call).code.name, perf_counter() - began)
+            record.end(_gone(call).code.name, perf_counter() - began)
             raise
         except Exception as error:
             failure = self._failure(error, call)
-        counters.count_call(route.rpc, failure.code.name if failure else "OK", perf_counter() - began)
+        record.end(failure.code.name if failure else "OK", perf_counter() - began)
         if failure:
             yield failure
 
-    def _denial(self, needs: Rights, authorization: str | None) -> HowfarError | None:
-        if authorization is None:
+    def _handle(self, route: Route, record: CallRecord, request: Any, call: Call) -> Any:
+        CURRENT_RECORD.set(record)
+        if call is not IN_PLACE:
+            CURRENT_CALL.set(call)
+            if not call.is_active():
+                raise CallerGoneError
+        parse = route.parse
+        if record.token.oracles or route.needs is Rights.ADMIN:
+            parse = partial(self._parse_and_check, route, record)
+        return route.handler(map(parse, request) if route.takes_stream else parse(request), call)
+
+    def _parse_and_check(self, route: Route, record: CallRecord, request: Any) -> Any:
+        """A query's oracle goes on its record when it is found. That of a change need not exist."""
+        message = route.parse(request)
+        if route.needs is Rights.ADMIN and is_oracle_name(name := getattr(message, "oracle", "")):
+            record.oracle = name
+        if record.token.oracles:
+            # Over HTTP, the messages of a stream come in one request.
+            if isinstance(message, Iterator):
+                return map(partial(in_scope, record.token, self._unknown), message)
+            in_scope(record.token, self._unknown, message)
+        return message
+
+    def _denial(self, record: CallRecord) -> HowfarError:
+        if record.authorization is None:
             return UnauthenticatedError("this call needs a token. Send one as 'authorization: Bearer TOKEN'.")
-        if (rights := self.credentials.rights_of(authorization)) is None:
+        if self.credentials.tokens.find(record.authorization) is None:
             return UnauthenticatedError("this server does not know the call's token.")
-        if rights < needs:
-            return PermissionDeniedError("this call needs an admin token, and the one given may only query.")
-        return None
+        return PermissionDeniedError("this call needs an admin token, and the one given may only query.")
 
     def _failure(self, error: Exception, call: Call) -> Failure:
         if isinstance(error, CallerGoneError | grpc.RpcError):
@@ -165,14 +206,6 @@ class Gate:
         shown = without(self._root, as_howfar_error(error))
         # Its traceback would keep the call's buffers and its generation until a full collection.
         return Failure(kind_of(shown).code, shown.with_traceback(None))
-
-
-def _handle(route: Route, request: Any, call: Call) -> Any:
-    if call is not IN_PLACE:
-        CURRENT_CALL.set(call)
-        if not call.is_active():
-            raise CallerGoneError
-    return route.handler(map(route.parse, request) if route.takes_stream else route.parse(request), call)
 
 
 def without(root: Path, error: HowfarError) -> HowfarError:

@@ -10,12 +10,12 @@ from howfar.query.inquiry import Inquiry
 from howfar_model.queries import PlaceArray
 from howfar_proto.arrays import count_ids
 from howfar_proto.v1.common_pb2 import Ids
-from howfar_server import counters
 from howfar_server.settings import Settings
 from howfar_server.worker import requests
 from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.fetcher import Fetcher
+from howfar_server.worker.records import CURRENT_RECORD
 from howfar_server.worker.throttle import PLACE_WORK, Throttle
 
 T = TypeVar("T")
@@ -40,12 +40,11 @@ class Resources(NamedTuple):
 class Job:
     """One request, to one generation of one oracle."""
 
-    __slots__ = ("_request", "_rpc", "call", "oracle", "resources")
+    __slots__ = ("_request", "call", "oracle", "resources")
 
-    def __init__(self, resources: Resources, rpc: str, request: Any, call: Call) -> None:
+    def __init__(self, resources: Resources, request: Any, call: Call) -> None:
         self.oracle = resources.catalogue.find(request.oracle, request.generation)
-        self.resources, self.call = resources, call
-        self._rpc, self._request = rpc, request
+        self.resources, self.call, self._request = resources, call, request
 
     def inquiry(self, measures: Sequence[str] = ()) -> Inquiry:
         """With the request's `strategy` and `allow_missing`, where it has such fields."""
@@ -84,6 +83,10 @@ class Job:
                 take_time(self.call)
             yield slice(start, start + step)
 
+    def note_size(self, places: int) -> None:
+        """For the span and the log, of a request that has no pairs to count."""
+        CURRENT_RECORD.get().size = places
+
     def count(self, pairs: int, counted: int = 0) -> None:
         """The size of the request, once it is answered. Some of its pairs may be `counted` already."""
-        counters.count_answered(self._rpc, self._request.oracle, pairs, counted)
+        CURRENT_RECORD.get().answered(pairs, counted)

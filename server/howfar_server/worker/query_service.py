@@ -23,18 +23,19 @@ from howfar_server.worker.job import Job, Resources
 class QueryService:
     """It has a method for each RPC. Only those that are not one question to one oracle are written here."""
 
+    Query: Callable[[pb.QueryRequest, Call], pb.QueryResponse]
+
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
-        self._streamed_query = _handler(QUERY_SERVICE.methods_by_name["Query"], "QueryStream", resources)
         for method in QUERY_SERVICE.methods:
             if not hasattr(self, method.name):
-                setattr(self, method.name, _handler(method, method.name, resources))
+                setattr(self, method.name, _handler(method, resources))
 
     def QueryStream(
         self, requests: Iterator[pb.QueryStreamRequest], call: Call
     ) -> Iterator[pb.QueryStreamResponse]:
         for request in requests:
-            yield pb.QueryStreamResponse(answer=self._streamed_query(request.query, call))
+            yield pb.QueryStreamResponse(answer=self.Query(request.query, call))
 
     def List(self, request: pb.ListRequest, call: Call) -> pb.ListResponse:
         take_time(call)
@@ -44,7 +45,7 @@ class QueryService:
         )
 
 
-def _handler(method: MethodDescriptor, rpc: str, resources: Resources) -> Callable[[Any, Call], Any]:
+def _handler(method: MethodDescriptor, resources: Resources) -> Callable[[Any, Call], Any]:
     """Finds the generation, has the question answered, and fills in each reply's generation and stretch."""
     module = re.sub("(?<=.)(?=[A-Z])", "_", method.name).lower()
     answer = import_module(f"{questions.__name__}.{module}").answer
@@ -62,11 +63,11 @@ def _handler(method: MethodDescriptor, rpc: str, resources: Resources) -> Callab
         return response
 
     def reply(request: Any, call: Call) -> Any:
-        job = Job(resources, rpc, request, call)
+        job = Job(resources, request, call)
         return signed(answer(request, job), request, job)
 
     def stream(request: Any, call: Call) -> Iterator[Any]:
-        job = Job(resources, rpc, request, call)
+        job = Job(resources, request, call)
         for response in answer(request, job):
             yield signed(response, request, job)
 

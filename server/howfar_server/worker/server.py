@@ -15,10 +15,11 @@ from howfar_model.errors import PermissionDeniedError, UnavailableError
 from howfar_proto.transport import BULK_OPTIONS, PING_SECONDS
 from howfar_server import counters, logs
 from howfar_server.assignments import WorkerConfig
-from howfar_server.credentials import Credentials, Rights
+from howfar_server.credentials import Credentials
 from howfar_server.peers import Connections
 from howfar_server.rpcs import BUILD_SERVICE, QUERY_SERVICE, SHARD_SERVICE
 from howfar_server.settings import Settings
+from howfar_server.tokens import Rights
 from howfar_server.worker import fast_transport
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.build_service import BuildService
@@ -30,6 +31,7 @@ from howfar_server.worker.limits import limit_for_grpc, limited
 from howfar_server.worker.pause import Pause
 from howfar_server.worker.pools import Pool
 from howfar_server.worker.query_service import QueryService
+from howfar_server.worker.records import Recorder
 from howfar_server.worker.router import Router
 from howfar_server.worker.shard_service import ShardService
 from howfar_server.worker.throttle import Throttle
@@ -94,7 +96,10 @@ class Server:
         ]
         browser = reflection.ReflectionServicer([*services, health.SERVICE_NAME, reflection.SERVICE_NAME])
         self._backlog = Backlog(settings.max_calls)
-        self._gate = Gate(config.credentials, settings.root, self._backlog)
+        self.recorder = Recorder(settings.access_log, config.tracing)
+        self._gate = Gate(
+            config.credentials, settings.root, self._backlog, self.recorder, self.catalogue.unknown
+        )
         self._throttle = Throttle(settings)
         answering = QueryService(Resources(settings, self.catalogue, self.fetcher, self._throttle))
         sharing, building = ShardService(self.catalogue), BuildService(settings, supervisor)

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from howfar_server import rpcs
-from howfar_server.credentials import Rights
+from howfar_server.tokens import Rights
 from howfar_server.web.messages import JSON, Endpoint, RefusedError, Reply, Request, shown
 from howfar_server.web.osrm import errors
 from howfar_server.web.osrm.options import OPTIONS

@@ -7,7 +7,6 @@ from typing import Any
 
 from howfar.query.stops import Map
 from howfar_model.errors import LimitError
-from howfar_server import counters, rpcs
 from howfar_server.settings import Settings
 from howfar_server.web.osrm.errors import InvalidOptions, NoSegment
 from howfar_server.web.osrm.profiles import find_map
@@ -17,6 +16,7 @@ from howfar_server.web.osrm.table import Table
 from howfar_server.web.osrm.waypoints import UNPLACED, nearest_spots, place
 from howfar_server.worker.calls import IN_PLACE, Call
 from howfar_server.worker.catalogue import Catalogue
+from howfar_server.worker.records import CURRENT_RECORD
 from howfar_server.worker.requests import check_limit
 from howfar_server.worker.throttle import PLACE_WORK, ROUTE_WORK, Throttle
 
@@ -30,7 +30,7 @@ class Services:
         self._settings, self._catalogue, self._throttle = settings, catalogue, throttle
 
     def table(self, question: Question, call: Call) -> Iterator[bytes]:
-        table, (name, map) = Table(question), self._find(question)
+        table, map = Table(question), self._find(question)
         check_limit(
             max(table.rows, table.columns), "rows or columns", self._settings.max_batch, "--max-batch"
         )
@@ -39,25 +39,26 @@ class Services:
         with self._throttle.one(work, call):
             parts = table.parts(map, place(map, question))
         yield from parts if call is IN_PLACE else self._throttle.each(work, call, parts)
-        _count("table", name, cells)
+        CURRENT_RECORD.get().answered(cells)
 
     def route(self, question: Question, call: Call) -> dict[str, Any]:
-        name, map = self._find(question)
+        map = self._find(question)
         _check_fixed_limit(count := len(question.line), "coordinates", _MOST_STOPS)
         with self._throttle.one(ROUTE_WORK * (count - 1), call):
             reply = route_reply(map, place(map, question), question)
-        _count("route", name, count - 1)
+        CURRENT_RECORD.get().answered(count - 1)
         return reply
 
     def nearest(self, question: Question, call: Call) -> dict[str, Any]:
         """For several coordinates, each has a list of its own, or its error."""
         if (number := question.options.get("number", 1)) < 1:
             raise InvalidOptions("number must be 1 or more.")
-        _, map = self._find(question)
+        map = self._find(question)
         _check_fixed_limit(count := len(question.line), "coordinates", _MOST_NEAREST)
         _check_fixed_limit(number, "as its number", _MOST_NEAREST)
         with self._throttle.one(PLACE_WORK * count * number, call):
             found: list[Any] = nearest_spots(map, question, number)
+        CURRENT_RECORD.get().size = count
         if found == [[]]:
             raise NoSegment(UNPLACED)
         if question.options.get("skip_waypoints"):
@@ -65,16 +66,14 @@ class Services:
         found = [each or {"code": NoSegment.__name__, "message": UNPLACED} for each in found]
         return {"code": "Ok", "waypoints": found[0] if count == 1 else found}
 
-    def _find(self, question: Question) -> tuple[str, Map]:
+    def _find(self, question: Question) -> Map:
         name, oracle = find_map(self._catalogue, question.profile, question.options.get("exclude") or ())
+        record = CURRENT_RECORD.get()
+        record.oracle, record.generation = name, oracle.info.generation
         question.reply_headers[b"howfar-generation"] = oracle.info.generation.encode()
-        return name, oracle.map
+        return oracle.map
 
 
 def _check_fixed_limit(count: int, what: str, limit: int) -> None:
     if count > limit:
         raise LimitError(f"the request has {count:,} {what}, and this service's limit is {limit:,}.")
-
-
-def _count(service: str, oracle: str, pairs: int) -> None:
-    counters.count_answered(rpcs.of_osrm(service), oracle, pairs)

@@ -13,4 +13,5 @@ def answer(request: pb.ContainsRequest, job: Job) -> pb.ContainsResponse:
         places = job.places(request.places, "places")
         for part in job.slices(len(places), work):
             put_array(response, "found", inquiry.contains(places[part]))
+    job.note_size(len(places))
     return response

@@ -17,4 +17,5 @@ def answer(request: pb.SnapRequest, job: Job) -> pb.SnapResponse:
                 lon, lat, metres = inquiry.snap(places[part])
             put_line(response.points, lon, lat)
             put_array(response, "metres", metres)
+    job.note_size(len(places))
     return response
