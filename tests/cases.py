@@ -82,5 +82,12 @@ def one_shard_of(store, shard):
     )
 
 
+def bytes_needed(oracle):
+    """What --max-size has to allow, to within the manifest's lines on the graph."""
+    return oracle.info.bytes - sum(
+        size for part, size in oracle.info.parts.items() if part.endswith(".arrays")
+    )
+
+
 def options_for(method):
     return {"method": method} | ({} if method == "exact" else {"k": 6})

@@ -74,7 +74,7 @@ class Info:
     """When the build ended, in ISO 8601 and UTC."""
     reading: Reading
     parts: dict[str, int] = field(default_factory=dict)
-    """Bytes by column and by common array."""
+    """Bytes by column, by common array and by file of the graph."""
     notes: tuple[str, ...] = ()
     """What was chosen and why."""
     compact: bool = False
@@ -102,6 +102,8 @@ class Info:
     """
     measured_p99_stretch: float | None = None
     """The 99th percentile of the same."""
+    graph: bool = False
+    """Whether the store keeps its graph."""
 
     @property
     def traveller(self) -> str:

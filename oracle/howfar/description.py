@@ -24,6 +24,7 @@ def info_of(manifest: Manifest) -> Info:
     strategies = {name: float(stretch) for name, stretch in oracle["strategies"]}
     places = oracle.get("places", {})
     zones = oracle.get("zones", 0)  # each has a hidden vertex, and an arc to it
+    files = {name: manifest.files[name].size for name in manifest.array_files}
     default = next(iter(strategies))
     return Info.from_dict(
         {name: oracle[name] for name in _STORED}
@@ -33,7 +34,8 @@ def info_of(manifest: Manifest) -> Info:
             "strategy": default,
             "stretch": strategies[default],
             "paths": "hops" in oracle["columns"],
-            "parts": oracle["columns"] | oracle["common"],
+            "graph": "graph" in oracle,
+            "parts": oracle["columns"] | oracle["common"] | files,
             "vertices": places.get("junctions", oracle["vertices"] - zones),
             "edges": places.get("stretches", oracle["edges"] - zones),
             "compact": oracle.get("compact", False),

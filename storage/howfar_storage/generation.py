@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar_model.errors import DamagedStoreError, InvalidInputError
+from howfar_storage.arrays import map_arrays
 from howfar_storage.blocks import BlockFile
 from howfar_storage.manifest import COMMON, Manifest, read_manifest, shard_file
 from howfar_storage.verified import VerifiedFiles
@@ -27,7 +28,7 @@ def check(
     checksums: bool,
     verified: VerifiedFiles | None = None,
 ) -> Manifest:
-    """The manifest, once the common file and these shards (by default all) agree with it."""
+    """The manifest, once the files for these shards (by default all) agree with it."""
     manifest = read_manifest(folder)
     for name in file_names(manifest, shards):
         expected, reason, fault = manifest.files[name], "", None
@@ -47,11 +48,14 @@ def check(
 
 
 def file_names(manifest: Manifest, shards: Collection[int] | None) -> list[str]:
-    """A server's shards are named once for all its stores, so numbers past this one's last are fine."""
+    """The common file, these shards, and the files of arrays if those are all the shards.
+
+    A server's shards are named once for all its stores, so numbers past this one's last are fine.
+    """
     if shards is not None and min(shards, default=0) < 0:
         raise InvalidInputError(f"shards are numbered from 0, so there is no shard {min(shards)}.")
-    held = (shard for shard in range(manifest.shards) if shards is None or shard in shards)
-    return [COMMON, *map(shard_file, held)]
+    held = [shard_file(shard) for shard in range(manifest.shards) if shards is None or shard in shards]
+    return [COMMON, *held, *manifest.array_files * (len(held) == manifest.shards)]
 
 
 class Generation:
@@ -62,10 +66,10 @@ class Generation:
     ) -> None:
         """A draft has no manifest on disk yet, so its builder gives one."""
         self.manifest = manifest or check(folder, shards, checksums=False)
+        names, further = file_names(self.manifest, shards), self.manifest.array_files
         try:
-            self._common, *self._shards = (
-                BlockFile(folder / name) for name in file_names(self.manifest, shards)
-            )
+            self._common, *self._shards = (BlockFile(folder / name) for name in names if name not in further)
+            self.array_files = {name: map_arrays(folder / name) for name in names if name in further}
         except FileNotFoundError as error:
             raise DamagedStoreError(f"generation {folder.name} was removed while it was opened.") from error
 

@@ -14,10 +14,16 @@ FORMAT_VERSION = 2
 """The newest that this release reads."""
 MANIFEST = "manifest.json"
 COMMON = "common.lmdb"
+_ARRAYS = ".arrays"
 
 
 def shard_file(shard: int) -> str:
     return f"shard-{shard:04d}.lmdb"
+
+
+def array_file(name: str) -> str:
+    """A further file, of flat arrays. A release that does not know it passes it over."""
+    return name + _ARRAYS
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,10 @@ class Manifest:
     def to_text(self) -> str:
         content = asdict(self)
         return json.dumps({**content, "sha256": _digest(content)}, indent=1) + "\n"
+
+    @property
+    def array_files(self) -> list[str]:
+        return [name for name in self.files if name.endswith(_ARRAYS)]
 
     @property
     def total_bytes(self) -> int:

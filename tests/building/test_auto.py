@@ -9,6 +9,7 @@ from howfar import stores
 from howfar.building import auto, budget
 from howfar.index.hub_labels.forecast import Forecast
 from howfar_model.sizes import parse_size
+from tests.cases import bytes_needed
 
 VERTICES = 2000
 
@@ -24,7 +25,7 @@ def sizes(expander, tmp_path_factory):
     """The bytes of each oracle, when it is asked for by name."""
     folder = tmp_path_factory.mktemp("sizes")
     asked = {"exact": {"method": "exact"}} | {k: {"k": k} for k in (1, 2, 3, 4)}
-    return {name: howfar.build(expander, folder / str(name), **asked[name]).info.bytes for name in asked}
+    return {name: bytes_needed(howfar.build(expander, folder / str(name), **asked[name])) for name in asked}
 
 
 def choice(info):
@@ -56,8 +57,8 @@ def test_it_takes_the_most_accurate_oracle_that_fits(expander, sizes, tmp_path, 
         assert re.search(f"k = {expected}, the smallest k that fits --max-size.*Exact labels", info.notes[0])
 
 
-def test_one_byte_too_few_gives_the_next_best(expander, sizes, tmp_path):
-    info = howfar.build(expander, tmp_path, max_size=sizes["exact"] - 1).info
+def test_a_little_too_few_bytes_give_the_next_best(expander, sizes, tmp_path):
+    info = howfar.build(expander, tmp_path, max_size=sizes["exact"] - 1000).info
     assert choice(info) == 2
     assert info.bytes < sizes["exact"]
 

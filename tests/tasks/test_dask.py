@@ -69,7 +69,7 @@ def test_a_worker_killed_halfway_changes_nothing(tmp_path, cluster, stage):
     assert len(killed) == 1
     assert_same_records(remote, case.build(tmp_path / "local", **options))
     (generation,) = (tmp_path / "remote" / "generations").iterdir()
-    assert len(list(generation.iterdir())) == 24 + 2
+    assert len([file for file in generation.iterdir() if file.suffix != ".arrays"]) == 24 + 2
 
 
 @pytest.mark.parametrize("compact", [False, True], ids=["full", "compact"])

@@ -29,7 +29,9 @@ class Choices:
         None
     )
     max_stretch: Annotated[float | None, option("X", "Stop rather than guarantee less than this.")] = None
-    no_paths: Annotated[bool, Option("--no-paths", help="Leave out what only `howfar path` needs.")] = False
+    no_paths: Annotated[bool, Option("--no-paths", help="Leave out the graph, and what only paths need.")] = (
+        False
+    )
     coarse_factor: Annotated[int | None, option("C", "wulff-nilsen: coarse estimates with C x K for K.")] = (
         None
     )

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from howfar.building.budget import write_named
 from howfar.building.choice import check_graph, check_options
+from howfar.building.kept_graph import with_graph
 from howfar.building.stretch import with_measured_stretch
 from howfar.description import info_of
 from howfar.graph.graph import Graph
@@ -59,6 +60,8 @@ def build_generation(
                 graph = _read(graph, replace(reading, threads=threads), current)
             context = context.fitted_to(graph)
             manifest = with_measured_stretch(_write_best(graph, options, context), graph, context)
+            if options.paths:
+                manifest = with_graph(manifest, graph, context)
         context.progress("publishing")
         target.publish(draft, manifest)
     return info_of(manifest)

@@ -229,7 +229,7 @@ class BuildOptions(_message.Message):
     seed: _builtins.int
     """The seed of every random choice."""
     no_paths: _builtins.bool
-    """Leave out what only the Path RPC needs."""
+    """Leave out the graph, and what only paths need."""
     coarse_factor: _builtins.int
     """The factor C of "wulff-nilsen"."""
     compact: _builtins.bool

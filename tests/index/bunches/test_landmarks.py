@@ -11,7 +11,7 @@ import pytest
 import howfar
 from howfar.building import landmarks as building_landmarks
 from howfar.graph import multi_bfs
-from tests.cases import Case, one_shard_of
+from tests.cases import Case, bytes_needed, one_shard_of
 
 VERTICES, SPARE = 1900, 350_000
 
@@ -30,7 +30,7 @@ class Built:
     def __init__(self, weighted, folder):
         self.case, self.weighted, self.store = world(weighted), weighted, folder / "auto"
         self.plain = self.case.build(folder / "plain", k=2)
-        self.size = self.plain.info.bytes + SPARE + building_landmarks._KEPT_FOR_SHARDS
+        self.size = bytes_needed(self.plain) + SPARE + building_landmarks._KEPT_FOR_SHARDS
         self.oracle = self.build(self.store, shards=3)
         self.us, self.vs = np.random.default_rng(1).integers(VERTICES, size=(2, 100_000))
         self.true = self.case.true[self.us, self.vs]
@@ -55,7 +55,7 @@ def built(request, tmp_path_factory):
 
 def test_the_spare_bytes_bring_tightest_closer(built):
     info, before, after = built.oracle.info, built.stretch(built.plain), built.stretch(built.oracle)
-    assert built.plain.info.bytes + SPARE / 3 < info.bytes <= built.size
+    assert bytes_needed(built.plain) + SPARE / 3 < info.bytes <= built.size
     assert "landmarks" in info.notes[-1]
     assert np.all((after >= 1) & (after <= before))
     assert after.mean() - 1 < 0.85 * (before.mean() - 1)
@@ -121,7 +121,7 @@ def test_threads_and_shards_change_no_answer(built, tmp_path):
 def test_landmarks_that_do_not_fit_after_all_are_given_up(built, tmp_path, monkeypatch, too_many):
     monkeypatch.setattr(building_landmarks, "_KEPT_FOR_SHARDS", -too_many)
     oracle = built.build(tmp_path)
-    assert built.plain.info.bytes < oracle.info.bytes <= built.size
+    assert bytes_needed(built.plain) < oracle.info.bytes <= built.size
     assert np.all(built.stretch(oracle) >= 1)
 
 

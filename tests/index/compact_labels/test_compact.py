@@ -9,7 +9,7 @@ import pytest
 
 import howfar
 from howfar_model.sizes import parse_size
-from tests.cases import town
+from tests.cases import bytes_needed, town
 from tests.index.hub_labels.checks import case_of
 
 
@@ -21,11 +21,11 @@ def case():
 @pytest.fixture(scope="module")
 def sizes(case, tmp_path_factory):
     asked = {"full": {"method": "exact"}, "compact": {"compact": True}}
-    return {kind: case.build(tmp_path_factory.mktemp(kind), **asked[kind]).info.bytes for kind in asked}
+    return {kind: bytes_needed(case.build(tmp_path_factory.mktemp(kind), **asked[kind])) for kind in asked}
 
 
 def test_auto_takes_compact_labels_where_full_ones_do_not_fit(case, sizes, tmp_path):
-    info = case.build(tmp_path, max_size=sizes["full"] - 1).info
+    info = case.build(tmp_path, max_size=sizes["full"] - 1000).info
     assert (info.method, info.compact, info.stretch) == ("exact", True, 1)
     assert re.search("compact labels. Full ones answer pairs faster.*over --max-size", info.notes[0])
     assert not case.build(tmp_path, max_size=sizes["full"] + 1000).info.compact

@@ -1,0 +1,168 @@
+"""A store's graph, in the narrowest numbers that lose nothing, and how kernels read it in place.
+
+The topology and each measure have a file of their own, so new weights leave the others as they are. Each
+file has its arrays for the arcs out of the vertices, and on a directed graph also for those into them.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from howfar.graph.graph import Graph, Weights, all_whole
+from howfar.graph.topology import Adjacency, Topology
+from howfar.kernels.jit import inlined
+from howfar.kernels.memory import address_of, load_i64, load_u32, prefetch
+from howfar.records.distances import FLOAT_WIDTH, load_cell
+from howfar_storage.arrays import Arrays
+from howfar_storage.generation import Generation
+from howfar_storage.manifest import array_file
+
+TOPOLOGY, WEIGHTS, SECONDARY_WEIGHTS = map(array_file, ("topology", "weights", "secondary"))
+_PREFIXES = ("", "backward_")
+_AT_ONCE = 2**18  # weights, so that narrowing needs no second array of floats
+
+
+class StoredArcs(NamedTuple):
+    """The arcs out of each vertex, or those into it, as addresses. A width of 0 means no such weights.
+
+    The position of an arc out of a vertex is its number in the `Topology`.
+    """
+
+    first: int
+    first_width: int
+    head: int
+    weight: int
+    weight_width: int
+    secondary: int
+    secondary_width: int
+
+
+class StoredGraph(NamedTuple):
+    """The two are equal if it is undirected. Its user must hold the generation too."""
+
+    forward: StoredArcs
+    backward: StoredArcs
+    vertices: int
+
+
+@inlined
+def first_arc(arcs: StoredArcs, vertex: int) -> int:
+    """The vertex's arcs end at the first of the next vertex, which may be one past the last."""
+    address = arcs.first + arcs.first_width * vertex
+    return load_u32(address) if arcs.first_width == 4 else load_i64(address)
+
+
+@inlined
+def arcs_of(arcs: StoredArcs, vertex: int) -> range:
+    return range(first_arc(arcs, vertex), first_arc(arcs, vertex + 1))
+
+
+@inlined
+def head_of(arcs: StoredArcs, arc: int) -> int:
+    """The vertex at the arc's other end."""
+    return load_u32(arcs.head + 4 * arc)
+
+
+@inlined
+def weight_of(arcs: StoredArcs, arc: int) -> float:
+    """Infinity if the arc is closed."""
+    return load_cell(arcs.weight + arcs.weight_width * arc, arcs.weight_width) if arcs.weight_width else 1.0
+
+
+@inlined
+def secondary_weight_of(arcs: StoredArcs, arc: int) -> float:
+    width = arcs.secondary_width
+    return load_cell(arcs.secondary + width * arc, width) if width else 0.0
+
+
+@inlined
+def prefetch_first_arc(arcs: StoredArcs, vertex: int) -> None:
+    prefetch(arcs.first + arcs.first_width * vertex)
+
+
+@inlined
+def prefetch_arc(arcs: StoredArcs, arc: int) -> None:
+    """Its head and its weight, and so those of the next few."""
+    prefetch(arcs.head + 4 * arc)
+    if arcs.weight_width:
+        prefetch(arcs.weight + arcs.weight_width * arc)
+
+
+def stored_graph(generation: Generation) -> StoredGraph | None:
+    """None if the store has no graph, or only some of its shards are held."""
+    files = generation.array_files
+    if TOPOLOGY not in files:
+        return None
+
+    def place(file: str, name: str) -> tuple[int, int]:
+        return (address_of(files[file][name]), files[file][name].itemsize) if file in files else (0, 0)
+
+    sides = [
+        StoredArcs(
+            *place(TOPOLOGY, f"{prefix}first"),
+            address_of(files[TOPOLOGY][f"{prefix}head"]),
+            *place(WEIGHTS, f"{prefix}weight"),
+            *place(SECONDARY_WEIGHTS, f"{prefix}weight"),
+        )
+        for prefix in _PREFIXES
+        if f"{prefix}head" in files[TOPOLOGY]
+    ]
+    return StoredGraph(sides[0], sides[-1], len(files[TOPOLOGY]["first"]) - 1)
+
+
+def pack_graph(graph: Graph) -> dict[str, Arrays]:
+    """By file."""
+    files = {TOPOLOGY: pack_topology(graph.topology)}
+    if graph.weights and not graph.unweighted:
+        files[WEIGHTS] = pack_weights(graph.weights, graph.directed)
+    if graph.secondary:
+        files[SECONDARY_WEIGHTS] = pack_weights(graph.secondary, graph.directed)
+    return files
+
+
+def pack_topology(topology: Topology) -> Arrays:
+    arrays: dict[str, NDArray[Any]] = {}
+    sides = zip(_PREFIXES[: 1 + topology.directed], (topology.forward, topology.backward), strict=False)
+    for prefix, (first, head) in sides:
+        arrays[f"{prefix}first"] = first.astype("<u4" if len(head) < 2**32 else "<i8")
+        arrays[f"{prefix}head"] = head
+    return arrays
+
+
+def pack_weights(weights: Weights, directed: bool) -> Arrays:
+    """In integers, all ones stands for infinity."""
+    heaviest = weights.forward.max(initial=0, where=weights.forward < np.inf)
+    fitting = (width for width in (1, 2, 4) if weights.integral and heaviest < 2 ** (8 * width) - 1)
+    width = next(fitting, FLOAT_WIDTH)
+    sides = zip(_PREFIXES[: 1 + directed], (weights.forward, weights.backward), strict=False)
+    return {f"{prefix}weight": _narrowed(values, width) for prefix, values in sides}
+
+
+def _narrowed(values: NDArray[np.float64], width: int) -> NDArray[Any]:
+    if width == FLOAT_WIDTH:
+        return values
+    narrow = np.empty(len(values), f"<u{width}")
+    for start in range(0, len(values), _AT_ONCE):
+        narrow[start : start + _AT_ONCE] = np.minimum(values[start : start + _AT_ONCE], 2 ** (8 * width) - 1)
+    return narrow
+
+
+def unpack_topology(arrays: Arrays) -> Topology:
+    sides = [
+        Adjacency(arrays[f"{prefix}first"].astype(np.int64), arrays[f"{prefix}head"].copy())
+        for prefix in _PREFIXES
+        if f"{prefix}head" in arrays
+    ]
+    return Topology(sides[0], sides[-1])
+
+
+def unpack_weights(arrays: Arrays) -> Weights:
+    sides = []
+    for stored in arrays.values():
+        sides.append(values := stored.astype(np.float64))
+        if stored.itemsize != FLOAT_WIDTH:
+            values[stored == np.iinfo(stored.dtype).max] = np.inf
+    return Weights(sides[0], sides[-1], all_whole(sides[0]))
