@@ -22,7 +22,8 @@ _WEIGHT_LISTS = {"weights": "weights", "second": "second weights"}
 def edge_batches(edges: EdgeList, size: int = 1 << 20) -> Iterator[EdgeBatch]:
     """At least one batch, each of at most about `size` bytes."""
     lists = {name: getattr(edges, name) for name in _ID_LISTS}
-    numbers = {name: values for name in _WEIGHT_LISTS if (values := getattr(edges, name)) is not None}
+    weights = zip(_WEIGHT_LISTS, (edges.weights, edges.secondary), strict=True)
+    numbers = {name: values for name, values in weights if values is not None}
     rows = max(1, size // (8 * len(numbers) + sum(map(_widest, lists.values()))))
     batch = EdgeBatch(
         declared_directed=edges.directed,
