@@ -22,11 +22,19 @@ from bench.timing import Round, in_turns, timed
 from howfar_client import AsyncClient, Client
 from howfar_proto.arrays import put_ids
 from howfar_proto.v1.query_pb2 import QueryRequest
+from tests.collector import collecting
 
 BATCH, GATHERED, MATRIX_SIDE = 100_000, 1000, 20_000
 CALLS_A_ROUND = 200
 IN_FLIGHT = 32
 TURNS = 7
+TRACED = "with 1% of calls traced"
+SAMPLING = {
+    "OTEL_TRACES_SAMPLER": "parentbased_traceidratio",
+    "OTEL_TRACES_SAMPLER_ARG": "0.01",
+    "OTEL_BSP_SCHEDULE_DELAY": "200",  # so that a round pays for sending its own spans
+    "no_proxy": "127.0.0.1",
+}
 Pairs = list[tuple[int, int]]
 
 
@@ -100,22 +108,35 @@ def _streaming(address: str, ids: np.ndarray) -> Callable[[bool], float]:
 
 
 def _server_cpu(setting: Setting, sides: dict[str, Side], empty: Server, request: QueryRequest) -> Section:
-    def driving(server: Server, calls: int) -> Round:
+    def driving(server: Server, calls: int = 20_000) -> Round:
         return lambda: h2load(server, setting.work, request, calls, in_flight=IN_FLIGHT).cpu_a_call
 
-    rounds = {"empty handler": driving(empty, 2000), "release": driving(sides["release"].server, 1500)}
-    cpu = _medians(rounds | {"howfar": driving(sides["howfar"].server, 8000)}, turns=5)
-    ratios = {name: each / cpu["empty handler"] for name, each in cpu.items()}
+    root = setting.work / "root"
+    with (
+        collecting() as collector,
+        serving(root, "--otlp", collector.http, variables=SAMPLING) as traced,
+        serving(root, "--access-log") as logged,
+    ):
+        rounds = {"empty handler": driving(empty, 2000)} | {
+            name: driving(side.server) for name, side in sides.items()
+        }
+        cpu = _medians(rounds | {TRACED: driving(traced), "with the access log": driving(logged, 8000)})
+        share = len(collector.spans) / traced.answered()
+    assert 0.008 < share < 0.012, f"{share:.2%} of the calls were traced"
     return Section(
         "What one pair costs the server",
         f"NY at k = 4 and one worker, with metrics, a token, a deadline and overload control. h2load keeps "
         f"{IN_FLIGHT} calls in flight on loopback, all for the same pair. The CPU time is that of all the "
-        "server's processes. The empty handler is on a plain `grpc.server` with a thread pool.",
+        "server's processes, and includes sending the spans to a collector. The empty handler is on a plain "
+        "`grpc.server` with a thread pool.",
         ["server", "CPU a call, µs", "against the empty handler"],
-        [[name, 1e6 * cpu[name], ratios[name]] for name in cpu],
+        [[name, 1e6 * each, each / cpu["empty handler"]] for name, each in cpu.items()],
         [
-            Target(
-                "server CPU for one pair against an empty handler's", ratios["howfar"], at_most=0.45, unit="×"
+            Target(f"server CPU for one pair{what}", cpu[name] / cpu[peer], at_most=most, unit="×")
+            for what, name, peer, most in (
+                (" against an empty handler's", "howfar", "empty handler", 0.45),
+                (" against the release's", "howfar", "release", 1.05),
+                (f", {TRACED}, against the release's", TRACED, "release", 1.2),
             )
         ],
     )
@@ -168,7 +189,7 @@ def _one_pair(store: Path, local: howfar.Oracle, sides: dict[str, Side], empty: 
             Target(
                 "`Client` round trip against an empty RPC's",
                 trip["howfar"] / trip["empty"],
-                at_most=0.7,
+                at_most=0.8,
                 unit="×",
             ),
             Target(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import multiprocessing
+import os
 import re
 import subprocess
 import urllib.request
@@ -48,12 +49,14 @@ class Server(NamedTuple):
 
 
 @contextmanager
-def serving(root: Path, *options: object, released: bool = False) -> Iterator[Server]:
+def serving(
+    root: Path, *options: object, released: bool = False, variables: dict[str, str] | None = None
+) -> Iterator[Server]:
     """`howfar serve` with one worker, and with metrics, a token and overload control."""
     (tokens := root.parent / "tokens").write_text(TOKEN)
     command = [*release.COMMAND, "serve", root, "--json", "--workers", 1, "--drain-seconds", 0]
     command += ["--listen", "127.0.0.1:0", "--metrics", "127.0.0.1:0", "--query-token-file", tokens, *options]
-    environment = release.environment() if released else None
+    environment = (release.environment() if released else dict(os.environ)) | (variables or {})
     with (
         (root.parent / "servers.log").open("ab") as log,
         subprocess.Popen(
