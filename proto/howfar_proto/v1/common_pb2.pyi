@@ -145,13 +145,10 @@ class Info(_message.Message):
     MAP_DATE_FIELD_NUMBER: _builtins.int
     MEASURED_MEAN_STRETCH_FIELD_NUMBER: _builtins.int
     MEASURED_P99_STRETCH_FIELD_NUMBER: _builtins.int
-<<<<<<< HEAD
     VEHICLE_FIELD_NUMBER: _builtins.int
     AVOID_FIELD_NUMBER: _builtins.int
     MAP_CHECKSUM_FIELD_NUMBER: _builtins.int
-=======
     GRAPH_FIELD_NUMBER: _builtins.int
->>>>>>> 7f3dd36 (Keep a store's graph beside its index)
     method: _builtins.str
     """How the oracle was built, such as "exact" or "thorup-zwick"."""
     k: _builtins.int
@@ -202,13 +199,10 @@ class Info(_message.Message):
     """
     measured_p99_stretch: _builtins.float
     """The 99th percentile of the same."""
-<<<<<<< HEAD
     map_checksum: _builtins.str
     """For a map: the SHA-256 of its file, uncompressed. It is not set for an oracle that an older release built."""
-=======
     graph: _builtins.bool
     """Whether the store keeps its graph."""
->>>>>>> 7f3dd36 (Keep a store's graph beside its index)
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Strategy]:
         """The strategies on offer."""
@@ -269,21 +263,14 @@ class Info(_message.Message):
         map_date: _builtins.str | None = ...,
         measured_mean_stretch: _builtins.float | None = ...,
         measured_p99_stretch: _builtins.float | None = ...,
-<<<<<<< HEAD
         vehicle: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         avoid: _abc.Iterable[_builtins.str] | None = ...,
         map_checksum: _builtins.str | None = ...,
-=======
         graph: _builtins.bool = ...,
->>>>>>> 7f3dd36 (Keep a store's graph beside its index)
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-<<<<<<< HEAD
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
-=======
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "graph", b"graph", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
->>>>>>> 7f3dd36 (Keep a store's graph beside its index)
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "graph", b"graph", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__credit: _TypeAlias = _typing.Literal["credit"]  # noqa: Y015
     _WhichOneofArgType__credit: _TypeAlias = _typing.Literal["_credit", b"_credit"]  # noqa: Y015
