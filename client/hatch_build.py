@@ -16,3 +16,5 @@ class SharedPackages(BuildHookInterface):
             # A source archive has them inside, and a checkout beside this folder.
             source = root / name if (root / name).is_dir() else root.parent / folder / name
             build_data["force_include"][str(source)] = name
+        if self.target_name == "wheel" and version == "standard":  # it would hide an editable package
+            build_data["force_include"][str(root / "removed.py")] = "howfar_client.py"

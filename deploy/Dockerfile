@@ -10,11 +10,17 @@ COPY . /source
 RUN python -m venv /opt/howfar \
     && /opt/howfar/bin/pip install --no-cache-dir "/source${EXTRAS:+[$EXTRAS]}" \
     && /opt/howfar/bin/python -m howfar.warmup \
-    && install -m 755 /source/deploy/start-howfar /opt/howfar/bin
+    && install -m 755 /source/deploy/start-howfar /source/deploy/import-dependencies /opt/howfar/bin
 
 FROM base
+# osmium reads maps with the system's expat. Debian keeps only a package's newest version, so none is named.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends libexpat1 \
+    && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/howfar /opt/howfar
-RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin howfar \
+RUN import-dependencies \
+    && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin howfar \
     && install -d -o howfar -g howfar /stores
 # By number, so that Kubernetes can tell that it is not root.
 USER 10001:10001

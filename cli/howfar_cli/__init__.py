@@ -1,0 +1,3 @@
+"""The `howfar` command."""
+
+import howfar.installation  # noqa: F401

@@ -1,4 +1,4 @@
-"""What this process may use: the system, and the machine's cores and memory, or less in a container."""
+"""What this process may use: the system, and the machine's cores and memory, or less under a limit."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 
 from howfar_model.errors import HowfarError
+from howfar_model.sizes import format_size
 
 _THIS_PROCESS = Path("/proc/self")
 
@@ -30,8 +31,32 @@ def usable_cores(process: Path = _THIS_PROCESS) -> int:
 
 def usable_memory(process: Path = _THIS_PROCESS) -> int:
     """In bytes."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return int(min(memory, _tightest(process, "memory", _bytes_in)))
+    return int(min(_memory_limits(process).values()))
+
+
+def memory_in_words(process: Path = _THIS_PROCESS) -> str:
+    """How much there is, and what sets that limit."""
+    limits = _memory_limits(process)
+    tightest = min(limits, key=limits.__getitem__)
+    return f"{tightest} {format_size(int(limits[tightest]))}"
+
+
+def _memory_limits(process: Path) -> dict[str, float]:
+    import resource  # which a client on Windows lacks
+
+    def soft(kind: int) -> float:
+        return math.inf if (limit := resource.getrlimit(kind)[0]) == resource.RLIM_INFINITY else limit
+
+    page, mapped = os.sysconf("SC_PAGE_SIZE"), 0
+    with suppress(OSError):  # not Linux
+        size, _, _, _, _, data, _ = map(int, (process / "statm").read_text().split())
+        mapped = page * (size - data)  # libraries and files take addresses too
+    return {
+        "this machine has": page * os.sysconf("SC_PHYS_PAGES"),
+        "this container has": _tightest(process, "memory", _bytes_in),
+        "ulimit -d allows": soft(resource.RLIMIT_DATA),
+        "ulimit -v leaves": max(soft(resource.RLIMIT_AS) - mapped, 0),
+    }
 
 
 def _cores_in(group: Path) -> float:

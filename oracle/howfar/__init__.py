@@ -11,6 +11,7 @@ from __future__ import annotations
 import os as _os
 import typing as _typing
 
+from howfar import installation as _installation  # noqa: F401
 from howfar_model.errors import (
     BuildCancelledError,
     DamagedStoreError,

@@ -90,6 +90,14 @@ def test_labels_that_the_sample_underrates_are_stopped_as_they_grow(expander, si
     assert sizes["exact"] < size_that_would_do(refusal) < 1.02 * sizes["exact"]
 
 
+def test_labels_of_unknown_size_are_not_taken_for_the_smallest(expander, sizes, tmp_path, monkeypatch):
+    monkeypatch.setattr(Forecast, "keys", 0.0)
+    monkeypatch.setattr(Forecast, "fewest_keys", 0.0)
+    with pytest.raises(howfar.LimitError, match="The smallest by estimate, thorup-zwick") as refusal:
+        howfar.build(expander, tmp_path, max_size="200kB")
+    assert size_that_would_do(refusal) < 1.02 * sizes[4] < sizes["exact"]
+
+
 def test_the_choice_is_the_same_on_any_threads_and_shards(expander, sizes, tmp_path):
     size = (sizes["exact"] + sizes[2]) // 2
     first, second = (

@@ -8,8 +8,11 @@ import pytest
 
 import howfar
 from howfar import stores
+from howfar.building import stretch
 from howfar.index import METHODS
 from tests.cases import options_for, town
+from tests.roads.towns import way, xml
+from tests.server.support import grid_edges
 
 EDGES = [(1, 2, 5), (2, 3, 7)]
 
@@ -78,9 +81,40 @@ def test_a_rebuild_keeps_the_shard_count_and_the_id_type(tmp_path):
     assert stores.describe(tmp_path) == info
 
 
+def test_a_map_in_place_of_text_ids_is_refused_with_a_cure_that_works(tmp_path):
+    (file := tmp_path / "street.osm").write_text(xml(way(0, 10, 20)))
+    howfar.build([("a", "b")], store := tmp_path / "store")
+    with pytest.raises(howfar.InvalidInputError, match=r"has ids that are text.*is a map.*--ids int\.$"):
+        howfar.build(file, store)
+    assert howfar.build(file, store, ids="int").info.id_type == "int"
+
+
 def test_a_build_that_cannot_fit_its_memory_says_what_it_needs(tmp_path):
     with pytest.raises(howfar.LimitError, match=r"needs about .*MB of memory, but --memory is 10MB"):
         howfar.build(EDGES, tmp_path, k=2, memory="10MB")
+
+
+def test_the_stretch_is_measured_a_window_at_a_time_and_comes_out_the_same(tmp_path, monkeypatch):
+    edges = grid_edges(40)
+    whole = howfar.build(edges, tmp_path / "whole", k=3).info
+    spans, ask = [], stretch._ask
+    monkeypatch.setattr(stretch, "_ask", lambda *given: spans.append(np.ptp(given[-1])) or ask(*given))
+    for name, value in (("_WINDOWS_IN_MEMORY", 2**62), ("_LEAST_WINDOW", whole.bytes // 8)):
+        monkeypatch.setattr(stretch, name, value)
+    in_windows = howfar.build(edges, tmp_path / "windows", k=3).info
+    assert in_windows.measured_mean_stretch == whole.measured_mean_stretch > 1
+    assert max(spans) < whole.vertices / 6
+
+
+def test_a_grid_of_no_weight_is_contracted_as_well_as_one_of_unit_weights(tmp_path):
+    """Of its routes, those with the fewest arcs are kept, so the two have the same routes."""
+    ends = grid_edges(70)[:, :2]
+    weightless, unit = (
+        howfar.build(np.c_[ends, np.full(len(ends), weight)], tmp_path / str(weight), weight=3, compact=True)
+        for weight in (0, 1)
+    )
+    assert len(weightless.path(0, 4899).vertices) == 139
+    assert weightless.info.bytes < 1.15 * unit.info.bytes
 
 
 def test_a_build_takes_fewer_threads_to_fit_its_memory(tmp_path):

@@ -100,7 +100,21 @@ def test_build_context_holds_the_package_and_nothing_else():
     rules = [line for line in (REPOSITORY / ".dockerignore").read_text().splitlines() if line[0] != "#"]
     assert rules[0] == "*"
     admitted = {rule[1:] for rule in rules if rule[0] == "!"}
-    assert admitted == {*packages, "pyproject.toml", project["project"]["readme"], "deploy/start-howfar"}
+    scripts = ("deploy/import-dependencies", "deploy/start-howfar")
+    assert admitted == {*packages, "pyproject.toml", project["project"]["readme"], *scripts}
+
+
+@pytest.mark.slow
+def test_the_last_stage_has_expat_and_imports_every_dependency(tmp_path):
+    last_stage = (DEPLOY / "Dockerfile").read_text().rpartition("FROM ")[2]
+    assert last_stage.index("libexpat1") < last_stage.index("RUN import-dependencies")
+    (tmp_path / "osmium.py").write_text("raise ImportError('libexpat.so.1 is missing')")
+    whole, lacking = (
+        subprocess.run("import-dependencies", env={"PATH": PATH, **more}, capture_output=True, text=True)
+        for more in ({}, {"PYTHONPATH": str(tmp_path)})
+    )
+    assert whole.returncode == 0 and {"osmium", "grpc", "lmdb", "numba"} <= set(whole.stdout.split())
+    assert lacking.returncode and "libexpat" in lacking.stderr
 
 
 def test_every_file_names_the_image_of_this_version():

@@ -77,6 +77,23 @@ def test_the_client_asks_for_nothing_that_the_whole_does_not():
     assert all(client[key] == PROJECT[key] for key in ("version", "requires-python"))
 
 
+def test_uninstalling_one_of_the_two_makes_the_others_import_name_the_cure(wheel, tmp_path):
+    client = make_wheel(REPO / "client", tmp_path)
+    programs = install(tmp_path, "--no-deps", wheel, client)
+
+    def complaint(*command):
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True).stderr
+
+    run(programs / "pip", "uninstall", "--yes", "howfar-client")
+    for command in ([programs / "python", "-c", "import howfar"], [programs / "howfar", "--help"]):
+        assert "Install howfar again" in complaint(*command)
+    run(programs / "pip", "install", "--no-deps", "--force-reinstall", wheel, client)
+    assert not complaint(programs / "python", "-c", "import howfar")
+    run(programs / "pip", "uninstall", "--yes", "howfar")
+    assert "Install howfar-client again" in complaint(programs / "python", "-c", "import howfar_client")
+
+
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_client_is_light_and_works_alone(source, tmp_path):
     git_url = f"git+{REPO.as_uri()}#subdirectory=client"

@@ -1,10 +1,11 @@
 """Limits are read from folders laid out as Linux lays out its cgroups."""
 
 import os
+import resource
 
 import pytest
 
-from howfar_model.machine import usable_cores, usable_memory
+from howfar_model.machine import memory_in_words, usable_cores, usable_memory
 
 GB = 10**9
 
@@ -14,6 +15,7 @@ def process(tmp_path, monkeypatch):
     """Makes a process's folder of /proc, on a machine of 64 cores and 256 GB."""
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(os, "sysconf", {"SC_PAGE_SIZE": 256, "SC_PHYS_PAGES": GB}.get)
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (resource.RLIM_INFINITY,) * 2)
 
     def make(memberships, mounts, files):
         (tmp_path / "cgroup").write_text(memberships)
@@ -63,3 +65,12 @@ def test_the_machine_counts_where_no_limit_is_tighter(process, tmp_path):
     files = {"groups/cpu.max": "9900000 100000", "groups/memory.max": 999 * GB}
     for folder in (process("0::/\n", [("/", "groups", "cgroup2", "")], files), tmp_path / "not-linux"):
         assert (usable_cores(folder), usable_memory(folder)) == (64, 256 * GB)
+
+
+def test_ulimit_counts_and_is_named(process, monkeypatch):
+    folder = process("0::/\n", [], {"statm": f"{3 * GB // 256} 0 0 0 0 {2 * GB // 256} 0"})
+    limits = {resource.RLIMIT_DATA: 5 * GB, resource.RLIMIT_AS: resource.RLIM_INFINITY}
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (limits[kind], resource.RLIM_INFINITY))
+    assert (usable_memory(folder), memory_in_words(folder)) == (5 * GB, "ulimit -d allows 5GB")
+    limits[resource.RLIMIT_AS] = 5 * GB  # of which libraries and files have taken 1
+    assert (usable_memory(folder), memory_in_words(folder)) == (4 * GB, "ulimit -v leaves 4GB")

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from howfar.building.budget import SHARD_OVERHEAD, Misfit, size_to_give, what_would_do
+from howfar.building.advice import advising
+from howfar.building.budget import SHARD_OVERHEAD, Misfit, size_to_give, smallest_of, what_would_do
 from howfar.building.landmarks import add_landmarks
 from howfar.building.writing import default_shards, write_generation
 from howfar.graph.geometry import Streets
@@ -68,14 +69,15 @@ def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Ma
         ):
             continue
         try:
-            return attempt(candidate)
+            with advising(graph, options, candidate, context):
+                return attempt(candidate)
         except OverBudget as over:
             misfits.append(Misfit(candidate, over.needed, over.measured))
         sizes = [misfit.needed for misfit in misfits if misfit.options.k]
         if sizes and sizes.index(min(sizes)) < len(sizes) - _LARGER_IN_A_ROW:
             break
     labels.forget()
-    smallest = min(misfits, key=lambda misfit: misfit.needed)
+    smallest = smallest_of(misfits, graph, context)
     raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, context)))
 
 

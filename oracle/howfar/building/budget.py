@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from howfar.building.advice import advising
+from howfar.building.choice import flags_for_method
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
-from howfar.index import method_named
+from howfar.index import AUTO, method_named
 from howfar.places.packing import pack_places
 from howfar.tasks.context import BuildContext, OverBudget, round_up
 from howfar_model.errors import LimitError
@@ -39,17 +42,30 @@ class Misfit(NamedTuple):
 def write_named(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     """Build with the method that the options name."""
     try:
-        return _write(graph, options, context)
+        with advising(graph, options, options, context):
+            return _write(graph, options, context)
     except OverBudget as over:
         misfit = Misfit(options, over.needed, over.measured)
     if options.method == "exact" and not options.compact:
         other_way = ", or try --compact"
+    elif graph.directed or graph.secondary:
+        other_way = ""
     else:
-        other_way = "" if graph.directed or graph.secondary else ", or leave the choice to --method auto"
+        other_way = f", or leave the choice to {flags_for_method(AUTO, options)}"
     raise LimitError(
         f"{misfit.name} does not fit --max-size {format_size(options.max_size or 0)}. "
         f"It {what_would_do(misfit, graph, context)}{other_way}."
     )
+
+
+def smallest_of(misfits: list[Misfit], graph: Graph, context: BuildContext) -> Misfit:
+    """One of unknown size is built to be measured, but only until it is larger than another."""
+    known = [misfit for misfit in misfits if misfit.needed]
+    for options in (misfit.options for misfit in reversed(misfits) if not misfit.needed):
+        with suppress(OverBudget):
+            least = min((misfit.needed for misfit in known), default=None)
+            known.append(Misfit(options, _measured(options, least, graph, context), measured=True))
+    return min(known, key=lambda misfit: misfit.needed)
 
 
 def what_would_do(misfit: Misfit, graph: Graph, context: BuildContext) -> str:
@@ -61,13 +77,18 @@ def what_would_do(misfit: Misfit, graph: Graph, context: BuildContext) -> str:
         enough = size_to_give(size * _ESTIMATE_MARGIN + beside)
         return f"needs about {format_size(size)}: give --max-size {enough}"
     if not measured:
-        size = _write(graph, replace(options, max_size=None), replace(context, max_size=None)).total_bytes
+        size = _measured(options, None, graph, context)
     return f"takes {format_size(size)}: give --max-size {size_to_give(size)}"
 
 
 def size_to_give(size: float) -> str:
     """For --max-size. It will do even if the manifest's notes grow."""
     return round_up(size + _NOTES_BYTES)
+
+
+def _measured(options: BuildOptions, most: int | None, graph: Graph, context: BuildContext) -> int:
+    with advising(graph, options, options, context):
+        return _write(graph, replace(options, max_size=most), replace(context, max_size=most)).total_bytes
 
 
 def _write(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:

@@ -32,22 +32,51 @@ def check_options(options: BuildOptions) -> BuildOptions:
         if options.max_stretch is not None and stretch > options.max_stretch:
             raise InvalidInputError(
                 f"{name} with these options guarantees a stretch of {stretch:g}, more than --max-stretch "
-                f"{options.max_stretch:g}. Lower --k, or leave the choice to --method auto."
+                f"{options.max_stretch:g}. Lower --k, "
+                f"or leave the choice to {flags_for_method(AUTO, options)}."
             )
     return options
 
 
-def check_graph(name: str, graph: Graph) -> None:
+def accepts(options: BuildOptions, graph: Graph) -> bool:
+    try:
+        check_graph(check_options(options), graph)
+    except InvalidInputError:
+        return False
+    return True
+
+
+def flags_for(wanted: BuildOptions, given: BuildOptions) -> str:
+    """How to change the one command into the other."""
+    added, dropped = [], []
+    for name in ("method", *_TUNING):
+        if (value := getattr(wanted, name)) == getattr(given, name):
+            continue
+        if value:
+            added.append(flag(name) if value is True else f"{flag(name)} {value}")
+        else:
+            dropped.append(flag(name))
+    return " ".join(added) + f" without {' and '.join(dropped)}" * bool(dropped)
+
+
+def flags_for_method(name: str, given: BuildOptions) -> str:
+    """To change the method, and leave out what that one would refuse."""
+    return flags_for(BuildOptions(method=name, compact=given.compact and name == "exact"), given)
+
+
+def check_graph(options: BuildOptions, graph: Graph) -> None:
+    assert options.method is not None
+    name, exact = options.method, flags_for_method("exact", options)
     if graph.secondary and not method_named(name).secondary_measure:
         raise InvalidInputError(
             f"{name} cannot keep a second measure, as --also and maps need: its routes are not the shortest. "
-            "Use --method exact, with --compact if it has to be small."
+            f"Use {exact}, and --compact if it has to be small."
         )
     if graph.zones and not method_named(name).directed:
-        raise InvalidInputError(f"{name} cannot keep routes out of the network's zones. Use --method exact.")
+        raise InvalidInputError(f"{name} cannot keep routes out of the network's zones. Use {exact}.")
     if graph.directed and not method_named(name).directed:
         arcs = one_way_words(graph.one_way_arcs, graph.uneven_arcs)
         raise InvalidInputError(
             f"the graph is directed, with {arcs}, and {name} holds for "
-            "undirected graphs only. Use --method exact, or make every arc two-way with --undirected."
+            f"undirected graphs only. Use {exact}, or make every arc two-way with --undirected."
         )

@@ -21,7 +21,14 @@ from howfar.stores import describe
 from howfar.tasks.context import BuildContext, Runner, Threads
 from howfar.tasks.overflow import check_overflow
 from howfar.tasks.watch import Watch
-from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError, UnknownOracleError
+from howfar_model.errors import (
+    DamagedStoreError,
+    InvalidInputError,
+    LimitError,
+    NumberedIdsError,
+    UnknownOracleError,
+)
+from howfar_model.machine import memory_in_words
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info, OnProgress
 from howfar_model.sizes import parse_size
@@ -74,7 +81,7 @@ def _write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> M
         from howfar.building.auto import write_best
 
         return write_best(graph, options, context)
-    check_graph(options.method, graph)
+    check_graph(options, graph)
     return write_named(graph, options, context)
 
 
@@ -89,8 +96,15 @@ def _read(read: Callable[[ReadOptions], Graph], reading: ReadOptions, current: I
     """A rebuild keeps the type of the ids, which the oracle's callers rely on."""
     if current is None or reading.ids is not None:
         return read(reading)
-    graph = read(replace(reading, ids="string") if current.id_type == "string" else reading)
-    if current.id_type == "int" and graph.id_type != "int":
+    if current.id_type == "string":
+        try:
+            return read(replace(reading, ids="string"))
+        except NumberedIdsError as error:
+            raise InvalidInputError(
+                f"this store has ids that are text, but {error.cause}. "
+                "Build into another store, or change this one's type with --ids int."
+            ) from None
+    if (graph := read(reading)).id_type != "int":
         raise InvalidInputError(
             "this store has integer ids, but the new graph has ids that are not plain integers. "
             "Check the file, or change the store's type with --ids string."
@@ -118,5 +132,6 @@ def _clear_errors(store: str | os.PathLike[str]) -> Iterator[None]:
         raise InvalidInputError(f"cannot build in {store}: {error.strerror or error}.") from error
     except MemoryError:
         raise LimitError(
-            "the build ran out of memory. Give --memory, fewer --threads, or a larger --k."
+            f"the build ran out of memory: {memory_in_words()}. "
+            "Allow it more, or build on a part of the graph."
         ) from None

@@ -21,6 +21,9 @@ MEASUREMENT_BYTES = 128
 """The most that it adds to a manifest."""
 _SOURCES, _TARGETS = 24, 1024
 """For one search at a time. A multi-source BFS takes all the sources that it can."""
+_WINDOWS_IN_MEMORY, _LEAST_WINDOW = 8, 16 * 2**20
+_BYTES_A_RECORD = 4 * 2**20
+"""What reading one may map: a huge page for its offset, and one for itself."""
 
 
 def is_measured(manifest: Manifest) -> bool:
@@ -40,15 +43,32 @@ def with_measured_stretch(manifest: Manifest, graph: Graph, context: BuildContex
     rows, columns = np.nonzero((true > 0) & (true < np.inf))
     if not len(rows):
         return manifest
-    view, answers = View(Generation(context.draft.folder, manifest=manifest)), np.empty(len(rows))
-    strategy = method_named(manifest.oracle["method"]).strategies_for(view)[
-        manifest.oracle["strategies"][0][0]
-    ]
-    strategy.answer_pairs(strategy.bind(view), view.directed, sources[rows], targets[columns], answers)
+    window = max(context.spare_memory(graph) // _WINDOWS_IN_MEMORY, _LEAST_WINDOW)
+    parts = -(-manifest.total_bytes // window)
+    row_group, column_group = (_groups(side, parts, window) for side in (sources, targets))
+    tile, answers = row_group[rows] * len(targets) + column_group[columns], np.empty(len(rows))
+    for each in np.unique(tile):
+        (pairs,) = np.nonzero(tile == each)
+        answers[pairs] = _ask(manifest, context, sources[rows[pairs]], targets[columns[pairs]])
     stretch = answers / true[rows, columns]
     figures = {"mean": stretch.mean(), "p99": np.quantile(stretch, 0.99, method="inverted_cdf")}
     measured = {name: round(float(figure), 4) for name, figure in figures.items()}
     return replace(manifest, oracle=manifest.oracle | {"measured_stretch": measured})
+
+
+def _groups(vertices: Vertices, parts: int, window: int) -> NDArray[np.int64]:
+    """A group's records fill at most a window: they lie in one of the store's parts, or they are few."""
+    size = max(-(-len(vertices) // parts), window // _BYTES_A_RECORD)
+    return np.argsort(np.argsort(vertices)) // size
+
+
+def _ask(manifest: Manifest, context: BuildContext, us: Vertices, vs: Vertices) -> NDArray[np.float64]:
+    """The files are mapped afresh each time, since the pages that are read count as this process's memory."""
+    view, answers = View(Generation(context.draft.folder, manifest=manifest)), np.empty(len(us))
+    default, _ = manifest.oracle["strategies"][0]
+    strategy = method_named(manifest.oracle["method"]).strategies_for(view)[default]
+    strategy.answer_pairs(strategy.bind(view), view.directed, us, vs, answers)
+    return answers
 
 
 def _by_multi_bfs(

@@ -13,14 +13,14 @@ from howfar.roads.files import copy_map
 from howfar.roads.graphs import road_graph
 from howfar.roads.profile import adapted, load_profile, misspellings
 from howfar.roads.ways import road_keys
-from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.errors import LimitError, NumberedIdsError
 from howfar_model.options import ReadOptions
 
 
 def read_map(source: Source, options: ReadOptions) -> Graph:
     """The roads of an .osm.pbf file or of OpenStreetMap's XML, as `options.profile` travels them."""
     if options.ids == "string":
-        raise InvalidInputError(f"{source.name} is a map, whose ids are numbers. Leave out --ids string.")
+        raise NumberedIdsError(f"{source.name} is a map, whose ids are numbers. Leave out --ids string.")
     profile = adapted(load_profile(options.profile), options.vehicle or {}, options.avoid or ())
     try:
         with tempfile.TemporaryDirectory(prefix="howfar-map-") as folder:

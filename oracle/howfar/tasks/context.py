@@ -16,7 +16,7 @@ from typing import Any, Protocol, TypeVar
 from howfar.graph.graph import Graph
 from howfar.tasks.watch import PATIENCE, Steps, Watch
 from howfar_model.errors import LimitError
-from howfar_model.machine import usable_memory
+from howfar_model.machine import memory_in_words, usable_memory
 from howfar_model.results import Progress
 from howfar_model.sizes import format_size
 from howfar_storage.store import Draft
@@ -51,6 +51,10 @@ class OverBudget(Exception):
     def __init__(self, needed: int = 0, measured: bool = False) -> None:
         super().__init__(needed, measured)
         self.needed, self.measured = needed, measured
+
+
+class NoRoom(LimitError):
+    """The disk or the memory is too small. building/advice.py ends the message with what else to try."""
 
 
 class Runner(Protocol):
@@ -103,8 +107,6 @@ class BuildContext:
     """The threads that were asked for, where memory allows fewer."""
     held: int = 0
     """Bytes in memory beside the interpreter and the graph at hand."""
-    leaner: str = ""
-    """What else a refusal for lack of disk or memory advises, if the method knows better."""
 
     @property
     def scratch(self) -> Path:
@@ -197,21 +199,18 @@ class BuildContext:
             raise OverBudget(store)
         if store + spill > (free := self.free_disk):
             room = f", and {format_size(spill)} more while it is built," if spill else ""
-            raise LimitError(
+            raise NoRoom(
                 f"{what} needs about {format_size(store)} of disk{room} but {format_size(free)} is free. "
-                f"Use a larger disk, or {self.leaner or 'a smaller oracle, with a larger --k or --max-size'}."
+                "Use a larger disk"
             )
         if memory > (spare := self.spare_memory(graph)):
-            needed, limit = self.memory_limit - spare + max(memory, later), format_size(self.memory_limit)
-            cure = (
-                f"--memory is {limit}. Give --memory {round_up(needed * _MEMORY_MARGIN)}"
-                if self.memory
-                else f"this machine has {limit}. Use a larger one"
-            )
-            raise LimitError(
-                f"{what} needs about {format_size(needed)} of memory, but {cure}, "
-                f"or {self.leaner or 'choose a leaner method'}."
-            )
+            needed = self.memory_limit - spare + max(memory, later)
+            if self.memory and needed <= usable_memory():
+                enough = round_up(needed * _MEMORY_MARGIN)
+                cure = f"--memory is {format_size(self.memory)}. Give --memory {enough}"
+            else:
+                cure = f"{memory_in_words()}. Build where there is more"
+            raise NoRoom(f"{what} needs about {format_size(needed)} of memory, but {cure}")
 
     def hold_in_memory(self, what: str, graph: Graph, size: int) -> str:
         """For a method that cannot stream: say so before it starts. Returns the note for the summary."""

@@ -33,7 +33,7 @@ from howfar.index.hub_labels.rows import Top, row_table
 from howfar.index.hub_labels.searched import WHAT, Searched, search_labels
 from howfar.index.hub_labels.size_limit import Bytes, SizeLimit, sampled_bytes, sampled_runs
 from howfar.index.hub_labels.sizes import THREAD_BYTES, contraction_memory, usual_memory
-from howfar.index.method import DEFAULT_K, Columns, Plan
+from howfar.index.method import Columns, Plan
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.view import BUNCHES, in_core, on_side
 from howfar.tasks.context import BuildContext
@@ -80,7 +80,7 @@ class Planner:
         """`distance_budget` limits the bytes of the labels without their next hops."""
         size_limit = SizeLimit(Bytes(distance_budget, self._context.max_size or math.inf))
         graph, core_size = self._labeller.graph, _core_size(self._graph.vertices, compact)
-        context = replace(self._context, leaner=_leaner(self._graph, compact))
+        context = self._context
         searched = _core_size(core_size, compact=False) if compact else core_size
         if compact or not is_small_world(graph):
             context.admit(
@@ -89,7 +89,7 @@ class Planner:
         context.progress("examining the graph")
         key = vertex_keys(graph.forward)
         earlier = self._labeller.made if core_size == self._labeller.core_size else []
-        self._labeller = replace(self._labeller, context=context, core_size=core_size, made=earlier)
+        self._labeller = replace(self._labeller, core_size=core_size, made=earlier)
         plan = self._compact(size_limit, key) if compact else self._full(size_limit, key)
         context.admit(WHAT, graph, store=plan.estimated_bytes)
         return plan
@@ -253,13 +253,6 @@ class _Labeller:
 def _core_size(vertices: int, compact: bool) -> int:
     share = _CORE_SHARE * vertices
     return math.ceil(share if compact else min(share, _SEARCHED_CORE * math.sqrt(vertices)))
-
-
-def _leaner(graph: Graph, compact: bool) -> str:
-    """What to advise where the disk or the memory is too small."""
-    bunches = [] if graph.directed or graph.secondary else [f"--k {DEFAULT_K} for approximate answers"]
-    ways = ([] if compact else ["--compact"]) + bunches
-    return f"try {', or '.join(ways)}" if ways else "build on a part of the graph"
 
 
 def _bytes_of(*parts: object) -> int:

@@ -20,7 +20,7 @@ from howfar.reading.text.lines import Block, Text
 from howfar.reading.text.numbers import vertex_numbers
 from howfar.reading.text.rows import Dialect
 from howfar_model.columns import Columns, choose_attributes, find_column, refuse_options
-from howfar_model.errors import InvalidInputError
+from howfar_model.errors import InvalidInputError, NumberedIdsError
 from howfar_model.names import listed
 from howfar_model.options import ReadOptions
 
@@ -118,7 +118,8 @@ def read_tntp(text: Text, options: ReadOptions) -> NumberedEdges:
     numbers, comments, start = _read_metadata(text)
     first_thru, thru_line = numbers.get("FIRST THRU NODE", (1, 0))
     if first_thru > 1 and options.ids == "string":
-        raise text.error(thru_line, "a network with zones needs its numbers as ids. Give --ids int.")
+        error = text.error(thru_line, "a network with zones needs its numbers as ids. Give --ids int.")
+        raise NumberedIdsError(str(error))
     blocks = tntp_rows(text, start)
     if (first := next(blocks, None)) is None:
         raise no_edges(text.name)

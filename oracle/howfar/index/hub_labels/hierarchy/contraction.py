@@ -34,6 +34,7 @@ _DEPTH_WEIGHT = 0.3
 _NEARLY_NEXT = 0.1
 """A vertex this close to the head of the queue does not go back in."""
 _NO_DETOUR = -1.0
+_MANY_WEIGHTLESS, _TILT = 0.01, 2.0**-12
 
 _MARK = np.dtype([(name, np.float64) for name in ("distance", "secondary", "detour", "detour_secondary")])
 """The detour of a neighbour that still lacks a witness is the way through the vertex to be contracted."""
@@ -58,10 +59,28 @@ class _Scratch(NamedTuple):
     heap: Heap
     shortcuts: NDArray[np.int64]
     """Rows of two places in the pool: an edge into the vertex, and one out."""
+    tilt: float
+    """See `tilt_for`."""
+
+
+def tilt_for(weight: NDArray[np.float64], secondary: NDArray[np.float64]) -> float:
+    """Estimates and witness searches go by the weight plus this many times the secondary weight.
+
+    By the weight alone, they would find all routes alike where many arcs weigh nothing.
+    """
+    if not secondary.any() or np.mean(weight == 0) < _MANY_WEIGHTLESS:
+        return 0.0
+    lightest = weight.min(initial=np.inf, where=weight > 0) if weight.any() else 1.0
+    return float(np.exp2(np.floor(np.log2(lightest / secondary.max()))) * _TILT)  # a power of 2 sums exactly
+
+
+@inlined
+def _tilted(edge: Any, tilt: float) -> float:
+    return float(edge.weight + tilt * edge.secondary)
 
 
 def contract_piece(
-    lists: Lists, vertices: Vertices, most: int, growth: float, ties: Ties
+    lists: Lists, vertices: Vertices, most: int, growth: float, ties: Ties, tilt: float
 ) -> NDArray[np.int32]:
     """At most `most` vertices, in order, none of which adds over `growth` times the edges that it removes.
 
@@ -76,6 +95,7 @@ def contract_piece(
         np.empty(most_steps + 1, np.int32),
         Heap(np.empty(most_steps + 5), np.empty(most_steps + 5, np.int32)),
         np.empty((MAX_DEGREE**2, 2), np.int64),
+        tilt,
     )
     order = np.empty(most, np.int32)
     return order[: _contract(lists, vertices, growth, ties, scratch, order)]
@@ -102,7 +122,7 @@ def _contract(
         if not vertices.free[vertex] or max(ins.size, outs.size) > MAX_DEGREE:
             continue
         # Priorities are brought up to date only here, when a vertex seems to be next.
-        cost, work = _cost(lists, vertex, scratch.near)
+        cost, work = _cost(lists, vertex, scratch.near, scratch.tilt)
         work_left -= work
         priority = _DEPTH_WEIGHT * vertices.depth[vertex] + cost
         if rating or (waiting > 0 and priority > queue.keys[0] + _NEARLY_NEXT):
@@ -136,7 +156,7 @@ def _searchable(span: Any) -> range:
 
 
 @inlined
-def _cost(lists: Lists, vertex: int, near: NDArray[np.float64]) -> tuple[float, int]:
+def _cost(lists: Lists, vertex: int, near: NDArray[np.float64], tilt: float) -> tuple[float, int]:
     """What a contraction adds over what it removes: in edges, plus in the arcs that they stand for.
 
     An estimate, which knows only the witnesses of one or two edges. Returns the work done too.
@@ -153,7 +173,7 @@ def _cost(lists: Lists, vertex: int, near: NDArray[np.float64]) -> tuple[float, 
             continue
         steps = _searchable(span_of(lists, as_int(one.head), OUT))
         for step in steps:
-            near[np.uint32(pool[step].head)] = pool[step].weight
+            near[np.uint32(pool[step].head)] = _tilted(pool[step], tilt)
         near[vertex], near[np.uint32(one.head)] = np.inf, 0.0
         for later in onward:
             other = pool[later]
@@ -162,8 +182,8 @@ def _cost(lists: Lists, vertex: int, near: NDArray[np.float64]) -> tuple[float, 
                 _searchable(span_of(lists, as_int(other.head), IN)),
             )
             for step in last_steps:
-                witness = min(witness, near[np.uint32(pool[step].head)] + pool[step].weight)
-            needed = witness > one.weight + other.weight
+                witness = min(witness, near[np.uint32(pool[step].head)] + _tilted(pool[step], tilt))
+            needed = witness > _tilted(one, tilt) + _tilted(other, tilt)
             added += needed
             hops_added += needed * (one.hops + other.hops)
             scanned += as_int(len(last_steps))
@@ -188,9 +208,8 @@ def _find_shortcuts(lists: Lists, vertex: int, ties: Ties, scratch: _Scratch) ->
                     one.weight + other.weight,
                     one.secondary + other.secondary,
                 )
-                radius = max(
-                    radius, mark.detour * ties.distance - _last_step(lists, as_int(other.head), vertex)
-                )
+                longest = mark.detour * ties.distance + scratch.tilt * mark.detour_secondary
+                radius = max(radius, longest - _last_step(lists, as_int(other.head), vertex, scratch.tilt))
                 lacking += 1
         if radius >= 0:
             work += _search_witnesses(lists, as_int(one.head), vertex, radius, lacking, ties, scratch)
@@ -204,13 +223,13 @@ def _find_shortcuts(lists: Lists, vertex: int, ties: Ties, scratch: _Scratch) ->
 
 
 @inlined
-def _last_step(lists: Lists, target: int, avoided: int) -> float:
+def _last_step(lists: Lists, target: int, avoided: int, tilt: float) -> float:
     """No witness ends in a lighter edge."""
     span = span_of(lists, target, IN)
     lightest = np.inf if span.size <= MAX_DEGREE else 0.0
     for place in _searchable(span):
         edge = lists.pool[place]
-        lightest = min(lightest, np.inf if edge.head == avoided else edge.weight)
+        lightest = min(lightest, np.inf if edge.head == avoided else _tilted(edge, tilt))
     return lightest
 
 
@@ -219,16 +238,16 @@ def _search_witnesses(
     lists: Lists, source: int, avoided: int, radius: float, lacking: int, ties: Ties, scratch: _Scratch
 ) -> int:
     """Clear the detour of each neighbour that is as near without the avoided vertex. Returns the work."""
-    _, marks, reached, heap, _ = scratch
+    _, marks, reached, heap, _, tilt = scratch
     marks[source].distance, marks[source].secondary, reached[0] = 0.0, 0.0, source
     marks[avoided].distance = -1.0
     count, steps, size = 1, 0, push(heap, as_int(0), 0.0, source)
     most_steps = _WITNESS_STEPS * span_of(lists, avoided, OUT).size
     while size > 0 and lacking > 0 and steps < most_steps:
-        to_tail, tail, size = pop(heap, size)
-        if to_tail > marks[np.uint64(tail)].distance:
+        key, tail, size = pop(heap, size)
+        to_tail, tail_secondary = marks[np.uint64(tail)].distance, marks[np.uint64(tail)].secondary
+        if key > to_tail + tilt * tail_secondary:
             continue
-        tail_secondary = marks[np.uint64(tail)].secondary
         for place in _searchable(span_of(lists, as_int(tail), OUT)):
             edge, steps = lists.pool[place], steps + 1
             mark, distance, secondary = (
@@ -241,10 +260,11 @@ def _search_witnesses(
             ):
                 mark.detour = _NO_DETOUR
                 lacking -= 1
-            if (distance <= radius) & is_better(distance, secondary, mark.distance, mark.secondary, ties):
+            key = distance + tilt * secondary
+            if (key <= radius) & is_better(distance, secondary, mark.distance, mark.secondary, ties):
                 mark.distance, mark.secondary, reached[count] = distance, secondary, edge.head
                 count += 1
-                size = push(heap, size, distance, as_int(edge.head))
+                size = push(heap, size, key, as_int(edge.head))
     for each in range(count):
         marks[np.uint32(reached[each])].distance = np.inf
     marks[avoided].distance = np.inf

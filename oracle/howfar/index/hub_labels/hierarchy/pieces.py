@@ -138,6 +138,7 @@ class PieceTask:
     """Of a piece's vertices, to be contracted."""
     growth: float
     ties: Ties
+    tilt: float
     secondary: bool
     paths: bool
 
@@ -160,7 +161,7 @@ class PieceTask:
         )
         vertices.free[len(own) :], vertices.mass[len(own) :] = False, 0
         most = int(np.ceil(self.share * len(own)))
-        order = contract_piece(lists, vertices, most, self.growth, self.ties)
+        order = contract_piece(lists, vertices, most, self.growth, self.ties, self.tilt)
 
         is_left = np.ones(len(members), bool)
         upward = [

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from howfar.graph.graph import NO_VERTEX, Graph, Weights, topology_of
 from howfar.graph.searches import as_int, secondaries_of, ties_of
 from howfar.graph.ties import Ties
+from howfar.index.hub_labels.hierarchy.contraction import tilt_for
 from howfar.index.hub_labels.hierarchy.pieces import Contracted, Overlay, PieceTask, cut_up
 from howfar.index.hub_labels.hierarchy.shortcuts import (
     NO_INTS,
@@ -93,6 +94,7 @@ def contract(
 ) -> Contraction:
     """Until about `core_size` vertices are left, or each would add over `growth` times its shortcuts."""
     overlay, ties = _overlay_of(graph), ties_of(graph)
+    tilt = tilt_for(overlay.forward.weight, overlay.forward.secondary)
     orders: list[NDArray[np.int32]] = []
     upward: list[list[Shortcuts]] = [[] for _ in range(1 + graph.directed)]
     rounds = math.ceil(math.log(core_size / graph.vertices, _LEFT_BY_A_ROUND) - 0.1)
@@ -102,7 +104,7 @@ def contract(
         pieces = max(-(-vertices // _LARGEST_PIECE), min(vertices // _SMALLEST_PIECE, _FEWEST_PIECES), 1)
         context.progress(stage, *_share_done(graph.vertices, vertices, core_size))
         task = PieceTask(
-            overlay, cut_up(overlay, pieces), 1 - left, growth, ties, bool(graph.secondary), paths
+            overlay, cut_up(overlay, pieces), 1 - left, growth, ties, tilt, bool(graph.secondary), paths
         )
         span = [_share_done(graph.vertices, each, core_size) for each in (vertices, vertices * left)]
         results = context.map(stage, task, range(pieces), part=(span[0][0], *span[1]))
