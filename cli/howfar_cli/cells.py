@@ -21,8 +21,9 @@ Cells = Any
 _TEXT = pa.large_string()
 _ROWS_A_WRITE = 1 << 16
 _NEGATIVE_INTEGER = r"^-[0-9]+$"
+_SPACE = r"[\s\p{Z}\v\x1c-\x1f\x85]"
 # Semicolons and tabs split cells under some locales, which would bare a formula in mid-id.
-_NEEDS_QUOTES = r'[,;"\t\r\n]|^ | $|^$'
+_NEEDS_QUOTES = rf'[,;|"\t\r\n]|^{_SPACE}|{_SPACE}$'
 
 
 def joined(*parts: Cells | str, between: str = "") -> Cells:

@@ -6,10 +6,15 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from howfar_cli.printing import warn
 from howfar_model.errors import InvalidInputError, UnknownVertexError, UnplacedPointError
 from howfar_model.options import ReadOptions
 from howfar_model.points import DEFAULT_WITHIN, Points, check_degrees, geo_uri
@@ -18,7 +23,8 @@ from howfar_model.results import Info
 
 if TYPE_CHECKING:
     from howfar import Oracle
-    from howfar.reading.points import NamedPoints
+    from howfar.reading.idlists import ListFile, NamedPoints
+    from howfar.reading.sheets import Sheet
     from howfar_client import RemoteOracle
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -28,10 +34,30 @@ _OTHER_SYSTEM = re.compile(r";crs=(?!wgs84(?:;|$))", re.IGNORECASE)
 _GIVE_POINTS = "give points: as geo:45.46,9.19, or in a table with the columns lon and lat."
 
 
-class Listed(NamedTuple):
+@dataclass(frozen=True)
+class Listed:
     places: PlaceArray
-    names: IdArray
-    """An id's is itself. A point's is that of its row, or else the row's number from 1."""
+    labels: IdArray | pa.StringArray
+    """An id's is itself. A point's is the name of its row, or else the row's number from 1."""
+    sheet: Sheet | None = None
+    """The columns of its file, if the lister was asked for them."""
+
+    @cached_property
+    def names(self) -> IdArray:
+        """The labels in numpy, which costs a Python object for each that is text."""
+        labels = self.labels
+        return labels if isinstance(labels, np.ndarray) else np.array(labels.to_pylist(), object)
+
+    def numbers(
+        self, column: str, option: str, *, signed: bool = True, optional: bool = False
+    ) -> NDArray[np.float64]:
+        """A column of its file, as `Sheet.numbers` reads it. The list must have been read with `others`."""
+        if self.sheet is None:
+            raise InvalidInputError(f"{option} names a column of a file. Give one, or leave it out.")
+        told = len(self.sheet.warnings)
+        values = self.sheet.numbers(column, option, signed=signed, optional=optional)
+        warn(self.sheet.warnings[told:])
+        return values
 
     @property
     def single(self) -> Place:
@@ -67,19 +93,24 @@ class Lister:
         check_degrees(lon, lat, lambda position: f"{texts[position]} (latitude first)")
         return Listed(Points(lon=lon, lat=lat, within=self._within), as_ids(texts))
 
-    def file(self, file: str, column: str | None, header: bool | None) -> Listed:
+    def file(self, file: str, column: str | None, header: bool | None, *, others: bool = False) -> Listed:
+        """With `others`, the file's other columns are read too."""
         from howfar.reading.points import read_ids_or_points
 
         options = ReadOptions(ids=self.info.id_type, source=column, header=header)
-        return self._listed(read_ids_or_points(file, options, self.info))
+        read = read_ids_or_points(file, options, self.info, self.oracle.contains, others=others)
+        return self._lists(read, others)[0]
 
     def pairs(
-        self, file: str, source: str | None, target: str | None, header: bool | None
+        self, file: str, source: str | None, target: str | None, header: bool | None, *, others: bool = False
     ) -> Sequence[Listed]:
+        """The sources and the targets, which share their file's columns."""
         from howfar.reading.points import read_pairs_or_points
 
         options = ReadOptions(ids=self.info.id_type, source=source, target=target, header=header)
-        return [self._listed(side) for side in read_pairs_or_points(file, options, self.info)]
+        return self._lists(
+            read_pairs_or_points(file, options, self.info, self.oracle.contains, others=others), others
+        )
 
     def _is_point(self, text: str) -> bool:
         """An id that is spelled like a point wins."""
@@ -87,13 +118,26 @@ class Lister:
             return False
         return self.info.id_type == "int" or (self.info.coordinates and text not in self.oracle)
 
-    def _listed(self, read: IdArray | NamedPoints) -> Listed:
-        if isinstance(read, np.ndarray):
-            return Listed(read, read)
-        points = Points(lon=read.points.lon, lat=read.points.lat, within=self._within)
-        if read.names is None:
-            return Listed(points, np.arange(1, len(points) + 1))
-        return Listed(points, np.array([name or str(row) for row, name in enumerate(read.names, 1)], object))
+    def _lists(self, read: ListFile, others: bool) -> list[Listed]:
+        warn(read.sheet.warnings)
+        sheet = read.sheet if others else None
+        return [
+            Listed(side, side, sheet)
+            if isinstance(side, np.ndarray)
+            else Listed(
+                Points(lon=side.points.lon, lat=side.points.lat, within=self._within), _labels(side), sheet
+            )
+            for side in read.sides
+        ]
+
+
+def _labels(read: NamedPoints) -> IdArray | pa.StringArray:
+    from howfar.reading.arrow import lengths, to_arrow
+
+    numbers = np.arange(1, len(read.points) + 1)
+    if read.names is None or lengths(read.names).all():
+        return numbers if read.names is None else read.names
+    return pc.if_else(pc.equal(read.names, ""), to_arrow(numbers).cast(pa.string()), read.names)
 
 
 def _degrees(uri: str) -> tuple[float, float]:

@@ -19,6 +19,12 @@ def note(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    """Tell the user what may have been misread."""
+    for warning in warnings:
+        note(f"warning: {warning}")
+
+
 def _plain(value: float) -> int | float:
     return int(value) if abs(value) < WHOLE_BELOW and value == int(value) else float(value)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from howfar_cli.printing import counted, note, print_result, table
+from howfar_cli.printing import counted, print_result, table, warn
 from howfar_model.results import Info
 from howfar_model.sizes import format_size
 
@@ -78,8 +78,7 @@ def summary(info: Info) -> str:
 
 
 def print_warnings(info: Info) -> None:
-    for warning in info.reading.warnings:
-        note(f"warning: {warning}")
+    warn(info.reading.warnings)
 
 
 def print_info(info: Info, json: bool) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import stat
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedReader, FileIO, TextIOBase
@@ -19,6 +20,7 @@ from howfar_model.edges import EdgeList
 from howfar_model.errors import InvalidInputError, UnavailableError
 from howfar_model.objects import edge_list, is_file
 from howfar_model.options import PROFILES, BuildOptions, ReadOptions, flag
+from howfar_model.parts import find_parts, names_parts, pack_parts, unreadable
 from howfar_model.results import OnProgress, Progress
 from howfar_model.tables import table_locations
 from howfar_proto.arrays import count_ids
@@ -134,7 +136,7 @@ def _read(file: BinaryIO | TextIOBase, name: str) -> bytes:
             f"{name or 'the input'} cannot be read as text. Open it in binary mode."
         ) from None
     except OSError as error:
-        raise _unreadable(name, error) from None
+        raise unreadable(name, error) from None
 
 
 def _size_of(file: BinaryIO) -> int:
@@ -147,14 +149,17 @@ def _size_of(file: BinaryIO) -> int:
     return 0
 
 
-def _unreadable(name: str, error: OSError) -> InvalidInputError:
-    return InvalidInputError(f"cannot read {name}: {error.strerror or error}.")
-
-
 @contextmanager
 def _opened(file: Any) -> Iterator[tuple[BinaryIO, str]]:
-    """A path, "-" or an open file, with its name for messages."""
-    if file == "-":
+    """A path, "-", an open file or the parts of a table, with its name for messages."""
+    if names_parts(file):
+        with tempfile.TemporaryFile() as archive:
+            pack_parts(find_parts(file), archive)
+            archive.flush()
+            with open(os.dup(archive.fileno()), "rb") as packed:  # as a regular file, it can be sent again
+                packed.seek(0)
+                yield packed, "the parts"
+    elif file == "-":
         yield sys.stdin.buffer, "standard input"
     elif hasattr(file, "read"):
         yield file, str(getattr(file, "name", ""))
@@ -164,7 +169,7 @@ def _opened(file: Any) -> Iterator[tuple[BinaryIO, str]]:
             try:
                 opened = stack.enter_context(open(os.path.expanduser(name), "rb"))
             except OSError as error:
-                raise _unreadable(name, error) from None
+                raise unreadable(name, error) from None
             yield opened, name
 
 
@@ -179,7 +184,7 @@ def _attached_file(file: object, kind: str) -> list[Attachment]:
 
 
 def _attachments(read: ReadOptions) -> Iterator[Attachment]:
-    if is_file(read.coordinates):
+    if is_file(read.coordinates) or names_parts(read.coordinates):
         yield from _attached_file(read.coordinates, "coordinates")
     elif read.coordinates is not None:
         for batch in location_batches(table_locations(read.coordinates), _PIECE_BYTES):
@@ -204,7 +209,7 @@ class Sendable(NamedTuple):
 
 def as_sendable(graph: Any, read: ReadOptions) -> Sendable:
     """All the work that can be done before a server is called."""
-    if is_file(graph):
+    if is_file(graph) or names_parts(graph):
         return Sendable(graph, read, list(_attachments(read)))
     # The weights are chosen by now, but that the caller named them settles any doubt about them.
     left = ReadOptions(

@@ -14,6 +14,7 @@ from howfar_model.errors import InvalidInputError
 from howfar_model.names import (
     are_twins,
     from_osmnx,
+    is_made_up,
     labels_rows,
     leaning,
     listed,
@@ -168,6 +169,8 @@ def choose_columns(
         weight = 2
     chosen = Columns(names=names, source=source, target=target, weight=weight, also=also)
     chosen = _completed(chosen, sample, options, declared=False)
+    if names and weight_is_open and weight is not None:
+        chosen = replace(chosen, warnings=(*chosen.warnings, *weight_by_position(names[weight])))
     ends_words = f"source {chosen.label(source)}, target {chosen.label(target)}, "
     unused = [name for at, name in enumerate(names or ()) if at not in chosen.wanted]
     unused_words = f" (not used: {listed(unused)})" if chosen.weight is None and unused else ""
@@ -175,6 +178,16 @@ def choose_columns(
         chosen, words=ends_words + chosen.words + unused_words, may_hold_keys=weight_is_open and not names
     )
     return _with_units_row(chosen, sample)
+
+
+def weight_by_position(name: str) -> tuple[str, ...]:
+    """The warning for a column that only its place made the weight, unless its name agrees or is made up."""
+    if names_a_weight(name) or is_made_up(name):
+        return ()
+    return (
+        f"The weight was taken from {name!r:.40}, which does not sound like one. "
+        "If it is, name it with --weight. If not, give --unweighted.",
+    )
 
 
 def choose_attributes(

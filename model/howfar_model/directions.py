@@ -56,6 +56,11 @@ def passed_over(name: str) -> str | None:
     )
 
 
+def names_a_direction(name: str) -> bool:
+    """Whether this is a usual name for a column that says which way an edge runs."""
+    return any(kind.fullmatch(words(name)) for kind in (_ONE_WAY, _TWO_WAY, _DIRECTION))
+
+
 def direction_column(names: Sequence[str], free: Sequence[int], sample: Sample) -> int | None:
     """The one to obey. Under `direction` may stand a bearing, and under `type` anything but Gephi's words."""
     vague = {*_PLAIN, *_YES, *_NO, "f", "t"} - {"n", "unknown"}
@@ -114,6 +119,12 @@ class DirectionColumn:
                     f"Write FT (from source to target), TF (back) or B (both), {_SETTLE}."
                 )
         ways = np.array([meanings[_folded(cell.text)] for cell in self._cells], np.uint8)
+        return ways[np.concatenate(self._blocks)]
+
+    def stated(self) -> NDArray[np.uint8]:
+        """As `finish`, but with no way open for a row that is blank or unclear."""
+        meanings = self._meanings() | dict.fromkeys(_BLANK | {"unknown"}, CLOSED)
+        ways = np.array([meanings.get(_folded(cell.text), CLOSED) for cell in self._cells], np.uint8)
         return ways[np.concatenate(self._blocks)]
 
     def _meanings(self) -> dict[str, int]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import chain
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -12,9 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar_model.cells import SAMPLE_ROWS
-from howfar_model.errors import InvalidInputError
+from howfar_model.errors import HowfarError, InvalidInputError
+from howfar_model.names import listed
+from howfar_model.parts import other_columns
 
 ALL = slice(None)
+MISFITS = (AttributeError, TypeError, ValueError, LookupError, NotImplementedError)
+"""What an object raises when it only looks like one of the kinds that are read."""
 
 
 class Frame(NamedTuple):
@@ -56,13 +61,11 @@ def header_of(names: Iterable[object]) -> list[str] | None:
 
 
 def as_frame(table: Any) -> Frame | None:
-    """A pandas or numpy table, or anything with Arrow's interface, such as a polars frame."""
+    """A pandas or numpy table, a cursor, or anything with Arrow's interface, such as a polars frame."""
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         return _from_pandas(table)
     if isinstance(table, np.ndarray):
         return _from_numpy(table) if table.ndim == 2 or table.dtype.names else None
-    if hasattr(table, "collect_schema") and hasattr(table, "collect"):
-        table = table.collect()
     if hasattr(table, "column_names") and hasattr(table, "column"):
         return _from_arrow(table)
     if hasattr(table, "__arrow_c_stream__") and not hasattr(table, "iloc"):
@@ -72,7 +75,70 @@ def as_frame(table: Any) -> Frame | None:
             return _from_arrow(pyarrow.RecordBatchReader.from_stream(table).read_all())
         except pyarrow.ArrowException as error:
             raise InvalidInputError(f"cannot read a table from {type(table).__name__}: {error}.") from None
-    return None
+    return _from_cursor(table) if hasattr(table, "fetchall") else None
+
+
+def computed(table: Any) -> Any:
+    """What a Dask collection, a lazy polars frame or a pyarrow Dataset stands for. All else is as it was."""
+    with unreadable_as_error(table, Exception):
+        if hasattr(type(table), "__dask_graph__"):
+            return table.compute()
+        if hasattr(table, "collect_schema") and hasattr(table, "collect"):
+            return table.collect()
+        if is_from_pyarrow(table) and hasattr(table, "to_table"):
+            _check_fragments(table)
+            return table.to_table()
+        if is_from_pyarrow(table) and hasattr(table, "schema") and hasattr(table, "read"):
+            _check_fragments(table)
+            return table.read()
+    return table
+
+
+def is_from_pyarrow(table: object) -> bool:
+    """Whether its class is one of pyarrow's."""
+    return type(table).__module__.startswith("pyarrow.")
+
+
+def _check_fragments(dataset: Any) -> None:
+    """pyarrow goes by the first file: it drops the other columns of later ones, and fills in nulls."""
+    fragments = (
+        dataset.get_fragments() if hasattr(dataset, "get_fragments") else getattr(dataset, "fragments", ())
+    )
+    columns = [(each.path, each.physical_schema.names) for each in fragments if hasattr(each, "path")]
+    columns = [(path, names) for path, names in columns if names]
+    for path, names in columns[1:]:
+        if sorted(names) != sorted(columns[0][1]):
+            raise other_columns(path, listed(names), columns[0][0], listed(columns[0][1]))
+
+
+@contextmanager
+def unreadable_as_error(given: object, *faults: type[Exception]) -> Iterator[None]:
+    """An object is known by a few of its methods, and may still fail in its own way when it is read."""
+    try:
+        yield
+    except (HowfarError, MemoryError):
+        raise
+    except faults as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InvalidInputError(
+            f"cannot read this {type(given).__name__} ({type(error).__name__}: {cause:.300}). "
+            "Correct it, or give its rows as a file, a pandas frame or a list."
+        ) from error
+
+
+def _from_cursor(cursor: Any) -> Frame:
+    """A database's cursor (PEP 249), or a result of SQLAlchemy."""
+    with unreadable_as_error(cursor, Exception):
+        rows = cursor.fetchall()  # A cursor that stays on the server has no description before this.
+        has_description = hasattr(cursor, "description")
+        names = [each[0] for each in cursor.description or ()] if has_description else list(cursor.keys())
+    if not names:
+        raise InvalidInputError("the cursor has no result. Execute a SELECT first.")
+    if rows and isinstance(rows[0], Mapping):
+        return from_records(rows)._replace(kind="cursor")
+    return Frame(
+        "cursor", header_of(names), len(names), lambda at, part: objects(map(itemgetter(at), rows[part]))
+    )
 
 
 def _from_arrow(table: Any) -> Frame:

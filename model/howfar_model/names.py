@@ -51,6 +51,7 @@ _WAY_BACK = {
     "tf": "ft",
     "ba": "ab",
 }
+_MADE_UP = re.compile(r"(?:(?:[vxcf]|col|column|field|var) )?\d+|c")
 _LISTED = 20
 
 
@@ -100,6 +101,11 @@ def seldom_a_weight(name: str) -> bool:
 def labels_rows(name: str) -> bool:
     """Whether this is a usual name for the row's own number."""
     return bool(_ROW_LABEL.fullmatch(words(name)))
+
+
+def is_made_up(name: str) -> bool:
+    """Whether this is what a program calls a column that has no name, such as `V3`, `_c2` or `C`."""
+    return bool(_MADE_UP.fullmatch(words(name)))
 
 
 def from_osmnx(names: Sequence[str]) -> bool:

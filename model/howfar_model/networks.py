@@ -1,4 +1,4 @@
-"""The graphs of networkx, igraph and rustworkx as lists of edges. None of the three is imported."""
+"""The graphs of networkx, igraph, rustworkx and NetworKit as lists of edges. None of them is imported."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from howfar_model.columns import refuse_options
 from howfar_model.edges import EdgeList
 from howfar_model.errors import InvalidInputError
 from howfar_model.frames import objects
@@ -18,6 +19,7 @@ from howfar_model.nodes import NAMED_WORDS, NAMING, named_points, own_locations,
 from howfar_model.options import ReadOptions
 from howfar_model.queries import IdArray, as_ids
 from howfar_model.tables import attributed_edges
+from howfar_model.weights import as_weights
 
 Edge = tuple[Any, Any, Mapping[Any, Any]]
 _CONVERTED = "__networkx_node__"
@@ -108,6 +110,27 @@ def from_rustworkx(graph: Any, options: ReadOptions) -> EdgeList:
     directed, named = hasattr(graph, "in_degree"), converted or all(isinstance(each, str) for each in held)
     return _network(
         "rustworkx", list(graph.node_indices()), attributes, edges, directed, None, options, named=named
+    )
+
+
+def from_networkit(graph: Any, options: ReadOptions) -> EdgeList:
+    """The ids are the nodes' numbers, in which those that were removed leave gaps."""
+    refuse_options(options, "a NetworKit graph", "weight", "also")
+    nodes = np.fromiter(graph.iterNodes(), np.int64)
+    own_names((), {}, options, by_default=False)  # It refuses --ids name.
+    edges = np.fromiter(graph.iterEdgesWeights(), [("u", np.int64), ("v", np.int64), ("weight", np.float64)])
+    tails, heads = as_ids(edges["u"]), as_ids(edges["v"])
+    weights = None
+    if graph.isWeighted() and not options.unweighted:
+        weights = as_weights(edges["weight"], lambda at: f"the edge ({tails[at]}, {heads[at]})")
+    return EdgeList(
+        tails,
+        heads,
+        weights,
+        vertices=nodes[~np.isin(nodes, (tails, heads))],
+        directed=graph.isDirected(),
+        format="networkit",
+        columns="no weights" if weights is None else "the graph's weights",
     )
 
 

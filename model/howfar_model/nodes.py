@@ -34,7 +34,7 @@ _AREA = re.compile(r"\b(?:zip|post|postal|country|state|area) code$")
 _IN_DEGREES = re.compile(
     r"(?i)^(?!.*(?:utm|projc|merc)).*(?:\b(?:4326|4269|4258)\b|longlat|latlong|crs84|wgs ?84)", re.DOTALL
 )
-_DEGREES = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?) ?°? ?([NESW]?)", re.IGNORECASE)
+DEGREES = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?) ?°? ?([NESW]?)", re.IGNORECASE)
 
 
 class Located(NamedTuple):
@@ -101,7 +101,7 @@ def as_degrees(values: NDArray[Any], place: Place) -> Degrees:
         return np.asarray(np.ma.filled(values.astype(np.float64), np.nan))
     degrees = np.full(len(values), np.nan)
     for at, text in enumerate(map(as_text, values.tolist())):
-        if written := _DEGREES.fullmatch(text.replace("−", "-")):
+        if written := DEGREES.fullmatch(text.replace("−", "-")):
             number = float(written[1].replace(",", "."))
             degrees[at] = -abs(number) if written[2].upper() in ("S", "W") else number
         elif not NO_VALUE.fullmatch(text):

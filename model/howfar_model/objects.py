@@ -12,13 +12,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar_model.columns import refuse_options
+from howfar_model.cells import is_numeric
+from howfar_model.columns import refuse_options, weight_by_position
+from howfar_model.directions import names_a_direction
 from howfar_model.edges import EdgeList, check_declared_size, edge_at
 from howfar_model.errors import InvalidInputError
-from howfar_model.frames import Frame, as_frame, from_records, from_tuples, objects
-from howfar_model.names import named_ends
-from howfar_model.networks import from_igraph, from_networkx, from_rustworkx
+from howfar_model.frames import (
+    MISFITS,
+    Frame,
+    as_frame,
+    computed,
+    from_records,
+    from_tuples,
+    is_from_pyarrow,
+    objects,
+    unreadable_as_error,
+)
+from howfar_model.names import labels_rows, named_ends, names_no_weight
+from howfar_model.networks import from_igraph, from_networkit, from_networkx, from_rustworkx
 from howfar_model.options import MAP_OPTIONS, ReadOptions
+from howfar_model.parts import names_parts
 from howfar_model.queries import as_ids
 from howfar_model.tables import attributed_edges, table_edges
 from howfar_model.weights import as_weights
@@ -27,6 +40,7 @@ _NETWORKS = {
     "is_multigraph": from_networkx,
     "get_edgelist": from_igraph,
     "weighted_edge_list": from_rustworkx,
+    "iterEdgesWeights": from_networkit,
 }
 """By a method that only that library's graphs have."""
 _ARC_VIEW = re.compile("(?:Out|In)(?:Multi)?Edge(?:Data)?View")
@@ -34,8 +48,11 @@ _ARC_VIEW = re.compile("(?:Out|In)(?:Multi)?Edge(?:Data)?View")
 
 
 def is_file(source: object) -> bool:
-    """Whether this is a path or an open file, rather than a graph or a table in memory."""
-    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+    """Whether this is one file, by path or open, rather than parts, or a graph or a table in memory."""
+    if isinstance(source, str | os.PathLike):
+        return not names_parts(source)
+    is_dataset = is_from_pyarrow(source) and hasattr(source, "schema")
+    return not is_dataset and callable(getattr(source, "read", None))
 
 
 def edge_list(graph: Any, options: ReadOptions) -> EdgeList:
@@ -46,6 +63,12 @@ def edge_list(graph: Any, options: ReadOptions) -> EdgeList:
     if isinstance(graph, EdgeList):
         return graph
     refuse_options(options, "a graph in memory", "format", "header", *MAP_OPTIONS)
+    # What the user's own function raises is for the user to see.
+    with unreadable_as_error(graph, *(() if callable(options.weight) else MISFITS)):
+        return _edges_of(computed(graph), options)
+
+
+def _edges_of(graph: Any, options: ReadOptions) -> EdgeList:
     for method, read in _NETWORKS.items():
         if hasattr(type(graph), method):
             refuse_options(options, "a graph whose edges have attributes", "source", "target")
@@ -55,7 +78,7 @@ def edge_list(graph: Any, options: ReadOptions) -> EdgeList:
         return _from_sparse(graph, options)
     if (frame := as_frame(graph)) is not None:
         _refuse_adjacency(graph, options)
-        return table_edges(frame, options)
+        return (_from_query if frame.kind == "cursor" else table_edges)(frame, options)
     if hasattr(graph, "iloc") and len(graph) and isinstance(graph.index[0], tuple):
         return _from_series(graph, options)
     if type(graph).__name__.endswith("MultiEdgeView"):
@@ -70,8 +93,8 @@ def edge_list(graph: Any, options: ReadOptions) -> EdgeList:
         edges = _from_rows(list(graph), _level_names(graph), options, directed)
         return replace(edges, directed=True) if directed else edges
     raise InvalidInputError(
-        f"cannot read a graph from {type(graph).__name__}. Give a file's path; a networkx, igraph or "
-        "rustworkx graph; a scipy sparse matrix; a pandas, polars or Arrow table; "
+        f"cannot read a graph from {type(graph).__name__}. Give the path of a file or a folder; a networkx, "
+        "igraph, rustworkx or NetworKit graph; a scipy sparse matrix; a pandas, polars, Dask or Arrow table; "
         "or a list of (source, target) or (source, target, weight)."
     )
 
@@ -109,6 +132,19 @@ def _refuse_adjacency(table: Any, options: ReadOptions) -> None:
         )
 
 
+def _from_query(frame: Frame, options: ReadOptions) -> EdgeList:
+    """Whoever selects two ends and a number means a weight, though it is called `count(*)`."""
+    names = frame.names or ()
+    is_triple = len(names) == 3 and any(sorted(ends) == [0, 1] for ends in named_ends(names))
+    if not is_triple or options.weight is not None or options.also is not None or options.unweighted:
+        return table_edges(frame, options)
+    is_other = any(names_it(names[2]) for names_it in (names_no_weight, names_a_direction, labels_rows))
+    if is_other or not is_numeric(frame.sample(2)):
+        return table_edges(frame, options)
+    edges = table_edges(frame, replace(options, weight=names[2]))
+    return replace(edges, warnings=(*weight_by_position(names[2]), *edges.warnings))
+
+
 def _from_series(series: Any, options: ReadOptions) -> EdgeList:
     """The values are the weights, and the index holds the ends: by their names, or else first."""
     ends = _rows_of_one_width(list(series.index))
@@ -136,7 +172,7 @@ def _rows_of_one_width(rows: list[Any]) -> list[Any]:
         at = next(at for at, row in enumerate(rows) if type(row) in strange)
         raise InvalidInputError(
             f"{edge_at(at)} is {rows[at]!r:.60}. Give each edge as (source, target) or (source, target, "
-            "weight)."
+            "weight), or give a list of files that exist."
         )
     widths = np.fromiter(map(len, rows), np.int64, len(rows))
     if at := int(np.argmax(widths != widths[0])):

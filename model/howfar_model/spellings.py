@@ -33,7 +33,7 @@ _NO_DIGITS = re.compile(r"[+-]?(?:inf|infinity|nan)", re.IGNORECASE)
 _NINES = str.maketrans("012345678", "9" * 9)
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER_MARK = {".": ",", ",": "."}
-_ONE_MARK = "Save the weights with one decimal mark, and without thousands separators."
+_ONE_MARK = "Save the column with one decimal mark, and without thousands separators."
 
 
 def is_quantity(value: str) -> bool:
@@ -69,7 +69,8 @@ class Cell(NamedTuple):
 class Spelling:
     """What the cells of one column have shown so far. All must agree on the decimal mark and on the unit."""
 
-    def __init__(self, *, expect_commas: bool = False) -> None:
+    def __init__(self, *, expect_commas: bool = False, noun: str = "weight") -> None:
+        self.noun = noun
         self.decimal = ""
         """The decimal mark, once a cell has settled it."""
         self.unit = ""
@@ -114,28 +115,29 @@ class Spelling:
             self.unit, self._first = unit, cell
         elif unit != self.unit:
             raise InvalidInputError(
-                f"{cell.place}: weight {cell} is not in the unit of {self._first} ({self._first.place}). "
-                "Give every weight the same unit, or none."
+                f"{cell.place}: {self.noun} {cell} is not in the unit of {self._first} ({self._first.place}). "
+                f"Give every {self.noun} the same unit, or none."
             )
 
     def _agree_on_mark(self, decimal: str, cell: Cell) -> None:
         if not self.decimal:
             self.decimal, self._settled_by = decimal, cell
         elif decimal != self.decimal:
-            raise _mixed_marks(cell, self._settled_by)
+            raise _mixed_marks(self.noun, cell, self._settled_by)
 
     def thousands_mark(self) -> str:
         """Once all cells are seen: which doubtful mark parts thousands, if any."""
         if self.decimal:
             return _OTHER_MARK[self.decimal]
         if len(self._doubtful) > 1:
-            raise _mixed_marks(self._doubtful[","], self._doubtful["."])
+            raise _mixed_marks(self.noun, self._doubtful[","], self._doubtful["."])
         if (cell := self._doubtful.get(",")) and not self._expect_commas:
             if self._has_whole and self._has_padded:
                 # With a decimal comma, a program writes 1,2 beside 950, or else 1,200 beside 950,000.
                 return ","
             raise InvalidInputError(
-                f"{cell.place}: the comma in weight {cell} may mark decimals or thousands. {_ONE_MARK}"
+                f"{cell.place}: the comma in {self.noun} {cell} may mark decimals or thousands. "
+                f"{_ONE_MARK}"
             )
         return ""
 
@@ -155,14 +157,14 @@ class Spelling:
         for each, cell in self._doubtful.items():
             if not (self.decimal or mark) and (mixed or (self._expect_commas and each == ".")):
                 found.append(
-                    f"The {_MARK_NAMES[each]} in weights such as {cell} was read as a decimal mark. "
+                    f"The {_MARK_NAMES[each]} in {self.noun}s such as {cell} was read as a decimal mark. "
                     "If it parts thousands, remove it."
                 )
         return found
 
 
-def _mixed_marks(cell: Cell, other: Cell) -> InvalidInputError:
+def _mixed_marks(noun: str, cell: Cell, other: Cell) -> InvalidInputError:
     return InvalidInputError(
-        f"{cell.place}: weight {cell} and {other} ({other.place}) do not agree on point and comma. "
+        f"{cell.place}: {noun} {cell} and {other} ({other.place}) do not agree on point and comma. "
         f"{_ONE_MARK}"
     )

@@ -13,15 +13,16 @@ from numpy.typing import NDArray
 
 from howfar_model.cells import DASH, Totals, as_text
 from howfar_model.columns import Columns, choose_attributes, choose_columns
+from howfar_model.directions import DirectionColumn, names_a_direction
 from howfar_model.edges import EdgeList, edge_at, of_one_type
 from howfar_model.errors import InvalidInputError
-from howfar_model.frames import ALL, Frame, as_frame, from_records
+from howfar_model.frames import ALL, MISFITS, Frame, as_frame, computed, from_records, unreadable_as_error
 from howfar_model.names import named_ids
 from howfar_model.nodes import Located, as_degrees, node_id_column, point_columns
 from howfar_model.options import ReadOptions
 from howfar_model.points import check_degrees
 from howfar_model.queries import as_ids
-from howfar_model.values import EdgeValues
+from howfar_model.values import EdgeValues, overruled_direction
 from howfar_model.weights import Place, WeightColumn
 
 
@@ -63,7 +64,15 @@ def attributed_edges(
     edges = _edges(
         columns, [sources, targets, *(frame.column(at - 2, ALL) for at in columns.values)], options, place
     )
-    return edges if directed is None else replace(edges, directed=directed)
+    if directed is None:
+        return edges
+    warnings = edges.warnings
+    for at, name in enumerate(frame.names or ()):
+        if names_a_direction(name):
+            column = DirectionColumn(name)
+            column.add(frame.column(at, ALL), place)
+            warnings += overruled_direction(column, edges.sources, edges.targets, directed, options)
+    return replace(edges, directed=directed, warnings=warnings)
 
 
 def _edges(columns: Columns, cells: list[NDArray[Any]], options: ReadOptions, place: Place) -> EdgeList:
@@ -112,6 +121,11 @@ def table_locations(table: Any) -> Located:
     """A table of nodes, with their ids in a column or in the index."""
     if isinstance(table, Located):
         return table
+    with unreadable_as_error(table, *MISFITS):
+        return _locations(computed(table))
+
+
+def _locations(table: Any) -> Located:
     if hasattr(table, "iloc") and hasattr(table, "columns") and not named_ids(list(map(str, table.columns))):
         has_plain_index = table.index.name is None and type(table.index).__name__ == "RangeIndex"
         if not has_plain_index or len(table.columns) == 2:

@@ -136,6 +136,31 @@ class EdgeValues(Generic[Numbers]):
         )
 
 
+def overruled_direction(
+    column: DirectionColumn, sources: Ends, targets: Ends, directed: bool, options: ReadOptions
+) -> tuple[str, ...]:
+    """The warning for an attribute such as `oneway`, where the graph declares another direction.
+
+    The column may be shorter than the arcs, of which it then describes the first.
+    """
+    ways = column.stated()
+    if options.directed is False or not len(ways):
+        return ()
+    if directed:
+        lacking = _lacking_twins(sources, targets, np.ones(len(sources), bool))[: len(ways)]
+        edges = np.count_nonzero(lacking & (ways & BACKWARD > 0))
+        fault = "open the way back, but the graph is directed and has no such arc. Add the arcs back"
+    else:
+        edges = np.count_nonzero((ways == FORWARD) | (ways == BACKWARD))
+        fault = "be one-way, but the graph is undirected. Make it directed"
+    if not edges:
+        return ()
+    return (
+        f"The attribute {column.name!r:.40} was not used: by it, {edges:,} of the edges would {fault}, "
+        "give the edges as a table, in which it counts, or make every edge two-way with --undirected.",
+    )
+
+
 def _differ(sources: Ends, targets: Ends) -> NDArray[np.bool_]:
     return np.asarray(sources != targets, bool)
 

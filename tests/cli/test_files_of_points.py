@@ -21,11 +21,16 @@ WHERE = [9.19, -0.5], [45.46, 51.0]
 
 def read(content, oracle=MAP, reader=read_ids_or_points, **options):
     file = io.BytesIO(content.encode() if isinstance(content, str) else content)
-    return reader(file, ReadOptions(ids="int", **options), oracle)
+    sides = reader(file, ReadOptions(ids="int", **options), oracle, None).sides
+    return sides if len(sides) > 1 else sides[0]
 
 
 def plain(named):
-    return named.points.lon.tolist(), named.points.lat.tolist(), named.names
+    return (
+        named.points.lon.tolist(),
+        named.points.lat.tolist(),
+        None if named.names is None else named.names.to_pylist(),
+    )
 
 
 def parquet(**columns):

@@ -2,6 +2,7 @@
 
 import gzip
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,6 +12,10 @@ from howfar_model.options import ReadOptions
 from tests.reading.helpers import as_file
 
 TEXT = {"ids": "string"}
+
+
+def contains(ids):
+    return np.isin(ids, ["#ai", "// c", " pad ", "pad", "a", "b", "bob"])
 
 
 @pytest.mark.parametrize(
@@ -35,12 +40,21 @@ TEXT = {"ids": "string"}
         ),
         (gzip.compress("u\tv\r\né\tb\r\n".encode("utf-16"), mtime=0), {}, [("é", "b")]),
         pytest.param(pd.DataFrame({"to": [2], "from": [1]}).to_parquet(), {}, [(1, 2)], id="parquet"),
+        (
+            "trip,u,v / #1 a,1,2 / x,3,4 / % y,5,6 / # so, and so, on",
+            {"ids": "int"},
+            [(1, 2), (3, 4), (5, 6)],
+        ),
+        ("trip,u,v / #1,1,2 / #2,3,4", {"ids": "int"}, [(1, 2), (3, 4)]),
+        ("1,2 / #3,4 / 5,6", {"ids": "int"}, [(1, 2), (5, 6)]),
+        ("trip,u,v / # 1,a,b / # so, and so, on", TEXT, [("a", "b")]),
+        ("// c,a / #a,b / b,a", TEXT, [("// c", "a"), ("b", "a")]),
         (b"", {}, []),
         ("source,target,distance", TEXT, []),
     ],
 )
 def test_pairs(content, options, expected):
-    sources, targets = read_pairs(as_file(content), ReadOptions(**options))
+    sources, targets = read_pairs(as_file(content), ReadOptions(**options), contains).sides
     assert list(zip(sources.tolist(), targets.tolist(), strict=True)) == expected
 
 
@@ -65,10 +79,15 @@ def test_pairs(content, options, expected):
         ("5 9 / 6 8", {"source": 1}, [5, 6]),
         (b"", {}, []),
         ("id", {}, []),
+        ("#notes / // c / a / #ai / // d", TEXT, ["// c", "a", "#ai"]),
+        ("// c", TEXT, ["// c"]),
+        ("# none today", {"ids": "int"}, []),
+        ('" pad " /  pad  / " a"', TEXT, [" pad ", "pad", "a"]),
+        (b'a\nb\r\n"a"\r\nb\ra\n', TEXT, ["a", "b", "a", "b", "a"]),
     ],
 )
 def test_ids(content, options, expected):
-    assert read_ids(as_file(content), ReadOptions(**options)).tolist() == expected
+    assert read_ids(as_file(content), ReadOptions(**options), contains).sides[0].tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -89,4 +108,4 @@ def test_ids(content, options, expected):
 )
 def test_unclear_list_is_refused(read, content, options, words):
     with pytest.raises(InvalidInputError, match=words):
-        read(as_file(content), ReadOptions(**options))
+        read(as_file(content), ReadOptions(**options), contains)

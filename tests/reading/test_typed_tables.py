@@ -13,6 +13,7 @@ import pytest
 
 from howfar.reading.idlists import read_pairs
 from howfar_model.errors import LimitError
+from howfar_model.options import ReadOptions
 from tests.reading.helpers import arcs_of, clean, ids_of, read, refusal, warned
 
 
@@ -160,7 +161,7 @@ def test_integral_decimals_are_integers():
     for given in (parquet(table), table, table.to_pandas()):
         graph = read(given)
         assert (arcs_of(graph), graph.reading.warnings) == (clean([(0, 10, 1.5), (10, 2**62, 12)]), ())
-    assert read_pairs(io.BytesIO(parquet(table)))[0].tolist() == [0, 10]
+    assert read_pairs(io.BytesIO(parquet(table)), ReadOptions(), None).sides[0].tolist() == [0, 10]
 
 
 @pytest.mark.parametrize("kind", [pa.uuid(), pa.binary(16)])

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from howfar_cli.options import Access, AsJson, Strategy, option
 from howfar_cli.places import is_address, split_oracle_address
-from howfar_cli.printing import counted, print_result, table
+from howfar_cli.printing import counted, print_result, table, warn
 from howfar_cli.progress import showing_progress
 from howfar_model.errors import HowfarError, InvalidInputError
 from howfar_model.options import ReadOptions
@@ -77,7 +77,9 @@ def _calls(oracle: "RemoteOracle", load: Load) -> "Callable[[int], object]":
     else:
         from howfar.reading.idlists import read_pairs
 
-        us, vs = read_pairs(load.pairs, ReadOptions(ids=oracle.info.id_type))
+        pairs = read_pairs(load.pairs, ReadOptions(ids=oracle.info.id_type), oracle.contains)
+        warn(pairs.sheet.warnings)
+        us, vs = map(np.asarray, pairs.sides)
         if not len(us):
             raise InvalidInputError(f"{load.pairs} has no pairs.")
     ring = len(us)

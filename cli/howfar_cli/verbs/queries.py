@@ -73,7 +73,9 @@ def query(
             listed = {
                 role: lister.file(file, column, header) for role, file, column in lists if file is not None
             }
-            sides = {role: listed.get(role) or lister.arguments(given.pop(0)) for role, *_ in lists}
+            sides = {
+                role: listed[role] if role in listed else lister.arguments(given.pop(0)) for role, *_ in lists
+            }
         us, vs = (side.places if role in listed else side.single for role, side in sides.items())
         with naming_unknown(**listed):
             if bounds:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import mmap
+import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +16,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from howfar.reading.arrow import strings, take, to_numpy
-from howfar.reading.source import Source
+from howfar.reading.source import Source, joined_files
 from howfar_model.cells import SAMPLE_ROWS
 from howfar_model.columns import refuse_options
 from howfar_model.errors import HowfarError, InvalidInputError
@@ -22,6 +25,8 @@ from howfar_model.weights import Place
 
 _BATCH_ROWS = 1 << 16
 _UUID_BYTES = 16
+_MAGIC = b"PAR1"
+_MAX_FOOTER_BYTES = 1 << 28
 
 
 class ParquetTable:
@@ -30,14 +35,19 @@ class ParquetTable:
     def __init__(self, source: Source, options: ReadOptions) -> None:
         refuse_options(options, "a Parquet file", "header")
         self._source = source
+        self.name, self.format, self.warnings = source.name, "parquet", list[str]()
+        self.separator: str | None = None
         copy = source.seekable()
         with self._damage_as_error():
+            if _has_seam(copy):
+                raise joined_files(source.name, "Parquet files")
             # As dictionaries, repeated strings take no more memory than they do in the file.
             texts = [field.name for field in pq.ParquetFile(copy).schema_arrow if _is_text(field.type)]
             self._file = pq.ParquetFile(copy, read_dictionary=texts)
             self.names: list[str] = self._file.schema_arrow.names
             self.first_rows = f"{', '.join(self.names)!r:.200}"
             metadata = self._file.metadata
+            self.width, self.is_empty = len(self.names), not metadata.num_rows
             source.check_size(
                 sum(metadata.row_group(at).total_byte_size for at in range(metadata.num_row_groups))
             )
@@ -74,7 +84,9 @@ class ParquetTable:
             ]
         )
 
-    def batches(self, wanted: Sequence[int], skip: int = 0) -> Iterator[tuple[list[pa.Array], Place]]:
+    def batches(
+        self, wanted: Sequence[int], fits: object = None, skip: int = 0
+    ) -> Iterator[tuple[list[pa.Array], Place]]:
         """The wanted columns, and where their rows stand, but for blank rows and the first `skip`."""
         names = [self.names[at] for at in wanted]
         if any(self.names.count(name) > 1 for name in names):
@@ -99,6 +111,22 @@ class ParquetTable:
 
     def _places(self, rows: NDArray[np.int64]) -> Place:
         return lambda position: f"{self._source.name}, row {rows[position] + 1:,}"
+
+
+def _has_seam(file: IO[bytes]) -> bool:
+    """Whether one Parquet file ends inside this one, and another starts. Only the last would be read."""
+    if not os.fstat(file.fileno()).st_size:
+        return False
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        end = 0
+        while (end := data.find(2 * _MAGIC, end + 1)) >= 0:
+            # A value may hold the same letters, but has no footer before them.
+            start = end - 4 - int.from_bytes(data[max(end - 4, 0) : end], "little")
+            if start > 0 and end - start <= _MAX_FOOTER_BYTES:
+                with suppress(pa.ArrowException, OSError):
+                    pq.read_metadata(pa.BufferReader(_MAGIC + data[start:end] + _MAGIC))
+                    return True
+    return False
 
 
 def _decoded_bytes(column: pa.Array) -> int:

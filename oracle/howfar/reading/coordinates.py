@@ -18,10 +18,10 @@ from howfar.reading.arrow import from_python, matches, positions_among, shown
 from howfar.reading.formats.declared import counts, header_line, wrong_count
 from howfar.reading.formats.tntp import tntp_rows
 from howfar.reading.geojson import is_geojson, read_geojson
-from howfar.reading.idlists import Opened, open_list, open_table
 from howfar.reading.ids import IdChunk, as_integers, as_text, id_chunk, typed_ids
-from howfar.reading.points import degrees_in
+from howfar.reading.points import are_degrees, degrees_in
 from howfar.reading.source import File, Source, naming
+from howfar.reading.tabular import Opened, open_list, open_table
 from howfar.reading.text.lines import Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.rows import Dialect, read_rows
@@ -30,6 +30,7 @@ from howfar_model.errors import InvalidInputError
 from howfar_model.nodes import named_points, node_id_column, point_columns
 from howfar_model.objects import is_file
 from howfar_model.options import ReadOptions
+from howfar_model.parts import names_parts
 from howfar_model.points import Degrees, check_degrees
 from howfar_model.tables import table_locations
 from howfar_model.weights import Place
@@ -50,7 +51,7 @@ class _Nodes(NamedTuple):
 
 def with_coordinates(graph: Graph, given: object) -> Graph:
     """`given` is a file, or a table in memory. It may have more nodes than the graph."""
-    if isinstance(given, Source) or is_file(given):
+    if isinstance(given, Source) or is_file(given) or names_parts(given):
         with open_list(cast(File, given), ReadOptions()) as opened:
             return _placed(graph, _in_file(opened), opened.name)
     ids, lon, lat = table_locations(given)
@@ -76,7 +77,7 @@ def _nodes(ids: pa.Array, lon: pa.Array, lat: pa.Array, place: Place) -> _Nodes:
 
 
 def _in_geojson(text: Text) -> _Nodes:
-    points, names = read_geojson(text)
+    points, names, _ = read_geojson(text)
     if names is None:
         raise InvalidInputError(f"{text.name}: the points have no ids. Give each a property called id.")
     return _Nodes(from_python(names), points.lon, points.lat, lambda at: f"{text.name}, feature {at + 1:,}")
@@ -134,7 +135,7 @@ def _in_table(opened: Opened) -> Iterator[_Nodes]:
     with naming(table.name):
         point = point_columns(table.names, table.first_rows)
         wanted = [node_id_column(table.names or (), point), *point]
-    for cells, place in table.batches(wanted):
+    for cells, place in table.batches(wanted, lambda cells: are_degrees(cells[1]) & are_degrees(cells[2])):
         yield _nodes(cells[0], cells[1], cells[2], place)
 
 

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from howfar.reading.arrow import from_python
+from howfar.reading.sheets import Sheet
 from howfar.reading.text.lines import Text
 from howfar_model.errors import InvalidInputError
 from howfar_model.nodes import as_degrees, is_in_degrees, row_name_column
@@ -26,8 +28,11 @@ def is_geojson(text: Text) -> bool:
     return bool(_START.match(text.head))
 
 
-def read_geojson(text: Text) -> tuple[Points, list[str] | None]:
-    """The points, and their names: a property such as `name`, or else the features' ids."""
+def read_geojson(text: Text, *, properties: bool = False) -> tuple[Points, list[str] | None, Sheet]:
+    """The points; their names, which are a property such as `name` or else the features' ids; and a sheet.
+
+    If asked, that has the `properties`, as text.
+    """
     features = [feature for each in _objects(text) for feature in _features(each, text.name)]
 
     def place(at: int) -> str:
@@ -36,7 +41,14 @@ def read_geojson(text: Text) -> tuple[Points, list[str] | None]:
     positions = [_position(each, place(at)) for at, each in enumerate(features)]
     lon, lat = (as_degrees(np.fromiter(map(itemgetter(axis), positions), object), place) for axis in (0, 1))
     check_degrees(lon, lat, place)
-    return Points(lon=lon, lat=lat), _names(features)
+    held = [_object(feature.get("properties")) for feature in features] if properties else []
+    keys = list(dict.fromkeys(key for each in held for key in each))
+    columns = {at: from_python([_text(each.get(key)) for each in held]) for at, key in enumerate(keys)}
+    return (
+        Points(lon=lon, lat=lat),
+        _names(features),
+        Sheet(text.name, list(map(_text, keys)), columns, place),
+    )
 
 
 def _objects(text: Text) -> Iterator[Any]:
@@ -100,5 +112,10 @@ def _names(features: list[Feature]) -> list[str] | None:
         names = [each.get(keys[at]) for each in properties]
     if all(name is None for name in names):
         return None
+    return list(map(_text, names))
+
+
+def _text(value: object) -> str:
+    text = "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     # JSON can spell half of a surrogate pair, which no output could hold.
-    return ["" if name is None else str(name).encode(errors="replace").decode() for name in names]
+    return text.encode(errors="replace").decode()

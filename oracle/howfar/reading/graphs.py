@@ -12,12 +12,14 @@ from howfar.reading.formats import FORMATS
 from howfar.reading.formats.detection import asked_format, detect_format, is_parquet, open_text
 from howfar.reading.formats.lgl import lgl_evidence
 from howfar.reading.formats.metis import looks_like_metis
+from howfar.reading.parts import Parts, has_parts
 from howfar.reading.source import File, Source, open_source
 from howfar.reading.zones import with_zones
 from howfar_model.columns import refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.objects import edge_list, is_file
 from howfar_model.options import MAP_OPTIONS, ReadOptions
+from howfar_model.parts import names_parts
 
 _FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy", "tntp")
 _UNIX_SECONDARY = 6e8, 2.1e9
@@ -27,13 +29,15 @@ _UNIX_SECONDARY = 6e8, 2.1e9
 def read_graph(
     source: object, options: ReadOptions, *, name: str | None = None, max_unpacked_bytes: int | None = None
 ) -> Graph:
-    """Read a path, "-" for standard input, a binary file, or anything that `edge_list` takes.
+    """Read a path, "-" for standard input, a binary file, a table in parts, or what `edge_list` takes.
 
     `name` stands for the file in messages, and helps to detect its format.
     """
     if isinstance(source, Graph):
         return source
     refuse_options(options, "a graph that is not an OpenStreetMap file", *MAP_OPTIONS)
+    if names_parts(source):
+        return _completed(_read_parts(source, options), options)
     if not (isinstance(source, Source) or is_file(source)):
         edges = number_edges(edge_list(source, options), options, name or "the graph")
         return _completed(edges, options)
@@ -75,7 +79,15 @@ def _doubting_times(edges: NumberedEdges, options: ReadOptions) -> NumberedEdges
     return edges
 
 
+def _read_parts(given: object, options: ReadOptions) -> NumberedEdges:
+    from howfar.reading.formats.parquet import read_parts  # As in FORMATS, only when it is needed.
+
+    return read_parts(Parts(given), options)
+
+
 def _read_file(source: Source, format: str | None, options: ReadOptions) -> NumberedEdges:
+    if has_parts(source):
+        return _read_parts(source, options)
     if format == "parquet" or (format is None and is_parquet(source)):
         return FORMATS["parquet"].read(source, options)
     text, doubts = open_text(source), tuple[str, ...]()

@@ -2,62 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from howfar.reading.arrow import holds
-from howfar.reading.formats.detection import (
-    TABLE_SEPARATORS,
-    asked_format,
-    detect_format,
-    is_parquet,
-    open_text,
-)
-from howfar.reading.ids import IdChunk, all_as_integers, as_text, id_chunk, typed_ids
-from howfar.reading.source import File, Source, naming, open_source
-from howfar.reading.text.layout import NamesColumns, find_layout
-from howfar.reading.text.lines import Text
-from howfar.reading.text.separators import ANY_SEPARATOR, Separators, sample_table
+from howfar.reading.arrow import holds, matches, take, to_numpy
+from howfar.reading.ids import as_integers, as_text, id_chunk, typed_ids
+from howfar.reading.sheets import Sheet, read_sheet
+from howfar.reading.source import File, naming
+from howfar.reading.tabular import Opened, open_list, open_table
+from howfar.reading.text.layout import NamesColumns
+from howfar.reading.text.separators import ANY_SEPARATOR, Separators
 from howfar_model.columns import choose_columns, find_column, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import named_ends, named_ids
 from howfar_model.options import ReadOptions
+from howfar_model.points import Points
 from howfar_model.queries import IdArray
-from howfar_model.spreadsheets import FORMULA
 from howfar_model.weights import Place
 
-_DEFAULTS = ReadOptions()
-# The apostrophe with which howfar's own CSV keeps a spreadsheet from running an id as a formula.
-_FORMULA_GUARD = f"^'({FORMULA})"
-
-Opened = Source | Text
-"""Parquet, or text that has been looked at but not read."""
 Choose = Callable[[Sequence[str] | None, int, str], list[int]]
 """The wanted columns, given the header, the width, and the first rows to show in a message."""
-Batches = Iterable[tuple[list[pa.Array], Place]]
+Contains = Callable[[IdArray], NDArray[np.bool_]]
+"""Which of some ids the graph has."""
 
 
-class Table(NamedTuple):
-    """Text or Parquet. Its rows can be read once."""
-
-    name: str
-    names: list[str] | None
-    width: int
-    first_rows: str
-    is_empty: bool
-    """Whether it is text without a row of data, whose columns then do not matter."""
-    batches: Callable[[Sequence[int]], Batches]
-    """The cells of the columns at some positions, and where their rows stand."""
+class NamedPoints(NamedTuple):
+    points: Points
+    names: pa.StringArray | None
+    """Of the rows, as they were written."""
 
 
-def read_pairs(source: File | Opened, options: ReadOptions = _DEFAULTS) -> tuple[IdArray, IdArray]:
-    """The sources and the targets in a table. `options.ids` is the id type of the oracle to be asked."""
+class ListFile(NamedTuple):
+    """What a file of ids, points or pairs holds."""
+
+    sides: Sequence[IdArray | NamedPoints]
+    """One list, or for pairs the sources and the targets."""
+    sheet: Sheet
+
+
+def read_pairs(
+    source: File | Opened, options: ReadOptions, contains: Contains, *, others: bool = False
+) -> ListFile:
+    """The sources and the targets in a table. `options.ids` is the id type of the oracle to be asked.
+
+    With `others`, the sheet has every column.
+    """
 
     def choose(names: Sequence[str] | None, width: int, first_rows: str) -> list[int]:
         try:
@@ -71,11 +66,12 @@ def read_pairs(source: File | Opened, options: ReadOptions = _DEFAULTS) -> tuple
             ) from None
         return [chosen.source, chosen.target]
 
-    sources, targets = _read(source, options, 2, ANY_SEPARATOR, named_ends, choose)
-    return sources, targets
+    return _read(source, options, 2, ANY_SEPARATOR, named_ends, choose, contains, others)
 
 
-def read_ids(source: File | Opened, options: ReadOptions = _DEFAULTS) -> IdArray:
+def read_ids(
+    source: File | Opened, options: ReadOptions, contains: Contains, *, others: bool = False
+) -> ListFile:
     """One id a line, or the column of a table that `options.source` names."""
     refuse_options(options, "a list of ids", "target")
 
@@ -95,7 +91,7 @@ def read_ids(source: File | Opened, options: ReadOptions = _DEFAULTS) -> IdArray
     # Alone on its line, "North Isle" is one id.
     by_position = str(options.source).isdigit() and (options.ids != "string" or str(options.source) != "1")
     separators = ANY_SEPARATOR if by_position else [each for each in ANY_SEPARATOR if each is not None]
-    return _read(source, options, 1, separators, named_ids, choose)[0]
+    return _read(source, options, 1, separators, named_ids, choose, contains, others)
 
 
 def _read(
@@ -105,73 +101,52 @@ def _read(
     separators: Separators,
     usual: NamesColumns,
     choose: Choose,
-) -> list[IdArray]:
+    contains: Contains,
+    others: bool,
+) -> ListFile:
     refuse_options(options, "a list of ids", "weight", "directed")
-    columns: list[list[IdChunk]] = [[] for _ in range(count)]
+
+    def fits(columns: list[pa.Array]) -> NDArray[np.bool_]:
+        """A mark at the start of an id needs the graph's word. One in another column does not."""
+        if options.ids != "string":
+            return np.asarray(np.all([matches(cells, r"^-?[0-9]+(?:\.0+)?$") for cells in columns], axis=0))
+        deciding = [columns[keys.index(0)]] if 0 in keys else columns
+        return np.asarray(np.any([contains(_objects(cells)) for cells in deciding], axis=0))
+
     with open_list(file, options) as opened:
         table = open_table(opened, options, separators, usual)
-        if not table.is_empty:
+        try:
             with naming(table.name):
-                wanted = choose(table.names, table.width, table.first_rows)
-            for batch, place in table.batches(wanted):
-                for column, cells in zip(columns, batch, strict=True):
-                    ids = typed_ids(cells, place)
-                    column.append(ids if isinstance(ids, np.ndarray) else id_chunk(ids, place, options.ids))
-    return [_joined(column, options.ids) for column in columns]
+                keys = choose(table.names, table.width, table.first_rows)
+        except InvalidInputError:
+            if not table.is_empty and (table.names or table.first_rows):
+                raise
+            keys = [0] * count  # Without a row, the columns do not matter.
+        sheet = read_sheet(table, keys, fits, others=others)
+    is_text = table.format != "parquet"
+    sides = [_ids(sheet.columns[at], sheet.place, options.ids, contains if is_text else None) for at in keys]
+    return ListFile(sides, sheet)
 
 
-@contextmanager
-def open_list(file: File | Opened, options: ReadOptions) -> Iterator[Opened]:
-    """What is open already is left open."""
-    if isinstance(file, Text):
-        yield file
-        return
-    format = asked_format(options.format)
-    with open_source(file) as source:
-        yield source if format == "parquet" or (format is None and is_parquet(source)) else open_text(source)
+def _ids(cells: pa.Array, place: Place, id_type: str | None, contains: Contains | None) -> IdArray:
+    ids = typed_ids(cells, place)
+    if not isinstance(ids, np.ndarray):
+        ids = id_chunk(_as_meant(ids, contains) if contains and id_type == "string" else ids, place, id_type)
+    if id_type != "string" and (integers := as_integers(ids)) is not None:
+        return integers.astype(np.int64, copy=False)
+    return _objects(as_text(ids))
 
 
-def open_table(opened: Opened, options: ReadOptions, separators: Separators, usual: NamesColumns) -> Table:
-    """A look at the first rows, which does not use them up. `usual` tells a header from data."""
-    if isinstance(opened, Text):
-        return _text_table(opened, options, separators, usual)
-    from howfar.reading.columnar import ParquetTable
-
-    table = ParquetTable(opened, options)
-    return Table(opened.name, table.names, len(table.names), table.first_rows, False, table.batches)
-
-
-def _text_table(text: Text, options: ReadOptions, separators: Separators, usual: NamesColumns) -> Table:
-    if (format := asked_format(options.format) or detect_format(text.source, text)) not in TABLE_SEPARATORS:
-        raise InvalidInputError(
-            f"{text.name} is a graph in the format {format}. Give ids as a table, or in Parquet."
-        )
-    separators = TABLE_SEPARATORS.get(asked_format(options.format) or "", separators)
-    # A query has no summary in which to mention a doubtful line, so #python is an id wherever it can be one.
-    sample = sample_table(text, separators, ids_may_be_marked=options.ids == "string")
-    layout = find_layout(text, sample, options, usual)
-    if layout.header_is_guess and layout.width <= 2 and options.ids == "string":
-        raise InvalidInputError(
-            f"{text.name}: {layout.names} may be a header or ids. Say which with --header or --no-header."
-        )
-    if layout.titles and not layout.names and options.ids == "string":
-        raise text.error(
-            layout.titles[0].line, "the row is unlike those below it. Complete it, or remove it."
-        )
-
-    def batches(wanted: Sequence[int]) -> Batches:
-        for rows in layout.read(text, wanted) if layout.rows else ():
-            yield [_unguarded(cells) for cells in rows.columns], rows.place
-
-    return Table(text.name, layout.names, layout.width, layout.first_rows, not layout.rows, batches)
+def _as_meant(cells: pa.StringArray, contains: Contains) -> pa.StringArray:
+    """Spaces and CRs in quotes stay where the graph has such an id. Else they go, as they did in its file."""
+    plain = pc.utf8_trim_whitespace(cells)
+    plain = pc.replace_substring_regex(plain, r"\r\n?", "\n") if holds(plain, "\r") else plain
+    if not len(odd := np.flatnonzero(to_numpy(pc.not_equal(cells, plain)))):
+        return cells
+    which = np.arange(len(cells))
+    which[odd[contains(_objects(take(cells, odd)))]] += len(cells)
+    return take(pa.concat_arrays([plain, cells]), which)
 
 
-def _unguarded(cells: pa.StringArray) -> pa.StringArray:
-    return pc.replace_substring_regex(cells, _FORMULA_GUARD, r"\1") if holds(cells, "'") else cells
-
-
-def _joined(chunks: list[IdChunk], id_type: str | None) -> IdArray:
-    integers = None if id_type == "string" else all_as_integers(chunks)
-    if integers is not None:
-        return np.concatenate([np.empty(0, np.int64), *integers])
-    return np.array(pa.chunked_array(map(as_text, chunks), pa.string()).to_pylist(), object)
+def _objects(cells: pa.StringArray) -> NDArray[np.object_]:
+    return np.array(cells.to_pylist(), object)

@@ -6,67 +6,68 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from howfar.reading.arrow import to_numpy
+from howfar.reading.arrow import from_python, matches, to_numpy
 from howfar.reading.geojson import is_geojson, read_geojson
 from howfar.reading.geometries import axes_of, names_geometry
-from howfar.reading.idlists import Opened, Table, open_list, open_table, read_ids, read_pairs
+from howfar.reading.idlists import Contains, ListFile, NamedPoints, read_ids, read_pairs
+from howfar.reading.sheets import Sheet, as_texts, read_sheet
 from howfar.reading.source import File, naming
+from howfar.reading.tabular import Opened, Table, open_list, open_table
 from howfar.reading.text.lines import Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.separators import ANY_SEPARATOR, MAX_TITLE_ROWS, sample_table
 from howfar_model.cells import says_total
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import named_ends, named_ids, words
-from howfar_model.nodes import as_degrees, named_points, point_columns, row_name_column
+from howfar_model.nodes import DEGREES, as_degrees, named_points, point_columns, row_name_column
 from howfar_model.options import ReadOptions
 from howfar_model.points import Degrees, Points, check_degrees
-from howfar_model.queries import IdArray
 from howfar_model.results import Info
 from howfar_model.weights import Place
 
 _OF_VERTICES = re.compile(r"\b(?:nodes?|vertex|vertices|osmid)\b|^[uv]$")
 
 
-class NamedPoints(NamedTuple):
-    points: Points
-    names: list[str] | None
-    """Of the rows, as they were written."""
-
-
-def read_ids_or_points(file: File, options: ReadOptions, oracle: Info) -> IdArray | NamedPoints:
+def read_ids_or_points(
+    file: File, options: ReadOptions, oracle: Info, contains: Contains, *, others: bool = False
+) -> ListFile:
     """Points if the file has coordinates, unless it names vertices or `options.source` a column of ids."""
     with open_list(file, options) as opened:
         if isinstance(opened, Text) and options.source is None and is_geojson(opened):
-            return NamedPoints(*read_geojson(opened))
+            points, labels, sheet = read_geojson(opened, properties=others)
+            return ListFile([NamedPoints(points, None if labels is None else from_python(labels))], sheet)
         table = _with_points(opened, options, oracle)
         if table is None or _holds_ids(table, named_ids(table.names or ()), oracle):
-            return read_ids(opened, options)
+            return read_ids(opened, options, contains, others=others)
         names = table.names or ()
         with naming(table.name):
             point = point_columns(names, table.first_rows) if named_points(names) else _points(names)[0]
-        return _read_points(table, [point], [row_name_column(names, point)])[0]
+        return _read_points(table, [point], [row_name_column(names, point)], others)
 
 
-def read_pairs_or_points(file: File, options: ReadOptions, oracle: Info) -> Sequence[IdArray | NamedPoints]:
+def read_pairs_or_points(
+    file: File, options: ReadOptions, oracle: Info, contains: Contains, *, others: bool = False
+) -> ListFile:
     """Sources and targets. Points have columns such as `from_lon`, `from_lat`, `to_lon` and `to_lat`."""
     with open_list(file, options) as opened:
         table = _with_points(opened, options, oracle)
         names = (table and table.names) or []
         points, ends = named_points(names), next(iter(named_ends(names)), ())
         if table is None or _holds_ids(table, ends, oracle) or (ends and len(points) < 2):
-            return read_pairs(opened, options)
+            return read_pairs(opened, options, contains, others=others)
         if len(points) != 2:
             raise InvalidInputError(
                 f"{table.name}: it is unclear which columns hold the two points of a pair. Call them "
                 f"from_lon, from_lat, to_lon and to_lat. The first rows are: {table.first_rows}"
             )
-        return _read_points(table, points, ends or [row_name_column(names, np.ravel(points).tolist())] * 2)
+        name_columns = ends or [row_name_column(names, np.ravel(points).tolist())] * 2
+        return _read_points(table, points, name_columns, others)
 
 
 def _with_points(opened: Opened, options: ReadOptions, oracle: Info) -> Table | None:
@@ -107,37 +108,45 @@ def _holds_ids(table: Table, id_columns: Sequence[int], oracle: Info) -> bool:
 
 
 def _read_points(
-    table: Table, points: Sequence[tuple[int, int]], name_columns: Sequence[int | None]
-) -> list[NamedPoints]:
+    table: Table, points: Sequence[tuple[int, int]], name_columns: Sequence[int | None], others: bool
+) -> ListFile:
     """For each pair of columns, with the names in the column that `name_columns` has for it."""
-    texts: dict[int, list[str]] = {at: [] for at in name_columns if at is not None}
-    degrees = [[np.empty((2, 0))] for _ in points]
-    wanted = list(dict.fromkeys([*np.ravel(points).tolist(), *texts]))
-    for batch, place in table.batches(wanted):
-        cells = dict(zip(wanted, batch, strict=True))
-        axes = [axes_of(cells[lon], place) if lon == lat else (cells[lon], cells[lat]) for lon, lat in points]
-        if _ends_in_totals([cells[at] for at in texts], axes[0], place):
-            cells = {at: column[:-1] for at, column in cells.items()}
-            axes = [(lon[:-1], lat[:-1]) for lon, lat in axes]
-        for parts, point in zip(degrees, axes, strict=True):
-            lon, lat = (degrees_in(axis, place) for axis in point)
-            check_degrees(lon, lat, place)
-            parts.append(np.array([lon, lat]))
-        for at, names in texts.items():
-            names += ("" if name is None else str(name) for name in cells[at].to_pylist())
-    joined = (np.concatenate(parts, axis=1) for parts in degrees)
-    return [
-        NamedPoints(Points(lon=lon, lat=lat), None if at is None else texts[at])
-        for (lon, lat), at in zip(joined, name_columns, strict=True)
-    ]
+    axes, named = np.ravel(points).tolist(), sorted({at for at in name_columns if at is not None})
+
+    def fits(columns: list[pa.Array]) -> NDArray[np.bool_]:
+        if axes[0] == axes[1]:
+            return matches(columns[0], r"(?i)^(?:SRID=\d+;)?(?:MULTI)?POINT|^0[01][0-9a-f]{40}")
+        return np.asarray(np.all([are_degrees(cells) for cells in columns[: len(axes)]], axis=0))
+
+    sheet = read_sheet(table, [*axes, *named], fits, others=others)
+    if _ends_in_totals(sheet, named, points[0]):
+        sheet = sheet.without_last("one of totals")
+    texts, sides = {at: as_texts(sheet.columns[at]) for at in named}, []
+    for point, at in zip(points, name_columns, strict=True):
+        lon, lat = _degrees([sheet.columns[axis] for axis in dict.fromkeys(point)], sheet.place)
+        check_degrees(lon, lat, sheet.place)
+        sides.append(NamedPoints(Points(lon=lon, lat=lat), None if at is None else texts[at]))
+    return ListFile(sides, sheet)
 
 
-def _ends_in_totals(names: Sequence[pa.Array], point: Sequence[pa.Array], place: Place) -> bool:
+def _degrees(columns: Sequence[pa.Array], place: Place) -> tuple[Degrees, Degrees]:
+    """From a column for each axis, or from one of geometries."""
+    lon, lat = axes_of(columns[0], place) if len(columns) == 1 else columns
+    return degrees_in(lon, place), degrees_in(lat, place)
+
+
+def _ends_in_totals(sheet: Sheet, named: Sequence[int], point: tuple[int, int]) -> bool:
     """A petrol station may be called Total too, but it lies on the Earth."""
-    if not any(len(column) and says_total(str(column[-1].as_py())) for column in names):
+    if not (len(sheet) and any(says_total(str(sheet.columns[at][-1].as_py())) for at in named)):
         return False
-    lon, lat = (degrees_in(column, place)[-1] for column in point)
+    last = [sheet.columns[axis][-1:] for axis in dict.fromkeys(point)]
+    (lon,), (lat,) = _degrees(last, lambda _: sheet.place(len(sheet) - 1))
     return not (abs(lon) <= 180 and abs(lat) <= 90)
+
+
+def are_degrees(cells: pa.StringArray) -> NDArray[np.bool_]:
+    """Which cells are spelled as a coordinate is."""
+    return matches(cells, f"(?i)^−?{DEGREES.pattern}$")
 
 
 def degrees_in(cells: pa.Array, place: Place) -> Degrees:

@@ -18,12 +18,15 @@ from typing import IO, Any, cast
 
 from howfar.kernels.checkpoints import checkpoint
 from howfar_model.errors import InvalidInputError, LimitError
+from howfar_model.parts import starts_archive
 from howfar_model.sizes import format_size
 
 File = str | os.PathLike[str] | IO[bytes]
 
 CHUNK_BYTES = 1 << 20
 _MAX_PACKINGS = 3
+_MAX_ZIP_END = 22 + 2**16
+"""The record that ends an archive, with the longest comment."""
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip")
 _DECOMPRESSORS = {rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.BZ2Decompressor, rb"\xfd7zXZ\0": lzma.LZMADecompressor}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -38,6 +41,8 @@ class Source:
         self.limit = limit
         self._stream = stream
         self._closing = closing
+        self.size = 0
+        """The bytes that have been read, or that Parquet unpacks to."""
         self._bytes_read = 0
         self._copy: IO[bytes] | None = None
         self.head = self._read()
@@ -63,6 +68,7 @@ class Source:
 
     def check_size(self, unpacked_bytes: int) -> None:
         """Refuse an upload that has grown past its limit."""
+        self.size = max(self.size, unpacked_bytes)
         if self.limit is not None and unpacked_bytes > self.limit:
             raise LimitError(
                 f"{self.name} unpacks to more than {format_size(self.limit)}, the limit for an upload. "
@@ -78,28 +84,45 @@ class Source:
         for magic, decompressor in _DECOMPRESSORS.items():
             if re.match(magic, self.head):
                 return self._inner(_Replay(_every_stream(self.chunks(), decompressor)), self.file_name)
-        if self.head.startswith((b"PK\3\4", b"PK\5\6")):
+        if self.head.startswith((b"PK\3\4", b"PK\5\6")) and not starts_archive(self.head):
             return self._only_member()
         return None
 
     def _inner(self, stream: Any, file_name: str) -> Source:
         return Source(stream, self.name, file_name, self.limit, self._closing)
 
-    def _only_member(self) -> Source:
+    def archive(self) -> zipfile.ZipFile:
+        """Its files, if it is a zip archive."""
         copy = self.seekable()
-        try:
+        with self.zip_damage_as_error():
             archive = zipfile.ZipFile(copy)
-            names = [
-                name
-                for name in archive.namelist()
-                if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
-            ]
-            member = self._closing.enter_context(archive.open(names[0])) if len(names) == 1 else None
+        # Python reads the last of several archives. A program that replaces a member may leave a gap too.
+        if start := min((member.header_offset for member in archive.infolist()), default=0):
+            copy.seek(max(start - _MAX_ZIP_END, 0))
+            if b"PK\5\6" in copy.read(max(min(start, _MAX_ZIP_END), 0)):
+                raise joined_files(self.name, "zip archives")
+        return archive
+
+    @contextmanager
+    def zip_damage_as_error(self) -> Iterator[None]:
+        """For what opens the archive, or a member of it."""
+        try:
+            yield
         except (*_DAMAGE, OSError, ValueError, RuntimeError) as error:
             raise InvalidInputError(
                 f"{self.name}: the zip archive is truncated, damaged or locked ({error!s:.80}). "
                 "Fetch or pack it again."
             ) from None
+
+    def _only_member(self) -> Source:
+        archive = self.archive()
+        names = [
+            name
+            for name in archive.namelist()
+            if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
+        ]
+        with self.zip_damage_as_error():
+            member = self._closing.enter_context(archive.open(names[0])) if len(names) == 1 else None
         if "[Content_Types].xml" in names or "mimetype" in names:
             raise InvalidInputError(f"{self.name} is a workbook or a document. Save its table as CSV.")
         if member is None:
@@ -158,6 +181,14 @@ def _every_stream(chunks: Iterator[bytes], new_decompressor: Callable[[], Any]) 
             packed = decompressor.unused_data
     if not decompressor.eof:
         raise EOFError("it ends in the middle of a stream")
+
+
+def joined_files(name: str, kind: str) -> InvalidInputError:
+    """The error for files with an index at the end, of which a reader would see only the last."""
+    return InvalidInputError(
+        f"{name} is several {kind} joined end to end, as by `cat`. "
+        "Give them apart: as a folder, or as a glob in quotes."
+    )
 
 
 @contextmanager

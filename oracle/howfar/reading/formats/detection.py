@@ -56,12 +56,12 @@ def _unsupported(source: Source, kind: str) -> InvalidInputError:
     )
 
 
-def open_text(source: Source) -> Text:
+def open_text(source: Source, *, keep_returns: bool = False) -> Text:
     """The source as text, unless it is well known to be something else."""
     for kind, start in _BINARY.items():
         if re.match(start, source.head):
             raise _unsupported(source, kind)
-    return Text(source)
+    return Text(source, keep_returns=keep_returns)
 
 
 def detect_format(source: Source, text: Text) -> str:

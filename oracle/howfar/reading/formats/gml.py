@@ -18,6 +18,7 @@ from howfar.reading.assemble import NumberedEdges
 from howfar.reading.formats.networks import (
     Elements,
     Positions,
+    doubting_directions,
     edges_between,
     node_attributes,
     with_directions,
@@ -176,5 +177,5 @@ def read_gml(text: Text, options: ReadOptions) -> NumberedEdges:
     numbered = edges_between(text, _weighing_by_value(edges, options), "gml", edges, ends, len(ids))
     attributes = {name: list(map(html.unescape, values)) for name, values in node_attributes(nodes).items()}
     place = places(text, nodes.lines)
-    numbered = with_directions(numbered, one_way)
+    numbered = doubting_directions(with_directions(numbered, one_way), edges, options)
     return with_nodes(numbered, text, options, ids, attributes, place, by_name=True, crs=about.get("crs"))

@@ -13,6 +13,7 @@ from howfar.reading.arrow import from_python, positions_among
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.formats.networks import (
     Elements,
+    doubting_directions,
     edges_between,
     node_attributes,
     with_directions,
@@ -23,6 +24,7 @@ from howfar.reading.text.lines import MAX_LINE_BYTES, Text
 from howfar.reading.text.rows import places
 from howfar_model.cells import SAMPLE_ROWS
 from howfar_model.columns import refuse_options
+from howfar_model.directions import names_a_direction
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import names_a_weight, words
 from howfar_model.options import ReadOptions
@@ -50,16 +52,16 @@ class _Listed:
 
 
 class _Document:
-    """Of an attribute of the edges that cannot be a weight, only the first values are kept."""
+    """Of an attribute of the edges that is no weight or direction, only the first values are kept."""
 
-    def __init__(self, text: Text, may_be_weight: Callable[[str], bool]) -> None:
+    def __init__(self, text: Text, may_matter: Callable[[str], bool]) -> None:
         self.listed = {"node": _Listed(), "edge": _Listed(), "graph": _Listed()}
         self.nodes: list[str] = []
         self.sources: list[str] = []
         self.targets: list[str] = []
         self.one_way: list[bool] = []
         self._text = text
-        self._may_be_weight = cache(may_be_weight)
+        self._may_matter = cache(may_matter)
         self._within: list[int] = []
         """The position of each node, edge or graph that is open."""
         self._open: list[str] = []
@@ -173,7 +175,7 @@ class _Document:
                         each.defaults[each.names[self._key]] = value
             elif listed := self.listed.get(kind := self._open[-1]):
                 values = listed.values[name := listed.names.get(self._key, self._key)]
-                if kind != "edge" or len(values) < SAMPLE_ROWS or self._may_be_weight(name):
+                if kind != "edge" or len(values) < SAMPLE_ROWS or self._may_matter(name):
                     values[self._within[-1]] = value
 
 
@@ -181,7 +183,9 @@ def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
     """Nested graphs are flattened. A node that only an edge names is a node too."""
     refuse_options(options, "a GraphML file", "source", "target", "header")
     asked = {words(str(name).casefold()) for name in (options.weight, options.also) if name is not None}
-    document = _Document(text, lambda name: names_a_weight(name) or words(name.casefold()) in asked)
+    document = _Document(
+        text, lambda name: names_a_weight(name) or names_a_direction(name) or words(name.casefold()) in asked
+    )
     document.parse()
     nodes, edges, graphs = (listed.elements() for listed in document.listed.values())
 
@@ -192,7 +196,9 @@ def read_graphml(text: Text, options: ReadOptions) -> NumberedEdges:
         nodes.lines = np.append(np.array(nodes.lines, np.int64), np.tile(edges.lines, 2)[unlisted])
         positions[unlisted] = len(document.nodes) + np.arange(len(unlisted))
     numbered = edges_between(text, options, "graphml", edges, np.split(positions, 2), len(ids))
-    numbered = with_directions(numbered, np.array(document.one_way, bool))
+    numbered = doubting_directions(
+        with_directions(numbered, np.array(document.one_way, bool)), edges, options
+    )
     attributes, place = node_attributes(nodes), places(text, nodes.lines)
     return with_nodes(
         numbered, text, options, ids, attributes, place, by_name=False, crs=graphs.sample("crs")[0]

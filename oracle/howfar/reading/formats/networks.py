@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from howfar.reading.arrow import from_python, take
+from howfar.reading.arrow import from_python, take, to_numpy
 from howfar.reading.assemble import NumberedEdges
 from howfar.reading.collector import EdgeCollector
 from howfar.reading.ids import IdChunk, as_text
@@ -21,9 +21,11 @@ from howfar.reading.text.lines import Text
 from howfar.reading.text.rows import places
 from howfar_model.cells import SAMPLE_ROWS
 from howfar_model.columns import choose_attributes
+from howfar_model.directions import DirectionColumn, names_a_direction
 from howfar_model.errors import InvalidInputError
 from howfar_model.nodes import NAMED_WORDS, NAMING, named_points, own_locations, own_names
 from howfar_model.options import ReadOptions
+from howfar_model.values import overruled_direction
 from howfar_model.weights import Place
 
 Positions = NDArray[np.integer[Any]]
@@ -90,6 +92,18 @@ def with_directions(edges: NumberedEdges, one_way: NDArray[np.bool_]) -> Numbere
         secondary=doubled(edges.secondary),
         directed=True,
     )
+
+
+def doubting_directions(numbered: NumberedEdges, edges: Elements, options: ReadOptions) -> NumberedEdges:
+    """With a warning for each attribute that would have the edges run otherwise than the file declares."""
+    warnings = numbered.warnings
+    for name in filter(names_a_direction, edges.names):
+        column, coded = DirectionColumn(name), edges.column(name).dictionary_encode()
+        column.add_coded(coded.dictionary.to_pylist(), to_numpy(coded.indices), str)
+        warnings += overruled_direction(
+            column, numbered.tails, numbered.heads, bool(numbered.directed), options
+        )
+    return replace(numbered, warnings=warnings)
 
 
 def node_attributes(nodes: Elements) -> dict[str, Sequence[str]]:

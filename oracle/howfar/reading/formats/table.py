@@ -24,11 +24,11 @@ from howfar.reading.text.numbers import is_number
 from howfar.reading.text.plain import plain_columns
 from howfar.reading.text.rows import Rows
 from howfar.reading.text.separators import MARKDOWN, sample_table, sample_with_attributes
+from howfar.reading.text.table import format_name
 from howfar_model.columns import Columns, choose_attributes, choose_columns, refuse_options
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
 
-_FORMAT_NAMES = {"\t": "tsv", None: "whitespace"}
 _SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*[0-9]+[\s,]+Edges:\s*([0-9]{1,18})\b")
 _CALLED_DIRECTED = re.compile(
     r"(?<!not )(?<!non-)(?<!un-)\b(?:directed|digraph)\b(?!\W*(?:false|no)\b)", re.IGNORECASE
@@ -69,9 +69,7 @@ def read_table(text: Text, options: ReadOptions) -> NumberedEdges:
             format = "snap" if format == "edges" else format
             if edges.ends.rows < int(counts[1]):
                 raise wrong_count(text, line, int(counts[1]), edges.ends.rows, "edges")
-    numbered = edges.finish(
-        _FORMAT_NAMES.get(layout.dialect.separator, "csv") if format == "edges" else format,
-    )
+    numbered = edges.finish(format_name(layout.dialect.separator) if format == "edges" else format)
     encoding = () if isinstance(numbered.ids, np.ndarray) else text.warnings
     return replace(
         numbered,

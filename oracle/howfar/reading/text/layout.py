@@ -103,8 +103,18 @@ def _has_number_ids(body: Sequence[Row]) -> bool:
     return bool(body) and all(is_number(cell) for row in body for cell in row.cells[:2])
 
 
-def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesColumns = named_ends) -> Layout:
-    """Tell titles, header and data apart, or refuse where the rows do not show which is which."""
+def find_layout(
+    text: Text,
+    sample: Sample,
+    options: ReadOptions,
+    usual: NamesColumns = named_ends,
+    *,
+    marked_rows: bool = False,
+) -> Layout:
+    """Tell titles, header and data apart, or refuse where the rows do not show which is which.
+
+    `marked_rows` is for a caller that reads on among the comments, though no row was seen.
+    """
     rows = sample.rows
     given = (options.source, options.target, options.weight, options.also)
     asked = {name.casefold() for name in given if isinstance(name, str) and not name.isdigit()}
@@ -132,7 +142,7 @@ def find_layout(text: Text, sample: Sample, options: ReadOptions, usual: NamesCo
         raise LimitError(
             f"{text.name} has more than the limit of {MAX_COLUMNS:,} columns. Give one edge a line."
         )
-    if not body:
+    if not body and not (marked_rows and sample.comments):
         _refuse_hidden_rows(text, sample)
     start = body[0].line if body else 0
     return Layout(

@@ -39,9 +39,13 @@ class Block(NamedTuple):
 
 
 class Text:
-    """A source as text. `head` is its start, for a look ahead; `blocks` runs through it all, once."""
+    """A source as text. `head` is its start, for a look ahead; `blocks` runs through it all, once.
 
-    def __init__(self, source: Source) -> None:
+    With `keep_returns`, a file whose first line ends in LF keeps its CRs, since quotes may hold them.
+    """
+
+    def __init__(self, source: Source, *, keep_returns: bool = False) -> None:
+        self._keeps_returns = keep_returns and bool(re.match(rb"[^\r\n]*\n", source.head))
         self.name = source.name
         self.source = source
         self._guessed_code_page = False
@@ -145,9 +149,14 @@ class Text:
                     chunk = text.translate(_STRAY_BYTE_AS_1252).encode(errors="replace")
             if after_return:
                 chunk = chunk.removeprefix(b"\n")
-            after_return = chunk.endswith(b"\r")
-            if b"\r" in chunk:
-                # Python's csv module writes CR CR LF on Windows.
-                chunk = chunk.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if not self._keeps_returns:
+                after_return, chunk = chunk.endswith(b"\r"), without_returns(chunk)
             if chunk:
                 yield chunk
+
+
+def without_returns(data: bytes) -> bytes:
+    """With every line ending in LF. Python's csv module writes CR CR LF on Windows."""
+    if b"\r" not in data:
+        return data
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

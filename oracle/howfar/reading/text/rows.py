@@ -15,7 +15,7 @@ from pyarrow import csv
 
 from howfar.reading.arrow import lengths, matches, offsets_and_bytes, strings, take, to_numpy
 from howfar.reading.ids import SPREADSHEET_ERROR, IdChunk
-from howfar.reading.text.lines import MAX_LINE_BYTES, Block, Text
+from howfar.reading.text.lines import MAX_LINE_BYTES, Block, Text, without_returns
 from howfar_model.cells import says_total
 from howfar_model.spellings import is_quantity
 from howfar_model.weights import Place
@@ -27,10 +27,12 @@ ShortCut = Callable[[bytes, str, int, Sequence[int]], list[IdChunk] | None]
 """`plain_columns`, which is passed in so that a query can read its ids without loading the compiler."""
 
 # What stands between quotes hides from the splitting behind bytes that UTF-8 never uses.
-_SPECIAL = b"\n \t,;|"
+_SPECIAL = b"\n \t,;|\r"
 _HIDDEN = bytes(range(0xF8, 0xF8 + len(_SPECIAL)))
 _HIDE, _REVEAL = bytes.maketrans(_SPECIAL, _HIDDEN), bytes.maketrans(_HIDDEN, _SPECIAL)
 _HIDDEN_NEWLINE, _HIDDEN_SPACE, _JOINT = _HIDDEN[:1], _HIDDEN[1:2], b"\xff"
+_EDGE = "\0"
+"""Stands at both ends of a quoted cell while the cells are trimmed. No text has it."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class Dialect:
     """The last cell takes the rest of a line that has more."""
     totals: bool = False
     """Whether a short row may be one of totals."""
+    verbatim: bool = False
+    """Whether the spaces just inside quotes belong to the cell."""
 
 
 class Cells(NamedTuple):
@@ -81,7 +85,8 @@ class Rows(NamedTuple):
 
 def _hide_quoted(data: bytes, dialect: Dialect) -> tuple[bytes, bytes]:
     """The rows with their quoted cells made plain, and then any last row whose quote is still open."""
-    ends = re.escape(dialect.separator or " \t") + "\n"
+    ends = re.escape(dialect.separator or " \t") + "\r\n"
+    edge = _EDGE.encode() * dialect.verbatim
     pad = "" if dialect.separator is None else " *" if dialect.separator == "\t" else "[ \t]*"
     inside = '(?:[^"]++|"")*+'
     comment = rf"^[ \t]*+(?!{SPREADSHEET_ERROR})(?:{dialect.comment}).*"
@@ -91,7 +96,7 @@ def _hide_quoted(data: bytes, dialect: Dialect) -> tuple[bytes, bytes]:
     while len(pieces := pattern.split(rest, _CELLS_AT_ONCE)) > 1:
         # The pieces come in fours: plain text, then a comment or a closed quote or an open one.
         is_open, rest = pieces[-2] is not None, _JOINT + pieces[-1]
-        quoted = [_HIDDEN_SPACE + piece if piece is not None else b"" for piece in pieces[2::4]]
+        quoted = [_HIDDEN_SPACE + edge + piece + edge if piece is not None else b"" for piece in pieces[2::4]]
         pieces[2::4] = _JOINT.join(quoted).replace(b'""', b'"').translate(_HIDE).split(_JOINT)
         done.append(b"".join(filter(None, pieces[:-2]))[1:])
     plain = b"".join([*done, rest[1:]])
@@ -105,6 +110,7 @@ def split_cells(block: Block, dialect: Dialect) -> Cells:
     """Every line that is no comment as a row of trimmed cells."""
     quoted = dialect.quotes and b'"' in block.data
     data, unfinished = _hide_quoted(block.data, dialect) if quoted else (block.data, b"")
+    data = without_returns(data)
     characters = np.frombuffer(data, np.uint8)
     offsets = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
     joins = np.flatnonzero(characters == _HIDDEN_NEWLINE[0]) if quoted else offsets[:0]
@@ -135,6 +141,8 @@ def split_cells(block: Block, dialect: Dialect) -> Cells:
         cells = strings(cell_bytes.tobytes().translate(_REVEAL), cell_offsets)
     if quoted or dialect.separator or not data.isascii():
         cells = (pc.ascii_trim_whitespace if data.isascii() else pc.utf8_trim_whitespace)(cells)
+    if quoted and dialect.verbatim:
+        cells = pc.ascii_trim(cells, _EDGE)
     ranks = np.arange(1, len(cells) + 1, dtype=np.int32) * (lengths(cells) > 0)
     filled = np.maximum(np.maximum.accumulate(ranks)[starts[1:] - 1] - starts[:-1], 0)
     return Cells(
@@ -147,7 +155,7 @@ def _regular_columns(
 ) -> list[pa.Array] | None:
     """The wanted columns, if the block is nothing but full rows, one a line, that need no special care."""
     separator = dialect.separator or ("\t" if b"\t" in data else " ")
-    if any(marker.encode() in data for marker in dialect.markers) or dialect.max_cells == width:
+    if any(marker.encode() in data for marker in dialect.markers + "\r") or dialect.max_cells == width:
         return None
     if dialect.separator is None and separator == "\t" and b" " in data:
         return None
@@ -174,13 +182,15 @@ def _regular_columns(
     columns = {name: table[name].chunk(0) for name in kept}
     padding = {" ", "\t", "\v", "\f"} - {separator}
     if quoted or not data.isascii() or any(space.encode() in data for space in padding):
-        columns = {name: pc.utf8_trim_whitespace(column) for name, column in columns.items()}
+        padded, columns = columns, {name: pc.utf8_trim_whitespace(column) for name, column in columns.items()}
+        if quoted and dialect.verbatim and padded != columns:
+            return None
     if not all(lengths(column).all() for column in columns.values()):
         return None
     return [columns[names[at]] for at in wanted]
 
 
-def _misfits(split: Cells, width: int) -> NDArray[np.intp]:
+def misfits(split: Cells, width: int) -> NDArray[np.intp]:
     return np.flatnonzero((split.filled > 0) & ((np.diff(split.starts) < width) | (split.filled > width)))
 
 
@@ -234,10 +244,10 @@ def read_rows(
             yield Rows(columns, lines, places(text, lines), None)
             continue
         split = split_cells(block, dialect)
-        if width and dialect.separator == "\t" and len(_misfits(split, width)):
+        if width and dialect.separator == "\t" and len(misfits(split, width)):
             split = split_cells(Block(_with_tabs(block.data, width), block.line), dialect)
         unfinished, rows = split.unfinished, np.flatnonzero(split.filled)
-        totals = _misfits(split, width) if width else rows[:0]
+        totals = misfits(split, width) if width else rows[:0]
         for row in totals.tolist():
             assert width
             if not (dialect.totals and _is_short_total(split, row, width)):

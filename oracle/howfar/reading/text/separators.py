@@ -40,6 +40,8 @@ class Sample(NamedTuple):
     dialect: Dialect
     rows: list[Row]
     comments: list[tuple[int, str]]
+    lines: list[int]
+    """Where each row starts, the empty ones too."""
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -63,7 +65,7 @@ def split_sample(block: Block, dialect: Dialect) -> Sample:
     comments = list(
         zip(split.comment_lines.tolist(), map(str.strip, split.comments.to_pylist()), strict=True)
     )
-    return Sample(dialect, rows, comments)
+    return Sample(dialect, rows, comments, split.lines.tolist())
 
 
 def first_lines(text: Text) -> Block:
