@@ -25,6 +25,7 @@ TOPICS = {
     "questions": "The nearest for each, many paths, and one to all",
     "paper": "The paper's claims",
     "reading": "Reading graphs",
+    "tables": "Tables in and out",
     "rpc": "Over gRPC",
     "web": "Over HTTP",
     "serving": "Under load",

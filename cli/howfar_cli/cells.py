@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from json import dumps
 from json.encoder import encode_basestring_ascii
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +20,27 @@ from howfar_model.spreadsheets import FORMULA
 Cells = Any
 """An Arrow array of text."""
 
+
+@dataclass(frozen=True)
+class Written:
+    """Cells that are in the output's format already. In JSON, a row whose cell is null lacks the key."""
+
+    cells: Cells
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, rows: slice) -> Written:
+        return Written(self.cells[rows])
+
+
+Column: TypeAlias = NDArray[Any] | pa.Array | Written
+Columns = Mapping[str, Column]
+
 _TEXT = pa.large_string()
 _ROWS_A_WRITE = 1 << 16
 _NEGATIVE_INTEGER = r"^-[0-9]+$"
+_NEGATIVE_NUMBER = r"^-[0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]+)?$"
 _SPACE = r"[\s\p{Z}\v\x1c-\x1f\x85]"
 # Semicolons and tabs split cells under some locales, which would bare a formula in mid-id.
 _NEEDS_QUOTES = rf'[,;|"\t\r\n]|^{_SPACE}|{_SPACE}$'
@@ -49,9 +69,12 @@ def id_cells(ids: IdArray, json: bool = False) -> Cells:
         return pa.array(ids).cast(_TEXT)
     if json:
         return pa.array(map(encode_basestring_ascii, ids), _TEXT)
-    cells = pa.array(ids, _TEXT)
+    return _guarded(pa.array(ids, _TEXT), _NEGATIVE_INTEGER)
+
+
+def _guarded(cells: Cells, harmless: str) -> Cells:
     risky = pc.and_not(
-        pc.match_substring_regex(cells, f"^{FORMULA}"), pc.match_substring_regex(cells, _NEGATIVE_INTEGER)
+        pc.match_substring_regex(cells, f"^{FORMULA}"), pc.match_substring_regex(cells, harmless)
     )
     cells = pc.if_else(risky, joined("'", cells), cells)
     quoted = joined('"', pc.replace_substring(cells, '"', '""'), '"')
@@ -69,6 +92,48 @@ def number_cells(values: NDArray[np.float64], json: bool = False) -> Cells:
         cells = pc.if_else(np.isinf(values), as_json(np.inf), cells)
         cells = pc.if_else(np.isnan(values), as_json(np.nan), cells)
     return cells
+
+
+def column_cells(column: Column, json: bool) -> Cells:
+    """Ids, distances, or a user's own column of any type, in which a missing value is empty or null."""
+    if isinstance(column, Written):
+        return column.cells
+    if isinstance(column, np.ndarray):
+        return (number_cells if column.dtype == float else id_cells)(column, json)
+    values, kind = column.drop_null(), column.type
+    if pa.types.is_float64(kind) or (json and pa.types.is_floating(kind)):
+        cells = number_cells(values.to_numpy().astype(float), json)
+    elif any(is_it(kind) for is_it in (pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal)):
+        cells = values.cast(_TEXT)
+    elif json:
+        cells = id_cells(_texts(values).to_numpy(zero_copy_only=False), json).cast(_TEXT)
+    else:
+        cells = _guarded(_texts(values), _NEGATIVE_NUMBER)
+    if not column.null_count:
+        return cells
+    return pc.replace_with_mask(
+        pa.repeat(pa.scalar("null" * json, _TEXT), len(column)), column.is_valid(), cells
+    )
+
+
+def _texts(values: pa.Array) -> Cells:
+    if pa.types.is_nested(values.type):
+        return pa.array([dumps(each, default=str, ensure_ascii=False) for each in values.to_pylist()], _TEXT)
+    if "binary" in str(values.type):
+        return pa.array([each.hex() for each in values.to_pylist()], _TEXT)
+    return values.cast(_TEXT)
+
+
+def as_arrow(column: Column) -> pa.Array:
+    """With its own type, as Parquet holds it."""
+    if isinstance(column, np.ndarray):
+        return pa.array(column, pa.string() if column.dtype == object else None)
+    return column
+
+
+def header_line(names: Iterable[str]) -> Cells:
+    """The first line of CSV. A user's name for a column may look like a formula too."""
+    return joined_rows(id_cells(np.array(list(names), object)), 1, ",")
 
 
 def write_lines(file: BinaryIO, blocks: Iterable[Cells], between: str = "\n") -> None:
@@ -89,26 +154,13 @@ def write_json(file: BinaryIO, fields: Mapping[str, Any], name: str, blocks: Ite
     file.write(b"]}\n")
 
 
-def records(columns: Mapping[str, NDArray[Any]], json: bool) -> Iterable[Cells]:
+def records(columns: Columns, json: bool) -> Iterable[Cells]:
     """A text for each row of the columns, in blocks."""
     for start in range(0, max(map(len, columns.values())), _ROWS_A_WRITE):
-        parts = [column[start : start + _ROWS_A_WRITE] for column in columns.values()]
-        cells = [(number_cells if part.dtype == float else id_cells)(part, json) for part in parts]
+        cells = [column_cells(column[start : start + _ROWS_A_WRITE], json) for column in columns.values()]
         if json:
             cells = [joined(f"{as_json(name)}: ", each) for name, each in zip(columns, cells, strict=True)]
-            yield joined("{", joined(*cells, between=", "), "}")
+            members = pc.binary_join_element_wise(*cells, pa.scalar(", ", _TEXT), null_handling="skip")
+            yield joined("{", members, "}")
         else:
             yield joined(*cells, between=",")
-
-
-def write_csv_table(file: BinaryIO, columns: Mapping[str, NDArray[Any]]) -> None:
-    """Columns of ids and distances, under their names."""
-    file.write(",".join(columns).encode() + b"\n")
-    write_lines(file, records(columns, json=False))
-
-
-def write_json_table(
-    file: BinaryIO, fields: Mapping[str, Any], name: str, columns: Mapping[str, NDArray[Any]]
-) -> None:
-    """An object with `fields`, and under `name` an object for each row of the columns."""
-    write_json(file, fields, name, records(columns, json=True))

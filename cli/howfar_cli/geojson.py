@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any, BinaryIO
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar_cli.cells import Cells, joined, joined_spans, number_cells, records, write_json
+from howfar_cli.cells import Cells, joined, joined_spans, number_cells
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Info
 
-Columns = Mapping[str, NDArray[Any]]
 DECIMALS = 7
 """Of a degree: about a centimetre, as OpenStreetMap has them."""
 
 
-def check_geojson(info: Info, json: bool) -> None:
-    if json:
-        raise InvalidInputError("--json and --geojson contradict each other. Give one of them.")
+def check_geojson(info: Info) -> None:
     if not info.coordinates:
         raise InvalidInputError(
             "--geojson needs coordinates. Build the oracle with --coordinates, or from a map."
@@ -50,15 +46,3 @@ def lines(rows: Iterable[NDArray[np.float64]]) -> Cells:
     return _geometries(
         "LineString", joined("[", joined_spans(_positions(lon, lat), sizes, ", "), "]"), sizes > 0
     )
-
-
-def write_features(file: BinaryIO, info: Info, geometries: Cells, properties: Columns) -> None:
-    def features() -> Iterable[Cells]:
-        done = 0
-        for block in records(properties, json=True):
-            geometry, done = geometries[done : done + len(block)], done + len(block)
-            yield joined('{"type": "Feature", "geometry": ', geometry, ', "properties": ', block, "}")
-
-    credit = {"attribution": info.credit} if info.credit else {}
-    fields = {"type": "FeatureCollection", **credit, "generation": info.generation}
-    write_json(file, fields, "features", features())

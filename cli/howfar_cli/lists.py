@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from howfar_cli.cells import as_arrow
 from howfar_cli.printing import warn
 from howfar_model.errors import InvalidInputError, UnknownVertexError, UnplacedPointError
 from howfar_model.options import ReadOptions
@@ -47,6 +48,13 @@ class Listed:
         """The labels in numpy, which costs a Python object for each that is text."""
         labels = self.labels
         return labels if isinstance(labels, np.ndarray) else np.array(labels.to_pylist(), object)
+
+    def rows_of(self, found: IdArray) -> NDArray[np.int64]:
+        """Where the candidates that `nearest` gave stand in this list: ids first, and points by position."""
+        if isinstance(self.places, Points):
+            return found.astype(np.int64)
+        ids = as_arrow(self.places)
+        return np.asarray(pc.index_in(as_arrow(found).cast(ids.type), ids), np.int64)
 
     def numbers(
         self, column: str, option: str, *, signed: bool = True, optional: bool = False

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import PurePath
+from itertools import chain, starmap
 from typing import Any, BinaryIO
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from howfar_cli.cells import Cells, id_cells, joined, joined_rows, number_cells, write_json, write_lines
-from howfar_model.errors import InvalidInputError
+from howfar_cli.cells import (
+    Cells,
+    Columns,
+    as_arrow,
+    id_cells,
+    joined,
+    joined_rows,
+    number_cells,
+    write_json,
+    write_lines,
+)
+from howfar_cli.rows import write_parquet as write_table
 from howfar_model.queries import IdArray
 from howfar_model.results import OnProgress, Progress
 
@@ -79,37 +88,19 @@ def write_npy(file: BinaryIO, matrix: Matrix) -> None:
 
 def write_parquet(file: BinaryIO, matrix: Matrix) -> None:
     """A row for each cell. As column names, ids would lose their type and could not repeat."""
-    import pyarrow.parquet as pq
+    targets = as_arrow(matrix.targets)
 
-    def column(ids: IdArray) -> Any:
-        return pa.array(ids, pa.string() if ids.dtype == object else pa.int64())
+    def cells(ids: IdArray, block: NDArray[np.float64]) -> Columns:
+        down, across = np.indices(block.shape).reshape(2, -1)
+        return {"source": as_arrow(ids).take(down), "target": targets.take(across), "distance": block.ravel()}
 
-    targets = column(matrix.targets)
-    types = {"source": column(matrix.sources[:0]).type, "target": targets.type, "distance": pa.float64()}
-    schema = pa.schema(types, {name: str(value) for name, value in matrix.origin.items()})
-    with pq.ParquetWriter(file, schema, use_dictionary=["source", "target"]) as writer:
-        for ids, block in matrix.labelled_blocks():
-            rows, columns = np.indices(block.shape).reshape(2, -1)
-            writer.write_table(
-                pa.table([column(ids).take(rows), targets.take(columns), block.ravel()], schema=schema)
-            )
+    blocks = chain([(matrix.sources[:0], np.empty((0, 0)))], matrix.labelled_blocks())
+    write_table(file, starmap(cells, blocks), matrix.origin, repeated=["source", "target"])
 
 
-_BY_SUFFIX: dict[str, Writer] = {
-    "": write_csv,
-    ".csv": write_csv,
-    ".json": write_json_matrix,
-    ".npy": write_npy,
-    ".parquet": write_parquet,
+WRITERS: dict[str, Writer] = {
+    "csv": write_csv,
+    "json": write_json_matrix,
+    "npy": write_npy,
+    "parquet": write_parquet,
 }
-
-
-def writer_for(name: str) -> Writer:
-    """The format that a file's name asks for."""
-    suffix = PurePath(name).suffix.lower()
-    if suffix not in _BY_SUFFIX:
-        known = ", ".join(filter(None, _BY_SUFFIX))
-        raise InvalidInputError(
-            f"cannot write a matrix as {suffix}. End the name of --output in one of {known}."
-        )
-    return _BY_SUFFIX[suffix]

@@ -1,9 +1,16 @@
 """Arguments and groups of options that several verbs share."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
+
+from howfar_model.errors import InvalidInputError
+
+if TYPE_CHECKING:
+    from howfar_cli.rows import Destination
 
 
 def option(metavar: str, help: str, **settings: Any) -> Any:
@@ -37,6 +44,49 @@ SnapWithin = Annotated[
     float | None, option("METRES", "How far a point may be moved onto the graph. The default is 1000.", min=0)
 ]
 AsGeoJson = Annotated[bool, Option("--geojson", help="Print the result as GeoJSON, for a map viewer.")]
+KeepColumns = Annotated[
+    bool, Option("--keep-columns", help="Put all the columns of the file before each row's answer.")
+]
+_ROW_FORMATS = ("csv", "json", "parquet")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """Where a verb's rows go."""
+
+    output: Annotated[
+        str | None,
+        Option("--output", "-o", metavar="FILE", help="Write a file, such as a .csv, .json or .parquet."),
+    ] = None
+    json: AsJson = False
+
+    @property
+    def file(self) -> str | None:
+        """None for standard output."""
+        return None if self.output in ("", "-", "/dev/stdout") else self.output
+
+    def format(self, known: Collection[str]) -> str:
+        """The one that the file's name asks for. A name without a suffix gets CSV."""
+        if self.file is None:
+            return "json" if self.json else "csv"
+        if (format := PurePath(self.file).suffix.lower()[1:] or "csv") not in known:
+            raise InvalidInputError(
+                f"cannot write this as .{format}. End the name of --output in one of .{', .'.join(known)}."
+            )
+        return format
+
+    def destination(self, name: str, geojson: bool | None = None) -> "Destination":
+        """JSON has the rows under `name`. `geojson` is that option, if the verb has it."""
+        from howfar_cli.rows import Destination
+
+        format = self.format(_ROW_FORMATS if geojson is None else (*_ROW_FORMATS, "geojson"))
+        if geojson and self.json and self.file is None:
+            raise InvalidInputError("--json and --geojson contradict each other. Give one of them.")
+        if geojson and PurePath(self.file or "").suffix.lower() in (".csv", ".parquet"):
+            raise InvalidInputError(
+                f"--geojson cannot be written as .{format}. End the name of --output in .geojson."
+            )
+        return Destination(self.file, "geojson" if geojson else format, name, self.json)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,13 +131,26 @@ class Asking:
     """The keywords of a query."""
 
     strategy: Strategy = None
-    measure: Annotated[str | None, option("NAME", "Which sum to give. `howfar info` lists them.")] = None
+    measure: Annotated[
+        list[str] | None,
+        option("NAME", "Which sum to give. `howfar info` lists them. `query` takes several."),
+    ] = None
     missing: MissingOption = "raise"
     threads: Annotated[int | None, option("N", "Threads to answer with, on a store's path.", min=1)] = None
 
-    def keywords(self) -> dict[str, Any]:
-        """Those that were given."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+    def measures(self, known: Collection[str]) -> list[str]:
+        """Those that were asked for, one at a time or with commas between them."""
+        names = (
+            name for each in self.measure or () for name in ([each] if each in known else each.split(","))
+        )
+        return list(dict.fromkeys(names))
+
+    def keywords(self, **instead: Any) -> dict[str, Any]:
+        """Those that were given. A verb that takes several measures gives its own `measure`."""
+        if "measure" not in instead and len(self.measure or ()) > 1:
+            raise InvalidInputError("this verb takes one measure. Run it once for each.")
+        given = {**vars(self), "measure": self.measure[0] if self.measure else None, **instead}
+        return {name: value for name, value in given.items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)

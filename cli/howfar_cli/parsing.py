@@ -42,9 +42,6 @@ class Verb(TyperCommand):
                 options += [word, str(value)]
             else:
                 (options if _OPTION.match(word) else arguments).append(word)
-        if sum(word.partition("=")[0] == "--measure" for word in options) > 1:
-            # The last would win, where in Python a list of measures gives them all.
-            ctx.fail("--measure takes one measure. Run the command once for each.")
         return super().parse_args(ctx, [*options, "--", *arguments])
 
 

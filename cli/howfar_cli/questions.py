@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -40,15 +39,11 @@ def origin(info: Info, asking: Asking) -> dict[str, Any]:
     """What answered, and its guarantee."""
     strategy = asking.strategy or info.strategy
     fields = {"generation": info.generation, "strategy": strategy, "stretch": info.strategies.get(strategy)}
-    if info.measures:
-        fields["measure"] = asking.measure or info.measures[0]
-    return fields | ({"credit": info.credit} if info.credit else {})
+    if measures := asking.measures(info.measures) or info.measures[:1]:
+        fields |= {"measures": measures} if len(measures) > 1 else {"measure": measures[0]}
+    return fields | provenance(info)
 
 
-def print_table(columns: dict[str, Any], fields: dict[str, Any], name: str, json: bool) -> None:
-    from howfar_cli import cells
-
-    if json:
-        cells.write_json_table(sys.stdout.buffer, fields, name, columns)
-    else:
-        cells.write_csv_table(sys.stdout.buffer, columns)
+def provenance(info: Info) -> dict[str, Any]:
+    """What every result tells: the generation, and whom a map must be credited to."""
+    return {"generation": info.generation} | ({"credit": info.credit} if info.credit else {})

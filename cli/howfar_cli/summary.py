@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from howfar_cli.printing import counted, print_result, table, warn
+from howfar_model.display import guarantee, method_with_parameters
 from howfar_model.results import Info
 from howfar_model.sizes import format_size
 
@@ -13,18 +14,6 @@ if TYPE_CHECKING:
     from howfar.evaluation import Evaluation
 
 _WEIGHTS = {"none": "unweighted", "integer": "integer weights", "float": "float weights"}
-
-
-def guarantee(stretch: float) -> str:
-    return "exact" if stretch == 1 else f"true <= answer <= {stretch:g} x true"
-
-
-def method_with_parameters(info: Info) -> str:
-    """Such as "thorup-zwick, k = 4"."""
-    levels = None if info.levels == info.k else info.levels
-    parameters = {"k": info.k, "epsilon": info.epsilon, "levels": levels}
-    method = f"{info.method}, compact" if info.compact else info.method
-    return ", ".join([method, *(f"{name} = {value:g}" for name, value in parameters.items() if value)])
 
 
 def _measured(info: Info) -> list[str]:

@@ -10,6 +10,8 @@ from howfar_client.building import run_build
 from howfar_client.client import AsyncClient, BaseClient
 from howfar_client.oracle import AsyncRemoteOracle, BaseOracle
 from howfar_client.transport import Blocking, finish
+from howfar_model.display import info_html
+from howfar_model.errors import HowfarError
 from howfar_model.options import BuildKeywords
 from howfar_model.queries import Place, as_sought
 from howfar_model.results import Info, OnProgress
@@ -73,6 +75,13 @@ class RemoteOracle(BaseOracle):
     def info(self) -> Info:
         """What the oracle is at this moment. Each use asks the server."""
         return finish(self._info())
+
+    def _repr_html_(self) -> str | None:
+        """None, if the server does not answer, makes a notebook show the plain `repr`."""
+        try:
+            return info_html(self.info, f"howfar_client.RemoteOracle {self.name}")
+        except HowfarError:
+            return None
 
 
 class Client(BaseClient):

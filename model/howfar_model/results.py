@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from howfar_model.display import info_html
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
@@ -111,6 +113,9 @@ class Info:
         sizes = (f"{name}={size:g}" for name, size in self.vehicle.items())
         avoiding = [f"avoiding {' and '.join(self.avoid)}"] * bool(self.avoid)
         return ", ".join([self.profile or "", *sizes, *avoiding])
+
+    def _repr_html_(self) -> str:
+        return info_html(self, "howfar.Info")
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values."""

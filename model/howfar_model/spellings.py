@@ -115,8 +115,8 @@ class Spelling:
             self.unit, self._first = unit, cell
         elif unit != self.unit:
             raise InvalidInputError(
-                f"{cell.place}: {self.noun} {cell} is not in the unit of {self._first} ({self._first.place}). "
-                f"Give every {self.noun} the same unit, or none."
+                f"{cell.place}: {self.noun} {cell} is not in the unit of {self._first} "
+                f"({self._first.place}). Give every {self.noun} the same unit, or none."
             )
 
     def _agree_on_mark(self, decimal: str, cell: Cell) -> None:
@@ -136,8 +136,7 @@ class Spelling:
                 # With a decimal comma, a program writes 1,2 beside 950, or else 1,200 beside 950,000.
                 return ","
             raise InvalidInputError(
-                f"{cell.place}: the comma in {self.noun} {cell} may mark decimals or thousands. "
-                f"{_ONE_MARK}"
+                f"{cell.place}: the comma in {self.noun} {cell} may mark decimals or thousands. {_ONE_MARK}"
             )
         return ""
 

@@ -12,6 +12,7 @@ from howfar.engine import Engine
 from howfar.index.strategy import Distances
 from howfar.query.inquiry import Inquiry, Nearest
 from howfar.query.routing import plain_path
+from howfar_model.display import info_html
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError
 from howfar_model.options import whole_number
 from howfar_model.points import Snapped
@@ -71,6 +72,9 @@ class Oracle:
     def __repr__(self) -> str:
         info = self.info
         return f"<howfar.Oracle {info.method}, {info.vertices:,} vertices, stretch {info.stretch:g}>"
+
+    def _repr_html_(self) -> str:
+        return info_html(self.info, "howfar.Oracle")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopen, (self._open_engine().store, self.info.generation)

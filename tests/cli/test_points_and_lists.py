@@ -1,5 +1,11 @@
 """Points, GeoJSON, measures, and the verbs' forms for many origins and pairs."""
 
+from datetime import date
+from math import inf
+from xml.etree.ElementTree import fromstring
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import howfar
@@ -104,5 +110,104 @@ def test_ids_and_contains(cli, trips):
     assert "Did you mean 'b'?" in cli("query", trips, "a", "B").failure
 
 
-def test_two_measures_are_refused_rather_than_the_last_taken(cli, trips):
-    assert "one measure" in cli("query", trips, "a", "c", "--measure", "km", "--measure=minutes").failure
+def test_several_measures_stand_each_under_its_name(cli, trips):
+    assert cli("query", trips, "a", "c", "--measure", "km", "--measure=minutes").text == "13 15\n"
+    rows = cli("query", trips, "--pairs", "-", "--measure", "minutes,km", stdin="a,c\n").text
+    assert rows == "source,target,minutes,km\na,c,15,13\n"
+    twice = "--measure", "km", "--measure", "minutes"
+    assert "one measure" in cli("matrix", trips, "--sources", "stops.csv", *twice).failure
+
+
+VERBS = {
+    "query": (["--pairs", "pairs.csv"], {"source": ["a", "b"], "target": ["c", "x"], "distance": [15, inf]}),
+    "nearest": (["--sources", "stops.csv", "b"], {"source": ["=Duomo", "007"], "distance": [10, 5]}),
+    "path": (["--pairs", "pairs.csv"], {"km": [13, inf], "vertices": [["a", "b", "c"], []]}),
+    "snap": (["stops.csv"], {"name": ["=Duomo", "007"], "lon": [9.19, 9.21]}),
+    "contains": (["stops.csv"], {"contains": [True, True]}),
+    "ids": ([], {"id": ["a", "b", "c", "geo:1,2", "x", "y"]}),
+}
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_every_verb_writes_its_rows_to_a_file_a_block_at_a_time(cli, trips, tmp_path, monkeypatch, verb):
+    (tmp_path / "pairs.csv").write_text("a,c\nb,x\n")
+    arguments, expected = VERBS[verb]
+    printed = {"csv": cli(verb, trips, *arguments).text, "json": cli(verb, trips, *arguments, "--json").text}
+    monkeypatch.setattr("howfar_cli.rows.ROWS_A_BLOCK", 1)
+    for suffix, text in printed.items():
+        assert cli(verb, trips, *arguments, "--output", f"out.{suffix}").text.startswith("Wrote")
+        assert (tmp_path / f"out.{suffix}").read_text() == text
+    receipt = cli(verb, trips, *arguments, "-o", "out.parquet", "--json").json
+    table = pq.read_table(tmp_path / "out.parquet")
+    assert table.select(list(expected)).to_pydict() == expected and receipt["rows"] == len(table)
+
+
+def test_a_run_that_fails_midway_leaves_nothing_and_names_the_row(cli, trips, tmp_path, monkeypatch):
+    monkeypatch.setattr("howfar_cli.rows.ROWS_A_BLOCK", 2)
+    (tmp_path / "out.csv").write_text("old")
+    for output in ("out.csv", "out.parquet", "-"):
+        ran = cli("query", trips, "--pairs", "-", "-o", output, stdin="a,b\na,c\nb,c\nb,zz\n")
+        assert "target number 4" in ran.failure
+    assert {each.name for each in tmp_path.iterdir()} == {"out.csv", "stops.csv"}
+    assert (tmp_path / "out.csv").read_text() == "old"
+    monkeypatch.setattr("howfar_cli.progress._QUIET_SECONDS", 0)
+    assert "answering" in cli("query", trips, "--pairs", "-", "-o", "out.csv", stdin="a,b\n" * 3).err
+
+
+def test_own_columns_are_kept_and_text_stays_text(cli, trips):
+    pairs = '=trip,from,to,distance,note\n007,a,c,-1.50,=1+1\n1e5,b,c,,"x, y"\n'
+    assert cli("query", trips, "--pairs", "-", "--keep-columns", stdin=pairs).text == (
+        "'=trip,from,to,distance_input,note,distance\n007,a,c,-1.50,'=1+1,15\n1e5,b,c,,\"x, y\",5\n"
+    )
+    bare = cli("path", trips, "--pairs", "-", "--keep-columns", stdin="a,b,3\n").text
+    assert bare == "source,target,column_3,minutes,vertices\na,b,3,10,a,b\n"
+    shops = cli(
+        "nearest", trips, "a", "--candidates", "-", "--keep-columns", stdin="id,staff\nc,2\nx,9\nb,4\n"
+    )
+    assert shops.text == "id,staff,distance\nb,4,10\nc,2,15\n"
+    cli("snap", trips, "stops.csv", "--keep-columns", "-o", "placed.geojson").text  # noqa: B018
+    again = cli("query", trips, "b", "--targets", "placed.geojson", "--keep-columns", "--json").json["pairs"]
+    assert [(row["name"], row["lat"], row["distance"]) for row in again] == [
+        ("=Duomo", "45,4601", 10),
+        ("007", "45,47", 5),
+    ]
+    assert "--keep-columns" in cli("query", trips, "a", "b", "--keep-columns").failure
+
+
+def test_columns_of_parquet_keep_their_types(cli, trips, tmp_path):
+    own = {
+        "u": ["a", "b"],
+        "v": ["c", "c"],
+        "day": [date(2025, 1, 2), None],
+        "n": [None, 2],
+        "x": [-0.5, None],
+    }
+    table = pa.table(own | {"tags": [["p"], None]})
+    (tmp_path / "trips").mkdir()
+    for row in range(2):
+        pq.write_table(table[row : row + 1], tmp_path / "trips" / f"part-{row}.parquet")
+    asked = "query", trips, "--pairs", "trips", "--keep-columns"
+    cli(*asked, "-o", "out.parquet").text  # noqa: B018
+    assert pq.read_table(tmp_path / "out.parquet").to_pydict() == table.to_pydict() | {"distance": [15, 5]}
+    assert cli(*asked).text.splitlines()[1:] == ['a,c,2025-01-02,,-0.5,"[""p""]",15', "b,c,,2,,,5"]
+    assert [row["n"] for row in cli(*asked, "--json").json["pairs"]] == [None, 2]
+
+
+def test_parts_are_uploaded(cli, server, tmp_path):
+    for folder, rows in {"e/u=a": "v,km\nb,2\n", "e/u=b": "v,km\nc,3\n", "n": NODES}.items():
+        (tmp_path / folder).mkdir(parents=True)
+        (tmp_path / folder / "part-0.csv").write_text(rows)
+    oracle = f"grpc://{server.address}/parted"
+    assert "in 2 parts" in cli("build", "e", oracle, "--coordinates", "n/*.csv").text
+    assert cli("query", oracle, NEAR_A, "c").text == "5\n"
+    cli("delete", oracle)
+
+
+def test_a_notebook_shows_a_table_in_which_text_stays_text(server, tmp_path):
+    edges = [{"u": 1, "v": 2, "<b>km": 3, "<script>": 4}]
+    with Client(server.address) as client, howfar.build(edges, tmp_path / "o", weight=3, also=4) as oracle:
+        for shown in (oracle, oracle.info):
+            rows = {row[0].text: row[1].text for row in fromstring(shown._repr_html_()).iter("tr")}
+            assert (rows["measures"], rows["guarantee"]) == ("<b>km, <script>", "exact")
+        assert client.oracle("towns").info.generation in client.oracle("towns")._repr_html_()
+        assert client.oracle("absent")._repr_html_() is None

@@ -1,6 +1,5 @@
 """howfar nearest"""
 
-import sys
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -8,16 +7,17 @@ from typer import Argument, Option
 from howfar_cli.options import (
     Access,
     AsGeoJson,
-    AsJson,
     Asking,
     FromArgument,
     Header,
     IdColumn,
+    KeepColumns,
     OracleArgument,
+    Output,
     SnapWithin,
     option,
 )
-from howfar_cli.questions import opened, origin, print_table, refuse_without_file
+from howfar_cli.questions import opened, origin, refuse_without_file
 from howfar_model.errors import InvalidInputError
 
 
@@ -40,7 +40,8 @@ def nearest(
     column: IdColumn = None,
     header: Header = None,
     access: Access,
-    json: AsJson = False,
+    output: Output,
+    keep_columns: KeepColumns = False,
     geojson: AsGeoJson = False,
 ) -> None:
     """Rank candidates by their distance from U.
@@ -50,6 +51,7 @@ def nearest(
     """
     from howfar_cli import geojson as features
     from howfar_cli.lists import naming_unknown
+    from howfar_cli.rows import Rows, beside
     from howfar_model.points import Points
     from howfar_model.queries import PlaceArray
 
@@ -62,38 +64,50 @@ def nearest(
             "give the candidates either after U, or with --candidates FILE. For all vertices, give --within."
         )
     if candidates is None and sources is None:
-        refuse_without_file("--candidates", column=column, header=header)
+        refuse_without_file("--candidates", column=column, header=header, keep_columns=keep_columns or None)
+    to = output.destination("nearest", geojson)
     with opened(oracle, access, snap_within, asking.threads) as lister:
-        if geojson:
-            features.check_geojson(lister.info, json)
-        origins = lister.arguments(str(u)) if sources is None else lister.file(sources, column, header)
-        lists = {} if sources is None else {"source": origins}
-        if typed or candidates is not None:
-            lists["candidate"] = (
-                lister.arguments(*typed) if typed else lister.file(str(candidates), column, header)
-            )
-        others = lists["candidate"].places if "candidate" in lists else None
-        with naming_unknown(**lists):
-            if sources is None:
-                found, distances = lister.oracle.nearest(
-                    origins.single, others, count, within, reverse, **asking.keywords()
-                )
-            else:
-                positions, found, distances = lister.oracle.nearest_each(
-                    origins.places, others, 1 if unlimited else count, within, reverse, **asking.keywords()
-                )
-        ids = found
-        drawn: PlaceArray = found
-        if isinstance(others, Points):
-            ids, drawn = lists["candidate"].names[found.astype(int)], others[found]
-        columns: dict[str, Any] = {"id": ids, "distance": distances}
-        fields = origin(lister.info, asking)
+        if to.format == "geojson":
+            features.check_geojson(lister.info)
         if sources is None:
-            fields["source"] = origins.name
+            origins = lister.arguments(str(u))
         else:
-            columns, drawn = {"source": origins.names[positions], **columns}, origins.places[positions]
-        if geojson:
-            at = drawn if isinstance(drawn, Points) else lister.oracle.snap(drawn)
-            features.write_features(sys.stdout.buffer, lister.info, features.points(at.lon, at.lat), columns)
-            return
-    print_table(columns, fields, "nearest", json)
+            origins = lister.file(sources, column, header, others=keep_columns)
+        lists = {} if sources is None else {"source": origins}
+        if typed:
+            lists["candidate"] = lister.arguments(*typed)
+        elif candidates is not None:
+            lists["candidate"] = lister.file(
+                candidates, column, header, others=keep_columns and sources is None
+            )
+        ranked = lists.get("candidate")
+        others = ranked.places if ranked else None
+
+        def drawn(places: PlaceArray) -> Any:
+            if to.format != "geojson":
+                return None
+            at = places if isinstance(places, Points) else lister.oracle.snap(places)
+            return features.points(at.lon, at.lat)
+
+        def for_one(_: slice) -> Rows:
+            found, distances = lister.oracle.nearest(
+                origins.single, others, count, within, reverse, **asking.keywords()
+            )
+            if ranked is None or (ranked.sheet is None and not isinstance(others, Points)):
+                return Rows({"id": found, "distance": distances}, drawn(found))
+            rows = ranked.rows_of(found)
+            return Rows(beside({"distance": distances}, rows, id=ranked), drawn(ranked.places[rows]))
+
+        def for_each(part: slice) -> Rows:
+            positions, found, distances = lister.oracle.nearest_each(
+                origins.places[part], others, 1 if unlimited else count, within, reverse, **asking.keywords()
+            )
+            ids = ranked.names[ranked.rows_of(found)] if ranked and isinstance(others, Points) else found
+            rows = part.start + positions
+            return Rows(
+                beside({"id": ids, "distance": distances}, rows, source=origins), drawn(origins.places[rows])
+            )
+
+        fields = origin(lister.info, asking) | ({"source": origins.name} if sources is None else {})
+        with naming_unknown(**lists):
+            to.write_in_blocks(len(origins.places), for_one if sources is None else for_each, fields)

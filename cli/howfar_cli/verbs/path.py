@@ -1,7 +1,6 @@
 """howfar path"""
 
 import math
-import sys
 from itertools import chain
 from typing import Annotated, Any
 
@@ -10,22 +9,24 @@ from typer import Argument
 from howfar_cli.options import (
     Access,
     AsGeoJson,
-    AsJson,
     FromArgument,
     Header,
+    KeepColumns,
     MissingOption,
     OracleArgument,
+    Output,
     PairsFile,
     SnapWithin,
     SourceColumn,
     TargetColumn,
 )
 from howfar_cli.printing import as_json, number, print_result
-from howfar_cli.questions import opened, refuse_without_file
+from howfar_cli.questions import opened, provenance, refuse_without_file
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Info, Path
 
 _UNKNOWN = Path([], math.nan)
+_PATHS_A_BLOCK = 1 << 13
 
 
 def path(
@@ -40,7 +41,8 @@ def path(
     target: TargetColumn = None,
     header: Header = None,
     access: Access,
-    json: AsJson = False,
+    output: Output,
+    keep_columns: KeepColumns = False,
     geojson: AsGeoJson = False,
 ) -> None:
     """Find a route from U to V.
@@ -50,38 +52,48 @@ def path(
     """
     from howfar_cli import geojson as features
     from howfar_cli.lists import naming_unknown
+    from howfar_cli.rows import Rows, beside
 
     if v is None if pairs is None else u is not None:
         raise InvalidInputError("give either two vertices, U and V, or --pairs FILE.")
     if pairs is None:
-        refuse_without_file("--pairs", source=source, target=target, header=header)
+        refuse_without_file(
+            "--pairs", source=source, target=target, header=header, keep_columns=keep_columns or None
+        )
+    to = output.destination("paths", geojson)
     with opened(oracle, access, snap_within) as lister:
-        if geojson:
-            features.check_geojson(lister.info, json)
+        info = lister.info
+        if to.format == "geojson":
+            features.check_geojson(info)
         if pairs is None:
             us, vs = lister.arguments(str(u)), lister.arguments(str(v))
-            with naming_unknown():
-                routes = [lister.oracle.path(us.single, vs.single, missing=missing)]
         else:
-            us, vs = lister.pairs(pairs, source, target, header)
-            with naming_unknown(source=us, target=vs):
-                routes = lister.oracle.paths(us.places, vs.places, missing=missing)
-        if missing == "nan":
+            us, vs = lister.pairs(pairs, source, target, header, others=keep_columns)
+
+        def routes_of(part: slice) -> list[Path | None]:
+            starts, ends = us.places[part], vs.places[part]
+            if pairs is None:
+                routes = [lister.oracle.path(us.single, vs.single, missing=missing)]
+            else:
+                routes = lister.oracle.paths(starts, ends, missing=missing)
+            if missing == "raise":
+                return routes
             # For both an unknown end and a missing route, the oracle gives None.
-            known = lister.oracle.contains(us.places) & lister.oracle.contains(vs.places)
-            routes = [route if found else _UNKNOWN for route, found in zip(routes, known, strict=True)]
-    info, ends = lister.info, {"source": us.names, "target": vs.names}
-    if geojson:
-        _print_lines(info, ends, routes)
-    elif pairs is None:
-        fields = {"generation": info.generation, "source": us.name, "target": vs.name, **_fields(routes[0])}
-        print_result(fields, "" if json else _text(routes[0]), json)
-    elif json:
-        named = zip(us.names.tolist(), vs.names.tolist(), routes, strict=True)
-        listed = [{"source": start, "target": end, **_fields(route)} for start, end, route in named]
-        print(as_json({"generation": info.generation, "paths": listed}))
-    else:
-        _print_rows(info, ends, routes)
+            known = lister.oracle.contains(starts) & lister.oracle.contains(ends)
+            return [route if found else _UNKNOWN for route, found in zip(routes, known, strict=True)]
+
+        def answer(part: slice) -> Rows:
+            routes = routes_of(part)
+            columns = beside(_columns(info, routes, to.format), part, source=us, target=vs)
+            return Rows(columns, features.lines(map(_line, routes)) if to.format == "geojson" else None)
+
+        with naming_unknown(**({} if pairs is None else {"source": us, "target": vs})):
+            if pairs is not None or to.file or geojson:
+                to.write_in_blocks(len(us.places), answer, provenance(info), _PATHS_A_BLOCK)
+                return
+            (route,) = routes_of(slice(1))
+    fields = {"generation": info.generation, "source": us.name, "target": vs.name, **_fields(route)}
+    print_result(fields, "" if output.json else _text(route), output.json)
 
 
 def _length(route: Path | None) -> float:
@@ -110,37 +122,41 @@ def _text(route: Path | None) -> str:
     return number(_length(route)) + vertices
 
 
-def _print_rows(info: Info, ends: dict[str, Any], routes: list[Path | None]) -> None:
+def _columns(info: Info, routes: list[Path | None], format: str) -> dict[str, Any]:
+    """In CSV each vertex has a cell of its own, and in Parquet they are a list."""
     import numpy as np
+    import pyarrow as pa
 
-    from howfar_cli.cells import id_cells, joined, number_cells, write_lines
-    from howfar_model.queries import as_ids
+    from howfar_cli.cells import Written
 
-    lengths = number_cells(np.array([_length(route) for route in routes], float))
-    sys.stdout.buffer.write(b"source,target,")
+    if format == "json":
+        fields = list(map(_fields, routes))
+        return {
+            key: Written(
+                pa.array([as_json(each[key]) if key in each else None for each in fields], pa.large_string())
+            )
+            for key in ("length", "vertices", "measures", "coordinates")
+        }
     # On a map the first measure is the duration, and the length is another.
-    write_lines(
-        sys.stdout.buffer,
-        [joined(id_cells(as_ids(info.measures[:1] or ["length"])), "vertices", between=",")],
-    )
-    rows = joined(*map(id_cells, ends.values()), lengths, _vertex_rows(routes), between=",")
-    write_lines(sys.stdout.buffer, [rows])
-
-
-def _print_lines(info: Info, ends: dict[str, Any], routes: list[Path | None]) -> None:
-    """A pair without a route is a feature without a geometry."""
-    import numpy as np
-
-    from howfar_cli import geojson
-
-    sums = {
+    names = info.measures[: 1 if format == "csv" else None] or ["length"]
+    columns: dict[str, Any] = {
         name: np.array(
             [route.measures.get(name, route.length) if route else math.inf for route in routes], float
         )
-        for name in info.measures or ["length"]
+        for name in names
     }
-    rows = (
-        np.empty((0, 2)) if route is None or route.coordinates is None else route.coordinates
-        for route in routes
-    )
-    geojson.write_features(sys.stdout.buffer, info, geojson.lines(rows), ends | sums)
+    if format == "csv":
+        columns["vertices"] = Written(_vertex_rows(routes))
+    elif format == "parquet":
+        kind = pa.list_(pa.int64() if info.id_type == "int" else pa.string())
+        columns["vertices"] = pa.array(
+            [route.ids if route and route is not _UNKNOWN else [] for route in routes], kind
+        )
+    return columns
+
+
+def _line(route: Path | None) -> Any:
+    """A pair without a route is a feature without a geometry."""
+    import numpy as np
+
+    return np.empty((0, 2)) if route is None or route.coordinates is None else route.coordinates

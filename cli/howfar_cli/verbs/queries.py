@@ -1,19 +1,20 @@
 """howfar query and matrix"""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from howfar_cli.files import replacing
 from howfar_cli.options import (
     Access,
-    AsJson,
     Asking,
     FromArgument,
     Header,
     IdColumn,
+    KeepColumns,
     OracleArgument,
+    Output,
     PairsFile,
     SnapWithin,
     SourceColumn,
@@ -22,8 +23,11 @@ from howfar_cli.options import (
 )
 from howfar_cli.printing import number, print_result
 from howfar_cli.progress import showing_progress
-from howfar_cli.questions import opened, origin, print_table, refuse_without_file
+from howfar_cli.questions import opened, origin, refuse_without_file
 from howfar_model.errors import InvalidInputError
+
+if TYPE_CHECKING:
+    from howfar_cli.lists import Lister
 
 
 def query(
@@ -45,15 +49,15 @@ def query(
     target: TargetColumn = None,
     header: Header = None,
     access: Access,
-    json: AsJson = False,
+    output: Output,
+    keep_columns: KeepColumns = False,
 ) -> None:
     """How far is it from U to V?
 
     It prints the bare number, or inf if there is no route. With a file it prints CSV.
     """
-    import numpy as np
-
     from howfar_cli.lists import naming_unknown
+    from howfar_cli.rows import Rows, beside
 
     files = [each for each in (pairs, sources, targets) if each is not None]
     given = [each for each in (u, v) if each is not None]
@@ -64,32 +68,63 @@ def query(
     if pairs is None:
         unused = {"source": None if sources else source, "target": None if targets else target}
         refuse_without_file("--pairs", **unused, header=None if files else header)
+    if not files:
+        refuse_without_file("--pairs", keep_columns=keep_columns or None)
+    to = output.destination("pairs")
     with opened(oracle, access, snap_within, asking.threads) as lister:
         if pairs is not None:
-            sides = dict(zip(("source", "target"), lister.pairs(pairs, source, target, header), strict=True))
+            sides = dict(
+                zip(
+                    ("source", "target"),
+                    lister.pairs(pairs, source, target, header, others=keep_columns),
+                    strict=True,
+                )
+            )
             listed = sides
         else:
             lists = (("source", sources, source), ("target", targets, target))
             listed = {
-                role: lister.file(file, column, header) for role, file, column in lists if file is not None
+                role: lister.file(file, column, header, others=keep_columns)
+                for role, file, column in lists
+                if file is not None
             }
             sides = {
                 role: listed[role] if role in listed else lister.arguments(given.pop(0)) for role, *_ in lists
             }
-        us, vs = (side.places if role in listed else side.single for role, side in sides.items())
+        fields = origin(lister.info, asking)
+
+        def answer(part: slice) -> dict[str, Any]:
+            us, vs = (side.places[part] if role in listed else side.single for role, side in sides.items())
+            return _answers(lister, us, vs, asking, bounds)
+
         with naming_unknown(**listed):
-            if bounds:
-                lower, upper = lister.oracle.bounds(us, vs, **asking.keywords())
-                answers = {"lower": lower, "distance": upper}
-            else:
-                answers = {"distance": lister.oracle.distances(us, vs, **asking.keywords())}
-    if files:
-        names = {role: np.resize(side.names, len(answers["distance"])) for role, side in sides.items()}
-        print_table(names | answers, origin(lister.info, asking), "pairs", json)
-        return
-    found = {name: each.item() for name, each in answers.items()}
-    fields = {**origin(lister.info, asking), **{role: side.name for role, side in sides.items()}, **found}
-    print_result(fields, " ".join(map(number, found.values())), json)
+            if files or to.file:
+                count = max((len(side.places) for side in listed.values()), default=1)
+                # One vertex against many may be a single sweep, which blocks would repeat.
+                size = None if pairs is not None else count
+                to.write_in_blocks(
+                    count, lambda part: Rows(beside(answer(part), part, **sides)), fields, size
+                )
+                return
+            found = {name: each.item() for name, each in answer(slice(1)).items()}
+    fields |= {role: side.name for role, side in sides.items()} | found
+    print_result(fields, " ".join(map(number, found.values())), output.json)
+
+
+def _answers(lister: "Lister", us: Any, vs: Any, asking: Asking, bounds: bool) -> dict[str, Any]:
+    """One measure is the `distance`. Several stand each under its own name."""
+    oracle, measures = lister.oracle, asking.measures(lister.info.measures)
+    if len(measures) < 2:
+        keywords = asking.keywords(measure=next(iter(measures), None))
+        if bounds:
+            return dict(zip(("lower", "distance"), oracle.bounds(us, vs, **keywords), strict=True))
+        return {"distance": oracle.distances(us, vs, **keywords)}
+    if not bounds:
+        return dict(zip(measures, oracle.distances(us, vs, **asking.keywords(measure=measures)), strict=True))
+    answers = {}
+    for name in measures:
+        answers[f"lower_{name}"], answers[name] = oracle.bounds(us, vs, **asking.keywords(measure=name))
+    return answers
 
 
 def matrix(
@@ -97,37 +132,32 @@ def matrix(
     *,
     sources: Annotated[str, option("FILE", "The rows: ids or points, or - for standard input.")],
     targets: Annotated[str | None, option("FILE", "The columns. The default is the sources.")] = None,
-    output: Annotated[
-        str | None,
-        Option("--output", "-o", metavar="FILE", help="Write a .csv, .json, .npy or .parquet file."),
-    ] = None,
     asking: Asking,
     snap_within: SnapWithin = None,
     column: IdColumn = None,
     header: Header = None,
     access: Access,
-    json: AsJson = False,
+    output: Output,
 ) -> None:
     """The distance from every source to every target.
 
-    It prints CSV with a row for each source, in flat memory whatever the size.
+    It prints CSV with a row for each source, in flat memory whatever the size. --output also takes .npy.
     """
     from howfar_cli import matrices
     from howfar_cli.lists import naming_unknown
 
-    output = None if output in ("-", "/dev/stdout") else output
-    write = matrices.write_json_matrix if json and not output else matrices.writer_for(output or "")
+    write = matrices.WRITERS[output.format(matrices.WRITERS)]
     with opened(oracle, access, snap_within, asking.threads) as lister:
         rows = lister.file(sources, column, header)
         columns = rows if targets in (None, sources) else lister.file(str(targets), column, header)
         with naming_unknown(source=rows, target=columns):
             blocks = lister.oracle.matrix_blocks(rows.places, columns.places, **asking.keywords())
         result = matrices.Matrix(rows.names, columns.names, blocks, origin(lister.info, asking))
-        if not output:
+        if output.file is None:
             write(sys.stdout.buffer, result)
             return
-        with showing_progress() as progress, replacing(output) as partial, partial.open("wb") as file:
+        with showing_progress() as progress, replacing(output.file) as partial, partial.open("wb") as file:
             write(file, result.reporting_to(progress))
     shape = {"rows": len(rows.names), "columns": len(columns.names)}
-    text = f"Wrote {shape['rows']:,} by {shape['columns']:,} distances to {output}."
-    print_result({**result.origin, "output": output, **shape}, text, json)
+    text = f"Wrote {shape['rows']:,} by {shape['columns']:,} distances to {output.file}."
+    print_result({**result.origin, "output": output.file, **shape}, text, output.json)

@@ -40,6 +40,14 @@ class Sheet:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
 
+    def labelled(self) -> list[tuple[str, pa.Array]]:
+        """Each column under its name, or else its position. Without a header, the keys are left out."""
+        return [
+            ((self.names and self.names[at]) or f"column_{at + 1}", cells)
+            for at, cells in self.columns.items()
+            if self.names or at not in self.keys
+        ]
+
     def without_last(self, why: str) -> Sheet:
         """The same but for its last row, which is reported."""
         warning = f"{self.place(len(self) - 1)}: the row was skipped as {why}."
