@@ -38,7 +38,11 @@ def refuse_without_file(needed: str, **options: object) -> None:
 def origin(info: Info, asking: Asking) -> dict[str, Any]:
     """What answered, and its guarantee."""
     strategy = asking.strategy or info.strategy
-    fields = {"generation": info.generation, "strategy": strategy, "stretch": info.strategies.get(strategy)}
+    fields: dict[str, Any] = {
+        "generation": info.generation,
+        "strategy": strategy,
+        "stretch": info.strategies.get(strategy),
+    }
     if measures := asking.measures(info.measures) or info.measures[:1]:
         fields |= {"measures": measures} if len(measures) > 1 else {"measure": measures[0]}
     return fields | provenance(info)

@@ -7,6 +7,7 @@ import io
 import random
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
@@ -104,11 +105,16 @@ def test_random_graph_reads_back(format):
         assert ids_of(found) == sorted(graph), seed
 
 
+def has_every_id(ids):
+    return np.ones(len(ids), bool)
+
+
 def test_random_pairs_read_back():
     for seed in range(24):
         pairs = list(random_graph(seed, directed=True, named=True).edges)
         content = pd.DataFrame(pairs, columns=["source", "target"]).to_csv(index=False).encode()
-        assert list(zip(*read_pairs(io.BytesIO(content), ReadOptions(ids="string")), strict=True)) == pairs
+        sides = read_pairs(io.BytesIO(content), ReadOptions(ids="string"), has_every_id).sides
+        assert list(zip(*sides, strict=True)) == pairs
 
 
 def mutated(content, rng):
@@ -129,7 +135,8 @@ def test_mutated_file_gives_a_sound_graph_or_our_own_error(format, seeds=range(6
     for seed in seeds:
         content = mutated(originals[seed % 4], random.Random(seed))
         with contextlib.suppress(HowfarError):
-            (read_pairs if seed % 3 else read_ids)(io.BytesIO(content))
+            options = ReadOptions(ids="string" if seed % 2 else "int")
+            (read_pairs if seed % 3 else read_ids)(io.BytesIO(content), options, has_every_id, others=True)
         with contextlib.suppress(HowfarError):
             graph = read(content)
             assert ids_of(graph) == sorted(set(ids_of(graph))), seed

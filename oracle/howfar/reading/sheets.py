@@ -43,7 +43,7 @@ class Sheet:
     def labelled(self) -> list[tuple[str, pa.Array]]:
         """Each column under its name, or else its position. Without a header, the keys are left out."""
         return [
-            ((self.names and self.names[at]) or f"column_{at + 1}", cells)
+            ((self.names[at] if self.names else "") or f"column_{at + 1}", cells)
             for at, cells in self.columns.items()
             if self.names or at not in self.keys
         ]

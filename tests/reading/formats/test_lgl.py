@@ -1,6 +1,7 @@
 import pytest
 
 from howfar.reading.idlists import read_ids
+from howfar_model.options import ReadOptions
 from tests.reading.helpers import arcs_of, as_file, clean, ids_of, read, refusal, warned
 
 
@@ -21,7 +22,7 @@ def test_lines_below_a_vertex_are_its_neighbours(name, content, edges):
 def test_table_with_short_comments_stays_a_table():
     graph = read("# north / 1 2 / # south / 2 3")
     assert (arcs_of(graph), graph.reading.warnings) == (clean([(1, 2, 1), (2, 3, 1)]), ())
-    assert read_ids(as_file("# 1 / 2 / # 3 / 4")).tolist() == [2, 4]
+    assert read_ids(as_file("# 1 / 2 / # 3 / 4"), ReadOptions(), None).sides[0].tolist() == [2, 4]
 
 
 def test_file_that_could_be_either_is_never_read_in_silence():
