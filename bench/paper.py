@@ -83,7 +83,7 @@ def checked(graph: Graph, oracle: howfar.Oracle, sources: int) -> Evaluation:
 def work(oracle: howfar.Oracle, strategy: str) -> list[float]:
     """Worst and mean probes, worst and mean steps, and nanoseconds a pair."""
     vertices = np.random.default_rng(2).integers(oracle.info.vertices, size=(2, SWEEP_PAIRS), dtype=np.int32)
-    probes, steps = oracle._open_engine().count_work(strategy, *vertices)
+    probes, steps = oracle._open_engine().index.count_work(strategy, *vertices)
     nanoseconds = nanoseconds_a_pair(oracle, random_pairs(oracle, SWEEP_PAIRS), strategy=strategy)
     return [int(probes.max()), probes.mean(), int(steps.max()), steps.mean(), nanoseconds]
 

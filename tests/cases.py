@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import howfar
-from howfar.sharding.partial import PartialOracle
+from howfar.partial import PartialOracle
 from tests.index.bunches.graphs import WEIGHTS as SMALL_WEIGHTS
 
 WEIGHTS = {

@@ -95,8 +95,8 @@ def build(
 
 def open(store: str | _os.PathLike[str], *, generation: str | None = None) -> Oracle:
     """Map a store's current generation, or the one named. It stays the same whatever is built later."""
-    from howfar.engine import Engine
     from howfar.oracle import Oracle
+    from howfar.query.engine import Engine
 
     return Oracle(Engine(store, generation))
 

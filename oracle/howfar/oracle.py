@@ -8,10 +8,15 @@ from typing import Any, Self, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.engine import Engine
-from howfar.index.strategy import Distances
-from howfar.query.inquiry import Inquiry, Nearest
-from howfar.query.routing import plain_path
+from howfar.index.protocol import Distances
+from howfar.query import lookups
+from howfar.query.bounds import bounds
+from howfar.query.context import QueryContext, strategy_named
+from howfar.query.distances import distances, one_distance
+from howfar.query.engine import Engine
+from howfar.query.matrix import matrix_blocks
+from howfar.query.nearest import Nearest, nearest
+from howfar.query.paths import paths
 from howfar_model.display import info_html
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError
 from howfar_model.options import whole_number
@@ -56,12 +61,12 @@ class Oracle:
 
     def __init__(self, engine: Engine) -> None:
         self._engine: Engine | None = engine
-        self._short_ways: dict[str | None, Callable[[Any, Any], float]] = {}
+        self._fast_paths: dict[str | None, Callable[[Any, Any], float]] = {}
         self.info: Info = engine.info
 
     def close(self) -> None:
         """Unmap the store, as soon as the calls in flight have ended."""
-        self._engine, self._short_ways = None, {}
+        self._engine, self._fast_paths = None, {}
 
     def __enter__(self) -> Self:
         return self
@@ -82,7 +87,7 @@ class Oracle:
     def __copy__(self) -> Self:
         """A copy shares the mapped store, and closes by itself."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _short_ways={})
+        vars(twin).update(vars(self), _fast_paths={})
         return twin
 
     def __deepcopy__(self, _memo: object) -> Self:
@@ -90,7 +95,7 @@ class Oracle:
 
     def __contains__(self, u: Place) -> bool:
         place = as_sought(u)
-        return place is not None and bool(Inquiry(self._open_engine(), threads=1).contains(place)[0])
+        return place is not None and bool(lookups.contains(self._context(None, "nan", 1), place)[0])
 
     @overload
     def distance(
@@ -113,14 +118,15 @@ class Oracle:
         """How far it is from u to v, as a float."""
         if threads is None and measure is None and (missing == "raise" or missing == "nan"):
             try:
-                short_way = self._short_ways[strategy]
+                fast_path = self._fast_paths[strategy]
             except (KeyError, TypeError):
-                short_way = self._new_short_way(strategy)
-            if (distance := short_way(u, v)) >= 0:
+                fast_path = self._new_fast_path(strategy)
+            if (distance := fast_path(u, v)) >= 0:
                 return distance
-        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure))
+        context = self._context(strategy, missing, threads, measure_names(measure))
         return by_measure(
-            measure, inquiry.distances(as_place(u, lenient), as_place(v, lenient))[:, 0].tolist()
+            measure,
+            distances(context, as_place(u, context.lenient), as_place(v, context.lenient))[:, 0].tolist(),
         )
 
     @overload
@@ -142,8 +148,8 @@ class Oracle:
         measure: Measure = None,
     ) -> Any:
         """How far it is from each of `us` to the one of `vs` in the same place. Either may be single."""
-        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure))
-        return by_measure(measure, inquiry.distances(*as_sides(us, vs, lenient)))
+        context = self._context(strategy, missing, threads, measure_names(measure))
+        return by_measure(measure, distances(context, *as_sides(us, vs, context.lenient)))
 
     def bounds(
         self,
@@ -156,8 +162,8 @@ class Oracle:
         measure: str | None = None,
     ) -> tuple[Distances, Distances]:
         """(lower, upper) for each pair: the true distance lies between. `upper` is the answer."""
-        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure, several=False))
-        return inquiry.bounds(*as_sides(us, vs, lenient))
+        context = self._context(strategy, missing, threads, measure_names(measure, several=False))
+        return bounds(context, *as_sides(us, vs, context.lenient))
 
     @overload
     def matrix(
@@ -178,9 +184,9 @@ class Oracle:
         measure: Measure = None,
     ) -> Any:
         """An array of the distance from each of `us`, by row, to each of `vs`, by column."""
-        inquiry, lenient = self._inquiry(strategy, missing, threads, names := measure_names(measure))
-        sources, targets = as_places(us, lenient), as_places(vs, lenient)
-        blocks = inquiry.matrix_blocks(sources, targets, max(len(sources) * len(targets), 1))
+        context = self._context(strategy, missing, threads, names := measure_names(measure))
+        sources, targets = as_places(us, context.lenient), as_places(vs, context.lenient)
+        blocks = matrix_blocks(context, sources, targets, max(len(sources) * len(targets), 1))
         try:
             return by_measure(measure, next(blocks, np.empty((len(names) or 1, 0, len(targets)))))
         except MemoryError:
@@ -198,8 +204,8 @@ class Oracle:
         measure: Measure = None,
     ) -> Iterator[Any]:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. Each is made on demand."""
-        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure))
-        blocks = inquiry.matrix_blocks(as_places(us, lenient), as_places(vs, lenient), cells)
+        context = self._context(strategy, missing, threads, measure_names(measure))
+        blocks = matrix_blocks(context, as_places(us, context.lenient), as_places(vs, context.lenient), cells)
         return (by_measure(measure, block) for block in blocks)
 
     def nearest(
@@ -222,7 +228,7 @@ class Oracle:
         `reverse` measures from the candidates to u, which differs only on a directed graph.
         """
         origin = as_place(u, allows_missing(missing))
-        _, ids, distances = self.nearest_each(
+        _, ids, found = self.nearest_each(
             origin,
             candidates,
             count,
@@ -233,7 +239,7 @@ class Oracle:
             threads=threads,
             measure=measure,
         )
-        return ids, distances
+        return ids, found
 
     def nearest_each(
         self,
@@ -249,30 +255,30 @@ class Oracle:
         measure: str | None = None,
     ) -> Nearest:
         """What `nearest` gives for each of `us`, end to end: (positions in `us`, ids, distances)."""
-        inquiry, lenient = self._inquiry(strategy, missing, threads, measure_names(measure, several=False))
-        others = None if candidates is None else as_places(candidates, lenient)
-        parts = inquiry.nearest(as_places(us, lenient), others, count, within, reverse)
-        positions, ids, distances = map(np.concatenate, zip(*parts, strict=True))
-        return positions, ids, distances
+        context = self._context(strategy, missing, threads, measure_names(measure, several=False))
+        others = None if candidates is None else as_places(candidates, context.lenient)
+        parts = nearest(context, as_places(us, context.lenient), others, count, within, reverse)
+        positions, ids, found = map(np.concatenate, zip(*parts, strict=True))
+        return positions, ids, found
 
     def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
-        if missing in ("raise", "nan") and (path := plain_path(self._open_engine(), u, v)):
-            return path
-        inquiry, lenient = self._inquiry(None, missing, 1)
-        return inquiry.paths(as_place(u, lenient), as_place(v, lenient)).paths(self.info.measures)[0]
+        context = self._context(None, missing, 1)
+        return paths(context, as_place(u, context.lenient), as_place(v, context.lenient)).paths(
+            self.info.measures
+        )[0]
 
     def paths(
         self, us: Side, vs: Side, *, missing: Missing = "raise", threads: int | None = None
     ) -> list[Path | None]:
         """The `path` of each pair. Either side may be just one."""
-        inquiry, lenient = self._inquiry(None, missing, threads)
-        return inquiry.paths(*as_sides(us, vs, lenient)).paths(self.info.measures)
+        context = self._context(None, missing, threads)
+        return paths(context, *as_sides(us, vs, context.lenient)).paths(self.info.measures)
 
     def snap(self, points: Places, *, missing: Missing = "raise", threads: int | None = None) -> Snapped:
         """Where each point is placed, and how many metres that is from it. For ids, where they are."""
-        inquiry, lenient = self._inquiry(None, missing, threads)
-        return inquiry.snap(as_places(points, lenient))
+        context = self._context(None, missing, threads)
+        return lookups.snapped(context, as_places(points, context.lenient))
 
     def ids(self) -> IdArray:
         """Every id, in ascending order."""
@@ -281,7 +287,7 @@ class Oracle:
 
     def contains(self, ids: Places) -> NDArray[np.bool_]:
         """Whether each id is in the graph, or each point can be placed on it."""
-        return Inquiry(self._open_engine()).contains(as_places(ids, lenient=True))
+        return lookups.contains(self._context(None, "nan", None), as_places(ids, lenient=True))
 
     def sample_ids(self, count: int, *, seed: int = 0) -> IdArray:
         """The ids of `count` distinct random vertices, or of all if there are fewer."""
@@ -290,18 +296,15 @@ class Oracle:
         positions = np.random.default_rng(seed).choice(self.info.vertices, size, replace=False)
         return engine.ids.ids_of((engine.zones + positions).astype(np.int32))
 
-    def _inquiry(
+    def _context(
         self, strategy: str | None, missing: Missing, threads: int | None, measures: Sequence[str] = ()
-    ) -> tuple[Inquiry, bool]:
-        engine, lenient = self._open_engine(), allows_missing(missing)
-        return Inquiry(
-            engine, strategy=strategy, lenient=lenient, threads=threads, measures=measures
-        ), lenient
+    ) -> QueryContext:
+        return QueryContext(self._open_engine(), strategy, allows_missing(missing), threads, measures)
 
-    def _new_short_way(self, strategy: str | None) -> Callable[[Any, Any], float]:
-        short_ways, engine = self._short_ways, self._open_engine()  # in this order, none outlives a `close`
-        short_ways[strategy] = short_way = engine.short_way(engine.strategy_named(strategy))
-        return short_way
+    def _new_fast_path(self, strategy: str | None) -> Callable[[Any, Any], float]:
+        fast_paths, engine = self._fast_paths, self._open_engine()  # in this order, none outlives a `close`
+        fast_paths[strategy] = fast_path = one_distance(engine, strategy_named(self.info, strategy))
+        return fast_path
 
     def _open_engine(self) -> Engine:
         if (engine := self._engine) is None:

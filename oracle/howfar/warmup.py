@@ -2,65 +2,51 @@
 
 from __future__ import annotations
 
-import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
-
-import numba
-import numpy as np
-from numpy.typing import NDArray
 
 import howfar
 from howfar.index import METHODS, method_named
-from howfar.index.bunches import buckets, tightest, tightest_with_landmarks
 from howfar.index.bunches.heads import BY_HEADS
-from howfar.index.bunches.thorup_zwick import groups
-from howfar.index.compact_labels import one_to_many
+from howfar.index.bunches.tightest import WIDEST_GAP
+from howfar.index.bunches.tightest_with_landmarks import LANDMARK_TIGHTEST
+from howfar.index.compact_labels.tightest import COMPACT_TIGHTEST
 from howfar.index.hub_labels.plan import SEARCHED_WHOLE
-from howfar.index.labels import inverted, merged, paths, shortlists, tiles
-from howfar.kernels import decimals
 from howfar.kernels.cache import KernelCache
-from howfar.places import lines, snapping, streets, tracing
-from howfar.query import streetwise
-from howfar.records import ids
-from howfar.sharding import cache, gathering
+from howfar.kernels.signatures import compile_for, parameter_types
+
+_QUERY_MODULES = (
+    "index.bunches.buckets",
+    "index.bunches.spanner.detour",
+    "index.hub_labels.merging",
+    "index.hub_labels.one_to_many",
+    "index.hub_labels.paths",
+    "index.labels.ranking",
+    "index.labels.tiles",
+    "places.spatial_index",
+    "places.streets",
+    "query.nearest",
+    "records.ids",
+    "sharding.cache",
+    "sharding.transfer",
+)
+"""Every kernel that these define or import is compiled."""
 
 
 def compile_queries() -> None:
-    """Load, or compile, every kernel that a query on any store can need. Their annotations give the types."""
-    methods = [method_named(name) for name in METHODS]
-    strategies = [each for method in methods for each in method.strategies.values()]
-    strategies += [each for method in methods for each in method.compact_strategies.values()]
-    strategies += [each.strategy for method in methods for each in method.variants]
-    for strategy in (*strategies, tightest.WIDEST_GAP, BY_HEADS):
-        index, *_ = _parameter_types(strategy.answer)
+    """Load, or compile, every kernel that a query on any store can need."""
+    strategies = [each for name in METHODS for each in method_named(name).strategies.values()]
+    for strategy in (*strategies, COMPACT_TIGHTEST, LANDMARK_TIGHTEST, WIDEST_GAP, BY_HEADS):
+        records, *_ = parameter_types(strategy.answer)
         for loop in (strategy.answer_pairs, strategy.answer_ids):
-            _compile(loop, [index, *_parameter_types(loop)[1:]])
-    further = [sys.modules[each.further.__module__] for each in strategies if each.further]
-    _compile_modules(
-        buckets,
-        cache,
-        ids,
-        inverted,
-        tightest_with_landmarks,
-        merged,
-        paths,
-        gathering,
-        shortlists,
-        snapping,
-        one_to_many,
-        streets,
-        tiles,
-        tracing,
-        *further,
-    )
+            compile_for(loop, [records, *parameter_types(loop)[1:]])
+    _compile_modules(*_QUERY_MODULES)
 
 
 def compile_for_http() -> None:
     """What only HTTP needs besides."""
-    _compile_modules(decimals, lines, streetwise)
+    _compile_modules("kernels.decimals", "places.lines")
 
 
 def compile_builds() -> None:
@@ -78,37 +64,14 @@ def compile_builds() -> None:
             howfar.build(graph, Path(folder, "roads"), weight=3, also=4, compact=compact, threads=1).close()
         small_world = [(vertex, vertex // 2) for vertex in range(1024)]
         howfar.build(small_world, Path(folder, "small world"), threads=1).close()
-    _compile_modules(groups)
+    _compile_modules("index.bunches.thorup_zwick.groups")
 
 
-def _compile_modules(*modules: ModuleType) -> None:
-    for module in modules:
-        for function in vars(module).values():
+def _compile_modules(*names: str) -> None:
+    for name in names:
+        for function in vars(import_module(f"howfar.{name}")).values():
             if isinstance(getattr(function, "_cache", None), KernelCache):
-                _compile(function, _parameter_types(function))
-
-
-def _parameter_types(function: Any) -> list[Any]:
-    hints = get_type_hints(function.py_func, include_extras=True)
-    return [hint for name, hint in hints.items() if name != "return"]
-
-
-def _compile(function: Any, hints: list[Any]) -> None:
-    function.compile(tuple(numba.typeof(_example(hint)) for hint in hints))
-
-
-def _example(hint: Any, dimensions: int = 1) -> Any:
-    """A value of an annotated type: a number, an array, or a named tuple of those."""
-    if get_origin(hint) is Annotated:
-        inner, detail = get_args(hint)
-        return np.empty(0, detail) if isinstance(detail, np.dtype) else _example(inner, detail)
-    if get_origin(hint) is np.ndarray:
-        return np.empty((0,) * dimensions, get_args(get_args(hint)[1])[0])
-    if get_origin(hint) is NDArray:  # from numpy 2.5, an alias that is no longer expanded
-        return np.empty((0,) * dimensions, get_args(hint)[0])
-    if issubclass(hint, tuple):
-        return hint(*map(_example, get_type_hints(hint, include_extras=True).values()))
-    return hint()
+                compile_for(function, parameter_types(function))
 
 
 if __name__ == "__main__":

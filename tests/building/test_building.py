@@ -147,7 +147,7 @@ def test_after_warming_up_no_query_compiles(tmp_path):
     script = """
 import pathlib, sys
 import howfar.warmup
-from howfar.sharding.partial import PartialOracle
+from howfar.partial import PartialOracle
 from howfar.kernels.cache import KernelCache
 howfar.warmup.compile_queries()
 assert "pyarrow" not in sys.modules

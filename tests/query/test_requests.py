@@ -9,7 +9,7 @@ import pytest
 
 import howfar
 from howfar.index import METHODS
-from howfar.sharding.partial import PartialOracle
+from howfar.partial import PartialOracle
 from tests.cases import Case, one_shard_of, options_for, random_case
 
 KINDS = [(method, False) for method in METHODS] + [("exact", True)]

@@ -15,7 +15,7 @@ import pytest
 import howfar
 from howfar import stores
 from howfar.index import METHODS, method_named
-from howfar.sharding.partial import PartialOracle
+from howfar.partial import PartialOracle
 from howfar_model.errors import UnavailableError
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_proto.v1 import shard_pb2

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import howfar
+from howfar.partial import PartialOracle
 from howfar.sharding.cache import RecordCache
-from howfar.sharding.partial import PartialOracle
 from howfar_model.errors import InvalidInputError
 from tests.server.support import grid_edges
 
@@ -83,7 +83,7 @@ def test_every_way_gives_the_answers_of_the_whole_store(kind):
 
 @pytest.mark.parametrize("answers", [True, False], ids=["owners answer", "owners fail"])
 def test_one_against_all_is_answered_where_the_records_are(kind, monkeypatch, answers):
-    monkeypatch.setattr("howfar.sharding.partial._SCAN_RECORDS", 2000)
+    monkeypatch.setattr("howfar.sharding.index._SCAN_RECORDS", 2000)
     whole, three = howfar.open(kind), Three(kind, answers=answers)
     every, part = np.append(np.arange(SIDE * SIDE), -1), three.parts[0]
     for one in (3, SIDE * SIDE - 3, -1):
@@ -100,7 +100,7 @@ def test_one_against_all_is_answered_where_the_records_are(kind, monkeypatch, an
 
 
 def test_many_paths_are_those_of_the_whole_store(kind, monkeypatch):
-    monkeypatch.setattr("howfar.sharding.partial._COMPACT_ROUTES_AT_ONCE", 70)
+    monkeypatch.setattr("howfar.sharding.index._COMPACT_ROUTES_AT_ONCE", 70)
     whole, (us, vs) = howfar.open(kind), pairs(150)
     us[3], vs[100] = -1, us[100]
     if whole.info.paths:
@@ -147,7 +147,7 @@ def test_forwarded_pairs_are_checked(store, us, vs):
 
 @pytest.mark.parametrize("compact", [False, True])
 def test_points_on_a_map_get_the_answers_of_the_whole_store(real_graph, tmp_path, monkeypatch, compact):
-    monkeypatch.setattr("howfar.sharding.partial._SCAN_RECORDS", 200)
+    monkeypatch.setattr("howfar.sharding.index._SCAN_RECORDS", 200)
     whole = howfar.build(real_graph("roads/monaco.osm.pbf"), tmp_path, compact=compact, shards=3, threads=1)
     three, rng = Three(tmp_path, cache=RecordCache(200_000)), np.random.default_rng(0)
     here, there = (

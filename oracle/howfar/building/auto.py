@@ -154,7 +154,7 @@ def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _
     )
     if options.compact and not only_exact:
         # A program that expects bunches under this budget may name any of their strategies.
-        return replace(plan, strategies=dict.fromkeys(method_named("exact").compact_strategies, 1))
+        return replace(plan, strategies=dict.fromkeys(method_named("thorup-zwick").strategies, 1))
     return plan
 
 

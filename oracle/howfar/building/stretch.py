@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Arcs, Graph, Vertices
 from howfar.graph.multi_bfs import SEARCHES, frontiers, new_multi_bfs, suits_multi_bfs
 from howfar.graph.searches import grow_tree, has_equal_weights
+from howfar.graph.seeds import Endpoints
 from howfar.index import method_named
+from howfar.index.protocol import Query
 from howfar.records.view import View
 from howfar.tasks.context import BuildContext
 from howfar_storage.generation import Generation
@@ -64,10 +66,10 @@ def _groups(vertices: Vertices, parts: int, window: int) -> NDArray[np.int64]:
 
 def _ask(manifest: Manifest, context: BuildContext, us: Vertices, vs: Vertices) -> NDArray[np.float64]:
     """The files are mapped afresh each time, since the pages that are read count as this process's memory."""
-    view, answers = View(Generation(context.draft.folder, manifest=manifest)), np.empty(len(us))
-    default, _ = manifest.oracle["strategies"][0]
-    strategy = method_named(manifest.oracle["method"]).strategies_for(view)[default]
-    strategy.answer_pairs(strategy.bind(view), view.directed, us, vs, answers)
+    view = View(Generation(context.draft.folder, manifest=manifest))
+    query = Query(manifest.oracle["strategies"][0][0], 1, False)
+    kernel, *_ = method_named(manifest.oracle["method"]).open(view).pair_kernels(query)
+    answers: NDArray[np.float64] = kernel.answer(Endpoints(us, False), Endpoints(vs, True))[0]
     return answers
 
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from howfar.index.strategy_index import StrategyIndex
+
 if TYPE_CHECKING:
     from howfar.graph.graph import Graph
+    from howfar.index.protocol import Index
     from howfar.index.strategy import Strategy
     from howfar.records.column import Packed
     from howfar.records.view import View
@@ -66,14 +69,6 @@ class Plan:
     """For compact labels: the columns of the core, which every server gets."""
 
 
-class Variant(NamedTuple):
-    """On some stores it takes the place of the strategy of its name. Only those compile its kernels."""
-
-    name: str
-    strategy: Strategy
-    suits: Callable[[View], bool]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Method:
     name: str
@@ -83,17 +78,11 @@ class Method:
     stretch: Callable[[BuildOptions], float]
     """What its default strategy will guarantee. It refuses options that it cannot build with."""
     strategies: Mapping[str, Strategy]
-    compact_strategies: Mapping[str, Strategy] = field(default_factory=dict)
-    """Those for its stores of compact labels."""
-    variants: Sequence[Variant] = ()
+    index: Callable[[View, Mapping[str, Strategy]], Index] = StrategyIndex
     directed: bool = False
     """Whether it takes directed graphs."""
-    true_distances: bool = False
-    """Whether the column "bunches" holds distances in the whole graph, so that gaps are lower bounds."""
     secondary_measure: bool = False
     """Whether it keeps a secondary sum along each route."""
 
-    def strategies_for(self, view: View) -> Mapping[str, Strategy]:
-        if view.compact:
-            return self.compact_strategies
-        return {**self.strategies, **{each.name: each.strategy for each in self.variants if each.suits(view)}}
+    def open(self, view: View) -> Index:
+        return self.index(view, self.strategies)

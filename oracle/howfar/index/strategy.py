@@ -6,21 +6,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
+from howfar.index.protocol import Distances
 from howfar.kernels.jit import inlined, keeping_gil, kernel
 from howfar.records.ids import Ints, find_int
-from howfar.records.view import View
-from howfar.sharding.gathering import Need
-
-Distances = NDArray[np.float64]
-Matrix = Annotated[Distances, 2]
-FillRows = Callable[[Vertices, Matrix], None]
-"""Fills the rows of a matrix for these sources."""
+from howfar.records.view import Need, View
 
 OFFSETS, HEADS, PROBES = range(3)
 """The stages of prefetching. Each may read what the one before has prefetched."""
@@ -45,68 +40,66 @@ class Strategy:
     columns: tuple[str, ...]
     """What it reads of each of the two vertices."""
     bind: Callable[[View], Any]
-    """Makes the *index*: a named tuple of addresses and numbers, the first argument of the kernels."""
+    """Makes a named tuple of addresses and numbers, the first argument of the kernels."""
     answer: Callable[[Any, int, int], Answer]
-    """answer(index, u, v), inlined."""
+    """answer(records, u, v), inlined."""
     prefetch: Callable[[Any, int, int, int], None]
-    """prefetch(index, u, v, stage), inlined."""
+    """prefetch(records, u, v, stage), inlined."""
     further: Callable[[View, Vertices], Need] | None = None
     """The other records that it reads for these vertices, once theirs are in the view."""
-    share_targets: Callable[[View, Vertices, int], FillRows | None] | None = None
-    """Prepares targets for this many sources, if the cells of a matrix can share enough work."""
 
     @cached_property
     def answer_pairs(self) -> Callable[[Any, bool, Vertices, Vertices, Distances], None]:
-        """answer_pairs(index, directed, us, vs, out). A negative vertex is unknown, and gives NaN."""
+        """answer_pairs(records, directed, us, vs, out). A negative vertex is unknown, and gives NaN."""
         answer, prefetch = self.answer, self.prefetch
 
-        def answer_pairs(index: Any, directed: bool, us: Vertices, vs: Vertices, out: Distances) -> None:
+        def answer_pairs(records: Any, directed: bool, us: Vertices, vs: Vertices, out: Distances) -> None:
             # A pair goes through the three stages of prefetching on its way to being answered.
             pairs = _ordered(us, vs, directed)
             for i in range(len(out) + _LEAD):
                 u, v = _pair(pairs, i + _LEAD)
                 if u >= 0:
-                    prefetch(index, u, v, OFFSETS)
+                    prefetch(records, u, v, OFFSETS)
                 u, v = _pair(pairs, i + 2 * _STAGE)
                 if u >= 0:
-                    prefetch(index, u, v, HEADS)
+                    prefetch(records, u, v, HEADS)
                 u, v = _pair(pairs, i + _STAGE)
                 if u >= 0:
-                    prefetch(index, u, v, PROBES)
+                    prefetch(records, u, v, PROBES)
                 if i >= _LEAD:
                     u, v = _pair(pairs, i)
-                    out[i - _LEAD] = math.nan if u < 0 else 0.0 if u == v else answer(index, u, v).distance
+                    out[i - _LEAD] = math.nan if u < 0 else 0.0 if u == v else answer(records, u, v).distance
 
         return kernel(answer_pairs, answer, prefetch)
 
     @cached_property
     def answer_ids(self) -> Callable[[Any, bool, Ints, int, int], float]:
-        """answer_ids(index, directed, ids, u, v): one pair of integer ids, or NaN if one is unknown."""
+        """answer_ids(records, directed, ids, u, v): one pair of integer ids, or NaN if one is unknown."""
         answer, prefetch = self.answer, self.prefetch
 
-        def answer_ids(index: Any, directed: bool, ids: Ints, source: int, target: int) -> float:
+        def answer_ids(records: Any, directed: bool, ids: Ints, source: int, target: int) -> float:
             u, v = find_int(ids, source), find_int(ids, target)
             if u < 0 or v < 0 or u == v:
                 return 0.0 if u >= 0 and v >= 0 else math.nan
             u, v = (u, v) if directed or u < v else (v, u)
-            prefetch(index, u, v, HEADS)
-            return answer(index, u, v).distance
+            prefetch(records, u, v, HEADS)
+            return answer(records, u, v).distance
 
         return keeping_gil(kernel(answer_ids, answer, prefetch))
 
     @cached_property
     def count_work(self) -> Callable[[Any, bool, Vertices, Vertices, NDArray[np.int64]], None]:
-        """count_work(index, directed, us, vs, out): the probes and the steps of each pair, in two rows."""
+        """count_work(records, directed, us, vs, out): the probes and the steps of each pair, in two rows."""
         answer = self.answer
 
         def count_work(
-            index: Any, directed: bool, us: Vertices, vs: Vertices, out: NDArray[np.int64]
+            records: Any, directed: bool, us: Vertices, vs: Vertices, out: NDArray[np.int64]
         ) -> None:
             pairs = _ordered(us, vs, directed)
             for i in range(len(us)):
                 u, v = _pair(pairs, i + _LEAD)
                 if u >= 0 and u != v:
-                    _, out[0, i], out[1, i] = answer(index, u, v)
+                    _, out[0, i], out[1, i] = answer(records, u, v)
 
         return kernel(count_work, answer)
 

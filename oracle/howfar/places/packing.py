@@ -12,9 +12,9 @@ from howfar.graph.graph import Graph
 from howfar.kernels.memory import address_of
 from howfar.places.islands import joined_to_main
 from howfar.places.spatial_index import (
+    CONNECTIONS,
     COORDINATES,
     ISLANDS,
-    LINKS,
     MAIN,
     NAME,
     NAME_OFFSETS,
@@ -24,7 +24,7 @@ from howfar.places.spatial_index import (
     stored_name,
 )
 from howfar.places.sphere import Nodes
-from howfar.places.streets import Links
+from howfar.places.streets import Connections
 from howfar.places.tree import build_tree
 from howfar.records.ids import pack_texts
 from howfar.records.zones import arrivals
@@ -70,7 +70,7 @@ def _pack_streets(graph: Graph, streets: Streets) -> Arrays:
     main = np.repeat(_main_segments(graph, streets), nodes)
     return {
         **_named(SEGMENTS, segments),
-        **_named(LINKS, _links(graph, streets)),
+        **_named(CONNECTIONS, _connections(graph, streets)),
         **_pack_trees(np.ascontiguousarray(segments.shape), starts_pair, main, span=1),
         **dict(zip((NAME_TEXT, NAME_OFFSETS), pack_texts(streets.names), strict=True)),
         NAME: streets.name,
@@ -93,13 +93,13 @@ def _grouped(keys: NDArray[np.int32], groups: int) -> tuple[NDArray[np.uint32], 
     return first.astype(np.uint32), np.argsort(keys, kind="stable").astype(np.int32)
 
 
-def _links(graph: Graph, streets: Streets) -> Links:
+def _connections(graph: Graph, streets: Streets) -> Connections:
     segments, junctions = streets.segments, len(streets.junction_ids)
     first, head, weight = graph.forward
     entered = segments.directed_segment[head]
     turn_first, arcs = _grouped(entered, len(segments.cost))
     tails = np.repeat(np.arange(graph.vertices, dtype=np.int32), np.diff(first))
-    return Links(
+    return Connections(
         *_grouped(segments.junction, junctions),
         *_grouped(segments.junction[segments.directed_segment ^ 1], junctions),
         turn_first,

@@ -1,9 +1,9 @@
-"""Moving points to the nearest spot of a graph, and off its small islands."""
+"""Moving points to the nearest location of a graph, and off its small islands."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,34 +23,22 @@ from howfar.places.sphere import (
     seen_from,
 )
 from howfar.places.tree import NO_ITEM, Hit, Tree, hit_on, is_before, nearest_item, new_pending
+from howfar_model.points import Degrees
 
 _DETOUR = 1000.0
-"""The metres farther that a point goes, for a spot on the main network rather than on an island."""
+"""The metres farther that a point goes, for a location on the main network rather than on an island."""
 
 
-class Index(NamedTuple):
+class Trees(NamedTuple):
     nodes: Nodes
     span: int
     main: Tree
     islands: Tree
 
 
-class Snaps(NamedTuple):
-    """Where points went. One that found nothing has NO_ITEM, and NaN for the rest."""
-
-    item: NDArray[np.int64]
-    share: NDArray[np.float64]
-    """Of the way along the item's node pair."""
-    lon: NDArray[np.float64]
-    lat: NDArray[np.float64]
-    metres: NDArray[np.float64]
-
-    @classmethod
-    def empty(cls, count: int) -> Snaps:
-        return cls(np.full(count, NO_ITEM), *np.full((4, count), np.nan))
-
-    def part(self, which: slice | NDArray[np.bool_] | NDArray[np.int64]) -> Snaps:
-        return Snaps._make(each[which] for each in self)
+SNAP = np.dtype([("item", np.int64), *((name, np.float64) for name in ("share", "lon", "lat", "metres"))])
+"""Where a point went: `share` is of the way along the item. NO_ITEM, and NaN for the rest, is nowhere."""
+Snaps = Annotated[NDArray[np.void], SNAP]
 
 
 @inlined
@@ -60,29 +48,41 @@ def _limit(metres: float) -> Hit:
 
 
 @inlined
-def _note(nodes: Nodes, span: int, frame: Frame, item: int, out: Snaps, place: int) -> None:
+def _note(nodes: Nodes, span: int, frame: Frame, item: int, snap: Any) -> None:
     closest, share = closest_between(seen_from(frame, nodes, item), seen_from(frame, nodes, item + span))
     at_node = share == 0 or share == 1
-    out.lon[place], out.lat[place] = (
-        node_at(nodes, item + int(share)) if at_node else degrees_of(frame, closest)
-    )
-    out.item[place], out.share[place], out.metres[place] = item, share, metres_to(closest)
+    snap.lon, snap.lat = node_at(nodes, item + int(share)) if at_node else degrees_of(frame, closest)
+    snap.item, snap.share, snap.metres = item, share, metres_to(closest)
 
 
 @kernel
 def snap_points(
-    index: Index, points: Nodes, order: NDArray[np.int64], within: float, each: int, out: Snaps
+    trees: Trees,
+    lons: Degrees,
+    lats: Degrees,
+    radii: NDArray[np.float64],
+    order: NDArray[np.int64],
+    out: Snaps,
 ) -> None:
-    """Find `each` spots for every point: the one that it stands for, and then the next nearest.
+    """Snap the points in `order`. If `out` has several places for each, the next nearest follow its own.
 
-    It is quickest if neighbours follow each other in `order`: the spot of one then bounds the next search.
+    One radius may stand for all. It is quickest if neighbours follow each other, since each bounds the next.
     """
-    index, out = borrowed((index, out))
-    nodes, span, pending, limit = index.nodes, index.span, new_pending(), _limit(within)
+    trees, out = borrowed((trees, out))
+    nodes, span, pending, each = trees.nodes, trees.span, new_pending(), len(out) // max(len(lons), 1)
     last, start = as_int(NO_ITEM), Hit(-1.0, as_int(NO_ITEM))
+    limit = _limit(radii[0]) if len(radii) else start
     for point in order:
-        lon, lat = node_at(points, point)
-        frame, tree = frame_at(lon, lat), index.main
+        for snap in out[each * point : each * (point + 1)]:
+            snap.item, snap.share, snap.lon, snap.lat, snap.metres = (
+                NO_ITEM,
+                math.nan,
+                math.nan,
+                math.nan,
+                math.nan,
+            )
+        frame, tree = frame_at(lons[point], lats[point]), trees.main
+        limit = _limit(radii[point]) if len(radii) > 1 else limit
         near = limit if last == NO_ITEM else hit_on(nodes, span, frame, last)
         hit = nearest_item(
             tree, nodes, span, frame, start, near if is_before(near, limit) else limit, pending
@@ -91,12 +91,12 @@ def snap_points(
         metres = EARTH_RADIUS * 2 * math.asin(min(math.sqrt(hit.square) / 2, 1))
         if hit == limit or metres > _DETOUR:
             bound = limit if hit == limit else _limit(metres - _DETOUR)
-            on_island = nearest_item(index.islands, nodes, span, frame, start, bound, pending)
+            on_island = nearest_item(trees.islands, nodes, span, frame, start, bound, pending)
             if on_island != bound:
-                tree, hit = index.islands, on_island
+                tree, hit = trees.islands, on_island
         for rank in range(each):
             if rank:
                 hit = nearest_item(tree, nodes, span, frame, hit, limit, pending)
             if hit == limit:
                 break
-            _note(nodes, span, frame, hit.item, out, each * point + rank)
+            _note(nodes, span, frame, hit.item, out[each * point + rank])

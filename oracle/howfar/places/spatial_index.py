@@ -4,31 +4,50 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.geometry import DEGREE, Segments
 from howfar.graph.graph import UNKNOWN, Vertices
+from howfar.graph.seeds import Locations, Seeds
 from howfar.kernels.memory import address_of
+from howfar.kernels.signatures import unchecked
 from howfar.kernels.threads import in_slices
-from howfar.places.snapping import Index, Snaps, snap_points
+from howfar.places.snapping import SNAP, Snaps, Trees, snap_points
 from howfar.places.sphere import Nodes
-from howfar.places.streets import ALONG, Links, Spots, Ways, spots_at, ways_of
+from howfar.places.streets import Connections, StreetSeeds, locations_at, street_seeds
 from howfar.places.tracing import Line, Traces, TripEnds, trace
 from howfar.places.tree import FANOUT, NO_ITEM, Tree, curve_positions
 from howfar.records.view import View
 from howfar_model.errors import UnplacedPointError
-from howfar_model.points import Points, geo_uri
+from howfar_model.points import Degrees, Points, geo_uri
 
 COORDINATES, SHAPE_IDS, NAME = "coordinates", "shape_ids", "street_name"
 NAME_TEXT, NAME_OFFSETS = "name_text", "name_offsets"
-MAIN, ISLANDS, SEGMENTS, LINKS = "main", "islands", "stretch", "link"
+MAIN, ISLANDS, SEGMENTS, CONNECTIONS = "main", "islands", "stretch", "link"
 """Each starts the names of the arrays of one named tuple."""
 
-_FEWEST_A_THREAD, _SORTED_AT_ONCE = 2**12, 2**18
-_Arrays = TypeVar("_Arrays", Tree, Segments, Links)
+MANY_POINTS, _SORTED_AT_ONCE = 2**12, 2**18
+"""Fewer than the first are not worth a thread."""
+_AS_GIVEN = np.arange(32)
+_snap_points, _locations_at, _trace = unchecked(snap_points), unchecked(locations_at), unchecked(trace)
+_Arrays = TypeVar("_Arrays", Tree, Segments, Connections)
+
+
+class SnappedPoints(NamedTuple):
+    snaps: Snaps
+    locations: Locations
+
+    @property
+    def first_unplaced(self) -> int:
+        """Its position, or UNKNOWN."""
+        first = int(self.locations.argmin()) if len(self.locations) else UNKNOWN
+        return first if first != UNKNOWN and self.locations[first] == UNKNOWN else UNKNOWN
+
+    def part(self, which: slice | NDArray[np.int64]) -> SnappedPoints:
+        return SnappedPoints(self.snaps[which], self.locations[which])
 
 
 def open_spatial_index(view: View, description: Mapping[str, Any] | None) -> SpatialIndex | None:
@@ -48,51 +67,52 @@ class SpatialIndex:
             Tree(items, boxes.reshape(-1, 6, FANOUT))
             for items, boxes in (_mapped(view, prefix, Tree) for prefix in (MAIN, ISLANDS))
         )
-        self.index = Index(Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands)
+        self.trees = Trees(Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands)
 
-    def snap(self, points: Points, threads: int = 1, each: int = 1) -> Snaps:
-        """With `each` above 1, that many for every point: its own spot, and the next nearest."""
-        snaps = Snaps.empty(each * len(points))
+    def snap(
+        self, lon: Degrees, lat: Degrees, radii: Degrees, threads: int = 1, each: int = 1
+    ) -> SnappedPoints:
+        """One radius may stand for all. With `each` above 1, a point's next nearest follow its own."""
+        snaps = np.empty(each * len(lon), SNAP)
+        if len(lon) <= len(_AS_GIVEN):
+            _snap_points(self.trees, lon, lat, radii, _AS_GIVEN[: len(lon)], snaps)
+            return SnappedPoints(snaps, self._locations_of(snaps))
 
         def snap(part: slice) -> None:
-            rows = np.column_stack((points.lon[part], points.lat[part]))
-            asked = Nodes(address_of(rows), False)
-            order = np.argsort(curve_positions(asked, np.arange(len(rows), dtype=np.int32)))
-            out = snaps.part(slice(each * part.start, each * part.stop))
-            snap_points(self.index, asked, order, points.within, each, out)
+            rows = np.column_stack((lon[part], lat[part]))
+            along = curve_positions(Nodes(address_of(rows), False), np.arange(len(rows), dtype=np.int32))
+            _snap_points(self.trees, lon, lat, radii, part.start + np.argsort(along), snaps)
 
-        share = -(-len(points) // threads)
-        in_slices(snap, len(points), min(max(share, _FEWEST_A_THREAD), _SORTED_AT_ONCE), threads)
-        return snaps
+        in_slices(snap, len(lon), min(max(-(-len(lon) // threads), MANY_POINTS), _SORTED_AT_ONCE), threads)
+        return SnappedPoints(snaps, self._locations_of(snaps))
 
-    def spots_of(self, snaps: Snaps) -> NDArray[np.integer]:
-        return snaps.item.astype(np.int32)
+    def _locations_of(self, snaps: Snaps) -> Locations:
+        return snaps["item"].astype(np.int32)
 
-    def snaps_of(self, numbers: Vertices) -> Snaps:
+    def snapped_at(self, numbers: Vertices) -> SnappedPoints:
         """Where the ids with these numbers are. They are not moved."""
-        snaps, known = Snaps.empty(len(numbers)), numbers != UNKNOWN
-        snaps.lon[known], snaps.lat[known] = self.coordinates(numbers[known]).T
-        snaps.metres[~np.isnan(snaps.lon)] = 0
-        return snaps
+        snaps, known = np.full(len(numbers), np.array((NO_ITEM, *[math.nan] * 4), SNAP)), numbers != UNKNOWN
+        snaps["lon"][known], snaps["lat"][known] = self.coordinates(numbers[known]).T
+        snaps["metres"][~np.isnan(snaps["lon"])] = 0
+        return SnappedPoints(snaps, numbers)
 
     def coordinates(self, numbers: Vertices) -> Line:
         return self._rows[numbers]
 
     def unplaced(self, points: Points, position: int) -> UnplacedPointError:
-        """The error for a point that found no spot."""
+        """The error for a point that found no location."""
         lon, lat = points.lon[position], points.lat[position]
-        anywhere = self.snap(Points(lon=lon, lat=lat, within=math.inf))
-        if anywhere.item[0] == NO_ITEM:
+        both_ways = np.array([lon, lat]), np.array([lat, lon if abs(lon) <= 90 else 0])
+        metres, swapped = self.snap(*both_ways, np.array([math.inf])).snaps["metres"].tolist()
+        if math.isnan(metres):
             return UnplacedPointError(
                 geo_uri(points, position), position, "The graph has no spot for a point."
             )
-        spot = "road" if self.index.span else "vertex"
-        away, limit = _length(anywhere.metres[0]), _length(points.within)
-        detail = f"The nearest {spot} is {away} away, and the limit is {limit}."
-        swapped = (
-            self.snap(Points(lon=lat, lat=lon, within=math.inf)).metres[0] if abs(lon) <= 90 else math.inf
+        nearest = "road" if self.trees.span else "vertex"
+        detail = (
+            f"The nearest {nearest} is {_length(metres)} away, and the limit is {_length(points.within)}."
         )
-        if swapped <= max(points.within, anywhere.metres[0] / 100):
+        if abs(lon) <= 90 and swapped <= max(points.within, metres / 100):
             cure = f"Longitude and latitude look swapped: the other way round, it is {_length(swapped)} away."
         else:
             cure = "Check the point, or raise `within`."
@@ -100,47 +120,54 @@ class SpatialIndex:
 
 
 class StreetIndex(SpatialIndex):
-    """A map. Its ids are junctions, and a point stands for the nearest spot on a street."""
+    """A map. Its ids are junctions, and a point stands for the nearest location on a street."""
 
     def __init__(self, view: View) -> None:
         segments = _mapped(view, SEGMENTS, Segments)
         super().__init__(view, segments.shape, span=1)
         self._view = view
         self.segments = segments._replace(shape=self._rows)
-        self.links = _mapped(view, LINKS, Links)
+        self.connections = _mapped(view, CONNECTIONS, Connections)
         self._names = [view.common(each).data for each in (NAME_TEXT, NAME_OFFSETS, NAME)]
 
-    def spots_of(self, snaps: Snaps) -> Spots:
-        return spots_at(self.segments, self.index.nodes, snaps.item, snaps.share)
+    def _locations_of(self, snaps: Snaps) -> Locations:
+        _locations_at(self.segments, self.trees.nodes, snaps, locations := np.empty(len(snaps), np.int64))
+        return locations
 
     def coordinates(self, numbers: Vertices) -> Line:
-        directed = self.links.leaving[self.links.leaving_first[numbers]]
+        directed = self.connections.leaving[self.connections.leaving_first[numbers]]
         rows = self.segments.shape_first[(directed >> 1) + (directed & 1)] - (directed & 1)
         line: Line = self._rows[rows] / DEGREE
         return line
 
-    def ways(self, spots: NDArray[np.integer], arriving: bool) -> Ways:
-        return ways_of(self.segments, self.links, np.ascontiguousarray(spots, np.int64), arriving)
+    def seeds_on(self, locations: Locations, arriving: bool) -> StreetSeeds:
+        """With the directed segment that each seed lies on."""
+        return street_seeds(
+            self.segments, self.connections, np.ascontiguousarray(locations, np.int64), arriving
+        )
 
-    def trace(self, first: NDArray[np.int64], routes: Vertices, out: TripEnds, into: TripEnds) -> Traces:
-        return trace(self.segments, self.index.nodes, first, routes, out, into)
+    def seeds(self, locations: Locations, arriving: bool) -> Seeds:
+        return self.seeds_on(locations, arriving).seeds
 
-    def junctions_around(self, spots: NDArray[np.integer], vertices: Vertices) -> Vertices:
-        """Those among the spots, and at both ends of the segments of the other spots and of the vertices."""
-        along, number = np.divmod(spots[spots != UNKNOWN].astype(np.int64), 2**ALONG)
-        segments = np.concatenate((number[along > 0], self.segments.directed_segment[vertices] >> 1))
-        ends = self.segments.junction.reshape(-1, 2)[segments]
-        return np.union1d(ends, number[along == 0]).astype(np.int32)
+    def trace(
+        self,
+        first: NDArray[np.int64],
+        routes: Vertices,
+        lengths: NDArray[np.float64],
+        out: TripEnds,
+        into: TripEnds,
+    ) -> Traces:
+        return _trace(self.segments, self.trees.nodes, first, routes, lengths, out, into)
 
     def street_names(self, snaps: Snaps) -> list[str]:
         """For points that were placed."""
-        segments = self.segments.shape_first[1:].searchsorted(snaps.item, "right").tolist()
+        segments = self.segments.shape_first[1:].searchsorted(snaps["item"], "right").tolist()
         text, offsets, name = self._names
         return [str(text[offsets[name[each]] : offsets[name[each] + 1]], "utf-8") for each in segments]
 
     def node_ids(self, snaps: Snaps) -> NDArray[np.int64]:
         """For points that were placed: rows of the map's ids of the two nodes that each lies between."""
-        ids: NDArray[np.int64] = self._view.common(SHAPE_IDS)[snaps.item[:, None] + (0, 1)]
+        ids: NDArray[np.int64] = self._view.common(SHAPE_IDS)[snaps["item"][:, None] + (0, 1)]
         return ids
 
 

@@ -1,10 +1,11 @@
-"""From spots on a map to the ends of trips in its graph of turns.
+"""From locations on a map to their seeds in its graph of turns.
 
-A *spot* is a junction's number, or else `along << 32 | segment`, where `along` is the length from the start
-of the segment, and lies strictly inside it.
+A *location* is a junction's number, or else `along << 32 | segment`, where `along` is the length from the
+start of the segment, and lies strictly inside it.
 
-A trip that stays on one directed segment meets no vertex, so directed segments have hubs of their own: the
-positions that a Fenwick tree visits. Counting up from p and down from q meets exactly when p ≤ q.
+A trip that stays on one directed segment meets no vertex of the graph. So each location also has seeds
+outside it: the positions on its segment that a Fenwick tree visits. Counting up from p and down from q meets
+exactly when p ≤ q.
 """
 
 from __future__ import annotations
@@ -18,18 +19,20 @@ from numpy.typing import NDArray
 from howfar.graph.geometry import CLOSED, Segments
 from howfar.graph.graph import UNKNOWN
 from howfar.graph.searches import as_int
-from howfar.graph.seeds import Ends
+from howfar.graph.seeds import Seeds
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.signatures import unchecked
+from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
 
-Spots = NDArray[np.int64]
+StreetLocations = NDArray[np.int64]
 NO_SEGMENT = -1
 ALONG = 32
-_MOST_OWN_HUBS = 32
+_TYPICAL_SEEDS = 32
 
 
-class Links(NamedTuple):
+class Connections(NamedTuple):
     """Lists that lie end to end: those of i are `first[i]:first[i + 1]`."""
 
     leaving_first: NDArray[np.uint32]
@@ -44,15 +47,15 @@ class Links(NamedTuple):
     turn_cost: NDArray[np.int32]
 
 
-class Ways(NamedTuple):
-    ends: Ends
+class StreetSeeds(NamedTuple):
+    seeds: Seeds
     directed_segment: NDArray[np.int32]
-    """The directed segment that each way runs on, or NO_COURSE if it has no length."""
+    """The directed segment that each seed runs on, or NO_SEGMENT if it has no length."""
 
 
 @inlined
-def is_junction(spot: int) -> bool:
-    return spot >> ALONG == 0
+def is_junction(location: int) -> bool:
+    return location >> ALONG == 0
 
 
 @inlined
@@ -66,9 +69,10 @@ def segment_of(segments: Segments, row: int) -> int:
 
 
 @kernel
-def spots_at(segments: Segments, nodes: Nodes, rows: NDArray[np.int64], shares: NDArray[np.float64]) -> Spots:
-    """The spots at these shares of the node pairs that start at these rows. A negative row gives UNKNOWN."""
-    spots = np.full(len(rows), UNKNOWN, np.int64)
+def locations_at(segments: Segments, nodes: Nodes, snaps: Snaps, locations: StreetLocations) -> None:
+    """UNKNOWN for a point that was not placed."""
+    segments, rows, shares = borrowed(segments), snaps["item"], snaps["share"]
+    locations[:] = UNKNOWN
     for i in range(len(rows)):
         if rows[i] < 0:
             continue
@@ -80,10 +84,9 @@ def spots_at(segments: Segments, nodes: Nodes, rows: NDArray[np.int64], shares: 
             before, total = total + shares[i] * step_length if row == rows[i] else before, total + step_length
         along = int(segments.length[segment] * before / total + 0.5) if total else 0
         if 0 < along < segments.length[segment]:
-            spots[i] = along << ALONG | segment
+            locations[i] = along << ALONG | segment
         else:
-            spots[i] = segments.junction[2 * segment + (along > 0)]
-    return spots
+            locations[i] = segments.junction[2 * segment + (along > 0)]
 
 
 @inlined
@@ -94,90 +97,108 @@ def _cost_to(segments: Segments, directed: int, position: int) -> int:
 
 
 @inlined
-def _own_hub(directed: int, position: int) -> int:
-    """Junction j is position j of NO_COURSE."""
+def _position_vertex(directed: int, position: int) -> int:
+    """Junction j is position j of NO_SEGMENT."""
     return UNKNOWN - 1 - (directed + 1 << ALONG | position)
 
 
 @inlined
-def _add(ways: Ways, count: int, via: int, distance: int, secondary: int, directed: int) -> int:
-    """With no room in `ways`, it only counts."""
-    if count < len(ways.directed_segment):
-        ends = ways.ends
-        ends.via[count], ends.distance[count], ends.secondary[count] = via, distance, secondary
-        ways.directed_segment[count] = directed
+def _add(out: StreetSeeds, count: int, vertex: int, distance: int, secondary: int, directed: int) -> int:
+    """With no room in `out`, it only counts."""
+    if count < len(out.directed_segment):
+        seeds = out.seeds
+        seeds.vertex[count], seeds.distance[count], seeds.secondary[count] = vertex, distance, secondary
+        out.directed_segment[count] = directed
     return count + 1
 
 
 @inlined
-def _leave(segments: Segments, directed: int, position: int, ways: Ways, count: int) -> int:
+def _leave(segments: Segments, directed: int, position: int, out: StreetSeeds, count: int) -> int:
     if segments.start[directed] == CLOSED:
         return count
     length, behind = as_int(segments.length[directed >> 1]), _cost_to(segments, directed, position)
     ahead = segments.cost[directed] - behind
-    count = _add(ways, count, as_int(segments.start[directed]), ahead, length - position, directed)
-    hub = position
-    while hub < length:
-        ahead = _cost_to(segments, directed, hub) - behind
-        count = _add(ways, count, _own_hub(directed, hub), ahead, hub - position, directed)
-        hub = hub + (hub & -hub) if hub else length
+    count = _add(out, count, as_int(segments.start[directed]), ahead, length - position, directed)
+    step = position
+    while step < length:
+        ahead = _cost_to(segments, directed, step) - behind
+        count = _add(out, count, _position_vertex(directed, step), ahead, step - position, directed)
+        step = step + (step & -step) if step else length
     return count
 
 
 @inlined
-def _arrive(segments: Segments, links: Links, directed: int, position: int, ways: Ways, count: int) -> int:
+def _arrive(
+    segments: Segments, connections: Connections, directed: int, position: int, out: StreetSeeds, count: int
+) -> int:
     if segments.cost[directed] == CLOSED:
         return count
     cost = _cost_to(segments, directed, position)
-    for turn in range(links.turn_first[directed], links.turn_first[directed + 1]):
+    for turn in range(connections.turn_first[directed], connections.turn_first[directed + 1]):
         count = _add(
-            ways, count, as_int(links.turn_from[turn]), links.turn_cost[turn] + cost, position, directed
+            out,
+            count,
+            as_int(connections.turn_from[turn]),
+            connections.turn_cost[turn] + cost,
+            position,
+            directed,
         )
-    hub = position
-    while hub >= 0:
-        behind = cost - _cost_to(segments, directed, hub)
-        count = _add(ways, count, _own_hub(directed, hub), behind, position - hub, directed)
-        hub = hub & (hub - 1) if hub else -1
+    step = position
+    while step >= 0:
+        behind = cost - _cost_to(segments, directed, step)
+        count = _add(out, count, _position_vertex(directed, step), behind, position - step, directed)
+        step = step & (step - 1) if step else -1
     return count
 
 
 @kernel
-def list_ways(segments: Segments, links: Links, spots: Spots, arriving: bool, ways: Ways) -> int:
-    """Fill in the ways out of each spot, or into it, as far as there is room. Returns how many there are."""
-    segments, links, ways = borrowed((segments, links, ways))
+def list_seeds(
+    segments: Segments, connections: Connections, locations: StreetLocations, arriving: bool, out: StreetSeeds
+) -> int:
+    """Fill in the seeds of each location, as far as there is room. Returns how many there are."""
+    segments, connections, out = borrowed((segments, connections, out))
     count = zero = as_int(0)
     nowhere = as_int(NO_SEGMENT)
-    for i, spot in enumerate(spots):
-        ways.ends.first[i] = count
-        if spot == UNKNOWN:
-            count = _add(ways, count, spot, zero, zero, nowhere)
-        elif is_junction(spot):
-            count = _add(ways, count, _own_hub(nowhere, spot), zero, zero, nowhere)
+    for i, location in enumerate(locations):
+        out.seeds.first[i] = count
+        if location == UNKNOWN:
+            count = _add(out, count, location, zero, zero, nowhere)
+        elif is_junction(location):
+            count = _add(out, count, _position_vertex(nowhere, location), zero, zero, nowhere)
             if arriving:
-                for vertex in links.arrived[links.arrived_first[spot] : links.arrived_first[spot + 1]]:
-                    count = _add(ways, count, as_int(vertex), zero, zero, nowhere)
+                for vertex in connections.arrived[
+                    connections.arrived_first[location] : connections.arrived_first[location + 1]
+                ]:
+                    count = _add(out, count, as_int(vertex), zero, zero, nowhere)
             else:
-                for directed in links.leaving[links.leaving_first[spot] : links.leaving_first[spot + 1]]:
-                    count = _leave(segments, as_int(directed), zero, ways, count)
+                for directed in connections.leaving[
+                    connections.leaving_first[location] : connections.leaving_first[location + 1]
+                ]:
+                    count = _leave(segments, as_int(directed), zero, out, count)
         else:
-            segment, along = spot & (2**ALONG - 1), spot >> ALONG
+            segment, along = location & (2**ALONG - 1), location >> ALONG
             for directed in range(2 * segment, 2 * segment + 2):
                 position = segments.length[segment] - along if directed & 1 else along
                 if arriving:
-                    count = _arrive(segments, links, directed, position, ways, count)
+                    count = _arrive(segments, connections, directed, position, out, count)
                 else:
-                    count = _leave(segments, directed, position, ways, count)
-    ways.ends.first[len(spots)] = count
+                    count = _leave(segments, directed, position, out, count)
+    out.seeds.first[len(locations)] = count
     return count
 
 
-def ways_of(segments: Segments, links: Links, spots: Spots, arriving: bool) -> Ways:
-    room = _MOST_OWN_HUBS * min(len(spots), 2**12)
+_list_seeds = unchecked(list_seeds)
+
+
+def street_seeds(
+    segments: Segments, connections: Connections, locations: StreetLocations, arriving: bool
+) -> StreetSeeds:
+    room = _TYPICAL_SEEDS * len(locations) + 1
     while True:
-        ends = Ends(
-            np.empty(len(spots) + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
+        seeds = Seeds(
+            np.empty(len(locations) + 1, np.int64), np.empty(room, np.int64), np.empty(room), np.empty(room)
         )
-        needed = list_ways(segments, links, spots, arriving, ways := Ways(ends, np.empty(room, np.int32)))
-        if needed <= room:
-            return ways
+        out = StreetSeeds(seeds, np.empty(room, np.int32))
+        if (needed := _list_seeds(segments, connections, locations, arriving, out)) <= room:
+            return out
         room = needed

@@ -13,7 +13,7 @@ from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, node_at
-from howfar.places.streets import NO_SEGMENT, Spots, is_junction
+from howfar.places.streets import NO_SEGMENT, StreetLocations, is_junction
 
 Line = Annotated[NDArray[np.float64], 2]
 
@@ -21,7 +21,7 @@ Line = Annotated[NDArray[np.float64], 2]
 class TripEnds(NamedTuple):
     """One end of each trip."""
 
-    spots: Spots
+    locations: StreetLocations
     snaps: Snaps
     directed_segment: NDArray[np.int32]
     """That on which the trip leaves, or arrives."""
@@ -54,6 +54,7 @@ def trace(
     nodes: Nodes,
     first: NDArray[np.int64],
     routes: Vertices,
+    lengths: NDArray[np.float64],
     out: TripEnds,
     into: TripEnds,
 ) -> Traces:
@@ -61,19 +62,26 @@ def trace(
     trips, room = len(first) - 1, 0
     for vertex in routes:
         room += _shape_size(segments, as_int(segments.directed_segment[vertex]))
-    for directed in into.directed_segment:
-        room += 2 + (0 if directed == NO_SEGMENT else _shape_size(segments, as_int(directed)))
+    for trip, directed in enumerate(into.directed_segment):
+        room += 2 + (
+            0
+            if directed == NO_SEGMENT or not lengths[trip] < np.inf
+            else _shape_size(segments, as_int(directed))
+        )
     junction_first, line_first = np.zeros(trips + 1, np.int64), np.zeros(trips + 1, np.int64)
     junctions, line = np.empty(len(routes) + trips, np.int32), np.empty((room, 2))
     passed = drawn = as_int(0)
     for trip in range(trips):
+        junction_first[trip + 1], line_first[trip + 1] = passed, drawn
+        if not lengths[trip] < np.inf:
+            continue
         start, route = drawn, routes[first[trip] : first[trip + 1]]
-        from_junction = is_junction(out.spots[trip])
+        from_junction = is_junction(out.locations[trip])
         if from_junction:
-            junctions[passed] = out.spots[trip]
+            junctions[passed] = out.locations[trip]
             passed += 1
         else:
-            drawn = _draw(line, start, drawn, out.snaps.lon[trip], out.snaps.lat[trip])
+            drawn = _draw(line, start, drawn, out.snaps[trip].lon, out.snaps[trip].lat)
         for leg in range(len(route) + (into.directed_segment[trip] != NO_SEGMENT)):
             directed = (
                 segments.directed_segment[route[leg]] if leg < len(route) else into.directed_segment[trip]
@@ -81,10 +89,10 @@ def trace(
             against = directed & 1
             low, high = segments.shape_first[directed >> 1], segments.shape_first[(directed >> 1) + 1]
             if leg == 0 and not from_junction:
-                cut = out.snaps.item[trip] + 1
+                cut = out.snaps[trip].item + 1
                 low, high = (low, cut) if against else (cut, high)
             if leg == len(route):
-                cut = into.snaps.item[trip] + 1
+                cut = into.snaps[trip].item + 1
                 low, high = (cut, high) if against else (low, cut)
             else:
                 junctions[passed] = segments.junction[directed ^ 1]
@@ -92,7 +100,7 @@ def trace(
             for step in range(high - low):
                 lon, lat = node_at(nodes, high - 1 - step if against else low + step)
                 drawn = _draw(line, start, drawn, lon, lat)
-        if drawn == start or not is_junction(into.spots[trip]):
-            drawn = _draw(line, start, drawn, into.snaps.lon[trip], into.snaps.lat[trip])
+        if drawn == start or not is_junction(into.locations[trip]):
+            drawn = _draw(line, start, drawn, into.snaps[trip].lon, into.snaps[trip].lat)
         junction_first[trip + 1], line_first[trip + 1] = passed, drawn
     return Traces(junction_first, junctions[:passed], line_first, line[:drawn])

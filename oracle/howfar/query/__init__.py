@@ -1,1 +1,1 @@
-"""From the ids and points of a question to the kernels that answer it."""
+"""One call to an oracle: its endpoints, the choice of a kernel, and a file for each question."""

@@ -1,85 +1,120 @@
 """The nearest candidates of many origins, in memory that does not grow with origins × candidates.
 
-A quick way makes a shortlist, which may hold too many. One rule then picks from it, for every method.
+A kernel makes a shortlist, which may hold too many. One rule then picks from it, for every kernel.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from howfar.engine import Engine
-from howfar.index.labels.inverted import invert
-from howfar.index.labels.shortlists import Shortlist, pick_nearest, rank, shortlist_nearest
+from howfar.graph.graph import UNKNOWN
+from howfar.graph.seeds import Endpoints
+from howfar.index.protocol import Distances, Shortlist, Shortlister, Wanted
+from howfar.kernels.jit import kernel
+from howfar.kernels.sorting import sort_by_distance
 from howfar.kernels.vectors import ROUNDING
-from howfar.query.locating import Spots
-from howfar.query.rulers import MERGED_AT_ONCE, ByLabels, Ruler
+from howfar.query import planner
+from howfar.query.context import QueryContext
+from howfar.query.distances import distances_between
+from howfar.query.endpoints import endpoints_at, locate
+from howfar.query.matrix import blocks_between
+from howfar_model.points import Points
+from howfar_model.queries import IdArray, PlaceArray, check_nearest
 
+Nearest = tuple[NDArray[np.int64], IdArray, Distances]
+"""Positions among the origins, the candidates, and their distances."""
 _CELLS = 2**18
-_ORIGINS = 2**15
-"""Those whose records a shard server fetches together."""
-_FEWEST_ORIGINS = 32  # below this, sorting the candidates' labels costs more than it saves
-_SMALL_SHARE = 1 / 16  # of the candidates: to list more, scanning them all is quicker
 
 
-@dataclass(frozen=True, kw_only=True)
-class Search:
-    engine: Engine
-    ruler: Ruler
-    by_hubs: bool
-    """Whether the ruler's answer is the least distance over the hubs that two labels share."""
-    candidates: Spots
-    count: int
-    within: float
-    reverse: bool
+def nearest(
+    context: QueryContext,
+    origins: PlaceArray,
+    candidates: PlaceArray | None,
+    count: int | None,
+    within: float | None,
+    reverse: bool,
+) -> Iterator[Nearest]:
+    """At least one part, by origin, nearest first, and ties to the lower. Points are named by position."""
+    check_nearest(count, within)
+    engine, starts = context.engine, endpoints_at(context, locate(context, origins), bool(reverse))
+    found = engine.numbers() if candidates is None else locate(context, candidates)
+    if isinstance(candidates, np.ndarray):
+        found = np.sort(found)
+        found = found[np.diff(found, prepend=UNKNOWN) > 0]
+    others = endpoints_at(context, found, not reverse)
+    # Float sums depend on their order, so a shortlist leaves room, and is measured again by pairs.
+    wanted = Wanted(
+        len(others) if count is None else min(int(count), len(others)),
+        math.inf if within is None else float(within),
+        1.0 if engine.view.ties == (1, 1) else 1 + ROUNDING,
+    )
 
-    @property
-    def _slack(self) -> float:
-        """Float sums depend on their order, so a shortlist leaves room, and is measured again by pairs."""
-        view = self.engine.view
-        return 1.0 if view.integral and view.ties.secondary == 1 else 1 + ROUNDING
+    def named(positions: NDArray[np.int64]) -> IdArray:
+        return positions if isinstance(candidates, Points) else engine.ids.ids_of(found[positions])
 
-    def parts(self, origins: Spots) -> Iterator[Shortlist]:
-        """Positions in `origins` and in the candidates: by origin, nearest first, and ties to the lower."""
-        if not (self.count and len(self.candidates)):
-            return
-        selective = self.count <= _SMALL_SHARE * len(self.candidates) or self.within < math.inf
-        quick = self.by_hubs and selective and len(origins) >= _FEWEST_ORIGINS
-        for origin, candidate, distance in (self._by_buckets if quick else self._by_rows)(origins):
-            if self._slack > 1:
-                ends = origins[origin], self.candidates[candidate]
-                (distance,) = self.ruler.pairs(*(ends[::-1] if self.reverse else ends))
-            entries = Shortlist(origin, candidate, distance)
-            kept = pick_nearest(entries, self.count, self.within)
-            yield Shortlist._make(each[:kept].copy() for each in entries)
+    def parts() -> Iterator[Nearest]:
+        nothing = np.empty(0, np.int64)
+        yield nothing, named(nothing), np.empty(0)
+        for origin, candidate, distance in _shortlists(context, starts, others, wanted):
+            if wanted.slack > 1:
+                (distance,) = distances_between(context, starts[origin], others[candidate])
+            kept = _pick(Shortlist(origin, candidate, distance), wanted)
+            yield origin[:kept].copy(), named(candidate[:kept].copy()), distance[:kept].copy()
 
-    def _by_rows(self, origins: Spots) -> Iterator[Shortlist]:
-        rows = max(_CELLS // len(self.candidates), 1)
-        for start in range(0, len(origins), _ORIGINS):
-            blocks = self.ruler.blocks(origins[start : start + _ORIGINS], self.candidates, rows, self.reverse)
-            for number, (block,) in enumerate(blocks):
-                reach = np.full((len(block), 1), self.within)
-                if self.count < len(self.candidates):
-                    reach = np.fmin(reach, np.partition(block, self.count - 1)[:, self.count - 1, None])
-                (cells,) = np.nonzero((block <= np.minimum(reach * self._slack, np.finfo(float).max)).ravel())
-                origin, candidate = np.divmod(cells, block.shape[1])
-                yield Shortlist(start + number * rows + origin, candidate, block.ravel()[cells])
+    return parts()
 
-    def _by_buckets(self, origins: Spots) -> Iterator[Shortlist]:
-        labels, size = ByLabels(self.engine, [0], 1), len(self.candidates)
-        merged = labels.merger(labels.ends(self.candidates, not self.reverse), not self.reverse)
-        ranking = rank(invert(merged(slice(None))), size, self.count)
-        reach = self.within * labels.unit * (1 + ROUNDING)
-        out = Shortlist._make(np.empty(size + _CELLS, kind) for kind in (np.int64, np.int64, np.float64))
-        for start in range(0, len(origins), _ORIGINS):
-            ends = labels.ends(origins[start : start + _ORIGINS], self.reverse)
-            merged = labels.merger(ends, self.reverse)
-            for first in range(0, ends.size, MERGED_AT_ONCE):
-                part, done = merged(slice(first, first + MERGED_AT_ONCE)), 0
-                while done < len(part.first) - 1:
-                    done, listed = shortlist_nearest(part, done, ranking, reach, self._slack, out)
-                    origin, candidate, distance = Shortlist._make(each[:listed] for each in out)
-                    yield Shortlist(start + first + origin, candidate, distance / labels.unit)
+
+def _shortlists(
+    context: QueryContext, origins: Endpoints, others: Endpoints, wanted: Wanted
+) -> Iterator[Shortlist]:
+    """The planner's kernel takes as many candidates as its memory holds, and a matrix has the rest."""
+    if not (wanted.nearest and len(origins)):
+        return
+    rows = max(_CELLS // len(others), 1)
+    chosen = context.engine.planner.nearest(context.query, len(origins), len(others), rows, wanted)
+    lister = chosen and chosen.prepare(others, wanted, planner.MEMORY)
+    taken = lister.candidates if lister else 0
+    if lister and taken == len(others):
+        yield from lister.shortlists(origins)
+        return
+    for number, (block,) in enumerate(blocks_between(context, origins, others[taken:], rows)):
+        origin, candidate, distance = _select(block, wanted)
+        listed = Shortlist(origin, taken + candidate, distance)
+        if lister:
+            listed = _joined(listed, lister, origins[number * rows : (number + 1) * rows])
+        yield listed._replace(origin=number * rows + listed.origin)
+
+
+def _select(block: Distances, wanted: Wanted) -> Shortlist:
+    reach = np.full((len(block), 1), wanted.within)
+    if wanted.nearest < block.shape[1]:
+        reach = np.fmin(reach, np.partition(block, wanted.nearest - 1)[:, wanted.nearest - 1, None])
+    (cells,) = np.nonzero((block <= np.minimum(reach * wanted.slack, np.finfo(float).max)).ravel())
+    return Shortlist(*np.divmod(cells, block.shape[1]), block.ravel()[cells])
+
+
+def _joined(listed: Shortlist, lister: Shortlister, origins: Endpoints) -> Shortlist:
+    both = Shortlist._make(map(np.concatenate, zip(listed, *lister.shortlists(origins), strict=True)))
+    order = np.argsort(both.origin, kind="stable")
+    return Shortlist._make(each[order] for each in both)
+
+
+@kernel
+def _pick(listed: Shortlist, wanted: Wanted) -> int:
+    """Move each origin's answer to the front, and return the length of all."""
+    kept = start = 0
+    while start < len(listed.origin):
+        origin, stop = listed.origin[start], start + 1
+        while stop < len(listed.origin) and listed.origin[stop] == origin:
+            stop += 1
+        sort_by_distance(listed.candidate[start:stop], listed.distance[start:stop])
+        for place in range(start, min(stop, start + wanted.nearest)):
+            if listed.distance[place] <= wanted.within:
+                listed.origin[kept], listed.candidate[kept] = origin, listed.candidate[place]
+                listed.distance[kept], kept = listed.distance[place], kept + 1
+        start = stop
+    return kept

@@ -1,40 +1,28 @@
-"""Points that are placed on a map once, for a reply that says where they went as well as how far it is."""
+"""A map, asked about points that are snapped once, for a reply that says where they went and how far."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.engine import Engine
-from howfar.index.strategy import Distances
-from howfar.kernels.jit import entry_point
-from howfar.places.snapping import Snaps
-from howfar.places.spatial_index import StreetIndex
-from howfar.places.streets import Spots
+from howfar.graph.seeds import Endpoints
+from howfar.index.protocol import Cells
+from howfar.places.spatial_index import SnappedPoints
 from howfar.places.tracing import Line
-from howfar.query import streetwise
-from howfar.query.routing import paths_on_streets
-from howfar.query.rulers import ByLabels
+from howfar.query.context import QueryContext
+from howfar.query.distances import distances_between
+from howfar.query.endpoints import endpoints_at
+from howfar.query.engine import Engine
+from howfar.query.matrix import blocks_between
+from howfar.query.paths import paths_on_streets
 from howfar_model.errors import InvalidInputError
 
-DURATION, LENGTH = 0, 1
-"""The measures of a map."""
-_NO_RADII, _NO_SPOTS, _NO_ROWS = np.empty(0), np.empty(0, np.int64), np.empty((0, 2))
-_MOST_SMALL_SIDE = 128
-
-
-class Stops(NamedTuple):
-    """The spot of one that found no street is negative."""
-
-    snaps: Snaps
-    spots: Spots
-
-    def part(self, which: slice | NDArray[np.bool_] | NDArray[np.int64]) -> Stops:
-        return Stops(self.snaps.part(which), self.spots[which])
+DURATION, LENGTH = "duration", "length"
+_ANY_RADIUS, _NO_LINE = np.array([np.inf]), np.empty((0, 2))
 
 
 class Leg(NamedTuple):
@@ -46,65 +34,40 @@ class Leg(NamedTuple):
 
 
 class Map:
-    """A map, asked about stops. With all the shards at hand, small questions take a short way."""
-
     def __init__(self, engine: Engine) -> None:
         if engine.streets is None:
             raise InvalidInputError("this oracle was not built from a map.")
-        self._engine, spatial = engine, engine.streets
-        self.spatial: StreetIndex = spatial
-        examples: tuple[object, ...] = (
-            spatial.index,
-            spatial.segments,
-            _NO_ROWS,
-            _NO_RADII,
-            _NO_SPOTS,
-            _NO_ROWS,
-        )
-        self._place = entry_point(streetwise.place, *examples)
-        if engine.whole:
-            view, up, down = engine.labellings(np.empty(0, np.int32), np.empty(0, np.int32), secondaries=True)
-            self._network = streetwise.Network(
-                spatial.segments, spatial.links, spatial.index.nodes, up, down, view.ties
-            )
-            examples = self._network, _NO_SPOTS, _NO_SPOTS, np.empty((0, 0, 0))
-            self._fill_table = entry_point(streetwise.fill_table, *examples)
-            if engine.router:
-                examples = self._network, engine.router, _NO_SPOTS, Snaps.empty(0), 0
-                self._draw_leg = entry_point(streetwise.draw_leg, *examples)
+        self._engine, self.streets = engine, engine.streets
 
-    def stops(self, line: Line, radii: NDArray[np.float64] | None = None, each: int = 1) -> Stops:
+    def stops(self, line: Line, radii: NDArray[np.float64] | None = None, each: int = 1) -> SnappedPoints:
         """For checked rows of longitude and latitude. With `each` above 1, also their next nearest spots."""
-        spatial, line = self.spatial, np.ascontiguousarray(line, np.float64)
-        radii = _NO_RADII if radii is None else np.ascontiguousarray(radii, np.float64)
-        item, reals = np.empty(each * len(line), np.int64), np.empty((4, each * len(line)))
-        spots = self._place(spatial.index, spatial.segments, line, radii, item, reals)
-        return Stops(Snaps(item, reals[0], reals[1], reals[2], reals[3]), spots)
+        lon, lat = np.ascontiguousarray(line.T, np.float64)
+        radii = _ANY_RADIUS if radii is None else np.ascontiguousarray(radii, np.float64)
+        return self.streets.snap(lon, lat, radii, each=each)
 
-    def matrix_blocks(self, us: Spots, vs: Spots, measures: Sequence[int], rows: int) -> Iterator[Distances]:
-        """By measure, row and column. The measures ascend."""
-        if not (
-            self._engine.whole and len(us) <= min(rows, _MOST_SMALL_SIDE) and len(vs) <= _MOST_SMALL_SIDE
-        ):
-            return ByLabels(self._engine, measures, 1).blocks(us, vs, rows)
-        self._fill_table(self._network, us, vs, block := np.empty((measures[-1] + 1, len(us), len(vs))))
-        return iter([block[measures[0] :]])
+    def matrix_blocks(
+        self, sources: SnappedPoints, targets: SnappedPoints, measures: Sequence[str], rows: int
+    ) -> Iterator[Cells]:
+        return blocks_between(*self._between(sources, targets, measures), rows)
 
-    def legs(self, stops: Stops, *, lines: bool) -> list[Leg]:
-        """From each stop to the next. Unless their `lines` are asked for, those may be empty."""
-        engine, (snaps, spots) = self._engine, stops
-        if engine.whole and (router := engine.router):
-            legs = [
-                Leg(*self._draw_leg(self._network, router, spots, snaps, i)) for i in range(len(spots) - 1)
-            ]
-            if not lines or all(len(leg.line) or leg.seconds == math.inf for leg in legs):
-                return legs
+    def legs(self, stops: SnappedPoints, *, lines: bool) -> list[Leg]:
+        """From each stop to the next. Unless their `lines` are asked for, those are empty."""
+        starts, ends = stops.part(slice(-1)), stops.part(slice(1, None))
         if not lines:
-            sums = ByLabels(engine, [DURATION, LENGTH], 1).pairs(spots[:-1], spots[1:])
-            return [Leg(seconds, metres, _NO_ROWS) for seconds, metres in sums.T.tolist()]
-        engine.check_paths()
-        starts, ends = snaps.part(slice(-1)), snaps.part(slice(1, None))
-        paths = paths_on_streets(engine, self.spatial, spots[:-1], spots[1:], starts, ends)
+            sums = distances_between(*self._between(starts, ends, (DURATION, LENGTH)))
+            return [Leg(seconds, metres, _NO_LINE) for seconds, metres in sums.T.tolist()]
+        paths = paths_on_streets(self._engine, starts, ends)
         assert paths.secondaries is not None and paths.line is not None
-        drawn = np.split(paths.line, paths.line_first[1:-1])
-        return list(map(Leg, paths.lengths.tolist(), paths.secondaries.tolist(), drawn))
+        by_name = dict(zip(self._engine.info.measures, (paths.lengths, paths.secondaries), strict=True))
+        drawn = [paths.line[start:stop] for start, stop in pairwise(paths.line_first.tolist())]
+        return list(map(Leg, by_name[DURATION].tolist(), by_name[LENGTH].tolist(), drawn))
+
+    def _between(
+        self, sources: SnappedPoints, targets: SnappedPoints, measures: Sequence[str]
+    ) -> tuple[QueryContext, Endpoints, Endpoints]:
+        context = QueryContext(self._engine, threads=1, measures=measures)
+        return (
+            context,
+            endpoints_at(context, sources.locations, False),
+            endpoints_at(context, targets.locations, True),
+        )

@@ -15,7 +15,7 @@ from howfar.graph.graph import Vertices
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of, copy_bytes
 from howfar.records.column import FETCHED_SLOT, SLACK, vertex_home
-from howfar.sharding.gathering import Piece
+from howfar.sharding.transfer import Piece
 
 Rows = Annotated[NDArray[np.int64], 2]
 """Of a key, an address and a size. In an index, key 0 marks a free slot."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from howfar import stores
+from howfar.partial import PartialOracle
 from howfar.sharding.cache import RecordCache
-from howfar.sharding.partial import PartialOracle
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, HowfarError, UnknownOracleError
 from howfar_model.shards import held_shards
 from howfar_proto.transport import check_oracle_name

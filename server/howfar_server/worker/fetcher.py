@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
-from howfar.index.strategy import Distances
-from howfar.sharding.gathering import NO_HUB, WHOLE, RecordReply, RecordRequest
+from howfar.index.protocol import Distances
+from howfar.records.view import NO_HUB
+from howfar.sharding.transfer import WHOLE, RecordReply, RecordRequest
 from howfar_model.errors import UnavailableError
 from howfar_proto.arrays import get_array, put_array
 from howfar_proto.v1.shard_pb2 import (

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, TypeVar
 
-from howfar.query.inquiry import Inquiry
+from howfar.query.context import QueryContext
 from howfar_model.queries import PlaceArray
 from howfar_proto.arrays import count_ids
 from howfar_proto.v1.common_pb2 import Ids
@@ -46,11 +46,11 @@ class Job:
         self.oracle = resources.catalogue.find(request.oracle, request.generation)
         self.resources, self.call, self._request = resources, call, request
 
-    def inquiry(self, measures: Sequence[str] = ()) -> Inquiry:
+    def context(self, measures: Sequence[str] = ()) -> QueryContext:
         """With the request's `strategy` and `allow_missing`, where it has such fields."""
         strategy = getattr(self._request, "strategy", "") or None
         lenient = getattr(self._request, "allow_missing", False)
-        return self.oracle.inquiry(strategy=strategy, lenient=lenient, measures=measures)
+        return self.oracle.context(strategy=strategy, lenient=lenient, measures=measures)
 
     def places(self, message: Ids, what: str) -> PlaceArray:
         """A list of the request, held to --max-batch."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from howfar.index.strategy import Distances
+from howfar.index.protocol import Distances
 from howfar.oracle import Oracle
 from howfar_model.errors import InvalidInputError, LimitError
 from howfar_model.points import Points

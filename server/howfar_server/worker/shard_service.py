@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from howfar.sharding.gathering import NO_HUB, WHOLE, RecordRequest
-from howfar.sharding.partial import PartialOracle
+from howfar.partial import PartialOracle
+from howfar.records.view import NO_HUB
+from howfar.sharding.transfer import WHOLE, RecordRequest
 from howfar_model.errors import InvalidInputError
 from howfar_proto.arrays import get_array, put_array
 from howfar_proto.v1 import shard_pb2 as pb

@@ -12,7 +12,7 @@ from howfar.index.bunches.mendel_naor.trees import Tree
 from howfar.index.bunches.packing import NO_CELL, Pivots, Rows
 from howfar.index.bunches.thorup_zwick.levels import Hierarchy, draw
 from howfar.reading.assemble import graph_from_arrays
-from howfar.sharding.gathering import export
+from howfar.sharding.transfer import export
 from tests.index.bunches.graphs import WEIGHTS, awkward_graph, grid, true_distances
 from tests.index.bunches.transcription import Paper
 
@@ -152,7 +152,7 @@ def test_probes_stay_within_their_limits(tmp_path, k, epsilon):
     us, vs = np.random.default_rng(k).integers(graph.vertices, size=(2, 50_000), dtype=np.int32)
     t = math.ceil(math.log(256 * (1 + epsilon / 2), 1 + epsilon / 2))
     limits = {"linear": k, "binary": 3 * math.ceil(math.log2(k)) + 6, "constant": 4 * (t + 2)}
-    work = {strategy: engine.count_work(strategy, us, vs).max(axis=1) for strategy in limits}
+    work = {strategy: engine.index.count_work(strategy, us, vs).max(axis=1) for strategy in limits}
     for strategy, limit in limits.items():
         assert 0 < work[strategy][0] <= limit
     assert work["linear"][0] > k / 2  # so that the graph does put the others to the test

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import howfar
-from howfar.index.bunches.layout import IN_ROW, bunch_distance, bunch_of
+from howfar.index.bunches.layout import IN_ROW, bunch_distance, bunch_of, bunches_of
 from howfar.index.bunches.packing import NO_CELL
 from howfar.index.bunches.thorup_zwick.plan import forecasts
 from howfar.kernels.jit import kernel
@@ -53,7 +53,7 @@ def test_bunches_are_those_of_the_definition(tmp_path, case, k):
     oracle, hierarchy = case.build(tmp_path, k=k), levels_of(case, k)
     paper, rows = Paper(case.true, hierarchy.level.astype(int), k), hierarchy.rows
     hubs = np.where(rows.cell == NO_CELL, rows.key, IN_ROW + rows.cell.astype(np.int64))
-    bunches = oracle._open_engine().view.bunches()
+    bunches = bunches_of(oracle._open_engine().view)
     for u in range(case.vertices):
         connected = np.isfinite(case.true[u])
         stored = np.empty(connected.sum())

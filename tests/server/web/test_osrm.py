@@ -8,9 +8,7 @@ import polyline
 import pytest
 
 import howfar
-from howfar.query import streetwise
-from howfar.sharding.partial import PartialOracle
-from howfar.warmup import compile_for_http
+from howfar.partial import PartialOracle
 from howfar_model.errors import InvalidInputError
 from tests.roads.towns import DEGREES_A_BLOCK, LEFT, RIGHT
 from tests.server.web.conftest import ODD_NAME
@@ -277,10 +275,3 @@ def test_a_route_through_thousands_of_junctions_is_whole(tmp_path, paths):
     else:
         with pytest.raises(InvalidInputError, match="--no-paths"):
             map.legs(stops, lines=True)
-
-
-def test_no_request_waits_for_a_kernel_to_compile(root):
-    compile_for_http()
-    assert PartialOracle(root / "town").map
-    kernels = streetwise.place, streetwise.fill_table, streetwise.draw_leg
-    assert [len(each.signatures) for each in kernels] == [1, 1, 1]

@@ -1,4 +1,4 @@
-"""The matrix kernel for `tightest`.
+"""The matrix kernel for `tightest` that reads the rows of bunches in place, however narrow their cells.
 
 The targets' tables are turned inside out once, into a bucket of targets for each hub. A source then visits
 only the buckets of its own members, so no cell pays for a merge.
@@ -7,31 +7,32 @@ only the buckets of its own members, so no cell pays for a merge.
 from __future__ import annotations
 
 import math
-from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
+from howfar.graph.seeds import Endpoints
 from howfar.index.bunches.layout import (
     ABSENT,
     Bunch,
     Bunches,
     bunch_at,
     bunch_of,
+    bunches_of,
     home_slot,
     key_at,
     slot_distance,
 )
-from howfar.index.strategy import FillRows, Matrix
+from howfar.index.bunches.tightest_with_landmarks import closer
+from howfar.index.protocol import Cells, Cost, Distances, FillRows, MatrixKernel
 from howfar.kernels.jit import inlined, kernel
-from howfar.records.column import record_at
+from howfar.records.column import Column, record_at
 from howfar.records.distances import scan_rows
-from howfar.records.view import BUNCHES, View
+from howfar.records.view import BUNCHES, LANDMARKS, Need, View
 
-_FEWEST_SOURCES = 16  # below this, filling the buckets costs more than it saves
-_MOST_SLOTS = 2**22  # keeps the buckets within about 70 MB
+Matrix = Annotated[Distances, 2]
 
 
 class Buckets(NamedTuple):
@@ -43,14 +44,32 @@ class Buckets(NamedTuple):
     distance: NDArray[np.float64]
 
 
-def share_targets(view: View, targets: Vertices, sources: int) -> FillRows | None:
-    if sources < _FEWEST_SOURCES:
-        return None
-    labels = view.bunches(view.for_target(BUNCHES))
-    addresses, slots = _locate(labels, targets)
-    if slots > _MOST_SLOTS:
-        return None
-    return partial(_fill_rows, view.bunches(), targets, addresses, _invert(labels, addresses, slots))
+def buckets_kernel(whole: View, row_bytes: int, slots: float) -> MatrixKernel:
+    """The sizes are those of a typical record."""
+
+    def side(endpoints: Endpoints, view: View) -> tuple[View, Bunches]:
+        column = view.for_target(BUNCHES) if endpoints.arriving else BUNCHES
+        view = view.with_records([Need((column, *[LANDMARKS] * view.has_landmarks), endpoints.locations)])
+        return view, view.bound(bunches_of, column)
+
+    def prepare(columns: Endpoints) -> FillRows:
+        with_columns, labels = side(columns, whole)
+        addresses, all_slots = _locate(labels, columns.locations)
+        buckets = _invert(labels, addresses, all_slots)
+
+        def fill(rows: Endpoints) -> Cells:
+            (view, labels), out = side(rows, with_columns), np.empty((1, len(rows), len(columns)))
+            _fill_rows(labels, columns.locations, addresses, buckets, rows.locations, out[0])
+            if view.has_landmarks:
+                _lower_cells(view.column(LANDMARKS), rows.locations, columns.locations, out[0])
+            return out
+
+        return fill
+
+    landmarks = whole.sizes.get(LANDMARKS, 0) / whole.vertices
+    cell = 3 + 0.03 * row_bytes + 0.04 * slots + 0.3 * landmarks
+    cost = Cost(cell, 100 + 12 * slots, 100 + 10 * slots, 25_000, 20 * slots + 8)
+    return MatrixKernel("buckets", cost, prepare, 2**12)
 
 
 @kernel
@@ -133,3 +152,11 @@ def _fill_rows(
                 if buckets.key[place] == key:
                     cell = buckets.column[place]
                     row[cell] = min(row[cell], to_hub + buckets.distance[place])
+
+
+@kernel
+def _lower_cells(landmarks: Column, sources: Vertices, targets: Vertices, out: Matrix) -> None:
+    """Column by column, so that a target's record is read from memory once."""
+    for column in range(len(targets)):
+        for row in range(len(sources)):
+            out[row, column] = closer(landmarks, sources[row], targets[column], out[row, column])

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from howfar.index.bunches.layout import ABSENT, bunch_of, regions
-from howfar.index.bunches.tightest import Labels, _tables_matter, bind_labels, prefetch_labels
+from howfar.index.bunches.layout import ABSENT, bunch_of, bunches_of, radius, regions
+from howfar.index.bunches.tightest import Labels, bind_labels, prefetch_labels, tables_matter
 from howfar.index.strategy import PROBES, Answer, Strategy
 from howfar.kernels.jit import inlined
 from howfar.records.distances import scan_rows
@@ -14,13 +14,14 @@ from howfar.records.view import BUNCHES, View
 
 def head_bytes(view: View) -> int:
     """All that `BY_HEADS` reads of a record."""
-    shape = view.bunches().shape
+    shape = bunches_of(view).shape
     return shape.row + shape.width * shape.cells
 
 
 def heads_settle_most(view: View) -> bool:
-    """The rows prove nothing on a directed graph, and too seldom in a small world."""
-    return not view.directed and view.bunches().shape.width > 1
+    """The rows prove nothing on a directed graph, and too seldom in a small world. Long heads save little."""
+    is_short = 2 * head_bytes(view) * view.vertices < view.sizes[BUNCHES]
+    return is_short and not view.directed and bunches_of(view).shape.width > 1
 
 
 @inlined
@@ -29,7 +30,8 @@ def by_heads(labels: Labels, u: int, v: int) -> Answer:
     if source.component != target.component:
         return Answer(ABSENT, 0, 0)
     distance, gap = scan_rows(source.row, target.row, source.cells, source.shape.width)
-    if regions(source) & regions(target) and _tables_matter(source, target, distance, gap, labels.directed):
+    radii = radius(source) + radius(target)
+    if regions(source) & regions(target) and tables_matter(radii, distance, gap, labels.directed):
         return Answer(math.nan, 0, 0)
     return Answer(distance, 0, 0)
 

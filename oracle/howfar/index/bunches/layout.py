@@ -24,6 +24,7 @@ from howfar.kernels.memory import load_f32, load_i64, load_u8, load_u32, prefetc
 from howfar.kernels.vectors import WINDOW, lanes_at_least
 from howfar.records.column import Column, record_at
 from howfar.records.distances import load_distance
+from howfar.records.view import BUNCHES, View
 
 HEADER = 24
 REGIONS = 64
@@ -58,6 +59,11 @@ class Bunch(NamedTuple):
     slots: int
     row: int
     keys: int
+
+
+def bunches_of(view: View, column: str = BUNCHES) -> Bunches:
+    """The shape of a column of bunches is the parameter of the same name."""
+    return Bunches(view.column(column), Shape(**view.parameters[column]))
 
 
 @inlined

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from howfar.index.bunches.buckets import share_targets
 from howfar.index.bunches.layout import (
     ABSENT,
     NO_SLOT,
     Bunch,
     Bunches,
     bunch_of,
+    bunches_of,
     find_slot,
     key_at,
     radius,
@@ -24,8 +24,7 @@ from howfar.kernels.memory import prefetch_bytes, trailing_zeros
 from howfar.kernels.vectors import ROUNDING, WINDOW, lanes_shared
 from howfar.records.column import prefetch_offset, record_at
 from howfar.records.distances import FLOAT_WIDTH, scan_rows
-from howfar.records.view import BUNCHES, View
-from howfar.sharding.gathering import NO_HUB
+from howfar.records.view import BUNCHES, NO_HUB, View
 
 MOST_PREFETCHED = 1024  # bytes of one part of a record; the CPU follows a longer run by itself
 _GATHERED = 3 * WINDOW  # slots whose bits fit a signed word
@@ -51,15 +50,17 @@ class Meeting(NamedTuple):
 
 
 def bind_labels(view: View, column: str = BUNCHES) -> Labels:
-    sources = view.bunches(column)
+    sources = bunches_of(view, column)
     head = sources.shape.row + sources.shape.width * sources.shape.cells
-    return Labels(sources, view.bunches(view.for_target(column)), min(head, MOST_PREFETCHED), view.directed)
+    return Labels(
+        sources, bunches_of(view, view.for_target(column)), min(head, MOST_PREFETCHED), view.directed
+    )
 
 
 @inlined
-def _tables_matter(u: Bunch, v: Bunch, distance: float, gap: float, directed: bool) -> bool:
-    """The rows may prove that u and v are too far apart to share a table member, or that they are exact."""
-    return directed or (gap <= radius(u) + radius(v) and gap < distance)
+def tables_matter(radii: float, distance: float, gap: float, directed: bool) -> bool:
+    """The rows may prove two ends too far apart to share a member of their tables, or themselves exact."""
+    return directed or (gap <= radii and gap < distance)
 
 
 @inlined
@@ -97,7 +98,7 @@ def meet(u: Bunch, v: Bunch, directed: bool) -> Meeting:
     if u.component != v.component:
         return Meeting(ABSENT, ABSENT, NO_HUB, 0)
     distance, gap = scan_rows(u.row, v.row, u.cells, u.shape.width)
-    if regions(u) & regions(v) and _tables_matter(u, v, distance, gap, directed):
+    if regions(u) & regions(v) and tables_matter(radius(u) + radius(v), distance, gap, directed):
         return _merge_tables(u, v, distance, gap)
     return Meeting(distance, gap, NO_HUB, 0)
 
@@ -127,7 +128,7 @@ def _may_meet(u: Bunch, v: Bunch, directed: bool) -> bool:
     if u.shape.width == 1:
         return True
     distance, gap = scan_rows(u.row, v.row, u.cells, u.shape.width)
-    return _tables_matter(u, v, distance, gap, directed)
+    return tables_matter(radius(u) + radius(v), distance, gap, directed)
 
 
 @inlined
@@ -145,12 +146,6 @@ def prefetch_labels(labels: Labels, u: int, v: int, stage: int) -> None:
             prefetch_table(target)
 
 
-TIGHTEST = Strategy(
-    columns=(BUNCHES,),
-    bind=bind_labels,
-    answer=tightest,
-    prefetch=prefetch_labels,
-    share_targets=share_targets,
-)
+TIGHTEST = Strategy(columns=(BUNCHES,), bind=bind_labels, answer=tightest, prefetch=prefetch_labels)
 WIDEST_GAP = Strategy(columns=(BUNCHES,), bind=bind_labels, answer=widest_gap, prefetch=prefetch_labels)
 """Not an answer but a lower bound, where the bunches hold true, undirected distances."""

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from howfar.graph.graph import Vertices
-from howfar.index.bunches.buckets import share_targets
 from howfar.index.bunches.landmarks import through_landmarks
 from howfar.index.bunches.layout import ABSENT
 from howfar.index.bunches.tightest import MOST_PREFETCHED, Labels, bind_labels, prefetch_labels, tightest
-from howfar.index.strategy import HEADS, OFFSETS, Answer, FillRows, Matrix, Strategy
-from howfar.kernels.jit import inlined, kernel
+from howfar.index.strategy import HEADS, OFFSETS, Answer, Strategy
+from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes
 from howfar.records.column import Column, prefetch_offset, record_at
-from howfar.records.view import BUNCHES, LANDMARKS, View
+from howfar.records.view import BUNCHES, LANDMARKS
 
 
 class Landmarked(NamedTuple):
@@ -46,29 +44,9 @@ def _prefetch(index: Landmarked, u: int, v: int, stage: int) -> None:
             prefetch_bytes(record.address, min(record.size, 2 * MOST_PREFETCHED))
 
 
-def _share_targets(view: View, targets: Vertices, sources: int) -> FillRows | None:
-    if not (by_bunches := share_targets(view, targets, sources)):
-        return None
-
-    def fill(sources: Vertices, out: Matrix) -> None:
-        by_bunches(sources, out)
-        _lower_cells(view.column(LANDMARKS), sources, targets, out)
-
-    return fill
-
-
-@kernel
-def _lower_cells(landmarks: Column, sources: Vertices, targets: Vertices, out: Matrix) -> None:
-    """Column by column, so that a target's record is read from memory once."""
-    for column in range(len(targets)):
-        for row in range(len(sources)):
-            out[row, column] = closer(landmarks, sources[row], targets[column], out[row, column])
-
-
 LANDMARK_TIGHTEST = Strategy(
     columns=(BUNCHES, LANDMARKS),
     bind=lambda view: Landmarked(bind_labels(view), view.column(LANDMARKS)),
     answer=tightest_with_landmarks,
     prefetch=_prefetch,
-    share_targets=_share_targets,
 )

@@ -14,7 +14,7 @@ from howfar.index.bunches.layout import IN_ROW, NO_SLOT, Bunches, bunch_at, find
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import LINE, prefetch
 from howfar.records.column import Column, prefetch_offset, record_at, vertex_home
-from howfar.sharding.gathering import NO_HUB
+from howfar.records.view import NO_HUB
 
 ARRIVED, NOT_HELD, FULL, WALKING, LOST = range(5)
 """The states of a leg. Of two, the greater is that of the route."""

@@ -20,12 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from howfar.index.bunches.layout import Bunches
+from howfar.index.bunches.layout import Bunches, bunches_of
 from howfar.index.bunches.secondary import Secondaries, Sums
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import load_u8, load_u32
 from howfar.records.column import Column, record_at
 from howfar.records.distances import load_distance
+from howfar.records.view import BUNCHES, COMPACT, SECONDARY, View, in_core
 
 HEADER = 4
 WIDTH_BITS = 4
@@ -51,6 +52,21 @@ class Label(NamedTuple):
     hubs: int
     width: int
     """0 for a full label's one entry, which is not stored."""
+
+
+def label_columns(view: View, targets: bool, secondary: bool) -> tuple[str, ...]:
+    """What has to be at hand of a vertex to read its label, with or without its secondary sums."""
+    names = (COMPACT if view.compact else BUNCHES, *[SECONDARY] * (secondary and view.has_secondary))
+    return tuple(map(view.for_target, names)) if targets else names
+
+
+def labelling_of(view: View, targets: bool, secondary: bool = True) -> Labelling:
+    """Without `secondary` it reads no such sums, as if the store had none."""
+    own, width = label_columns(view, targets, secondary), view.parameters.get("second_width", 0) * secondary
+    full = (view.for_target(name) if targets else name for name in (BUNCHES, SECONDARY))
+    core, core_sums = map(in_core, full) if view.compact else full
+    sums = Secondaries(view.column(core_sums if width else core), width)
+    return Labelling(view.compact, view.column(own[0]), view.column(own[-1]), bunches_of(view, core), sums)
 
 
 @inlined

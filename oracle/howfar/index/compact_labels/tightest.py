@@ -19,9 +19,10 @@ from howfar.index.bunches.layout import (
     regions,
     slot_distance,
 )
-from howfar.index.bunches.tightest import prefetch_table
-from howfar.index.compact_labels.layout import Label, compact_label, distance_at, hub_at
-from howfar.index.strategy import HEADS, OFFSETS, Answer, Distances, Strategy
+from howfar.index.bunches.tightest import prefetch_table, tables_matter
+from howfar.index.compact_labels.layout import Label, compact_label, distance_at, hub_at, labelling_of
+from howfar.index.protocol import Distances
+from howfar.index.strategy import HEADS, OFFSETS, Answer, Strategy
 from howfar.kernels.envelopes import ENVELOPE_BYTES, lower_envelope, new_envelope
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes, trailing_zeros
@@ -31,7 +32,7 @@ from howfar.records.distances import scan_rows
 from howfar.records.view import COMPACT, View
 
 _BINS_A_SLOT = 3
-_SIFTED = 3 * WINDOW  # slots whose bits fit a signed word
+SIFTED = 3 * WINDOW  # slots whose bits fit a signed word
 
 
 class End(NamedTuple):
@@ -48,7 +49,9 @@ class CompactLabels(NamedTuple):
 
 
 def bind_compact(view: View) -> CompactLabels:
-    sources, targets = (End(side.column, side.core) for side in map(view.labelling, (False, True)))
+    sources, targets = (
+        End(side.column, side.core) for side in (labelling_of(view, False), labelling_of(view, True))
+    )
     shape = sources.core.shape
     return CompactLabels(sources, targets, shape.row + shape.width * shape.cells, view.directed)
 
@@ -106,10 +109,10 @@ def _distance_to(core: Bunches, label: Label, key: int) -> float:
 
 
 @inlined
-def _slots_within(bunch: Bunch, start: int, shared: int) -> int:
-    """A bit for each of the _SIFTED slots from `start` whose member lies in one of these regions."""
-    count, found = min(bunch.slots - start, _SIFTED), 0
-    for window in range(0, _SIFTED, WINDOW):
+def slots_within(bunch: Bunch, start: int, shared: int) -> int:
+    """A bit for each of the SIFTED slots from `start` whose member lies in one of these regions."""
+    count, found = min(bunch.slots - start, SIFTED), 0
+    for window in range(0, SIFTED, WINDOW):
         found |= lanes_among(bunch.keys + 4 * (start + min(window, count - 1)), shared) << window
     return found & ((1 << count) - 1)
 
@@ -123,8 +126,8 @@ def fill_bins(core: Bunches, label: Label, shared: int, bins: Distances) -> int:
     steps = 0
     for entry in range(label.access):
         bunch, offset = bunch_of(core, hub_at(label, entry)), distance_at(label, entry)
-        for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
-            found = _slots_within(bunch, start, shared)
+        for start in range(0, bunch.slots if regions(bunch) & shared else 0, SIFTED):
+            found = slots_within(bunch, start, shared)
             while found:
                 slot, found = start + trailing_zeros(found), found & (found - 1)
                 place = np.uint64(home_slot(key_at(bunch, slot), len(bins)))
@@ -139,8 +142,8 @@ def through_bins(
 ) -> Answer:
     """From the label whose bins these are, through a member of the bunch, to `offset` beyond its vertex."""
     best, probes, steps = so_far
-    for start in range(0, bunch.slots if regions(bunch) & shared else 0, _SIFTED):
-        found = _slots_within(bunch, start, shared)
+    for start in range(0, bunch.slots if regions(bunch) & shared else 0, SIFTED):
+        found = slots_within(bunch, start, shared)
         while found:
             slot, found, steps = start + trailing_zeros(found), found & (found - 1), steps + 1
             key, distance = key_at(bunch, slot), offset + slot_distance(bunch, slot)
@@ -182,9 +185,8 @@ def compact_tightest(labels: CompactLabels, u: int, v: int) -> Answer:
         best, gap, start = min(best, through_rows), max(gap, apart), start + size
         if start == first.cells * width:
             break
-    # On an undirected graph the rows may prove the ends too far apart to share a member, or themselves exact.
     shared = leaving.regions & arriving.regions
-    if shared and (labels.directed or (gap <= leaving.radius + arriving.radius and gap < best)):
+    if shared and tables_matter(leaving.radius + arriving.radius, best, gap, labels.directed):
         return _through_tables(labels, source, target, shared, best)
     return Answer(best, 0, 0)
 

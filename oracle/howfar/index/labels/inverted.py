@@ -1,4 +1,4 @@
-"""Merged labels turned inside out: for each hub, a bucket of the ends that have it.
+"""Merged labels turned inside out: for each hub, a bucket of the columns that have it.
 
 A source then visits only the buckets of its own hubs, so no cell of a matrix pays for a merge.
 """
@@ -22,7 +22,7 @@ class Buckets(NamedTuple):
     """A hash table of buckets, by their hubs."""
     hub: NDArray[np.int64]
     first: NDArray[np.int64]
-    end: NDArray[np.uint32]
+    column: NDArray[np.uint32]
     distance: NDArray[np.float64]
     secondary: NDArray[np.float64]
 
@@ -48,7 +48,7 @@ def places_of(buckets: Buckets, bucket: int) -> range:
 
 @kernel
 def invert(labels: Merged) -> Buckets:
-    """Within a bucket the ends ascend."""
+    """Within a bucket the columns ascend."""
     entries, count = labels.entries, 0
     table, hubs = np.full(table_size(len(entries) // 16), FREE, np.int32), np.empty(len(entries), np.int64)
     bucket_at, first = np.empty(len(entries), np.int32), np.zeros(len(entries) + 3, np.int64)
@@ -65,17 +65,17 @@ def invert(labels: Merged) -> Buckets:
                 table[_slot_of(table, hubs, hubs[bucket])] = bucket
     for bucket in range(count + 1):
         first[bucket + 2] += first[bucket + 1]
-    ends, distances, secondaries = (
+    columns, distances, secondaries = (
         np.empty(len(entries), np.uint32),
         np.empty(len(entries)),
         np.empty(len(entries)),
     )
-    for end in range(len(labels.first) - 1):
-        for position in range(labels.first[end], labels.first[end + 1]):
+    for column in range(len(labels.first) - 1):
+        for position in range(labels.first[column], labels.first[column + 1]):
             place, entry = first[bucket_at[position] + 1], entries[position]
-            ends[place], distances[place], secondaries[place] = end, entry.distance, entry.secondary
+            columns[place], distances[place], secondaries[place] = column, entry.distance, entry.secondary
             first[bucket_at[position] + 1] += 1
-    return Buckets(table, hubs[:count], first[: count + 2], ends, distances, secondaries)
+    return Buckets(table, hubs[:count], first[: count + 2], columns, distances, secondaries)
 
 
 @inlined

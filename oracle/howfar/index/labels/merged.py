@@ -1,7 +1,7 @@
-"""One plain label for each end: the best way to every hub, through any of its vertices.
+"""One plain label for each endpoint: the best route to every hub, through any of its seeds.
 
 A point on a street, a vertex of a compact store and a vertex with a full label all come out alike, so what
-works on merged labels serves them all, with the secondary measure beside the first.
+works on merged labels serves them all, with the secondary sum beside the distance.
 """
 
 from __future__ import annotations
@@ -13,42 +13,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import UNKNOWN
-from howfar.graph.searches import as_int
-from howfar.graph.seeds import Ends
 from howfar.graph.ties import Ties, is_better
-from howfar.index.bunches.layout import bunch_of, key_at, slot_distance
-from howfar.index.bunches.secondary import secondary_at, sums_of
-from howfar.index.compact_labels.layout import Labelling, distance_at, hub_at, label_of, label_sums
-from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import prefetch_bytes
-from howfar.records.column import record_at
-from howfar.records.distances import load_cell
+from howfar.index.protocol import BestSeeds
+from howfar.kernels.jit import inlined
 
-# Hubs are named by an int64. Keys lie below 2^31, and the ends' own hubs below UNKNOWN.
-_ITSELF = 2**31
-_COMPONENT_SHIFT = 32
 FREE = UNKNOWN
+MERGED_AT_ONCE = 2**9
+"""Endpoints whose merged labels stay in the cache."""
 
-ENTRY = np.dtype([("hub", np.int64), ("distance", np.float64), ("secondary", np.float64), ("way", np.int64)])
-"""`way` is the position in `Ends.via` that the entry comes from."""
+ENTRY = np.dtype([("hub", np.int64), ("distance", np.float64), ("secondary", np.float64), ("seed", np.int64)])
+"""An index numbers its hubs from 0 as it likes. A seed outside the graph is its own hub."""
 Entries = Annotated[NDArray[np.void], ENTRY]
-_MOST_PREFETCHED = 1024
+Table = NDArray[np.int64]
+"""A hash table of positions in some entries. Those before a label's start are stale, so none is cleared."""
 
 
 class Merged(NamedTuple):
-    """The label of end i is `entries[first[i]:first[i + 1]]`. An unknown end has the one hub UNKNOWN."""
+    """The label of endpoint i is `entries[first[i]:first[i + 1]]`. An unknown one has the one hub UNKNOWN."""
 
     first: NDArray[np.int64]
     entries: Entries
 
 
-class Meetings(NamedTuple):
-    """For each pair, the sums along its best route, and the ways by which that leaves and arrives."""
+class Reach(NamedTuple):
+    """The sums of a route, and the position of the seed that it begins or ends with."""
 
-    distance: NDArray[np.float64]
-    secondary: NDArray[np.float64]
-    way_out: NDArray[np.int64]
-    way_in: NDArray[np.int64]
+    distance: float
+    secondary: float
+    seed: int
 
 
 @inlined
@@ -66,137 +58,66 @@ def table_size(items: int) -> int:
 
 
 @inlined
-def is_unknown(labels: Merged, end: int) -> bool:
-    start = labels.first[end]
-    return bool(start < labels.first[end + 1] and labels.entries[start].hub == UNKNOWN)
+def is_unknown(labels: Merged, endpoint: int) -> bool:
+    start = labels.first[endpoint]
+    return bool(start < labels.first[endpoint + 1] and labels.entries[start].hub == UNKNOWN)
 
 
 @inlined
-def _slot_of(table: NDArray[np.int64], mask: int, entries: Entries, start: int, hub: int) -> int:
-    """The table holds positions in `entries`. Those before `start` are stale, so it never needs clearing."""
-    slot = np.uint64(home_of(hub, mask))
+def slot_of(table: Table, entries: Entries, start: int, hub: int) -> int:
+    slot = np.uint64(home_of(hub, len(table) - 1))
     while table[slot] >= start and entries[np.uint64(table[slot])].hub != hub:
-        slot = (slot + np.uint64(1)) & np.uint64(mask)
+        slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
     return slot  # type: ignore[return-value]
 
 
-class _Way(NamedTuple):
-    distance: float
-    secondary: float
-    way: int
-
-
 @inlined
-def _offer(
-    table: NDArray[np.int64], entries: Entries, start: int, stop: int, hub: int, way: _Way, ties: Ties
-) -> int:
-    """Keep the better way to a hub in the label `entries[start:stop]`, and return its new stop."""
-    slot = _slot_of(table, len(table) - 1, entries, start, hub)
+def offer(table: Table, entries: Entries, start: int, stop: int, hub: int, reach: Reach, ties: Ties) -> int:
+    """Keep the better route to a hub in the label `entries[start:stop]`, and return its new stop."""
+    slot = slot_of(table, entries, start, hub)
     is_new = table[slot] < start
     if is_new:
         table[slot] = stop
     entry = entries[np.uint64(table[slot])]
-    if is_new or is_better(way.distance, way.secondary, entry.distance, entry.secondary, ties):
-        entry.hub, entry.distance, entry.secondary, entry.way = hub, way.distance, way.secondary, way.way
+    if is_new or is_better(reach.distance, reach.secondary, entry.distance, entry.secondary, ties):
+        entry.hub = hub
+        entry.distance, entry.secondary, entry.seed = reach
     return stop + int(is_new)
 
 
-@kernel
-def most_entries(labelling: Labelling, ends: Ends) -> tuple[int, int]:
-    """Bounds on the entries of all the ends, and of any one."""
-    total = longest = 0
-    for end in range(len(ends.first) - 1):
-        entries = ends.first[end + 1] - ends.first[end]
-        for vertex in ends.via[ends.first[end] : ends.first[end + 1]]:
-            if vertex >= 0:
-                label = label_of(labelling, vertex)
-                entries += label.entries
-                for access in range(label.access):
-                    record = record_at(labelling.core.column, hub_at(label, access))
-                    entries += record.size // labelling.core.shape.width
-        total, longest = total + entries, max(longest, entries)
-    return total, longest
-
-
-@kernel
-def merge_into(labelling: Labelling, ends: Ends, ties: Ties, longest: int, out: Merged) -> None:
-    first, entries = out
-    table, core = np.full(table_size(longest), FREE, np.int64), np.empty(longest, entries.dtype)
-    core_table = np.full(len(table), FREE, np.int64)
-    first[0] = stop = as_int(0)
-    for end in range(len(first) - 1):
-        start, in_core = stop, as_int(0)
-        for way in range(ends.first[end], ends.first[end + 1]):
-            via, offset, secondary = ends.via[way], ends.distance[way], ends.secondary[way]
-            stop = _offer(
-                table, entries, start, stop, via + _ITSELF * (via >= 0), _Way(offset, secondary, way), ties
-            )
-            if via < 0:
-                continue
-            label, sums = label_of(labelling, via), label_sums(labelling, via)
-            for entry in range(label.entries):
-                onward = _Way(offset + distance_at(label, entry), secondary + secondary_at(sums, entry), way)
-                if entry < label.access:  # neighbours share most of these, so each is read only once
-                    in_core = _offer(core_table, core, as_int(0), in_core, hub_at(label, entry), onward, ties)
-                    record = record_at(labelling.core.column, hub_at(label, entry))
-                    prefetch_bytes(record.address, min(record.size, _MOST_PREFETCHED))
-                else:
-                    stop = _offer(table, entries, start, stop, hub_at(label, entry), onward, ties)
-        for access in core[:in_core]:
-            bunch, sums = (
-                bunch_of(labelling.core, access.hub),
-                sums_of(labelling.core_secondaries, access.hub),
-            )
-            width, row_hubs = bunch.shape.width, bunch.component + 1 << _COMPONENT_SHIFT
-            for position in range(bunch.cells + bunch.slots):
-                if position < bunch.cells:
-                    hub, distance = row_hubs + position, load_cell(bunch.row + width * position, width)
-                else:
-                    slot = position - bunch.cells
-                    hub, distance = key_at(bunch, slot), slot_distance(bunch, slot)
-                if distance < math.inf:
-                    onward = _Way(
-                        access.distance + distance,
-                        access.secondary + secondary_at(sums, position),
-                        access.way,
-                    )
-                    stop = _offer(table, entries, start, stop, hub, onward, ties)
-        for access in core[:in_core]:
-            slot = home_of(access.hub, len(table) - 1)
-            while core_table[slot] != FREE:
-                core_table[slot], slot = FREE, (slot + 1) & (len(table) - 1)
-        first[end + 1] = stop
-
-
-def merge(labelling: Labelling, ends: Ends, ties: Ties) -> Merged:
-    total, longest = most_entries(labelling, ends)
-    merged = Merged(np.empty(ends.size + 1, np.int64), np.empty(total, ENTRY))  # untouched room is free
-    merge_into(labelling, ends, ties, longest, merged)
-    return merged._replace(entries=merged.entries[: merged.first[-1]])
-
-
-@kernel
-def meet_pairs(sources: Merged, targets: Merged, ties: Ties, out: Meetings) -> None:
+@inlined
+def new_table(labels: Merged) -> Table:
+    """With room for any one of the labels, and so much to spare that most misses take one probe."""
     longest = 0
-    for pair in range(len(out.distance)):
-        longest = max(longest, sources.first[pair + 1] - sources.first[pair])
-    table = np.full(table_size(2 * longest), FREE, np.int64)
-    for pair in range(len(out.distance)):
-        start = sources.first[pair]
-        for position in range(start, sources.first[pair + 1]):
-            table[_slot_of(table, len(table) - 1, sources.entries, start, sources.entries[position].hub)] = (
-                position
-            )
+    for endpoint in range(len(labels.first) - 1):
+        longest = max(longest, labels.first[endpoint + 1] - labels.first[endpoint])
+    return np.full(table_size(4 * longest), FREE, np.int64)
+
+
+@inlined
+def fill_table(table: Table, labels: Merged, endpoint: int) -> None:
+    """The endpoints must ascend from call to call."""
+    start = labels.first[endpoint]
+    for position in range(start, labels.first[endpoint + 1]):
+        table[slot_of(table, labels.entries, start, labels.entries[position].hub)] = position
+
+
+@inlined
+def meet(sources: Merged, targets: Merged, ties: Ties, unit: float, out: BestSeeds, first_pair: int) -> None:
+    """The best hub that each source shares with the target in the same place."""
+    table = new_table(sources)
+    for pair in range(len(sources.first) - 1):
+        start, leaving, arriving = sources.first[pair], UNKNOWN, UNKNOWN
         best = best_secondary = (
             math.nan if is_unknown(sources, pair) or is_unknown(targets, pair) else math.inf
         )
-        way_out = way_in = UNKNOWN
+        fill_table(table, sources, pair)
         for down in targets.entries[targets.first[pair] : targets.first[pair + 1]]:
-            position = table[_slot_of(table, len(table) - 1, sources.entries, start, down.hub)]
+            position = table[slot_of(table, sources.entries, start, down.hub)]
             if position >= start:
                 up = sources.entries[position]
                 distance, secondary = up.distance + down.distance, up.secondary + down.secondary
                 if is_better(distance, secondary, best, best_secondary, ties):
-                    best, best_secondary, way_out, way_in = distance, secondary, up.way, down.way
-        out.distance[pair], out.secondary[pair] = best, best_secondary
-        out.way_out[pair], out.way_in[pair] = way_out, way_in
+                    best, best_secondary, leaving, arriving = distance, secondary, up.seed, down.seed
+        out.sums[0, first_pair + pair], out.sums[1, first_pair + pair] = best / unit, best_secondary / unit
+        out.seeds[0, first_pair + pair], out.seeds[1, first_pair + pair] = leaving, arriving

@@ -1,7 +1,7 @@
 """A matrix from merged labels, some columns at a time.
 
 The few hubs that many columns have become dense rows, which are scanned in vectors. A source visits the
-buckets of its other hubs one end at a time.
+buckets of its other hubs one column at a time.
 
 Two measures of whole numbers are *folded* into one where it stays exact: distance × scale + second. The least
 of those is the shortest route, and of equal ones that with the least secondary sum, in a third of the time.
@@ -21,31 +21,28 @@ from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties
 from howfar.index.labels.inverted import Buckets, bucket_of, invert, least, places_of
 from howfar.index.labels.merged import Merged, is_unknown
-from howfar.index.strategy import Distances
+from howfar.index.protocol import Cells, Distances
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.min_plus import STRIP, TERM, least_distances, least_secondaries
 
 _DENSE_SHARE = 1 / 12
-"""A bucket with this share of the ends is quicker to scan as a whole row."""
+"""A bucket with this share of the columns is quicker to scan as a whole row."""
 _SPARSE = -1
 _BAND = 32
 """Sources that share one reading of a strip from memory."""
 _EXACT_BITS = 53
 
-Sums = Annotated[NDArray[np.float64], 3]
-"""By measure, source and end."""
-
 
 class _Dense(NamedTuple):
     buckets: Buckets
-    ends: int
+    columns: int
     scale: float
     """0 unless the measures are folded."""
     dense_row: NDArray[np.int32]
     """Of each bucket, or _SPARSE."""
     dense: Annotated[NDArray[np.float64], 4]
-    """By strip, dense row, measure, and end within the strip."""
+    """By strip, dense row, measure, and column within the strip."""
 
 
 class _Terms(NamedTuple):
@@ -63,21 +60,22 @@ class Tile:
     """Some columns of a matrix, by their labels."""
 
     def __init__(self, labels: Merged, measures: int, ties: Ties) -> None:
-        self._buckets, self._ends = invert(labels), len(labels.first) - 1
+        self._buckets, self._columns = invert(labels), len(labels.first) - 1
         self._measures, self._tie = measures, ties.distance
         self._largest = _largest(labels) if measures > 1 and ties == (1, 1) else None
 
-    def fill(self, sources: Merged, unit: float, out: Sums, top: int, left: int) -> None:
-        """Fill `out[measure, top:, left:]`, in so many of the store's units."""
+    def fill(self, sources: Merged, unit: float) -> Cells:
+        """In so many of the store's units."""
+        out, is_folded = np.empty((self._measures, len(sources.first) - 1, self._columns)), False
         if self._largest is not None:
-            folded, (distance, secondary) = self._folded, self._largest + _largest(sources)
-            if secondary < folded.scale and (distance + 1) * folded.scale < 2**_EXACT_BITS:
-                return fill_cells(sources, folded, self._tie, unit, out, top, left)
-        return fill_cells(sources, self._plain, self._tie, unit, out, top, left)
+            scale, (distance, secondary) = self._folded.scale, self._largest + _largest(sources)
+            is_folded = secondary < scale and (distance + 1) * scale < 2**_EXACT_BITS
+        _fill_cells(sources, self._folded if is_folded else self._plain, self._tie, unit, out)
+        return out
 
     @cached_property
     def _plain(self) -> _Dense:
-        return make_dense(self._buckets, self._ends, self._measures, 0.0)
+        return _make_dense(self._buckets, self._columns, self._measures, 0.0)
 
     @cached_property
     def _folded(self) -> _Dense:
@@ -86,35 +84,32 @@ class Tile:
         distance_bits, secondary_bits = (int(each).bit_length() for each in self._largest)
         scale, buckets = 2.0 ** ((_EXACT_BITS + secondary_bits - distance_bits) // 2), self._buckets
         folded = buckets._replace(distance=buckets.distance * scale + buckets.secondary)
-        return make_dense(folded, self._ends, 1, scale)
+        return _make_dense(folded, self._columns, 1, scale)
 
 
 @kernel
 def _largest(labels: Merged) -> NDArray[np.float64]:
     distance = secondary = 0.0
     for entry in labels.entries:
-        distance, secondary = (
-            -least(-abs(entry.distance), -distance),
-            -least(-abs(entry.secondary), -secondary),
-        )
+        distance, secondary = max(abs(entry.distance), distance), max(abs(entry.secondary), secondary)
     return np.array([distance, secondary])
 
 
 @kernel
-def make_dense(buckets: Buckets, ends: int, measures: int, scale: float) -> _Dense:
+def _make_dense(buckets: Buckets, columns: int, measures: int, scale: float) -> _Dense:
     dense_row, rows = np.full(len(buckets.hub) + 1, _SPARSE, np.int32), 0
     for bucket in range(len(buckets.hub)):
-        if buckets.first[bucket + 1] - buckets.first[bucket] >= max(_DENSE_SHARE * ends, 2):
+        if buckets.first[bucket + 1] - buckets.first[bucket] >= max(_DENSE_SHARE * columns, 2):
             dense_row[bucket], rows = rows, rows + 1
-    dense = np.full((-(-ends // STRIP), rows, measures, STRIP), math.inf)
+    dense = np.full((-(-columns // STRIP), rows, measures, STRIP), math.inf)
     for bucket in range(len(buckets.hub)):
         if dense_row[bucket] != _SPARSE:
             for place in places_of(buckets, bucket):
-                strip, lane = buckets.end[place] // STRIP, buckets.end[place] % STRIP
+                strip, lane = buckets.column[place] // STRIP, buckets.column[place] % STRIP
                 dense[strip, dense_row[bucket], 0, lane] = buckets.distance[place]
                 if measures > 1:
                     dense[strip, dense_row[bucket], 1, lane] = buckets.secondary[place]
-    return _Dense(buckets, ends, scale, dense_row, dense)
+    return _Dense(buckets, columns, scale, dense_row, dense)
 
 
 @inlined
@@ -134,7 +129,7 @@ def _sort_terms(sources: Merged, source: int, tile: _Dense, band: _Terms, row: i
 
 
 @inlined
-def _through_dense(tile: _Dense, band: _Terms, rows: int, tie: float, sums: Sums, measure: int) -> None:
+def _through_dense(tile: _Dense, band: _Terms, rows: int, tie: float, sums: Cells, measure: int) -> None:
     for strip in range(len(tile.dense)):
         start = as_int(tile.dense.ctypes.data) + strip * tile.dense.strides[0]
         for row in range(rows):
@@ -149,33 +144,33 @@ def _through_dense(tile: _Dense, band: _Terms, rows: int, tie: float, sums: Sums
 
 
 @inlined
-def _through_sparse(buckets: Buckets, band: _Terms, row: int, tie: float, sums: Sums, measure: int) -> None:
+def _through_sparse(buckets: Buckets, band: _Terms, row: int, tie: float, sums: Cells, measure: int) -> None:
     shortest, secondaries = sums[0, row], sums[measure, row]
     for term in band.terms[row, band.sparse_start[row] :]:
         to_hub = term.distance
         for place in places_of(buckets, term.offset):
-            end, distance = buckets.end[place], to_hub + buckets.distance[place]
+            column, distance = buckets.column[place], to_hub + buckets.distance[place]
             if not measure:
-                shortest[end] = least(distance, shortest[end])
-            elif distance <= shortest[end] * tie:
-                secondaries[end] = least(term.secondary + buckets.secondary[place], secondaries[end])
+                shortest[column] = least(distance, shortest[column])
+            elif distance <= shortest[column] * tie:
+                secondaries[column] = least(term.secondary + buckets.secondary[place], secondaries[column])
 
 
 @inlined
 def _write(sums: Distances, scale: float, measure: int, divisor: float, cells: Distances) -> None:
     if not scale:
-        for end in range(len(cells)):
-            cells[end] = sums[end] / divisor
+        for column in range(len(cells)):
+            cells[column] = sums[column] / divisor
         return
-    for end in range(len(cells)):
-        distance = np.floor(sums[end] * (1 / scale))
-        cells[end] = (sums[end] - distance * scale if measure and distance < math.inf else distance) / divisor
+    for column in range(len(cells)):
+        distance = np.floor(sums[column] * (1 / scale))
+        cells[column] = (
+            sums[column] - distance * scale if measure and distance < math.inf else distance
+        ) / divisor
 
 
 @kernel
-def fill_cells(
-    sources: Merged, tile: _Dense, tie: float, unit: float, out: Sums, top: int, left: int
-) -> None:
+def _fill_cells(sources: Merged, tile: _Dense, tie: float, unit: float, out: Cells) -> None:
     """The secondary sum is the least among the hubs that tie for shortest."""
     sources, tile, out = borrowed((sources, tile, out))
     count, longest, measures = len(sources.first) - 1, 0, tile.dense.shape[2]
@@ -195,7 +190,7 @@ def fill_cells(
         for row in range(rows):
             divisor = math.nan if is_unknown(sources, first + row) else unit
             for measure in range(len(out)):
-                cells = out[measure, top + first + row, left : left + tile.ends]
+                cells = out[measure, first + row]
                 _write(sums[min(measure, measures - 1), row], tile.scale, measure, divisor, cells)
                 for place in places_of(tile.buckets, unknown):
-                    cells[tile.buckets.end[place]] = math.nan
+                    cells[tile.buckets.column[place]] = math.nan

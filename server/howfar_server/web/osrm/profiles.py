@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from operator import attrgetter
 
-from howfar.sharding.partial import PartialOracle
+from howfar.partial import PartialOracle
 from howfar_model.errors import InvalidInputError, UnknownOracleError
 from howfar_model.options import avoided
 from howfar_model.results import Info

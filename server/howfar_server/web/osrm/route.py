@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from howfar.places.lines import joined
-from howfar.query.stops import Map, Stops
+from howfar.places.spatial_index import SnappedPoints
+from howfar.query.stops import Map
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import InvalidValue, NoRoute
 from howfar_server.web.osrm.questions import Question
 from howfar_server.web.osrm.waypoints import waypoints
 
 
-def route_reply(map: Map, stops: Stops, question: Question) -> dict[str, Any]:
+def route_reply(map: Map, stops: SnappedPoints, question: Question) -> dict[str, Any]:
     """A leg of the reply runs from one of the `waypoints` to the next, through any coordinates between."""
     options = question.options
     overview, form = options.get("overview", "simplified"), options.get("geometries", "polyline")
-    chosen = _leg_ends(options.get("waypoints"), len(stops.spots))
+    chosen = _leg_ends(options.get("waypoints"), len(stops.locations))
     seconds, metres, lines = zip(*map.legs(stops, lines=overview != "false"), strict=True)
     if math.inf in seconds:
         start = seconds.index(math.inf)

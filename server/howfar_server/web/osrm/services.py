@@ -13,7 +13,7 @@ from howfar_server.web.osrm.profiles import find_map
 from howfar_server.web.osrm.questions import Question
 from howfar_server.web.osrm.route import route_reply
 from howfar_server.web.osrm.table import Table
-from howfar_server.web.osrm.waypoints import UNPLACED, nearest_spots, place
+from howfar_server.web.osrm.waypoints import UNPLACED, nearest_locations, place
 from howfar_server.worker.calls import IN_PLACE, Call
 from howfar_server.worker.catalogue import Catalogue
 from howfar_server.worker.records import CURRENT_RECORD
@@ -57,7 +57,7 @@ class Services:
         _check_fixed_limit(count := len(question.line), "coordinates", _MOST_NEAREST)
         _check_fixed_limit(number, "as its number", _MOST_NEAREST)
         with self._throttle.one(PLACE_WORK * count * number, call):
-            found: list[Any] = nearest_spots(map, question, number)
+            found: list[Any] = nearest_locations(map, question, number)
         CURRENT_RECORD.get().size = count
         if found == [[]]:
             raise NoSegment(UNPLACED)

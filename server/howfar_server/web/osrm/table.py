@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from howfar.graph.geometry import EARTH_RADIUS
 from howfar.kernels.decimals import json_rows
-from howfar.query.stops import DURATION, LENGTH, Map, Stops
+from howfar.places.spatial_index import SnappedPoints
+from howfar.query.stops import DURATION, LENGTH, Map
 from howfar_server.web.osrm.errors import InvalidOptions
 from howfar_server.web.osrm.questions import Question
 from howfar_server.web.osrm.waypoints import waypoints
@@ -38,19 +39,19 @@ class Table:
         self._sides = [options.get(name) for name in ("sources", "destinations")]
         self.rows, self.columns = (len(question.line if side is None else side) for side in self._sides)
 
-    def parts(self, map: Map, stops: Stops) -> Iterator[bytes]:
+    def parts(self, map: Map, stops: SnappedPoints) -> Iterator[bytes]:
         sources, targets = (stops if side is None else stops.part(side) for side in self._sides)
         rows = max(_BLOCK_CELLS // self.columns, 1)
         kept = self._measures or [DURATION]
         is_small = self.rows * self.columns <= _MOST_KEPT_CELLS
-        whole = list(map.matrix_blocks(sources.spots, targets.spots, kept, self.rows)) if is_small else []
+        whole = list(map.matrix_blocks(sources, targets, kept, self.rows)) if is_small else []
 
-        def blocks(measure: int) -> Iterator[tuple[int, Cells]]:
+        def blocks(measure: str) -> Iterator[tuple[int, Cells]]:
             """With the number of its first row."""
             tops = range(0, self.rows, rows)
             if whole:
                 return ((top, whole[0][kept.index(measure), top : top + rows]) for top in tops)
-            made = (block[0] for block in map.matrix_blocks(sources.spots, targets.spots, [measure], rows))
+            made = (block[0] for block in map.matrix_blocks(sources, targets, [measure], rows))
             return zip(tops, made, strict=True)
 
         yield b'{"code":"Ok"'
@@ -65,7 +66,7 @@ class Table:
             yield from self._waypoints(map, sources, targets)
         yield b"}"
 
-    def _filled(self, stops: Stops, measure: int, top: int, block: Cells) -> Cells:
+    def _filled(self, stops: SnappedPoints, measure: str, top: int, block: Cells) -> Cells:
         """With the fallback, where there is no route."""
         if self._speed:
             rows, columns = np.nonzero(np.isinf(block))
@@ -73,9 +74,9 @@ class Table:
             block[rows, columns] = metres / self._speed if measure == DURATION else metres
         return block
 
-    def _as_the_crow_flies(self, stops: Stops, *cells: NDArray[np.int64]) -> Cells:
+    def _as_the_crow_flies(self, stops: SnappedPoints, *cells: NDArray[np.int64]) -> Cells:
         is_snapped = self._question.options.get("fallback_coordinate") == "snapped"
-        lons, lats = (stops.snaps.lon, stops.snaps.lat) if is_snapped else self._question.line.T
+        lons, lats = (stops.snaps["lon"], stops.snaps["lat"]) if is_snapped else self._question.line.T
         ends = (end if side is None else side[end] for end, side in zip(cells, self._sides, strict=True))
         (lon, lat), (other_lon, other_lat) = (np.radians((lons[end], lats[end])) for end in ends)
         across = np.cos(lat) * np.cos(other_lat) * np.sin((other_lon - lon) / 2) ** 2
@@ -83,9 +84,9 @@ class Table:
         metres: Cells = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine))
         return metres
 
-    def _waypoints(self, map: Map, sources: Stops, targets: Stops) -> Iterator[bytes]:
-        def slices(stops: Stops) -> Iterator[memoryview]:
-            for start in range(0, len(stops.spots), _WAYPOINTS_AT_ONCE):
+    def _waypoints(self, map: Map, sources: SnappedPoints, targets: SnappedPoints) -> Iterator[bytes]:
+        def slices(stops: SnappedPoints) -> Iterator[memoryview]:
+            for start in range(0, len(stops.locations), _WAYPOINTS_AT_ONCE):
                 yield _items(
                     waypoints(map, stops.part(slice(start, start + _WAYPOINTS_AT_ONCE)), self._question)
                 )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.query.stops import Map, Stops
+from howfar.places.spatial_index import SnappedPoints
+from howfar.query.stops import Map
 from howfar_model.points import DEFAULT_WITHIN
 from howfar_server.web.osrm.errors import NoSegment
 from howfar_server.web.osrm.questions import Question
@@ -18,21 +19,21 @@ _TIMES_NEARER = 100
 """Where longitude and latitude are alike, swapping may bring a point a little nearer by chance."""
 
 
-def place(map: Map, question: Question) -> Stops:
+def place(map: Map, question: Question) -> SnappedPoints:
     stops = map.stops(question.line, question.radii)
-    _refuse_swapped(map, question, stops.snaps.metres)
-    if stops.spots[first := stops.spots.argmin()] < 0:
+    _refuse_swapped(map, question, stops.snaps["metres"])
+    if stops.locations[first := stops.locations.argmin()] < 0:
         raise NoSegment(f"{UNPLACED} {first}")
     return stops
 
 
-def nearest_spots(map: Map, question: Question, number: int) -> list[list[dict[str, Any]]]:
+def nearest_locations(map: Map, question: Question, number: int) -> list[list[dict[str, Any]]]:
     """For each coordinate. The first is where a table or a route would place it."""
     stops = map.stops(question.line, question.radii, number)
-    _refuse_swapped(map, question, stops.snaps.metres[::number])
-    (placed,) = (stops.spots >= 0).nonzero()
+    _refuse_swapped(map, question, stops.snaps["metres"][::number])
+    (placed,) = (stops.locations >= 0).nonzero()
     stops, found = stops.part(placed), [list[dict[str, Any]]() for _ in question.line]
-    nodes = map.spatial.node_ids(stops.snaps).tolist()
+    nodes = map.streets.node_ids(stops.snaps).tolist()
     for position, waypoint, pair in zip(placed.tolist(), waypoints(map, stops, question), nodes, strict=True):
         found[position // number].append(waypoint | {"nodes": pair})
     return found
@@ -50,17 +51,22 @@ def _refuse_swapped(map: Map, question: Question, moved: NDArray[np.float64]) ->
         is_far &= np.isinf(radii)
     (far,) = is_far.nonzero()
     swapped = map.stops(question.line[far, ::-1], np.minimum(moved[far] / _TIMES_NEARER, DEFAULT_WITHIN))
-    if len(on_map := far[swapped.spots >= 0]):
+    if len(on_map := far[swapped.locations >= 0]):
         raise NoSegment(
             f"{UNPLACED} {on_map[0]}. It lies far from the map, and on it with its two numbers swapped. "
             "Write the longitude first, or give the point a radius that reaches a road."
         )
 
 
-def waypoints(map: Map, stops: Stops, question: Question) -> list[dict[str, Any]]:
+def waypoints(map: Map, stops: SnappedPoints, question: Question) -> list[dict[str, Any]]:
     """A hint is empty: placing a point again is quicker than reading one would be."""
     hint, snaps = {"hint": ""} if question.options.get("generate_hints", True) else {}, stops.snaps
-    columns = snaps.lon.tolist(), snaps.lat.tolist(), snaps.metres.tolist(), map.spatial.street_names(snaps)
+    columns = (
+        snaps["lon"].tolist(),
+        snaps["lat"].tolist(),
+        snaps["metres"].tolist(),
+        map.streets.street_names(snaps),
+    )
     return [
         {"location": (_rounded(lon), _rounded(lat)), "name": name, "distance": _rounded(metres), **hint}
         for lon, lat, metres, name in zip(*columns, strict=True)

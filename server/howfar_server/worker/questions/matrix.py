@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from howfar.query.matrix import matrix_blocks
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_server import counters
 from howfar_server.worker import requests
@@ -16,11 +17,11 @@ from howfar_server.worker.requests import put_distances
 
 def answer(request: pb.MatrixRequest, job: Job) -> Iterator[pb.MatrixResponse]:
     measures, first_row = requests.measures(request.measures), 0
-    inquiry = job.inquiry(measures)
+    context = job.context(measures)
     with job.throttled(work := job.work(request.sources, request.targets, measures=measures)):
         us, vs = job.places(request.sources, "sources"), job.places(request.targets, "targets")
         job.check_cells(cells := len(us) * len(vs), "cells")
-        blocks = inquiry.matrix_blocks(us, vs, BLOCK_CELLS // (len(measures) or 1))
+        blocks = matrix_blocks(context, us, vs, BLOCK_CELLS // (len(measures) or 1))
     no_rows = np.empty((len(measures) or 1, 0, len(vs)))
     for block in job.each_throttled(max(work, cells), chain(blocks, [no_rows])):
         response = pb.MatrixResponse(first_row=first_row, rows=block.shape[1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from howfar.query.nearest import nearest
 from howfar_model.errors import LimitError
 from howfar_model.queries import as_ids
 from howfar_proto.arrays import put_array, put_ids
@@ -16,7 +17,7 @@ def answer(request: pb.NearestRequest, job: Job) -> pb.NearestResponse:
     is_listed, most = request.HasField("candidates"), job.resources.settings.max_batch
     with job.throttled(job.work(request.candidates) if is_listed else job.oracle.info.vertices):
         candidates = job.places(request.candidates, "candidates") if is_listed else None
-        for _, ids, distances in job.inquiry().nearest(source, candidates, *requests.choice(request)):
+        for _, ids, distances in nearest(job.context(), source, candidates, *requests.choice(request)):
             if len(response.distances) + len(ids) > most:
                 raise LimitError(
                     f"the answer has more than {most:,} vertices, this server's limit for one message. "

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from howfar.query.inquiry import Nearest
+from howfar.query.nearest import Nearest, nearest
 from howfar_proto.arrays import put_array, put_ids
 from howfar_proto.cutting import cut
 from howfar_proto.v1 import query_pb2 as pb
@@ -19,7 +19,7 @@ from howfar_server.worker.job import BLOCK_BYTES, BLOCK_IDS, Job
 def answer(request: pb.NearestEachRequest, job: Job) -> Iterator[pb.NearestEachResponse]:
     take_time(job.call)
     has = request.HasField
-    inquiry, listed = job.inquiry([request.measure] * has("measure")), 0
+    context, listed = job.context([request.measure] * has("measure")), 0
     sources = job.places(request.sources, "sources")
     candidates = job.places(request.candidates, "candidates") if has("candidates") else None
     size = job.oracle.info.vertices if candidates is None else len(candidates)
@@ -28,7 +28,7 @@ def answer(request: pb.NearestEachRequest, job: Job) -> Iterator[pb.NearestEachR
         job.check_cells(most, "possible answers")
     work = max(len(sources) * size, job.work(request.sources, request.candidates))
     with job.throttled(work):
-        parts = inquiry.nearest(sources, candidates, *requests.choice(request))
+        parts = nearest(context, sources, candidates, *requests.choice(request))
     for positions, ids, distances in _in_blocks(job.each_throttled(work, parts)):
         for part in cut(ids, ids=2 * BLOCK_IDS, id_bytes=BLOCK_BYTES):
             response = pb.NearestEachResponse()

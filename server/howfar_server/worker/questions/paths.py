@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from howfar.query.inquiry import Inquiry
+from howfar.query.context import QueryContext
+from howfar.query.paths import paths
 from howfar_model.paths import PathArrays
 from howfar_model.queries import PlaceArray, count_pairs, counting_from, part_of
 from howfar_proto.routes import paths_messages
@@ -20,17 +21,17 @@ def answer(request: pb.PathsRequest, job: Job) -> Iterator[pb.PathsResponse]:
     sources, targets = job.sides()
     if (count := count_pairs(sources, targets)) > 1:
         take_time(job.call)
-    for routes in job.each_throttled(count * ROUTE_WORK, _routes_in_parts(job.inquiry(), sources, targets)):
+    for routes in job.each_throttled(count * ROUTE_WORK, _routes_in_parts(job.context(), sources, targets)):
         yield from paths_messages(routes, job.oracle.info.measures, BLOCK_BYTES)
     job.count(count)
 
 
-def _routes_in_parts(inquiry: Inquiry, sources: PlaceArray, targets: PlaceArray) -> Iterator[PathArrays]:
+def _routes_in_parts(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> Iterator[PathArrays]:
     """The routes so far tell how many make about a block."""
     count, start, step = count_pairs(sources, targets), 0, _FIRST_ROUTES
     while start < (count or 1):
         with counting_from(start):
-            routes = inquiry.paths(*part_of(sources, targets, slice(start, start + step)))
+            routes = paths(context, *part_of(sources, targets, slice(start, start + step)))
         yield routes
         start += step
         vertices = BLOCK_IDS if routes.ids.dtype == object else BLOCK_CELLS

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from howfar.query.inquiry import Inquiry
+from howfar.query.bounds import bounds
+from howfar.query.context import QueryContext
+from howfar.query.distances import distances
 from howfar_model.queries import Missing, PlaceArray, as_ids, count_pairs, counting_from, part_of
 from howfar_proto.arrays import put_array
 from howfar_proto.v1 import query_pb2 as pb
@@ -27,8 +29,8 @@ def _answer_pair(request: pb.QueryRequest, job: Job, response: pb.QueryResponse)
     oracle = job.oracle
     source, target = one_id(oracle, request.source), one_id(oracle, request.target)
     if request.bounds or request.measures:
-        inquiry = job.inquiry(requests.measures(request.measures, several=not request.bounds))
-        _answer_pairs(inquiry, request, as_ids([source]), as_ids([target]), response)
+        context = job.context(requests.measures(request.measures, several=not request.bounds))
+        _answer_pairs(context, request, as_ids([source]), as_ids([target]), response)
         if request.bounds:
             response.lower_bound = response.lower_bounds.pop()
         if response.distances:
@@ -42,18 +44,22 @@ def _answer_batch(request: pb.QueryRequest, job: Job, response: pb.QueryResponse
     measures = requests.measures(request.measures, several=not request.bounds)
     with job.throttled(work := job.work(request.sources, request.targets, measures=measures)):
         sources, targets = job.sides()
-        inquiry, count = job.inquiry(measures), count_pairs(sources, targets)
+        context, count = job.context(measures), count_pairs(sources, targets)
         # Records are fetched once a batch, and a fetch heeds the deadline by itself.
         for part in job.slices(count, work if job.resources.settings.own_shards is None else 0):
             with counting_from(part.start):
-                _answer_pairs(inquiry, request, *part_of(sources, targets, part), response)
+                _answer_pairs(context, request, *part_of(sources, targets, part), response)
     return count
 
 
 def _answer_pairs(
-    inquiry: Inquiry, request: pb.QueryRequest, us: PlaceArray, vs: PlaceArray, response: pb.QueryResponse
+    context: QueryContext,
+    request: pb.QueryRequest,
+    us: PlaceArray,
+    vs: PlaceArray,
+    response: pb.QueryResponse,
 ) -> None:
     if request.bounds:
-        lower, upper = inquiry.bounds(us, vs)
+        lower, upper = bounds(context, us, vs)
         put_array(response, "lower_bounds", lower)
-    put_distances(response, request.measures, upper[None] if request.bounds else inquiry.distances(us, vs))
+    put_distances(response, request.measures, upper[None] if request.bounds else distances(context, us, vs))

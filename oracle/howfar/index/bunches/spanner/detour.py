@@ -20,8 +20,7 @@ from howfar.index.strategy import HEADS, OFFSETS, Answer, Strategy
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import load_f64, load_u32, prefetch
 from howfar.records.column import Column, prefetch_offset, record_at
-from howfar.records.view import BUNCHES, View
-from howfar.sharding.gathering import Need
+from howfar.records.view import BUNCHES, Need, View
 
 ANCHORS, SAMPLE_BUNCHES = "anchors", "sample_bunches"
 ANCHOR = np.dtype([("vertex", "<u4"), ("distance", "<f8")])

@@ -5,8 +5,8 @@ from __future__ import annotations
 from howfar.index.bunches.thorup_zwick.plan import make_plan
 from howfar.index.bunches.thorup_zwick.search import BINARY, LINEAR
 from howfar.index.bunches.tightest import TIGHTEST
-from howfar.index.bunches.tightest_with_landmarks import LANDMARK_TIGHTEST
-from howfar.index.method import DEFAULT_K, Method, Variant
+from howfar.index.hub_labels.index import LabelIndex
+from howfar.index.method import DEFAULT_K, Method
 
 METHOD = Method(
     name="thorup-zwick",
@@ -14,6 +14,5 @@ METHOD = Method(
     make_plan=make_plan,
     stretch=lambda options: 2 * (options.k or DEFAULT_K) - 1,
     strategies={"tightest": TIGHTEST, "linear": LINEAR, "binary": BINARY},
-    variants=[Variant("tightest", LANDMARK_TIGHTEST, lambda view: view.has_landmarks)],
-    true_distances=True,
+    index=LabelIndex,
 )

@@ -10,6 +10,7 @@ from howfar.index.bunches.layout import (
     Bunches,
     bunch_distance,
     bunch_of,
+    bunches_of,
     pivot_at,
     prefetch_probe,
 )
@@ -17,7 +18,7 @@ from howfar.index.strategy import HEADS, OFFSETS, Answer, Strategy
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import prefetch_bytes
 from howfar.records.column import prefetch_offset, record_at
-from howfar.records.view import BUNCHES, View
+from howfar.records.view import BUNCHES
 
 _FEW_LEVELS = 6  # with more, a search may probe anywhere, and the bunches are small enough to prefetch whole
 _MOST_PREFETCHED = 1536
@@ -94,5 +95,5 @@ def prefetch_climb(bunches: Bunches, u: int, v: int, stage: int) -> None:
             source, target = target, source
 
 
-LINEAR = Strategy(columns=(BUNCHES,), bind=View.bunches, answer=linear, prefetch=prefetch_climb)
-BINARY = Strategy(columns=(BUNCHES,), bind=View.bunches, answer=binary, prefetch=prefetch_climb)
+LINEAR = Strategy(columns=(BUNCHES,), bind=bunches_of, answer=linear, prefetch=prefetch_climb)
+BINARY = Strategy(columns=(BUNCHES,), bind=bunches_of, answer=binary, prefetch=prefetch_climb)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from howfar.index.bunches import mendel_naor, thorup_zwick
 from howfar.index.bunches.wulff_nilsen.plan import make_plan, stretch
 from howfar.index.bunches.wulff_nilsen.refine import CONSTANT
+from howfar.index.hub_labels.index import LabelIndex
 from howfar.index.method import Method
 
 METHOD = Method(
@@ -13,5 +14,5 @@ METHOD = Method(
     make_plan=make_plan,
     stretch=stretch,
     strategies={"constant": CONSTANT, **thorup_zwick.METHOD.strategies, **mendel_naor.METHOD.strategies},
-    true_distances=True,
+    index=LabelIndex,
 )

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from howfar.index.bunches.indices import steepest_below
-from howfar.index.bunches.layout import ABSENT, Bunch, Bunches, bunch_of
+from howfar.index.bunches.layout import ABSENT, Bunch, Bunches, bunch_of, bunches_of
 from howfar.index.bunches.mendel_naor.codes import (
     TREES,
     Codes,
@@ -52,7 +52,7 @@ class Refiner(NamedTuple):
 def bind_refiner(view: View) -> Refiner:
     values, estimate_teeth = view.common(COMB), view.common(ESTIMATE_TEETH)
     comb = Comb(address_of(values), len(values), address_of(estimate_teeth), view.parameters[STEP_LIMIT])
-    return Refiner(bind_codes(view), comb, view.column(POINTERS), view.bunches())
+    return Refiner(bind_codes(view), comb, view.column(POINTERS), bunches_of(view))
 
 
 @inlined

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
 from howfar.index.bunches.landmarks import landmark_between, through_landmarks
-from howfar.index.bunches.layout import ABSENT
+from howfar.index.bunches.layout import ABSENT, bunches_of
 from howfar.index.bunches.walks import (
     ARRIVED,
     FULL,
@@ -27,15 +27,16 @@ from howfar.index.bunches.walks import (
     start_leg,
     walk,
 )
-from howfar.index.compact_labels.layout import hub_at, label_of
+from howfar.index.compact_labels.layout import hub_at, label_columns, label_of
 from howfar.index.compact_labels.shortcuts import climb, cross_core, without_loops
-from howfar.index.labels.best_route import Choice, Ends, best_route, bind_ends
+from howfar.index.hub_labels.best_route import BothLabels, Choice, best_route, bind_both
+from howfar.index.protocol import Routes
 from howfar.kernels.borrowing import borrowed
-from howfar.kernels.jit import entry_point, inlined, kernel
+from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of
+from howfar.kernels.signatures import unchecked
 from howfar.records.column import Column, record_at
-from howfar.records.view import HOPS, LANDMARKS, RUNS, View, in_core
-from howfar.sharding.gathering import NO_HUB, Gathering, Need
+from howfar.records.view import HOPS, LANDMARKS, NO_HUB, RUNS, Need, View, in_core
 from howfar_model.errors import DamagedStoreError
 
 _FIRST_ROOM = 2**9
@@ -47,18 +48,10 @@ _NONE = -1
 _CHOICE = np.dtype([("distance", np.float64), ("source_entry", np.int64), ("target_entry", np.int64)])
 
 
-class Routes(NamedTuple):
-    """Route i is `vertices[starts[i]:starts[i + 1]]`. Where there is none, it is empty and its length inf."""
-
-    starts: NDArray[np.int64]
-    vertices: Vertices
-    lengths: NDArray[np.float64]
-
-
 class Router(NamedTuple):
     """What routes read, and the count of vertices, which no leg can exceed."""
 
-    ends: Ends
+    labels: BothLabels
     up: Trail
     down: Trail
     source_hops: Column
@@ -80,58 +73,39 @@ class _Found(NamedTuple):
 
 
 def bind_router(view: View) -> Router:
-    ends, hops = bind_ends(view), (HOPS, view.for_target(HOPS))
+    labels, hops = bind_both(view), (HOPS, view.for_target(HOPS))
     up, down = map(view.column, map(in_core, hops) if view.compact else hops)
     core = (view.column(in_core(RUNS)), address_of(view.common("core_vertices"))) if view.compact else (up, 0)
-    trails = Trail(ends.sources.core, up), Trail(ends.targets.core, down)
+    trails = Trail(labels.sources.core, up), Trail(labels.targets.core, down)
     own = view.column(hops[0]), view.column(hops[1])
     landmarks = view.has_landmarks, view.column(LANDMARKS) if view.has_landmarks else up
-    return Router(ends, *trails, *own, *landmarks, *core, view.vertices, view.shortest)
+    return Router(labels, *trails, *own, *landmarks, *core, view.vertices, view.shortest)
 
 
-def find_routes(
-    view: View, us: Vertices, vs: Vertices, gathering: Gathering | None = None, router: Router | None = None
-) -> Routes:
-    """The route for each pair. A negative vertex is unknown, and gives none, of length NaN.
-
-    Without all the shards, `gathering` fetches records as they are met. Else `router` saves binding one.
-    """
-    us, vs = np.ascontiguousarray(us, np.int32), np.ascontiguousarray(vs, np.int32)
-    if gathering:
-        gathering.gather(map(Need, route_columns(view), (us, vs)))
+def find_routes(view: View, us: Vertices, vs: Vertices) -> Routes:
+    """Where the view lacks some shards, it gets their records in rounds, as the routes meet them."""
+    us, vs, count = np.ascontiguousarray(us, np.int32), np.ascontiguousarray(vs, np.int32), len(us)
+    view = view.with_records(map(Need, view.bound(route_columns), (us, vs)))
     routes = Routes(
-        np.zeros(len(us) + 1, np.int64), np.empty(_FIRST_ROOM * (len(us) + 8), np.int32), np.empty(len(us))
+        np.zeros(count + 1, np.int64), np.empty(_FIRST_ROOM * (count + 8), np.int32), np.empty(count)
     )
-    legs = room_for_legs(2 * min(_TOGETHER, len(us)), _FIRST_ROOM)
+    legs, wanted = room_for_legs(2 * min(_TOGETHER, count), _FIRST_ROOM), np.empty((count, 3), np.int64)
     while True:
-        router = bind_router(gathering.view) if gathering else router or bind_router(view)
-        wanted, done = np.empty((len(us), 3), np.int64), 0
-        while done < len(us):
-            arguments = router, us, vs, done, legs, routes, wanted
-            done, state = _finder(arguments)(*arguments)
+        done, is_whole = 0, True
+        while done < count:
+            done, state, were_held = _fill_routes(view.bound(bind_router), us, vs, done, legs, routes, wanted)
+            is_whole &= were_held
             if state == FULL:
-                routes = routes._replace(
-                    vertices=np.concatenate((routes.vertices, np.empty_like(routes.vertices)))
-                )
+                routes = routes._replace(vertices=np.resize(routes.vertices, 2 * len(routes.vertices)))
             elif state == WALKING and legs.vertices.shape[1] <= view.vertices:
                 legs = room_for_legs(len(legs.hubs), 4 * legs.vertices.shape[1])
             elif state != ARRIVED:
                 raise DamagedStoreError(
                     "the next hops do not lead to their hub. Run `howfar verify` on the store."
                 )
-        if not gathering or wanted[:, :2].max(initial=_NONE) == _NONE:
-            return routes._replace(vertices=routes.vertices[: routes.starts[-1]])
-        gathering.gather(_needs(view, wanted))
-
-
-_compiled: list[Callable[..., tuple[int, int]]] = []
-
-
-def _finder(examples: tuple[object, ...]) -> Callable[..., tuple[int, int]]:
-    """To work out the types of a router at each call would take longer than most routes do."""
-    if not _compiled:
-        _compiled.append(entry_point(fill_routes, *examples))
-    return _compiled[0]
+        if is_whole:
+            return Routes(routes.starts, routes.vertices[: routes.starts[-1]], routes.lengths)
+        view = view.with_records(_needs(view, wanted))
 
 
 def _needs(view: View, wanted: NDArray[np.int64]) -> Iterator[Need]:
@@ -145,17 +119,17 @@ def _needs(view: View, wanted: NDArray[np.int64]) -> Iterator[Need]:
 
 def route_columns(view: View) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """What the leg from the source reads, and what the leg from the target does."""
-    sources, targets = (view.label_columns(side, secondaries=True) for side in (False, True))
+    sources, targets = (label_columns(view, side, True) for side in (False, True))
     landmarks = [LANDMARKS] * view.has_landmarks
     return (*sources, *landmarks, HOPS), (*targets, *landmarks, view.for_target(HOPS))
 
 
-def held_along(view: View, columns: tuple[str, ...], start: int, hub: int, vertices: int) -> Vertices:
+def held_along(view: View, columns: tuple[str, ...], start: int, hub: int) -> Vertices:
     """The vertices from `start` towards a hub of its bunch, for as long as this view holds their records."""
     if view.compact:
         return np.array([start], np.int32)
-    legs = room_for_legs(1, min(vertices, _LONGEST_ALONG))
-    _walk_one(Trail(view.bunches(columns[0]), view.column(columns[-1])), start, hub, legs)
+    legs = room_for_legs(1, min(view.vertices, _LONGEST_ALONG))
+    _walk_one(Trail(bunches_of(view, columns[0]), view.column(columns[-1])), start, hub, legs)
     return legs.vertices[0, : legs.lengths[0] - (legs.states[0] in (NOT_HELD, WALKING))]
 
 
@@ -174,10 +148,11 @@ def fill_routes(
     legs: Legs,
     routes: Routes,
     wanted: Annotated[NDArray[np.int64], 2],
-) -> tuple[int, int]:
-    """Go on from pair `done`. Returns how many are done, and ARRIVED or what stopped the next."""
+) -> tuple[int, int, bool]:
+    """Go on from pair `done`. Returns how many are done, ARRIVED or what stopped the next, and whether all of
+    their records were held. The others are `wanted`."""
     legs, routes = borrowed((legs, routes))
-    choices = np.empty(_TOGETHER, _CHOICE)
+    choices, were_held = np.empty(_TOGETHER, _CHOICE), True
     for first in range(done, len(us), _TOGETHER):
         count = min(_TOGETHER, len(us) - first)
         for i in range(count):
@@ -194,27 +169,31 @@ def fill_routes(
             )
             found = _route(router, ends, choice, walked, routes.vertices, routes.starts[pair])
             if found.state != ARRIVED and found.state != NOT_HELD:
-                return pair, found.state
+                return pair, found.state, were_held
+            were_held &= found.state == ARRIVED
             routes.starts[pair + 1], routes.lengths[pair] = found.stop, found.length
             wanted[pair, 0], wanted[pair, 1], wanted[pair, 2] = found.wanted
-    return len(us), ARRIVED
+    return len(us), ARRIVED, were_held
+
+
+_fill_routes = unchecked(fill_routes)
 
 
 @inlined
 def _start(router: Router, u: int, v: int, legs: Legs, leg: int) -> Choice:
     """Choose a pair's route, and set its two legs on their way to the hub."""
-    ends = router.ends
+    labels = router.labels
     choice, first, last = Choice(math.nan if min(u, v) < 0 else 0.0, 0.0, 0, 0, NO_HUB), u, v
     if min(u, v) >= 0 and u != v:
-        choice = best_route(ends, u, v)
+        choice = best_route(labels, u, v)
     if router.has_landmarks and choice.hub != NO_HUB:
         of_u, of_v = record_at(router.landmarks, u), record_at(router.landmarks, v)
         distance = through_landmarks(of_u, of_v)
         if distance < choice.distance:
             choice = Choice(distance, 0.0, 0, 0, landmark_between(of_u, of_v, distance))
     if choice.hub != NO_HUB:
-        first = hub_at(label_of(ends.sources, u), choice.source_entry)
-        last = hub_at(label_of(ends.targets, v), choice.target_entry)
+        first = hub_at(label_of(labels.sources, u), choice.source_entry)
+        last = hub_at(label_of(labels.targets, v), choice.target_entry)
     start_leg(legs, leg, first, choice.hub)
     start_leg(legs, leg + 1, last, choice.hub)
     return choice
@@ -238,7 +217,7 @@ def _route(
             reached = as_int(up.vertices[-1]), as_int(down.vertices[-1])
             return _stopped((up.state, down.state), reached, choice.hub, start)
         route, length = join(up, down, router.shortest)
-    if router.ends.sources.compact:
+    if router.labels.sources.compact:
         return _with_climbs(router, u, v, choice, route, buffer, start)
     if start + len(route) > len(buffer):
         return _Found(FULL, start, ABSENT, nothing)
@@ -259,7 +238,7 @@ def _with_climbs(
     router: Router, u: int, v: int, choice: Choice, core: Vertices, buffer: Vertices, start: int
 ) -> _Found:
     """The leg from the target is written back from the end of the buffer, and then moved."""
-    sources, targets, most = router.ends.sources.column, router.ends.targets.column, router.vertices
+    sources, targets, most = router.labels.sources.column, router.labels.targets.column, router.vertices
     up, at, up_end = climb(
         sources, router.source_hops, u, choice.source_entry, most, buffer, start, len(buffer) - 1
     )

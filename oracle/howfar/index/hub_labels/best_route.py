@@ -8,14 +8,20 @@ from howfar.graph.ties import Ties, is_better
 from howfar.index.bunches.layout import ABSENT, IN_ROW, Bunch, bunch_of, key_at, slot_distance
 from howfar.index.bunches.secondary import Sums, secondary_at, sums_of
 from howfar.index.bunches.tightest import meet
-from howfar.index.compact_labels.layout import Labelling, distance_at, hub_at, label_of, label_sums
+from howfar.index.compact_labels.layout import (
+    Labelling,
+    distance_at,
+    hub_at,
+    label_of,
+    label_sums,
+    labelling_of,
+)
 from howfar.kernels.jit import inlined
 from howfar.records.distances import load_cell
-from howfar.records.view import View
-from howfar.sharding.gathering import NO_HUB
+from howfar.records.view import NO_HUB, View
 
 
-class Ends(NamedTuple):
+class BothLabels(NamedTuple):
     sources: Labelling
     targets: Labelling
     directed: bool
@@ -33,14 +39,14 @@ class Choice(NamedTuple):
     """Where the full labels of those two access vertices meet, or NO_HUB if the entries are one local hub."""
 
 
-def bind_ends(view: View) -> Ends:
-    return Ends(view.labelling(), view.labelling(targets=True), view.directed, view.ties)
+def bind_both(view: View) -> BothLabels:
+    return BothLabels(labelling_of(view, False), labelling_of(view, True), view.directed, view.ties)
 
 
 @inlined
-def best_route(ends: Ends, u: int, v: int) -> Choice:
-    source, target, ties = label_of(ends.sources, u), label_of(ends.targets, v), ends.ties
-    from_u, to_v = label_sums(ends.sources, u), label_sums(ends.targets, v)
+def best_route(labels: BothLabels, u: int, v: int) -> Choice:
+    source, target, ties = label_of(labels.sources, u), label_of(labels.targets, v), labels.ties
+    from_u, to_v = label_sums(labels.sources, u), label_sums(labels.targets, v)
     best, i, j = Choice(ABSENT, ABSENT, 0, 0, NO_HUB), source.access, target.access
     while i < source.entries and j < target.entries:
         one, other = hub_at(source, i), hub_at(target, j)
@@ -51,20 +57,20 @@ def best_route(ends: Ends, u: int, v: int) -> Choice:
                 best = Choice(distance, secondary, i, j, NO_HUB)
         i, j = i + (one <= other), j + (other <= one)
     for i in range(source.access):
-        leaving = bunch_of(ends.sources.core, hub_at(source, i))
+        leaving = bunch_of(labels.sources.core, hub_at(source, i))
         for j in range(target.access):
-            arriving = bunch_of(ends.targets.core, hub_at(target, j))
+            arriving = bunch_of(labels.targets.core, hub_at(target, j))
             offset, meeting = (
                 distance_at(source, i) + distance_at(target, j),
-                meet(leaving, arriving, ends.directed),
+                meet(leaving, arriving, labels.directed),
             )
             if meeting.distance == ABSENT or offset + meeting.distance > best.distance * ties.distance:
                 continue
             distance, secondary, hub = meeting.distance, 0.0, meeting.hub
-            if ends.sources.core_secondaries.width:
+            if labels.sources.core_secondaries.width:
                 sums = (
-                    sums_of(ends.sources.core_secondaries, hub_at(source, i)),
-                    sums_of(ends.targets.core_secondaries, hub_at(target, j)),
+                    sums_of(labels.sources.core_secondaries, hub_at(source, i)),
+                    sums_of(labels.targets.core_secondaries, hub_at(target, j)),
                 )
                 distance, secondary, hub = _best_member(leaving, arriving, sums, ties)
             elif hub == NO_HUB:

@@ -1,0 +1,60 @@
+"""The options of one call, checked. The library's `Oracle` and the server both ask through this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from howfar.index.protocol import Distances, Query
+from howfar.kernels.threads import thread_count
+from howfar.query.engine import Engine
+from howfar_model.errors import InvalidInputError
+from howfar_model.results import Info
+
+
+class QueryContext:
+    """Answers have one more axis than their question, in front, with an entry for each of the `measures`.
+
+    If `lenient`, an id or a point that cannot be found gets NaN instead of an error.
+    """
+
+    __slots__ = ("_threads", "engine", "lenient", "measures", "query")
+
+    def __init__(
+        self,
+        engine: Engine,
+        strategy: str | None = None,
+        lenient: bool = False,
+        threads: int | None = None,
+        measures: Sequence[str] = (),
+    ) -> None:
+        self.engine, self.lenient, strategy = engine, lenient, strategy_named(engine.info, strategy)
+        self._threads = None if threads is None else thread_count(threads)
+        self.measures = [_measure_named(engine.info, name) for name in measures] if measures else [0]
+        self.query = Query(strategy, 1 + max(self.measures), engine.streets is not None)
+
+    @property
+    def threads(self) -> int:
+        """Counting the cores reads files, which a small question cannot afford."""
+        self._threads = self._threads or thread_count(None)
+        return self._threads
+
+    def as_asked(self, sums: Distances) -> Distances:
+        """A kernel's sums, which are in the store's order of measures, in the caller's."""
+        return sums if self.measures == [0] or self.measures == [0, 1] else sums[self.measures]
+
+
+def strategy_named(info: Info, name: str | None) -> str:
+    if name is None:
+        return info.strategy
+    if not isinstance(name, str) or name not in info.strategies:
+        offered = ", ".join(info.strategies)
+        raise InvalidInputError(f"this {info.method} oracle has no strategy {name!r}. It offers: {offered}.")
+    return name
+
+
+def _measure_named(info: Info, name: str) -> int:
+    if name not in info.measures:
+        offered = " and ".join(map(repr, info.measures))
+        cure = f"It has {offered}." if offered else "Build it with --also for a second."
+        raise InvalidInputError(f"this oracle has no measure {name!r}. {cure}")
+    return info.measures.index(name)
