@@ -103,8 +103,8 @@ def _explain(error: Exception) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    if isinstance(error, MemoryError):
-        return "out of memory. For a build, set --memory or a smaller --max-size."
+    if isinstance(error, MemoryError):  # a build explains its own
+        return "out of memory. Work on a part of the input at a time, or allow the process more."
     cause = "".join(str(error).splitlines()[:1])
     return f"{type(error).__name__}: {cause}\nThis is a bug in howfar. HOWFAR_TRACEBACK=1 shows where."
 

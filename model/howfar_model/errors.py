@@ -98,3 +98,10 @@ class UnknownBuildError(HowfarError):
 
 class BuildCancelledError(HowfarError):
     """A build was cancelled. The store is as it was."""
+
+
+def query_out_of_memory() -> LimitError:
+    """In place of a MemoryError."""
+    return LimitError(
+        "the query ran out of memory. Ask for fewer pairs or answers at a time, or allow the process more."
+    )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Self, TypedDict, Unpack, overload
+from functools import wraps
+from typing import Any, ParamSpec, Self, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from howfar.query.matrix import matrix_blocks
 from howfar.query.nearest import Nearest, nearest
 from howfar.query.paths import paths
 from howfar_model.display import info_html
-from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError
+from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError, query_out_of_memory
 from howfar_model.options import whole_number
 from howfar_model.points import Snapped
 from howfar_model.queries import (
@@ -40,11 +41,27 @@ from howfar_model.queries import (
 )
 from howfar_model.results import Info, Path
 
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
+
 
 class _Options(TypedDict, total=False):
     strategy: str | None
     missing: Missing
     threads: int | None
+
+
+def _within_memory(method: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
+    """For a method whose question or answer may be of any size."""
+
+    @wraps(method)
+    def guarded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Answer:
+        try:
+            return method(*arguments, **keywords)
+        except MemoryError:
+            raise query_out_of_memory() from None
+
+    return guarded
 
 
 class Oracle:
@@ -137,6 +154,7 @@ class Oracle:
     def distances(
         self, us: Side, vs: Side, *, measure: Measures, **options: Unpack[_Options]
     ) -> tuple[Distances, ...]: ...
+    @_within_memory
     def distances(
         self,
         us: Side,
@@ -151,6 +169,7 @@ class Oracle:
         context = self._context(strategy, missing, threads, measure_names(measure))
         return by_measure(measure, distances(context, *as_sides(us, vs, context.lenient)))
 
+    @_within_memory
     def bounds(
         self,
         us: Side,
@@ -173,6 +192,7 @@ class Oracle:
     def matrix(
         self, us: Places, vs: Places, *, measure: Measures, **options: Unpack[_Options]
     ) -> tuple[Distances, ...]: ...
+    @_within_memory
     def matrix(
         self,
         us: Places,
@@ -192,6 +212,7 @@ class Oracle:
         except MemoryError:
             raise matrix_too_large(len(sources), len(targets)) from None
 
+    @_within_memory
     def matrix_blocks(
         self,
         us: Places,
@@ -206,7 +227,14 @@ class Oracle:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. Each is made on demand."""
         context = self._context(strategy, missing, threads, measure_names(measure))
         blocks = matrix_blocks(context, as_places(us, context.lenient), as_places(vs, context.lenient), cells)
-        return (by_measure(measure, block) for block in blocks)
+
+        def each() -> Iterator[Any]:
+            try:
+                yield from (by_measure(measure, block) for block in blocks)
+            except MemoryError:
+                raise query_out_of_memory() from None
+
+        return each()
 
     def nearest(
         self,
@@ -241,6 +269,7 @@ class Oracle:
         )
         return ids, found
 
+    @_within_memory
     def nearest_each(
         self,
         us: Places,
@@ -268,6 +297,7 @@ class Oracle:
             self.info.measures
         )[0]
 
+    @_within_memory
     def paths(
         self, us: Side, vs: Side, *, missing: Missing = "raise", threads: int | None = None
     ) -> list[Path | None]:
@@ -275,20 +305,24 @@ class Oracle:
         context = self._context(None, missing, threads)
         return paths(context, *as_sides(us, vs, context.lenient)).paths(self.info.measures)
 
+    @_within_memory
     def snap(self, points: Places, *, missing: Missing = "raise", threads: int | None = None) -> Snapped:
         """Where each point is placed, and how many metres that is from it. For ids, where they are."""
         context = self._context(None, missing, threads)
         return lookups.snapped(context, as_places(points, context.lenient))
 
+    @_within_memory
     def ids(self) -> IdArray:
         """Every id, in ascending order."""
         engine = self._open_engine()
         return engine.ids.ids_of(engine.numbers())
 
+    @_within_memory
     def contains(self, ids: Places) -> NDArray[np.bool_]:
         """Whether each id is in the graph, or each point can be placed on it."""
         return lookups.contains(self._context(None, "nan", None), as_places(ids, lenient=True))
 
+    @_within_memory
     def sample_ids(self, count: int, *, seed: int = 0) -> IdArray:
         """The ids of `count` distinct random vertices, or of all if there are fewer."""
         engine = self._open_engine()

@@ -18,7 +18,7 @@ from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import IO, Any
 
-from howfar_model.errors import HowfarError, UnavailableError
+from howfar_model.errors import HowfarError, UnavailableError, query_out_of_memory
 from howfar_server import logs
 
 
@@ -96,6 +96,8 @@ def as_howfar_error(error: Exception) -> HowfarError:
     """An error that may be shown to a caller. Any that was not raised on purpose goes to the log instead."""
     if isinstance(error, HowfarError):
         return error
+    if isinstance(error, MemoryError):
+        return query_out_of_memory()
     logs.internal_error(error)
     return HowfarError(f"the server met an internal error ({type(error).__name__}). Its log has the details.")
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -98,7 +99,13 @@ def test_the_stretch_is_measured_a_window_at_a_time_and_comes_out_the_same(tmp_p
     edges = grid_edges(40)
     whole = howfar.build(edges, tmp_path / "whole", k=3).info
     spans, ask = [], stretch._ask
-    monkeypatch.setattr(stretch, "_ask", lambda *given: spans.append(np.ptp(given[-1])) or ask(*given))
+
+    def watched(manifest, context, us, vs):
+        assert str(context.draft.folder) not in Path("/proc/self/maps").read_text()
+        spans.append(np.ptp(vs))
+        return ask(manifest, context, us, vs)
+
+    monkeypatch.setattr(stretch, "_ask", watched)
     for name, value in (("_WINDOWS_IN_MEMORY", 2**62), ("_LEAST_WINDOW", whole.bytes // 8)):
         monkeypatch.setattr(stretch, name, value)
     in_windows = howfar.build(edges, tmp_path / "windows", k=3).info

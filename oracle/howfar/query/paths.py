@@ -12,6 +12,7 @@ from howfar.places.tracing import TripEnds
 from howfar.query.context import QueryContext
 from howfar.query.endpoints import both_ends, endpoints_at, locate, snap
 from howfar.query.engine import Engine
+from howfar.records.graph import SECONDARY_WEIGHTS, secondary_sums
 from howfar.records.zones import departures
 from howfar_model.errors import InvalidInputError
 from howfar_model.paths import PathArrays
@@ -32,6 +33,10 @@ def paths(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> Pa
     secondaries = None
     if engine.info.measures:
         secondaries = engine.index.best_seeds(Seeds.at(us), Seeds.at(ends), 2).sums[1]
+        generation = engine.view.generation
+        if engine.view.parameters.get("second_by_arcs") and SECONDARY_WEIGHTS in generation.array_files:
+            # The index's route may then have a loop that weighs next to nothing, which the path leaves out.
+            secondaries = np.where(np.diff(first), secondary_sums(generation, first, vertices), secondaries)
     vertices = departures(vertices, engine.zones)
     line = engine.spatial.coordinates(vertices) if engine.spatial else None
     return PathArrays(lengths, secondaries, first, engine.ids.ids_of(vertices), first, line)

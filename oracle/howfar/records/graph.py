@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Graph, Weights, all_whole
+from howfar.graph.graph import Graph, Vertices, Weights, all_whole
 from howfar.graph.topology import Adjacency, Topology
 from howfar.kernels.jit import inlined
 from howfar.kernels.memory import address_of, load_i64, load_u32, prefetch
@@ -111,6 +111,22 @@ def stored_graph(generation: Generation) -> StoredGraph | None:
         if f"{prefix}head" in files[TOPOLOGY]
     ]
     return StoredGraph(sides[0], sides[-1], len(files[TOPOLOGY]["first"]) - 1)
+
+
+def secondary_sums(
+    generation: Generation, first: NDArray[np.int64], vertices: Vertices
+) -> NDArray[np.float64]:
+    """Along each route, arc by arc. Route i is `vertices[first[i]:first[i + 1]]`."""
+    topology, weights = (generation.array_files[name] for name in (TOPOLOGY, SECONDARY_WEIGHTS))
+    route = np.repeat(np.arange(len(first) - 1), np.diff(first))
+    (steps,) = np.nonzero(route[:-1] == route[1:])
+    tails, heads = vertices[steps], vertices[steps + 1]
+    low, high = topology["first"][tails].astype(np.int64), topology["first"][tails + 1].astype(np.int64) - 1
+    while (low < high).any():  # a binary search in each tail's sorted heads
+        middle = (low + high) // 2
+        is_later = topology["head"][middle] < heads
+        low, high = np.where(is_later, middle + 1, low), np.where(is_later, high, middle)
+    return np.bincount(route[steps], weights["weight"][low], len(first) - 1).astype(np.float64)
 
 
 def pack_graph(graph: Graph) -> dict[str, Arrays]:

@@ -37,7 +37,7 @@ from howfar.index.method import Columns, Plan
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.view import BUNCHES, in_core, on_side
 from howfar.tasks.context import BuildContext
-from howfar.tasks.overflow import distance_width, secondary_width
+from howfar.tasks.overflow import distance_width, longest_possible, secondary_width
 from howfar_model.options import BuildOptions
 
 _CORE_SHARE = 0.09
@@ -154,7 +154,8 @@ class Planner:
         shapes = {named(on_side(BUNCHES, side)): labels.shape._asdict() for side in range(1 + graph.directed)}
         if graph.secondary is None:
             return shapes
-        return shapes | {"second_width": labels.secondary_width, "second_integral": graph.secondary.integral}
+        second = {"second_width": labels.secondary_width, "second_integral": graph.secondary.integral}
+        return shapes | second | ({"second_by_arcs": True} if _may_hide_arcs(graph) else {})
 
 
 @dataclass(frozen=True)
@@ -267,6 +268,13 @@ def _with_tie_break(graph: Graph) -> Graph:
         return graph
     weightless = [(arcs.weight == 0).astype(np.float64) for arcs in directions(graph)]
     return replace(graph, secondary=Weights(weightless[0], weightless[-1], integral=True))
+
+
+def _may_hide_arcs(graph: Graph) -> bool:
+    """Whether some arc counts in a short sum, and is lost in a tie of long ones."""
+    weight = graph.forward.weight
+    lightest = weight.min(initial=math.inf, where=weight > 0)
+    return not graph.integral and bool(lightest <= _FINEST_STEP * longest_possible(graph))
 
 
 def _always_advances(graph: Graph, longest: Reach) -> bool:
