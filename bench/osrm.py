@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from howfar_model.points import Points
 
 RELEASE = "osrm-bindings==26.10.*"
-SCRIPTS = {"car": "car.lua", "bike": "bicycle.lua", "foot": "foot.lua"}
+_SCRIPTS = {"car": "car.lua", "bike": "bicycle.lua", "foot": "foot.lua"}
 _ONLY_FOR_PREPARING = (".ebg", ".enw", ".cnbg", ".cnbg_to_ebg", ".restrictions", ".turn_penalties_index")
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -39,12 +39,18 @@ def installed() -> Path:
         wheel_only = ["--no-deps", "--only-binary", ":all:", "--python-version", "3.12"]
         pip = [sys.executable, "-m", "pip", "install", "--quiet", *wheel_only, "--target", folder, RELEASE]
         subprocess.run(pip, check=True)
-    # Its car has three more hierarchies, to avoid tolls, motorways and ferries, which would count against it.
-    car = folder / "osrm" / "share" / "profiles" / SCRIPTS["car"]
-    stock = car.read_text()
-    if (plain := re.sub(r"(excludable = Sequence \{)(\s*Set \{.*?\},?)+", r"\1", stock)) != stock:
-        car.write_text(plain)
     return folder / "osrm"
+
+
+def _script(profile: str, excludable: Sequence[str]) -> Path:
+    """OSRM's car has a hierarchy for each class that it can exclude, which would count against it."""
+    stock = installed() / "share" / "profiles" / _SCRIPTS[profile]
+    classes = ", ".join(f"Set {{'{name}'}}" for name in excludable)
+    script = stock.with_stem("-".join([stock.stem, "excluding", *excludable]))
+    script.write_text(
+        re.sub(r"(excludable = Sequence \{)(\s*Set \{.*?\},?)*", rf"\1{classes}", stock.read_text())
+    )
+    return script
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,9 @@ class Prepared:
         return sum(file.stat().st_size for file in self.base.parent.glob(f"{self.base.name}.*"))
 
 
-def prepare(map: Path, profile: str, folder: Path, threads: int | None = None) -> Prepared:
+def prepare(
+    map: Path, profile: str, folder: Path, threads: int | None = None, excludable: Sequence[str] = ()
+) -> Prepared:
     """Extract and contract a map in a folder of its own, on all cores unless told."""
     osrm = installed()
     folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +77,7 @@ def prepare(map: Path, profile: str, folder: Path, threads: int | None = None) -
         folder / "map.osrm",
     )
     common = ["--verbosity", "ERROR", *(["--threads", str(threads)] if threads else [])]
-    script = osrm / "share" / "profiles" / SCRIPTS[profile]
+    script = _script(profile, excludable)
     start = time.perf_counter()
     for step in (["osrm-extract", "--profile", script, copy], ["osrm-contract", base]):
         subprocess.run([osrm / "bin" / step[0], *common, *step[1:]], check=True, stdout=subprocess.DEVNULL)
@@ -79,12 +87,16 @@ def prepare(map: Path, profile: str, folder: Path, threads: int | None = None) -
     return Prepared(base, seconds)
 
 
-def kept(map: Path, profile: str) -> Path:
+def kept(map: Path, profile: str, excludable: Sequence[str] = ()) -> Path:
     """The base of a prepared map, kept beside the programs: preparing one for walkers takes minutes."""
     digest = hashlib.sha256(map.read_bytes()).hexdigest()[:12]
-    folder = installed().with_name("maps") / f"{map.name.partition('.')[0]}-{profile}-{digest}"
+    folder = installed().with_name("maps") / "-".join(
+        [map.name.partition(".")[0], profile, *excludable, digest]
+    )
     if not folder.is_dir():
-        prepare(map, profile, folder.with_suffix(".unfinished")).base.parent.rename(folder)
+        prepare(map, profile, folder.with_suffix(".unfinished"), excludable=excludable).base.parent.rename(
+            folder
+        )
     return folder / "map.osrm"
 
 
@@ -100,9 +112,9 @@ class Server:
     def ask(self, service: str, points: Points, **options: str) -> Any:
         return json.loads(self.get(url(service, points, **options)))
 
-    def table(self, points: Points) -> tuple[NDArray, NDArray]:
+    def table(self, points: Points, **options: str) -> tuple[NDArray, NDArray]:
         """Seconds and metres, which are `inf` where there is no route."""
-        reply = self.ask("table", points, annotations="duration,distance")
+        reply = self.ask("table", points, annotations="duration,distance", **options)
         durations, distances = (np.array(reply[name], float) for name in ("durations", "distances"))
         return np.where(np.isnan(durations), np.inf, durations), np.where(
             np.isnan(durations), np.inf, distances

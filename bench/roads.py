@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -24,6 +25,10 @@ from howfar_model.options import ReadOptions
 MAPS = {"Milan": MILAN, "Rhine-Neckar": RHINE_NECKAR}
 MEASURES = ["duration", "length"]
 STOPS = 1000
+TRAVELLERS = [("car", ()), ("car", ("motorway",)), ("bike", ()), ("foot", ())]
+"""Each is a profile that OSRM has too, and what it avoids."""
+QUANTILES = {"median": 0.5, "nine in ten": 0.9, "99 in 100": 0.99}
+WORST = {"Milan": 10, "Rhine-Neckar": 7}
 METRES_A_DEGREE = np.radians(EARTH_RADIUS)
 APART = 1.0
 """A point that the two place further apart than this many metres is on another road for each."""
@@ -36,8 +41,8 @@ class Part(NamedTuple):
     targets: list[Target]
 
 
-def streets_of(map: Path, profile: str) -> Streets:
-    return read_input(map, ReadOptions(profile=profile)).geometry
+def streets_of(map: Path, profile: str, avoid: Sequence[str] = ()) -> Streets:
+    return read_input(map, ReadOptions(profile=profile, avoid=avoid)).geometry
 
 
 def points_on_roads(streets: Streets, count: int, seed: int = 1) -> Points:
@@ -56,36 +61,40 @@ def _flat(lon: NDArray, lat: NDArray, latitude: float) -> NDArray:
     return np.column_stack([lon * np.cos(np.radians(latitude)), lat]) * METRES_A_DEGREE
 
 
-def agreement(name: str, map: Path, profile: str, store: Path) -> Part:
-    points = points_on_roads(streets_of(map, profile), STOPS)
-    with howfar.open(store) as oracle, osrm.serving(osrm.kept(map, profile)) as peer:
-        ours, theirs = oracle.matrix(points, points, measure=MEASURES), peer.table(points)
+def _goals(name: str, profile: str, avoid: Sequence[str], measure: str) -> dict[str, float]:
+    """The most that each of the QUANTILES may be, in per cent."""
+    if profile != "car":
+        return {"median": 10}
+    if avoid:
+        return {"median": 2} if measure == "duration" else {}
+    return {"median": 3, "nine in ten": 10} | ({"99 in 100": WORST[name]} if measure == "duration" else {})
+
+
+def agreement(name: str, map: Path, profile: str, store: Path, avoid: Sequence[str] = ()) -> Part:
+    points = points_on_roads(streets_of(map, profile, avoid), STOPS)
+    excluding = {"exclude": ",".join(avoid)} if avoid else {}
+    with howfar.open(store) as oracle, osrm.serving(osrm.kept(map, profile, avoid)) as peer:
+        ours, theirs = oracle.matrix(points, points, measure=MEASURES), peer.table(points, **excluding)
         here = np.array(oracle.snap(points)[:2])
-        there = np.array(
-            [each["location"] for each in peer.ask("table", points, destinations="0")["sources"]]
-        )
+        sources = peer.ask("table", points, destinations="0", **excluding)["sources"]
+    there = np.array([each["location"] for each in sources])
     placed_apart = np.hypot(*_flat(*(here - there.T), points.lat[0]).T) > APART
     one_sided = 100 * np.mean(np.isfinite(ours[0]) != np.isfinite(theirs[0]))
     compared = np.isfinite(ours[0]) & np.isfinite(theirs[0]) & (theirs[0] > 0) & (theirs[1] > 0)
 
-    label = f"{name}, {profile}"
+    label = ", ".join([name, profile, *(f"without {each}s" for each in avoid)])
     part = Part([], [])
-    if profile == "car":
+    if profile == "car" and not avoid:
         part.targets.append(
             Target(f"{label}: cells that only one side reaches", one_sided, at_most=1, unit="%")
         )
     for measure, mine, other in zip(MEASURES, ours, theirs, strict=True):
         off = 100 * np.abs(mine[compared] / other[compared] - 1)
-        median, most, worst = np.quantile(off, [0.5, 0.9, 0.99])
-        part.rows.append([label, measure, median, most, worst, one_sided, int(placed_apart.sum())])
-        goals = (
-            [("median", median, 3), ("nine in ten", most, 10)]
-            if profile == "car"
-            else [("median", median, 10)]
-        )
+        found = {what: float(np.quantile(off, share)) for what, share in QUANTILES.items()}
+        part.rows.append([label, measure, *found.values(), one_sided, int(placed_apart.sum())])
         part.targets.extend(
-            Target(f"{label}: {measure}, {what}", value, at_most=goal, unit="%")
-            for what, value, goal in goals
+            Target(f"{label}: {measure}, {what}", found[what], at_most=goal, unit="%")
+            for what, goal in _goals(name, profile, avoid, measure).items()
         )
     return part
 
@@ -151,10 +160,10 @@ def run(setting: Setting) -> list[Section]:
     cars = [(name, map, setting.work / f"{name}-car") for name, map in maps.items()]
     built = [building(*car) for car in cars]
     agreed = []
-    for (name, map), profile in product(maps.items(), osrm.SCRIPTS):
-        if not (store := setting.work / f"{name}-{profile}").exists():
-            howfar.build(map, store, profile=profile).close()
-        agreed.append(agreement(name, map, profile, store))
+    for (name, map), (profile, avoid) in product(maps.items(), TRAVELLERS):
+        if not (store := setting.work / "-".join([name, profile, *avoid])).exists():
+            howfar.build(map, store, profile=profile, avoid=avoid).close()
+        agreed.append(agreement(name, map, profile, store, avoid))
     return [
         _section(
             "Agreement with OSRM",

@@ -69,7 +69,7 @@ def avoided(given: object) -> tuple[str, ...]:
     """In alphabetical order, from a list or from text such as `toll,ferry`."""
     if isinstance(given, str):
         given = [word.strip() for word in given.split(",") if word.strip()]
-    words = list(given) if isinstance(given, Iterable) else [given]
+    words: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if unknown := [word for word in words if word not in AVOIDABLE]:
         raise InvalidInputError(f"{unknown[0]!r:.40} cannot be avoided. Give any of {', '.join(AVOIDABLE)}.")
     return tuple(sorted(set(words)))

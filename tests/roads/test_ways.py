@@ -155,6 +155,8 @@ BARRIERS = {
     "barrier=cattle_grid": (72, 120, 360),
     "barrier=border_control": (72, 120, 360),
     "barrier=gate": (132, 120, 360),
+    "barrier=lift_gate, access=yes": (72, 120, 360),
+    "access=no, hour_on=07:30, hour_off=09:30": (72, 120, 360),
     "barrier=gate, access=no, foot=yes": (inf, inf, 360),
     "barrier=height_restrictor, maxheight=1.9": (inf, 120, 360),
     "barrier=wall": (inf, inf, inf),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,15 +13,16 @@ from howfar.graph.graph import Graph
 from howfar.reading.assemble import graph_from_arrays
 from howfar.roads.access import DIRECTIONS, Right
 from howfar.roads.ends import in_phases, reached
-from howfar.roads.extract import NOWHERE, Extract, Ways
+from howfar.roads.extract import Extract, Ways
 from howfar.roads.layout import RoadLayout, cut_ways
 from howfar.roads.members import with_inherited_tags
 from howfar.roads.nodes import node_keys, obstacle
 from howfar.roads.profile import Profile, Turning
+from howfar.roads.report import lost_roads, no_road, ways_left_out
 from howfar.roads.restrictions import binding, obey, via_nodes
 from howfar.roads.tags import Kinds
 from howfar.roads.turns import Moves, possible_turns, traffic_side, turn_seconds, without_idle_turning
-from howfar.roads.unknown import Vocabulary, commonest
+from howfar.roads.unknown import unknown_tags
 from howfar.roads.ways import flags, is_road, passage, way_keys
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import ReadOptions
@@ -56,17 +56,15 @@ class _Obstacles(NamedTuple):
 
 def road_graph(extract: Extract, profile: Profile, name: str, options: ReadOptions) -> Graph:
     """`name` stands for the map in messages."""
-    ways, vehicles = (
-        with_inherited_tags(extract.ways, extract.ferries_and_squares),
-        profile.turns.restrictions,
-    )
+    ways = with_inherited_tags(extract.ways, extract.ferries_and_squares)
+    vehicles = profile.turns.restrictions
     relations = binding(extract.restrictions, vehicles)
     way_kinds, node_kinds = ways.tags.kinds(way_keys(profile)), extract.nodes.tags.kinds(node_keys(profile))
     passages, obstacles = _passages(way_kinds, profile), _obstacles(extract.nodes.ids, node_kinds, profile)
     usable = passages.speed.max(axis=1) > 0
     layout = cut_ways(ways, usable, np.append(obstacles.ids, np.array(via_nodes(relations), np.int64)))
     if not len(layout.way):
-        raise _no_road(name, profile, usable[passages.is_road])
+        raise no_road(name, profile, usable[passages.is_road])
     obstacles = obstacles.at(layout.junction_ids)
 
     is_open = passages.speed[layout.way].ravel() > 0
@@ -100,31 +98,31 @@ def road_graph(extract: Extract, profile: Profile, name: str, options: ReadOptio
         flags=segment_flags,
         name=street,
         names=names,
-        about={
-            "profile": profile.name,
-            "vehicle": dict(options.vehicle or {}),
-            "avoid": list(profile.avoid),
-            "traffic": turning.traffic,
-            "credit": CREDIT,
-            "date": extract.date,
-            "checksum": extract.checksum,
-        },
+        about=_about(extract, profile, turning, options),
     )
-    vocabulary = Vocabulary(profile)
-    unknown = vocabulary.count_unknown(way_kinds, np.ones(len(usable), bool))
-    unknown += vocabulary.count_unknown(
-        node_kinds, np.isin(extract.nodes.ids, layout.shape_ids), but="highway"
-    )
-    left_out = _left_out(ways, passages.is_road, usable, layout) + unused_restrictions
+    unknown = unknown_tags(profile, way_kinds, node_kinds, np.isin(extract.nodes.ids, layout.shape_ids))
+    left_out = ways_left_out(ways, passages.is_road, usable, layout) + unused_restrictions
     reading = replace(
         graph.reading,
         format="osm",
         direction="directed, as roads and turns are",
         columns=f"the profile {profile.name}",
-        left_out=dict(left_out + commonest("tags", unknown)),
-        warnings=(*graph.reading.warnings, *_lost_roads(name, ways, usable, layout)),
+        left_out=dict(left_out + unknown),
+        warnings=(*graph.reading.warnings, *lost_roads(name, ways, usable, layout)),
     )
     return replace(graph, reading=reading, geometry=streets)
+
+
+def _about(extract: Extract, profile: Profile, turning: Turning, options: ReadOptions) -> dict[str, Any]:
+    return {
+        "profile": profile.name,
+        "vehicle": dict(options.vehicle or {}),
+        "avoid": list(profile.avoid),
+        "traffic": turning.traffic,
+        "credit": CREDIT,
+        "date": extract.date,
+        "checksum": extract.checksum,
+    }
 
 
 def _turn_costs(moves: Moves, layout: RoadLayout, turning: Turning, at: _Obstacles) -> NDArray[np.float64]:
@@ -201,42 +199,3 @@ def _names(ways: Ways, layout: RoadLayout) -> tuple[NDArray[np.int32], list[str]
     kinds = ways.tags.kinds(["name"])
     used, position = np.unique(kinds.of[layout.way], return_inverse=True)
     return position.astype(np.int32), [kinds.tags[kind].get("name", "") for kind in used.tolist()]
-
-
-def _left_out(
-    ways: Ways, roads: NDArray[np.bool_], usable: NDArray[np.bool_], layout: RoadLayout
-) -> Counter[str]:
-    def any_of(rows: NDArray[Any]) -> NDArray[np.bool_]:
-        return np.bincount(rows, minlength=len(usable)) > 0
-
-    present, cut = any_of(layout.way), any_of(ways.way[ways.position[:, 0] == NOWHERE])
-    counted = {
-        "ways closed to the profile": roads & ~usable,
-        "ways with no piece on the map": usable & ~present,
-        "ways in part, where they leave the map": present & cut,
-    }
-    return Counter({words: int(which.sum()) for words, which in counted.items()})
-
-
-def _lost_roads(name: str, ways: Ways, usable: NDArray[np.bool_], layout: RoadLayout) -> list[str]:
-    """A warning, if the missing nodes are more than an extract's edge would explain."""
-    lost, missing = usable.sum() - len(np.unique(layout.way)), ways.position[usable[ways.way], 0] == NOWHERE
-    if 2 * lost <= usable.sum() and 2 * missing.sum() <= len(missing):
-        return []
-    return [
-        f"{name} lacks {missing.mean():.0%} of the nodes of its roads, so most of the roads are missing: "
-        f"{lost:,} of {usable.sum():,} ways altogether. Export the ways with their nodes."
-    ]
-
-
-def _no_road(name: str, profile: Profile, usable: NDArray[np.bool_]) -> InvalidInputError:
-    if usable.any():
-        cause = f"it lacks the nodes of its ways ({usable.sum():,}). Export the ways with their nodes"
-    elif len(usable):
-        cause = f"all its roads ({len(usable):,}) are closed to it. Choose another with --profile"
-        cause += ", or --avoid less" * bool(profile.avoid)
-    else:
-        cause = (
-            "no way is of a kind that it uses. Choose another with --profile, or see that the map is whole"
-        )
-    return InvalidInputError(f"{name} has no road for the profile {profile.name}: {cause}.")

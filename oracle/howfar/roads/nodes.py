@@ -9,6 +9,7 @@ from howfar.roads.profile import Profile
 from howfar.roads.tags import Tags, has_any, looked_up, values_of
 
 _FACING = ("traffic_signals:direction", "stop:direction", "direction")
+_HOURS = ("hour_on", "day_on")
 _CROSSINGS = {"highway": ("crossing",), "railway": ("crossing", "tram_crossing")}
 _TOLLS = {"barrier": ("toll_booth",), "highway": ("toll_gantry",)}
 _DESCRIBES = {"bollard": "bollard", "kerb": "kerb", "highway": "kerb"}
@@ -25,15 +26,21 @@ class Obstacle(NamedTuple):
 
 def node_keys(profile: Profile) -> set[str]:
     """All that `obstacle` looks at."""
-    keys = {"barrier", "locked", "crossing", *_FACING, *_CROSSINGS}
+    keys = {"barrier", "locked", "crossing", *_FACING, *_HOURS, *_CROSSINGS}
     return keys.union(access_keys(profile, None), profile.delays, profile.barriers.but)
 
 
 def obstacle(profile: Profile, tags: Tags) -> Obstacle:
-    seconds = looked_up(tags, profile.delays)
+    seconds = 0 if _is_raised(profile, tags) else looked_up(tags, profile.delays)
     facing = next((tags[key] for key in _FACING if tags.get(key) in DIRECTIONS), None)
     delays = tuple(seconds if facing in (None, direction) else 0 for direction in DIRECTIONS)
     return Obstacle(min(_right(profile, tags), right_by_size(profile, tags, None)), delays)
+
+
+def _is_raised(profile: Profile, tags: Tags) -> bool:
+    """A boom that is signed as open to all, as before a tunnel, comes down only when the road is shut."""
+    is_signed = tags.get("barrier") == "lift_gate" and tags.get("access") == "yes"
+    return is_signed and _right(profile, tags) is Right.OPEN
 
 
 def _right(profile: Profile, tags: Tags) -> Right:
@@ -42,6 +49,9 @@ def _right(profile: Profile, tags: Tags) -> Right:
     barriers = set(values_of(tags, "barrier")) - {"no"}
     # The access tags and the kerbs of a crossing concern those who cross the road.
     if (has_any(tags, _CROSSINGS) or "crossing" in tags) and barriers <= {"kerb"}:
+        return Right.OPEN
+    # A sign with hours is an older way to write `:conditional`.
+    if not barriers and not tags.keys().isdisjoint(_HOURS):
         return Right.OPEN
     # A bollard marked access=permissive, say, is no wider for it. The tag must name the traveller.
     if any(_blocks(profile, tags, each) for each in barriers) and not is_permitted(

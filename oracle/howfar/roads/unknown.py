@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from howfar.roads.profile import Profile, usual_words, words_of
 from howfar.roads.tags import Kinds, Tags, values_of
 from howfar.roads.values import duration, size_limit, speed_limit
 from howfar.roads.ways import ONE_WAY, is_ferry
+
+_Tests = dict[str, Callable[[Tags, str], object]]
+"""For each key that a profile reads, whether its value is understood."""
 
 _MOST_LISTED = 10
 _UNLISTED = {
@@ -28,44 +31,47 @@ _UNLISTED = {
 _VARIABLE_LIMITS = ("signals", "variable")
 
 
-class Vocabulary:
-    """For each key that a profile reads, a test of whether its value is understood."""
+def unknown_tags(profile: Profile, ways: Kinds, nodes: Kinds, is_on_road: NDArray[np.bool_]) -> Counter[str]:
+    """Those of all ways, and of the nodes that are on a road."""
+    tests = _tests(profile)
+    of_nodes = {key: test for key, test in tests.items() if key != "highway"}
+    unknown = _failing(tests, ways) + _failing(of_nodes, nodes._replace(of=nodes.of[is_on_road]))
+    return commonest("tags", unknown)
 
-    def __init__(self, profile: Profile) -> None:
-        access, words = profile.access, usual_words() | words_of(profile)
 
-        def is_listed(tags: Tags, key: str) -> bool:
-            kinds = {value.partition(":")[0] for value in values_of(tags, key)}
-            return (kinds - words).issubset(_UNLISTED[key].split())
+def _failing(tests: _Tests, kinds: Kinds) -> Counter[str]:
+    unknown: Counter[str] = Counter()
+    for tags, count in zip(
+        kinds.tags, np.bincount(kinds.of, minlength=len(kinds.tags)).tolist(), strict=True
+    ):
+        for key in tags.keys() & tests.keys():
+            if count and tags[key] and not tests[key](tags, key):
+                unknown[f"{key}={tags[key]}"] += count
+    return unknown
 
-        def is_speed(tags: Tags, key: str) -> bool:
-            return tags[key] in _VARIABLE_LIMITS or bool(speed_limit(tags[key], profile.limits.zones))
 
-        self._tests: dict[str, Callable[[Tags, str], object]] = {
-            "duration": lambda tags, key: not is_ferry(tags) or duration(tags[key]),
-            **dict.fromkeys(_UNLISTED, is_listed),
-            **dict.fromkeys(profile.one_way.tags, lambda tags, key: tags[key] in ONE_WAY),
-        }
-        for direction in DIRECTIONS:
-            for key in directed(access.tags, direction):
-                self._tests[key] = lambda tags, key: meaning(access, tags, key) is not None
-            for key in (key for keys, _ in size_limits(profile, direction) for key in keys):
-                self._tests[key] = lambda tags, key: size_limit(tags[key])
-            self._tests |= dict.fromkeys(for_modes("maxspeed", access.tags, direction), is_speed)
+def _tests(profile: Profile) -> _Tests:
+    access, words = profile.access, usual_words() | words_of(profile)
 
-    def count_unknown(self, kinds: Kinds, counted: NDArray[np.bool_], but: str = "") -> Counter[str]:
-        """How many of the counted objects have each such tag. The key `but` is not looked at."""
-        unknown: Counter[str] = Counter()
-        counts = np.bincount(kinds.of[counted], minlength=len(kinds.tags)).tolist()
-        for tags, count in zip(kinds.tags, counts, strict=True):
-            if count:
-                unknown.update(dict.fromkeys(self._unknown(tags, but), count))
-        return unknown
+    def is_listed(tags: Tags, key: str) -> bool:
+        kinds = {value.partition(":")[0] for value in values_of(tags, key)}
+        return (kinds - words).issubset(_UNLISTED[key].split())
 
-    def _unknown(self, tags: Tags, but: str) -> Iterator[str]:
-        for key, value in tags.items():
-            if value and key != but and key in self._tests and not self._tests[key](tags, key):
-                yield f"{key}={value}"
+    def is_speed(tags: Tags, key: str) -> bool:
+        return tags[key] in _VARIABLE_LIMITS or bool(speed_limit(tags[key], profile.limits.zones))
+
+    tests: _Tests = {
+        "duration": lambda tags, key: not is_ferry(tags) or duration(tags[key]),
+        **dict.fromkeys(_UNLISTED, is_listed),
+        **dict.fromkeys(profile.one_way.tags, lambda tags, key: tags[key] in ONE_WAY),
+    }
+    for direction in DIRECTIONS:
+        for key in directed(access.tags, direction):
+            tests[key] = lambda tags, key: meaning(access, tags, key) is not None
+        for keys, _ in size_limits(profile, direction):
+            tests |= dict.fromkeys(keys, lambda tags, key: size_limit(tags[key]))
+        tests |= dict.fromkeys(for_modes("maxspeed", access.tags, direction), is_speed)
+    return tests
 
 
 def commonest(what: str, unknown: Counter[str]) -> Counter[str]:
