@@ -96,7 +96,9 @@ class Reading:
     format: Annotated[str | None, option("F", "The file's format, where its content does not tell.")] = None
     source: SourceColumn = None
     target: TargetColumn = None
-    weight: Annotated[str | None, option("COL", "The column of weights.")] = None
+    weight: Annotated[str | None, option("COL", "The column of weights. On a map: duration or length.")] = (
+        None
+    )
     also: Annotated[str | None, option("COL", "A second column to sum along the shortest routes.")] = None
     unweighted: Annotated[bool, Option("--unweighted", help="Give every edge weight 1.")] = False
     directed: Annotated[bool, Option("--directed", help="Each edge runs one way only.")] = False

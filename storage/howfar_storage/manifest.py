@@ -10,7 +10,7 @@ from typing import Any
 
 from howfar_model.errors import DamagedStoreError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest that this release reads."""
 MANIFEST = "manifest.json"
 COMMON = "common.lmdb"

@@ -63,7 +63,9 @@ def _kinds(scratch):
         yield name, case.edges, partial(howfar.build, table, compact=compact, **options)
     (scratch / "zones.tntp").write_text(ZONES)
     yield "zones", None, partial(howfar.build, scratch / "zones.tntp")
-    yield "map", None, partial(howfar.build, Path(__file__).parents[2] / "examples/town.osm")
+    town = partial(howfar.build, Path(__file__).parents[2] / "examples/town.osm")
+    yield "map", None, town
+    yield "map-by-length", None, partial(town, weight="length", profile="truck", avoid=["toll"])
 
 
 def answers_of(oracle, ids):

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -166,6 +167,27 @@ def test_points_on_a_map_get_the_same_from_either_store_client_and_server(
     assert released.call(programs.trips_of_store, tmp_path / "new") == expected
     assert released.call(programs.trips_of_server, new_server, tmp_path / "town.osm") == expected
     assert programs.trips_of_server(old_server, tmp_path / "town.osm") == expected
+
+
+@pytest.mark.parametrize("commit", release.COMMITS[1:2], indirect=True)
+def test_it_refuses_shortest_routes_and_tolls_and_its_profiles_still_work(commit, old_server, tmp_path):
+    (file := tmp_path / "town.osm").write_text(TOWN)
+    howfar.build(file, tmp_path / "short", weight="length").close()
+    command = [*release.COMMAND, "query", tmp_path / "short", "0", "10"]
+    done = subprocess.run(
+        command, env=release.environment(commit), capture_output=True, text=True, check=False
+    )
+    assert "store format 3, which is newer" in done.stderr
+    with Client(old_server) as client, pytest.raises(UnavailableError, match="older howfar, without --avoid"):
+        client.build(file, "tolls", avoid=["toll"])
+    for name, seconds in (("car", 36), ("bike", 60), ("foot", 180)):
+        show = ["git", "show", f"{commit}:oracle/howfar/roads/profiles/{name}.toml"]
+        (copy := tmp_path / f"{name}.toml").write_bytes(
+            subprocess.check_output(show, cwd=Path(__file__).parent)
+        )
+        with howfar.build(file, tmp_path / name, profile=copy) as oracle:
+            assert oracle.distance(0, 10) == pytest.approx(seconds, abs=0.1)
+            assert not oracle.info.reading.warnings
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -1,15 +1,17 @@
 """Who travels: a vehicle's size, what it avoids, and the side that it drives on."""
 
 import io
+import json
 import re
 
+import numpy as np
 import pytest
 
 import howfar
 from howfar import InvalidInputError
 from howfar.evaluation import evaluate
 from howfar.roads.profile import FOLDER
-from tests.roads.towns import LEFT, RIGHT, about, node, turn, way
+from tests.roads.towns import LEFT, RIGHT, about, node, spot, turn, way
 
 
 def blocks(town, tags, *more, **options):
@@ -87,6 +89,33 @@ def test_a_bad_vehicle_or_a_bad_thing_to_avoid_is_named(town, options, cause):
 def test_only_a_map_has_anything_to_avoid(tmp_path, graph):
     with pytest.raises(InvalidInputError, match="--avoid does not apply"):
         howfar.build(graph, tmp_path / "store", avoid=["toll"])
+
+
+def test_the_shortest_routes_come_with_their_durations(town, tmp_path):
+    parts = way(0, 10), way(10, 11, "highway=living_street"), way(10, 20, 21, 11, "maxspeed=100"), way(11, 1)
+    assert town(*parts).distance(0, 1, measure="length") == about(1250)
+    oracle = town(*parts, weight="length")
+    assert oracle.info.measures == ("length", "duration")
+    start, end = spot(0.5, 0), spot(0.25, 1)
+    for trip, metres, seconds in (
+        ((0, 1), 750, 36 + LEFT + 90 + LEFT + 36),
+        ((start, end), 562.5, 18 + LEFT + 90 + LEFT + 27),
+        ((start, spot(0.75, 0)), 62.5, 9),
+    ):
+        assert oracle.distance(*trip) == about(metres)
+        assert oracle.distance(*trip, measure="duration") == about(seconds)
+        assert oracle.path(*trip).measures == {"length": about(metres), "duration": about(seconds)}
+    both = oracle.matrix(start, end, measure=["duration", "length"])
+    assert np.ravel(both).tolist() == about([135 + 2 * LEFT, 562.5])
+    assert evaluate(tmp_path / "town.osm", oracle).ok
+    with pytest.raises(InvalidInputError, match="--weight is duration or length, not 'km'"):
+        town(*parts, weight="km")
+
+
+def test_only_the_shortest_routes_need_a_newer_reader(town, tmp_path):
+    town(way(0, 10), avoid=["toll"]), town(way(0, 10), weight="length")
+    manifests = sorted(tmp_path.glob("store-*/generations/*/manifest.json"))
+    assert [json.loads(each.read_text())["format_version"] for each in manifests] == [2, 3]
 
 
 def test_a_profile_with_only_the_first_settings_works(town):

@@ -81,7 +81,7 @@ def edit_manifest(folder, old, new):
         (lambda folder: (folder / "manifest.json").unlink(), "cannot read manifest.json"),
         (lambda folder: edit_manifest(folder, '"vertices": 201', '"vertices": 901'), "checksum"),
         (
-            lambda folder: edit_manifest(folder, '"format_version": 1', '"format_version": 3'),
+            lambda folder: edit_manifest(folder, '"format_version": 1', '"format_version": 99'),
             "Upgrade howfar",
         ),
         (lambda folder: (folder.parents[1] / "current.json").write_text("{"), "current.json"),

@@ -10,6 +10,7 @@ from howfar.graph.graph import Graph
 from howfar.reading.graphs import read_graph
 from howfar.reading.source import File, Source, open_source
 from howfar_model.columns import refuse_options
+from howfar_model.errors import InvalidInputError
 from howfar_model.objects import is_file
 from howfar_model.options import PROFILES, ReadOptions
 
@@ -17,7 +18,7 @@ FROM_A_FILE = " from a file"
 """Said of a profile in the report, since a changed copy may keep the name of the original."""
 _MAP_FORMATS = ("osm", "pbf", "osm.pbf")
 _MAP_START = re.compile(rb"(?s)\0\0..\n\tOSMHeader|(?:\xef\xbb\xbf)?\s*(?:<[?!].{0,4096}?)?<osm[\s>]")
-_SET_BY_A_MAP = ("source", "target", "weight", "also", "unweighted", "directed", "header", "coordinates")
+_SET_BY_A_MAP = ("source", "target", "also", "unweighted", "directed", "header", "coordinates")
 
 
 def read_input(
@@ -30,6 +31,8 @@ def read_input(
         if not is_map(opened, options.format):
             return read_graph(opened, options, max_unpacked_bytes=max_unpacked_bytes)
         refuse_options(options, "a map", *_SET_BY_A_MAP)
+        if options.weight not in (None, "duration", "length"):
+            raise InvalidInputError(f"on a map, --weight is duration or length, not {options.weight!r:.60}.")
         from howfar.roads import read_map  # Only a map needs osmium.
 
         graph = read_map(opened, options)

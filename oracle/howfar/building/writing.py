@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from howfar.building.staging import staged
 from howfar.building.stretch import MEASUREMENT_BYTES, is_measured
+from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.index.method import Columns, Plan
 from howfar.places.packing import pack_places
@@ -125,10 +126,12 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
         "landmarks": LANDMARKS in columns,
     }
     since_format_2 = {name: value for name, value in newer.items() if value}
+    # A reader of format 2 takes a map's first measure for the duration.
+    is_by_length = isinstance(graph.geometry, Streets) and graph.measures[0] == "length"
     reading = asdict(graph.reading)
     left_out = reading.pop("left_out")  # a reader of format 1 fails on a key in there that it does not know
     manifest = Manifest(
-        format_version=2 if since_format_2 else 1,
+        format_version=3 if is_by_length else 2 if since_format_2 else 1,
         generation=draft.generation,
         shards=shards,
         blocks=blocks,

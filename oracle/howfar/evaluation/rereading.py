@@ -47,6 +47,7 @@ def _completed(options: ReadOptions, info: Info, *, given_a_map: bool) -> ReadOp
     return replace(
         options,
         profile=options.profile or info.profile,
+        weight=options.weight or info.measures[0],
         vehicle=options.vehicle or info.vehicle,
         avoid=options.avoid or info.avoid,
     )

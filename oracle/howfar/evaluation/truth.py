@@ -53,7 +53,8 @@ def _with_junctions(graph: Graph, streets: Streets) -> csr_array:
     segments, junctions = streets.segments, len(streets.junction_ids)
     usable = np.flatnonzero(segments.start != CLOSED)
     turns = tails_of(graph.forward), graph.forward.head, graph.forward.weight
-    leaving = graph.vertices + segments.junction[usable], segments.start[usable], segments.cost[usable]
+    weight = segments.length[usable >> 1] if graph.measures[0] == "length" else segments.cost[usable]
+    leaving = graph.vertices + segments.junction[usable], segments.start[usable], weight
     ends = graph.vertices + junctions + segments.junction[segments.directed_segment ^ 1]
     arriving = np.arange(graph.vertices), ends, np.zeros(graph.vertices)
     tails, heads, weights = (np.concatenate([turns[at], leaving[at], arriving[at]]) for at in range(3))

@@ -14,6 +14,7 @@ from howfar.places.islands import joined_to_main
 from howfar.places.spatial_index import (
     CONNECTIONS,
     COORDINATES,
+    FLAGS,
     ISLANDS,
     MAIN,
     NAME,
@@ -21,6 +22,7 @@ from howfar.places.spatial_index import (
     NAME_TEXT,
     SEGMENTS,
     SHAPE_IDS,
+    WAY_IDS,
     stored_name,
 )
 from howfar.places.sphere import Nodes
@@ -73,9 +75,18 @@ def _pack_streets(graph: Graph, streets: Streets) -> Arrays:
         **_named(CONNECTIONS, _connections(graph, streets)),
         **_pack_trees(np.ascontiguousarray(segments.shape), starts_pair, main, span=1),
         **dict(zip((NAME_TEXT, NAME_OFFSETS), pack_texts(streets.names), strict=True)),
-        NAME: streets.name,
-        SHAPE_IDS: streets.shape_ids,
+        NAME: _narrowest(streets.name),
+        SHAPE_IDS: _narrowest(streets.shape_ids),
+        WAY_IDS: _narrowest(streets.way_ids),
+        FLAGS: streets.flags,
     }
+
+
+def _narrowest(numbers: NDArray[np.integer]) -> NDArray[np.integer]:
+    fitting = (
+        kind for kind in (np.uint16, np.uint32) if 0 <= numbers.min() <= numbers.max() <= np.iinfo(kind).max
+    )
+    return numbers.astype(next(fitting, np.int64))
 
 
 def _main_segments(graph: Graph, streets: Streets) -> NDArray[np.bool_]:
@@ -95,7 +106,9 @@ def _grouped(keys: NDArray[np.int32], groups: int) -> tuple[NDArray[np.uint32], 
 
 def _connections(graph: Graph, streets: Streets) -> Connections:
     segments, junctions = streets.segments, len(streets.junction_ids)
-    first, head, weight = graph.forward
+    first, head, duration = graph.forward
+    if graph.secondary and graph.measures[1] == "duration":
+        duration = graph.secondary.forward
     entered = segments.directed_segment[head]
     turn_first, arcs = _grouped(entered, len(segments.cost))
     tails = np.repeat(np.arange(graph.vertices, dtype=np.int32), np.diff(first))
@@ -104,5 +117,5 @@ def _connections(graph: Graph, streets: Streets) -> Connections:
         *_grouped(segments.junction[segments.directed_segment ^ 1], junctions),
         turn_first,
         tails[arcs],
-        (weight - segments.cost[entered])[arcs].astype(np.int32),
+        (duration - segments.cost[entered])[arcs].astype(np.int32),
     )

@@ -25,6 +25,8 @@ from howfar_model.errors import UnplacedPointError
 from howfar_model.points import Degrees, Points, geo_uri
 
 COORDINATES, SHAPE_IDS, NAME = "coordinates", "shape_ids", "street_name"
+WAY_IDS, FLAGS = "way_ids", "segment_flags"
+"""Older stores lack these two."""
 NAME_TEXT, NAME_OFFSETS = "name_text", "name_offsets"
 MAIN, ISLANDS, SEGMENTS, CONNECTIONS = "main", "islands", "stretch", "link"
 """Each starts the names of the arrays of one named tuple."""
@@ -53,9 +55,9 @@ class SnappedPoints(NamedTuple):
 def open_spatial_index(view: View, description: Mapping[str, Any] | None) -> SpatialIndex | None:
     if description is None:
         return None
-    return (
-        StreetIndex(view) if description["streets"] else SpatialIndex(view, view.common(COORDINATES), span=0)
-    )
+    if description["streets"]:
+        return StreetIndex(view, description.get("traffic"))
+    return SpatialIndex(view, view.common(COORDINATES), span=0)
 
 
 class SpatialIndex:
@@ -67,7 +69,10 @@ class SpatialIndex:
             Tree(items, boxes.reshape(-1, 6, FANOUT))
             for items, boxes in (_mapped(view, prefix, Tree) for prefix in (MAIN, ISLANDS))
         )
-        self.trees = Trees(Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands)
+        no_segments = np.empty(0, np.int64), np.empty(0, np.uint8)
+        self.trees = Trees(
+            Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands, *no_segments
+        )
 
     def snap(
         self, lon: Degrees, lat: Degrees, radii: Degrees, threads: int = 1, each: int = 1
@@ -103,7 +108,10 @@ class SpatialIndex:
         """The error for a point that found no location."""
         lon, lat = points.lon[position], points.lat[position]
         both_ways = np.array([lon, lat]), np.array([lat, lon if abs(lon) <= 90 else 0])
-        metres, swapped = self.snap(*both_ways, np.array([math.inf])).snaps["metres"].tolist()
+        found = self.snap(
+            *both_ways, np.array([math.inf]), each=2
+        ).snaps  # the preferred may not be the nearest
+        metres, swapped = np.fmin(*found["metres"].reshape(2, 2).T).tolist()
         if math.isnan(metres):
             return UnplacedPointError(
                 geo_uri(points, position), position, "The graph has no spot for a point."
@@ -122,13 +130,21 @@ class SpatialIndex:
 class StreetIndex(SpatialIndex):
     """A map. Its ids are junctions, and a point stands for the nearest location on a street."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, traffic: str | None) -> None:
         segments = _mapped(view, SEGMENTS, Segments)
         super().__init__(view, segments.shape, span=1)
         self._view = view
         self.segments = segments._replace(shape=self._rows)
         self.connections = _mapped(view, CONNECTIONS, Connections)
         self._names = [view.common(each).data for each in (NAME_TEXT, NAME_OFFSETS, NAME)]
+        self._by_length = view.generation.manifest.oracle["measures"][0] == "length"
+        self.traffic = traffic
+        """The side that it keeps to: "left" or "right". This and the next two are None in an older store."""
+        self.way_ids: NDArray[np.integer] | None = None
+        self.flags: NDArray[np.uint8] | None = None
+        if FLAGS in view.sizes:
+            self.way_ids, self.flags = view.common(WAY_IDS), np.asarray(_ForKernels(view.common(FLAGS)))
+            self.trees = self.trees._replace(shape_first=segments.shape_first, flags=self.flags)
 
     def _locations_of(self, snaps: Snaps) -> Locations:
         _locations_at(self.segments, self.trees.nodes, snaps, locations := np.empty(len(snaps), np.int64))
@@ -142,9 +158,12 @@ class StreetIndex(SpatialIndex):
 
     def seeds_on(self, locations: Locations, arriving: bool) -> StreetSeeds:
         """With the directed segment that each seed lies on."""
-        return street_seeds(
-            self.segments, self.connections, np.ascontiguousarray(locations, np.int64), arriving
-        )
+        locations = np.ascontiguousarray(locations, np.int64)
+        found = street_seeds(self.segments, self.connections, locations, arriving)
+        if self._by_length:
+            seeds = found.seeds
+            return found._replace(seeds=seeds._replace(distance=seeds.secondary, secondary=seeds.distance))
+        return found
 
     def seeds(self, locations: Locations, arriving: bool) -> Seeds:
         return self.seeds_on(locations, arriving).seeds
@@ -168,7 +187,7 @@ class StreetIndex(SpatialIndex):
     def node_ids(self, snaps: Snaps) -> NDArray[np.int64]:
         """For points that were placed: rows of the map's ids of the two nodes that each lies between."""
         ids: NDArray[np.int64] = self._view.common(SHAPE_IDS)[snaps["item"][:, None] + (0, 1)]
-        return ids
+        return ids.astype(np.int64)
 
 
 def _length(metres: float) -> str:

@@ -23,7 +23,7 @@ from howfar.graph.seeds import Seeds
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.signatures import unchecked
-from howfar.places.snapping import Snaps
+from howfar.places.snapping import Snaps, segment_of
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
 
 StreetLocations = NDArray[np.int64]
@@ -58,16 +58,6 @@ def is_junction(location: int) -> bool:
     return location >> ALONG == 0
 
 
-@inlined
-def segment_of(segments: Segments, row: int) -> int:
-    """Whose shape a row is in."""
-    low, high = 0, len(segments.length)
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if segments.shape_first[middle] <= row else (low, middle)
-    return low
-
-
 @kernel
 def locations_at(segments: Segments, nodes: Nodes, snaps: Snaps, locations: StreetLocations) -> None:
     """UNKNOWN for a point that was not placed."""
@@ -76,7 +66,7 @@ def locations_at(segments: Segments, nodes: Nodes, snaps: Snaps, locations: Stre
     for i in range(len(rows)):
         if rows[i] < 0:
             continue
-        segment, before, total = segment_of(segments, rows[i]), 0.0, 0.0
+        segment, before, total = segment_of(segments.shape_first, rows[i]), 0.0, 0.0
         for row in range(segments.shape_first[segment], segments.shape_first[segment + 1] - 1):
             lon, lat = node_at(nodes, row)
             step = seen_from(frame_at(lon, lat), nodes, row + 1)
@@ -155,7 +145,10 @@ def _arrive(
 def list_seeds(
     segments: Segments, connections: Connections, locations: StreetLocations, arriving: bool, out: StreetSeeds
 ) -> int:
-    """Fill in the seeds of each location, as far as there is room. Returns how many there are."""
+    """Fill in the seeds of each location, as far as there is room. Returns how many there are.
+
+    Their distances are durations, and their secondary weights lengths.
+    """
     segments, connections, out = borrowed((segments, connections, out))
     count = zero = as_int(0)
     nowhere = as_int(NO_SEGMENT)

@@ -38,6 +38,8 @@ class Map:
         if engine.streets is None:
             raise InvalidInputError("this oracle was not built from a map.")
         self._engine, self.streets = engine, engine.streets
+        self.weight = engine.info.measures[0]
+        """The measure that its routes are shortest by."""
 
     def stops(self, line: Line, radii: NDArray[np.float64] | None = None, each: int = 1) -> SnappedPoints:
         """For checked rows of longitude and latitude. With `each` above 1, also their next nearest spots."""

@@ -61,6 +61,6 @@ def _sibling(catalogue: Catalogue, name: str, info: Info, avoid: tuple[str, ...]
 
 def _not_built(which: str, avoid: tuple[str, ...]) -> UnknownOracleError:
     return UnknownOracleError(
-        f"no oracle {which} avoids just {' and '.join(avoid)}. "
+        f"no oracle {which} avoids just {' and '.join(avoid)}, as exclude asks. "
         f"Build one beside the others: howfar build MAP ORACLE --avoid {','.join(avoid)}"
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from howfar.places.lines import joined
 from howfar.places.spatial_index import SnappedPoints
-from howfar.query.stops import Map
+from howfar.query.stops import DURATION, Map
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import InvalidValue, NoRoute
 from howfar_server.web.osrm.questions import Question
@@ -27,13 +27,16 @@ def route_reply(map: Map, stops: SnappedPoints, question: Question) -> dict[str,
     if math.inf in seconds:
         start = seconds.index(math.inf)
         raise NoRoute(f"there is no route from coordinate {start} to {start + 1}.")
+    weight = "duration" if map.weight == DURATION else "distance"
     legs, duration, distance = [], 0.0, 0.0
     for start, stop in pairwise(chosen):
-        legs.append(leg := _sums(sum(seconds[start:stop]), sum(metres[start:stop]), summary="", steps=()))
+        legs.append(
+            leg := _sums(sum(seconds[start:stop]), sum(metres[start:stop]), weight, summary="", steps=())
+        )
         duration, distance = duration + leg["duration"], distance + leg["distance"]
         if overview == "by_legs":
             leg["geometry"] = _geometry(lines[start:stop], form, simplify=False)
-    route = _sums(duration, distance, weight_name="duration", legs=legs)
+    route = _sums(duration, distance, weight, weight_name=weight, legs=legs)
     if overview in ("simplified", "full"):
         route["geometry"] = _geometry(lines, form, simplify=overview == "simplified")
     reply = {"code": "Ok", "routes": [route]}
@@ -50,9 +53,10 @@ def _leg_ends(given: Any, count: int) -> list[int]:
     return sorted(set(given.tolist()))
 
 
-def _sums(seconds: float, metres: float, **others: object) -> dict[str, Any]:
+def _sums(seconds: float, metres: float, weight: str, **others: object) -> dict[str, Any]:
     seconds, metres = int(10 * seconds + 0.5) / 10, int(10 * metres + 0.5) / 10  # as a table rounds
-    return {"duration": seconds, "distance": metres, "weight": seconds, **others}
+    sums = {"duration": seconds, "distance": metres}
+    return {**sums, "weight": sums[weight], **others}
 
 
 def _geometry(lines: Sequence[polyline.Line], form: str, *, simplify: bool) -> Any:
