@@ -11,15 +11,6 @@ class InvalidInputError(HowfarError, ValueError):
     """A graph, an option or an argument cannot be used. The message names the cause and the cure."""
 
 
-class NumberedIdsError(InvalidInputError):
-    """An input whose ids must be numbers is to be read with ids that are text."""
-
-    def __init__(self, message: str) -> None:
-        super().__init__(message)
-        self.cause = message.rpartition(". ")[0]
-        """The message without its last sentence, the cure."""
-
-
 class UnknownVertexError(HowfarError, KeyError):
     """A query names a vertex that the graph lacks.
 

@@ -25,6 +25,15 @@ DIMENSIONS = {"height": 10, "width": 10, "length": 100, "weight": 1000, "axle_lo
 MAP_OPTIONS = ("profile", "vehicle", "avoid")
 
 
+class NumberedIdsError(InvalidInputError):
+    """An input whose ids must be numbers is to be read with ids that are text."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.cause = message.rpartition(". ")[0]
+        """The message without its last sentence, the cure."""
+
+
 def flag(name: str) -> str:
     """The command's spelling of a keyword."""
     return "--" + name.replace("_", "-")

@@ -25,11 +25,10 @@ from howfar_model.errors import (
     DamagedStoreError,
     InvalidInputError,
     LimitError,
-    NumberedIdsError,
     UnknownOracleError,
 )
 from howfar_model.machine import memory_in_words
-from howfar_model.options import BuildOptions, ReadOptions
+from howfar_model.options import BuildOptions, NumberedIdsError, ReadOptions
 from howfar_model.results import Info, OnProgress
 from howfar_model.sizes import parse_size
 from howfar_storage.manifest import Manifest

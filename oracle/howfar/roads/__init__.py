@@ -13,8 +13,8 @@ from howfar.roads.files import copy_map
 from howfar.roads.graphs import road_graph
 from howfar.roads.profile import adapted, load_profile, misspellings
 from howfar.roads.ways import road_keys
-from howfar_model.errors import LimitError, NumberedIdsError
-from howfar_model.options import ReadOptions
+from howfar_model.errors import LimitError
+from howfar_model.options import NumberedIdsError, ReadOptions
 
 
 def read_map(source: Source, options: ReadOptions) -> Graph:

@@ -20,9 +20,9 @@ from howfar.reading.text.lines import Block, Text
 from howfar.reading.text.numbers import vertex_numbers
 from howfar.reading.text.rows import Dialect
 from howfar_model.columns import Columns, choose_attributes, find_column, refuse_options
-from howfar_model.errors import InvalidInputError, NumberedIdsError
+from howfar_model.errors import InvalidInputError
 from howfar_model.names import listed
-from howfar_model.options import ReadOptions
+from howfar_model.options import NumberedIdsError, ReadOptions
 
 _DIALECT = Dialect(markers="~#", comment="[~#]", quotes=False)
 _TIME = "free_flow_time"
