@@ -23,6 +23,8 @@ TOPICS = {
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
     "questions": "The nearest for each, many paths, and one to all",
+    "cliffs": "One more origin or target",
+    "beside": "Beside the last release",
     "paper": "The paper's claims",
     "reading": "Reading graphs",
     "tables": "Tables in and out",

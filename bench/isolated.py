@@ -27,10 +27,10 @@ def isolated(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> 
 def measured(function: Callable[..., Any], arguments: tuple, keywords: dict) -> Outcome:
     start = time.perf_counter()
     result = function(*arguments, **keywords)
-    return Outcome(result, time.perf_counter() - start, _peak_bytes())
+    return Outcome(result, time.perf_counter() - start, peak_bytes())
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
     if sys.platform == "linux":  # ru_maxrss would start from the parent's size
         status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
         return int(status["VmHWM"].split()[0]) * 1024
@@ -62,5 +62,5 @@ def _build_and_cost(graph: Path, store: Path, options: dict) -> tuple[Any, float
 
 def costed_build(graph: Path, store: Path, where: Callable[..., Outcome] = isolated, **options: Any) -> Built:
     """As `timed_build`, with the CPU time too. `where` may be the release's `isolated`."""
-    result, seconds, peak_bytes = where(_build_and_cost, graph, store, options)
-    return Built(*result, seconds, peak_bytes)
+    result, seconds, peak = where(_build_and_cost, graph, store, options)
+    return Built(*result, seconds, peak)

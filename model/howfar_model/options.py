@@ -41,6 +41,8 @@ def flag(name: str) -> str:
 
 def whole_number(value: object, name: str, low: int, high: int) -> int:
     """`value` as an int, if it is a whole number in range."""
+    if type(value) is int and low <= value <= high:  # asking for `Integral` takes a microsecond
+        return value
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise InvalidInputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
     return int(value)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +28,15 @@ class PathArrays(NamedTuple):
     def paths(self, measures: Sequence[str]) -> list[Path | None]:
         lengths = self.lengths.tolist()
         secondaries = lengths if self.secondaries is None else self.secondaries.tolist()
-        spans = (pairwise(each.tolist()) for each in (self.first, self.line_first))
+        first, line_first = self.first.tolist(), self.line_first.tolist()
         return [
             Path(
-                self.ids[start:stop],  # type: ignore[arg-type]
+                self.ids[first[i] : first[i + 1]],  # type: ignore[arg-type]
                 length,
-                None if self.line is None else self.line[line_start:line_stop],
-                dict(zip(measures, (length, secondary), strict=False)),
+                None if self.line is None else self.line[line_first[i] : line_first[i + 1]],
+                {measures[0]: length, measures[1]: secondaries[i]} if measures else {},
             )
             if length < math.inf
             else None
-            for length, secondary, (start, stop), (line_start, line_stop) in zip(
-                lengths, secondaries, *spans, strict=True
-            )
+            for i, length in enumerate(lengths)
         ]

@@ -112,7 +112,7 @@ class Oracle:
 
     def __contains__(self, u: Place) -> bool:
         place = as_sought(u)
-        return place is not None and bool(lookups.contains(self._context(None, "nan", 1), place)[0])
+        return place is not None and bool(lookups.contains(self._context(None, "nan", None), place)[0])
 
     @overload
     def distance(
@@ -292,7 +292,7 @@ class Oracle:
 
     def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
-        context = self._context(None, missing, 1)
+        context = self._context(None, missing, None)
         return paths(context, as_place(u, context.lenient), as_place(v, context.lenient)).paths(
             self.info.measures
         )[0]

@@ -19,8 +19,7 @@ from howfar.kernels.signatures import compile_for, parameter_types
 _QUERY_MODULES = (
     "index.bunches.buckets",
     "index.bunches.spanner.detour",
-    "index.hub_labels.merging",
-    "index.hub_labels.one_to_many",
+    "index.hub_labels.index",
     "index.hub_labels.paths",
     "index.labels.ranking",
     "index.labels.tiles",

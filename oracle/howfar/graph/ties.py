@@ -26,3 +26,8 @@ def is_better(distance: float, secondary: float, other: float, other_secondary: 
     """Strictly. Without secondary weights both their sums are 0, and no route beats one as short."""
     as_short = distance <= other * ties.distance
     return (distance * ties.distance < other) | (as_short & (secondary * ties.secondary < other_secondary))
+
+
+@inlined
+def better(best: tuple[float, float], distance: float, secondary: float, ties: Ties) -> tuple[float, float]:
+    return (distance, secondary) if is_better(distance, secondary, best[0], best[1], ties) else best

@@ -36,11 +36,13 @@ from howfar.index.protocol import (
 )
 from howfar.index.strategy import Strategy
 from howfar.index.strategy_index import StrategyIndex, answer_pairs
+from howfar.index.through_seeds import through_seeds
 from howfar.kernels.signatures import unchecked
 from howfar.records.view import BUNCHES, COMPACT, Need, View, in_core
 
 _merge, _meet_pairs, _one_to_many = unchecked(merge), unchecked(meet_pairs), unchecked(one_to_many)
-_SEEDS_ON_A_MAP = 2.5
+_through_seeds = unchecked(through_seeds)
+_SEEDS_ON_A_MAP = 2
 """In the graph, for a typical endpoint."""
 
 
@@ -63,15 +65,15 @@ class LabelIndex(StrategyIndex):
         own = view.sizes[COMPACT] / view.vertices - 8 if view.compact else 0
         self._access = max(0.7 * own / (4 + shape.width), 1)
         """These three are of a typical label, and set the costs."""
-        self.pair_nanoseconds = 20 + 0.1 * self._row_bytes + 0.4 * self._slots
+        self.pair_nanoseconds = 20 + 0.15 * self._row_bytes + 0.45 * self._slots
         if view.compact:
-            self.pair_nanoseconds *= 2 * self._access
+            self.pair_nanoseconds *= 2.8 * self._access
 
     def pair_kernels(self, query: Query) -> list[PairKernel]:
         def answer(sources: Endpoints, targets: Endpoints) -> Distances:
             return self.best_seeds(sources.seeds(), targets.seeds(), query.measures).sums[: query.measures]
 
-        cost = Cost(2.2 * self._merger(query).nanoseconds, call=20_000)
+        cost = Cost(2.3 * self._merger(query).nanoseconds, call=20_000)
         merged = [PairKernel("merged", cost, answer, 2**11)] * self._takes_labels(query)
         return super().pair_kernels(query) + merged
 
@@ -121,33 +123,37 @@ class LabelIndex(StrategyIndex):
             return _merge(view.bound(labelling_of, arriving, secondary), seeds, self._ties[secondary])
 
         bunches, entries = self._access * (1.3 if query.seeded else 1), self._cells + self._slots
-        nanoseconds = 200 + (3 + secondary) * bunches * entries + 400 * query.seeded
-        return Merger(merged, nanoseconds, entries * bunches**0.25 + 15 * query.seeded)
+        nanoseconds = 100 + bunches * (120 + (4.5 + secondary / 2) * entries) + 100 * query.seeded
+        return Merger(merged, nanoseconds, 0.8 * entries * bunches**0.25 + 10 * query.seeded)
 
     def _one_to_many(self, query: Query, columns: int) -> MatrixKernel:
         secondary, whole = query.measures > 1, self.view
         ties = self._ties[secondary]
 
         def prepare(endpoints: Endpoints) -> FillRows:
-            many, arriving = endpoints.seeds(), endpoints.arriving
-            with_columns = whole.with_records(self._needs(secondary, (many, arriving)))
+            many, arriving = endpoints.seeds() if query.seeded else None, endpoints.arriving
+            vertices = np.ascontiguousarray(many.in_graph() if many else endpoints.locations, np.int32)
+            with_columns = whole.with_records([Need(label_columns(whole, arriving, secondary), vertices)])
 
             def fill(rows: Endpoints) -> Cells:
-                ones = rows.seeds()
+                ones, out = rows.seeds(), np.empty((query.measures, len(rows), len(vertices)))
                 view = with_columns.with_records(self._needs(secondary, (ones, not arriving)))
                 own, others = (view.bound(labelling_of, side, secondary) for side in (not arriving, arriving))
-                sides, labels = Sides(own, others, ties, self._core), _merge(own, ones, ties)
-                out = np.empty((query.measures, len(rows), len(endpoints)))
-                _one_to_many(sides, ones, labels, many, view.unit, out)
+                _one_to_many(
+                    Sides(own, others, ties, self._core), ones, _merge(own, ones, ties), vertices, out
+                )
+                if many:
+                    to_vertices, out = out, np.empty((query.measures, len(rows), len(endpoints)))
+                    _through_seeds(ones, to_vertices, many, ties, view.unit, out)
                 return out
 
             return fill
 
         seeds = _SEEDS_ON_A_MAP if query.seeded else 1
-        bunch = 30 + 0.8 * query.measures * self._cells + 0.6 * self._slots
-        row, cell = self._merger(query).nanoseconds + 2500, 90 * query.seeded + seeds * bunch
+        bunch = 15 + (0.6 + 0.6 * query.measures) * self._cells + 0.7 * self._slots
+        row, cell = self._merger(query).nanoseconds + 1000, 25 * query.seeded + seeds * bunch
         if self._core:
             row += bunch * self._core * -math.expm1(-columns * seeds * self._access / self._core / 2)
-            cell = 90 * query.seeded + seeds * 22 * query.measures
-        cost = Cost(cell, row, 5 + 300 * query.seeded, 25_000, 600 if query.seeded else 24)
+            cell = 25 * query.seeded + seeds * 28 * query.measures
+        cost = Cost(cell, row, 1 + 70 * query.seeded, 25_000, 500 if query.seeded else 4)
         return MatrixKernel(ONE_TO_MANY, cost, prepare, 2**22)

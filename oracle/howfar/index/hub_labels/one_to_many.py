@@ -8,13 +8,20 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import UNKNOWN
+from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
 from howfar.graph.seeds import Seeds
-from howfar.graph.ties import Ties, is_better
+from howfar.graph.ties import Ties, better
 from howfar.index.bunches.layout import bunch_of, key_at, region_bit, regions, slot_distance
 from howfar.index.bunches.secondary import secondary_at, sums_of
-from howfar.index.compact_labels.layout import Labelling, distance_at, hub_at, label_of, label_sums
+from howfar.index.compact_labels.layout import (
+    Labelling,
+    compact_label,
+    distance_at,
+    hub_at,
+    label_of,
+    label_sums,
+)
 from howfar.index.compact_labels.tightest import SIFTED, slots_within
 from howfar.index.hub_labels.merging import ITSELF, first_row_hub
 from howfar.index.labels.inverted import least
@@ -61,11 +68,6 @@ class _One(NamedTuple):
 
 
 @inlined
-def _better(best: _Sums, distance: float, secondary: float, ties: Ties) -> _Sums:
-    return (distance, secondary) if is_better(distance, secondary, best[0], best[1], ties) else best
-
-
-@inlined
 def _sums_to(one: _One, hub: int) -> _Sums:
     position = one.table[slot_of(one.table, one.entries, one.start, hub)]
     if position < one.start:
@@ -99,7 +101,7 @@ def _through_bunch(one: _One, many: Labelling, vertex: int, ties: Ties) -> _Sums
             key, onward = key_at(bunch, slot), slot_distance(bunch, slot)
             if one.bins[_bin_of(key)] + onward <= best[0] * ties.distance:
                 distance, secondary = _sums_to(one, key)
-                best = _better(
+                best = better(
                     best, distance + onward, secondary + secondary_at(sums, bunch.cells + slot), ties
                 )
     return best
@@ -112,17 +114,14 @@ def _prefetch_bunch(many: Labelling, vertex: int) -> None:
 
 
 @inlined
-def _access_vertices(sides: Sides, columns: Seeds) -> NDArray[np.int64]:
-    """Of the columns. Where they have more seeds than the core has vertices, all of the core."""
-    is_access, seeds = np.zeros(sides.core_vertices, np.bool_), 0
-    for vertex in columns.vertex[: columns.first[-1] if sides.core_vertices else 0]:
+def _access_vertices(sides: Sides, vertices: Vertices) -> NDArray[np.int64]:
+    """Those that these vertices have. If they outnumber the core, nearly all of it is, so all of it."""
+    is_access = np.full(sides.core_vertices, len(vertices) > sides.core_vertices)
+    for vertex in vertices[: len(vertices) * (len(vertices) <= sides.core_vertices)]:
         if vertex >= 0:
-            label, seeds = label_of(sides.many, vertex), seeds + 1
+            label = compact_label(sides.many.column, as_int(vertex))
             for entry in range(label.access):
                 is_access[hub_at(label, entry)] = True
-            if seeds > sides.core_vertices:
-                is_access[:] = True
-                break
     return np.flatnonzero(is_access)
 
 
@@ -130,40 +129,48 @@ def _access_vertices(sides: Sides, columns: Seeds) -> NDArray[np.int64]:
 def _through_label(
     one: _One, sides: Sides, vertex: int, core: Annotated[Distances, 2], local_regions: int
 ) -> _Sums:
-    label, sums = label_of(sides.many, vertex), label_sums(sides.many, vertex)
-    shortest, secondary = math.inf, math.inf if sums.width else 0.0
+    label, shortest, secondary = compact_label(sides.many.column, vertex), math.inf, 0.0
     for start in range(0, label.access, _RUN):
         for step in range(_RUN):
             entry = min(start + step, label.access - 1)
-            shortest = least(core[np.uint64(hub_at(label, entry)), 0] + distance_at(label, entry), shortest)
-    for entry in range(label.access if sums.width else 0):
-        if core[hub_at(label, entry), 0] + distance_at(label, entry) <= shortest * sides.ties.distance:
-            secondary = least(core[hub_at(label, entry), 1] + secondary_at(sums, entry), secondary)
+            shortest = least(core[0, np.uint64(hub_at(label, entry))] + distance_at(label, entry), shortest)
+    if sides.many.core_secondaries.width:
+        secondary, sums = math.inf, label_sums(sides.many, vertex)
+        for entry in range(label.access):
+            if core[0, hub_at(label, entry)] + distance_at(label, entry) <= shortest * sides.ties.distance:
+                secondary = least(core[1, hub_at(label, entry)] + secondary_at(sums, entry), secondary)
     best, local = (shortest, secondary), label.entries - label.access
     if local > WINDOW or lanes_among(label.hubs + 4 * label.access, local_regions) & ((1 << local) - 1):
+        sums = label_sums(sides.many, vertex)
         for entry in range(label.access, label.entries):
             distance, secondary = _sums_to(one, hub_at(label, entry))
-            best = _better(
+            best = better(
                 best, distance + distance_at(label, entry), secondary + secondary_at(sums, entry), sides.ties
             )
     return best
 
 
+@inlined
+def _prefetch_labels(many: Labelling, vertices: Vertices, place: int) -> None:
+    if place + 4 * _AHEAD < len(vertices):
+        far, near = (
+            as_int(vertices[np.uint64(place + 4 * _AHEAD)]),
+            as_int(vertices[np.uint64(place + 2 * _AHEAD)]),
+        )
+        if far - near != 2 * _AHEAD and min(far, near) >= 0:  # the CPU follows a run by itself
+            prefetch_offset(many.column, far)
+            record = record_at(many.column, near)
+            prefetch_bytes(record.address, min(record.size, _MOST_PREFETCHED))
+
+
 @kernel
-def one_to_many(sides: Sides, rows: Seeds, labels: Merged, columns: Seeds, unit: float, out: Cells) -> None:
-    """`labels` are those of the rows."""
-    rows, labels, columns, out = borrowed((rows, labels, columns, out))
-    table, bins, core = new_table(labels), np.empty(_BINS), np.empty((sides.core_vertices, 2))
-    cells, row_hub, seeds = (
-        np.empty((2, sides.many.core.shape.cells)),
-        np.zeros(1, np.int64),
-        columns.first[-1],
-    )
-    needed = _access_vertices(sides, columns)
+def one_to_many(sides: Sides, rows: Seeds, labels: Merged, vertices: Vertices, out: Cells) -> None:
+    """In the store's units. `labels` are those of the rows, and `vertices` are the columns."""
+    rows, labels, vertices, out = borrowed((rows, labels, vertices, out))
+    table, bins, core = new_table(labels), np.empty(_BINS), np.empty((2, sides.core_vertices))
+    cells, row_hub = np.empty((2, sides.many.core.shape.cells)), np.zeros(1, np.int64)
+    needed = _access_vertices(sides, vertices)
     for row in range(len(labels.first) - 1):
-        if is_unknown(labels, row):
-            out[:, row].fill(math.nan)
-            continue
         fill_table(table, labels, row)
         bins[:], row_hub[0], in_regions, local_regions, lowest, highest = math.inf, 0, 0, 0, 2**31, -1
         for entry in labels.entries[labels.first[row] : labels.first[row + 1]]:
@@ -182,41 +189,18 @@ def one_to_many(sides: Sides, rows: Seeds, labels: Merged, columns: Seeds, unit:
         one = borrowed(_One(table, labels.entries, labels.first[row], in_regions, bins, cells, row_hub))
         for place, access in enumerate(needed):
             _prefetch_bunch(sides.many, needed[min(place + _AHEAD, len(needed) - 1)])
-            core[access, 0], core[access, 1] = _through_bunch(one, sides.many, access, sides.ties)
-        for column in range(np.uint64(len(columns.first) - 1)):
-            best = math.inf, math.inf
-            for seed in range(
-                np.uint64(columns.first[column]), np.uint64(columns.first[column + np.uint64(1)])
-            ):
-                vertex, sums = columns.vertex[seed], (math.inf, math.inf)
-                if vertex == UNKNOWN:
-                    best = math.nan, math.nan
-                    break
-                _prefetch_labels(sides.many, columns.vertex, as_int(seed), seeds)
-                if vertex >= 0 and sides.many.compact:
+            core[0, access], core[1, access] = _through_bunch(one, sides.many, access, sides.ties)
+        distances, secondaries, is_known = out[0, row], out[-1, row], not is_unknown(labels, row)
+        for column in range(len(vertices)):
+            vertex, sums = as_int(vertices[column]), (math.nan, math.nan)
+            _prefetch_labels(sides.many, vertices, column)
+            if vertex >= 0 and is_known:
+                if sides.many.compact:
                     sums = _through_label(one, sides, vertex, borrowed(core), local_regions)
-                elif vertex >= 0:
+                else:
                     sums = _through_bunch(one, sides.many, vertex, sides.ties)
-                if vertex < 0 or lowest <= vertex <= highest:
-                    distance, secondary = _sums_to(one, vertex + ITSELF * (vertex >= 0))
-                    sums = _better(sums, distance, secondary, sides.ties)
-                best = _better(
-                    best, sums[0] + columns.distance[seed], sums[1] + columns.secondary[seed], sides.ties
-                )
-            for measure in range(len(out)):
-                out[measure, row, column] = (best[1] if measure else best[0]) / unit
-
-
-@inlined
-def _prefetch_labels(many: Labelling, vertices: NDArray[np.int64], seed: int, seeds: int) -> None:
-    """Vertices that follow one another need none of this."""
-    far, near = (
-        vertices[np.uint64(min(seed + 4 * _AHEAD, seeds - 1))],
-        vertices[np.uint64(min(seed + 2 * _AHEAD, seeds - 1))],
-    )
-    if far - near != 2 * _AHEAD:
-        if far >= 0:
-            prefetch_offset(many.column, far)
-        if near >= 0:
-            record = record_at(many.column, near)
-            prefetch_bytes(record.address, min(record.size, _MOST_PREFETCHED))
+                if lowest <= vertex <= highest:
+                    distance, secondary = _sums_to(one, vertex + ITSELF)
+                    sums = better(sums, distance, secondary, sides.ties)
+            secondaries[column] = sums[1]
+            distances[column] = sums[0]  # last, since with one measure these are the same array

@@ -29,9 +29,9 @@ def tiles_kernel(view: View, merger: Merger, measures: int) -> MatrixKernel:
         return lambda rows: tile.fill(merge(rows), view.unit)
 
     cost = Cost(
-        cell=0.045 * hubs * (0.7 + 0.3 * measures),
+        cell=0.075 * hubs,
         row=nanoseconds + 5 * hubs,
-        column=nanoseconds + 10 * hubs,
+        column=nanoseconds + 28 * hubs,
         call=40_000,
         column_bytes=(20 + 16 * measures) * hubs,
     )
@@ -41,5 +41,5 @@ def tiles_kernel(view: View, merger: Merger, measures: int) -> MatrixKernel:
 def ranking_kernel(view: View, merger: Merger, candidates: int, wanted: Wanted) -> NearestKernel:
     merge, nanoseconds, hubs = merger
     listed = min(wanted.nearest, candidates if wanted.within == float("inf") else candidates / 16)
-    cost = Cost(0, row=nanoseconds + 8 * hubs + 150 * listed, column=nanoseconds + 15 * hubs, call=100_000)
+    cost = Cost(0, row=nanoseconds + 14 * hubs + 150 * listed, column=nanoseconds + 40 * hubs, call=100_000)
     return NearestKernel("ranking", cost, lambda *given: RankedCandidates(merge, view.unit, *given))
