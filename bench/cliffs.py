@@ -32,7 +32,7 @@ Shape = tuple[int, int]
 
 
 def _choice(oracle: howfar.Oracle, question: str, shape: Shape) -> tuple[object, ...]:
-    engine, (rows, columns) = oracle._open_engine(), shape
+    engine, (_, columns) = oracle._open_engine(), shape
     query = QueryContext(engine, measures=oracle.info.measures * (question == "matrix")).query
     at_once, wanted = max(BLOCK // columns, 1), Wanted(min(NEAREST, columns), math.inf, 1)
     if question == "nearest_each" and (kernel := engine.planner.nearest(query, *shape, at_once, wanted)):
@@ -103,10 +103,10 @@ def run(setting: Setting) -> list[Section]:
                 for what, ratio in (("time", slower), ("peak memory", memory))
             ]
     method = (
-        f"One side has {', '.join(f'{each:,}' for each in OTHER_SIDES)} ids, and the other up to {LARGEST:,}, "
-        f"within {MOST_CELLS:,} cells. Every size at which the planner changes kernels is timed against the next, "
-        "and so are some powers of two. The time is for each id of the side that grows, on one thread, and the "
-        "memory is the peak of the process. The table has the worst step of each."
+        f"One side has 1, 30, 1,000 or 100,000 ids, and the other up to {LARGEST:,}, within {MOST_CELLS:,} "
+        "cells. Every size at which the planner changes kernels is timed against the next, and so are some "
+        "powers of two. The time is for each id of the side that grows, on one thread, and the memory is the "
+        "peak of the process. The table has the worst step of each."
     )
     header = ["store", "question", "steps", "time", "at", "peak memory"]
     return [Section("One more origin or target", method, header, rows, targets)]

@@ -18,7 +18,7 @@ from howfar.kernels.jit import kernel
 def through_seeds(
     rows: Seeds, to_vertices: Cells, columns: Seeds, ties: Ties, unit: float, out: Cells
 ) -> None:
-    """`to_vertices` has a column for each of `columns.in_graph()`. `out` is in so many of the store's units."""
+    """`to_vertices` has a column for each of `columns.in_graph()`. `unit` is that of `out`."""
     rows, to_vertices, columns, out = borrowed((rows, to_vertices, columns, out))
     last = len(out) - 1
     for row in range(len(rows.first) - 1):

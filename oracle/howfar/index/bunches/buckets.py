@@ -68,7 +68,7 @@ def buckets_kernel(whole: View, row_bytes: int, slots: float) -> MatrixKernel:
 
     landmarks = whole.sizes.get(LANDMARKS, 0) / whole.vertices
     cell = 3 + 0.03 * row_bytes + 0.04 * slots + 0.3 * landmarks
-    cost = Cost(cell, 100 + 12 * slots, 100 + 10 * slots, 25_000, 20 * slots + 8)
+    cost = Cost(cell, 100 + 12 * slots, 300 + 10 * slots, 25_000, 20 * slots + 8)
     return MatrixKernel("buckets", cost, prepare, 2**12)
 
 

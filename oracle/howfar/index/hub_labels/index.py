@@ -65,9 +65,12 @@ class LabelIndex(StrategyIndex):
         own = view.sizes[COMPACT] / view.vertices - 8 if view.compact else 0
         self._access = max(0.7 * own / (4 + shape.width), 1)
         """These three are of a typical label, and set the costs."""
-        self.pair_nanoseconds = 20 + 0.15 * self._row_bytes + 0.45 * self._slots
+        merging = (
+            1.6 if shape.width == 1 else 0.3
+        )  # in a small world the rows seldom make the tables needless
+        self.pair_nanoseconds = 15 + 0.1 * self._row_bytes + merging * self._slots
         if view.compact:
-            self.pair_nanoseconds *= 2.8 * self._access
+            self.pair_nanoseconds *= 4 * self._access
 
     def pair_kernels(self, query: Query) -> list[PairKernel]:
         def answer(sources: Endpoints, targets: Endpoints) -> Distances:
@@ -153,7 +156,7 @@ class LabelIndex(StrategyIndex):
         bunch = 15 + (0.6 + 0.6 * query.measures) * self._cells + 0.7 * self._slots
         row, cell = self._merger(query).nanoseconds + 1000, 25 * query.seeded + seeds * bunch
         if self._core:
-            row += bunch * self._core * -math.expm1(-columns * seeds * self._access / self._core / 2)
-            cell = 25 * query.seeded + seeds * 28 * query.measures
+            row += bunch * self._core * -math.expm1(-columns * seeds * self._access / self._core / 1.3)
+            cell = 25 * query.seeded + seeds * 22 * query.measures
         cost = Cost(cell, row, 1 + 70 * query.seeded, 25_000, 500 if query.seeded else 4)
         return MatrixKernel(ONE_TO_MANY, cost, prepare, 2**22)

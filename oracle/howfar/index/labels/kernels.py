@@ -41,5 +41,7 @@ def tiles_kernel(view: View, merger: Merger, measures: int) -> MatrixKernel:
 def ranking_kernel(view: View, merger: Merger, candidates: int, wanted: Wanted) -> NearestKernel:
     merge, nanoseconds, hubs = merger
     listed = min(wanted.nearest, candidates if wanted.within == float("inf") else candidates / 16)
-    cost = Cost(0, row=nanoseconds + 14 * hubs + 150 * listed, column=nanoseconds + 40 * hubs, call=100_000)
+    cost = Cost(
+        0, row=nanoseconds + 10 * hubs + 150 * listed, column=nanoseconds + 3500 + 10 * hubs, call=100_000
+    )
     return NearestKernel("ranking", cost, lambda *given: RankedCandidates(merge, view.unit, *given))
