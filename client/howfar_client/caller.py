@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 import grpc
 
 from howfar_client.endpoints import Endpoint, Metadata
+from howfar_client.fast_calls import fast_call
 from howfar_client.tracing import with_span
-from howfar_client.transport import Transport
+from howfar_client.transport import Blocking, Transport
 from howfar_model.errors import (
     DeadlineError,
     HowfarError,
@@ -25,6 +26,7 @@ from howfar_model.errors import (
 )
 from howfar_model.options import whole_number
 from howfar_proto.status import error_of, is_from_howfar
+from howfar_proto.v1 import query_pb2
 from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
 from howfar_proto.v1.query_pb2_grpc import QueryServiceStub
 
@@ -60,6 +62,10 @@ class Connection:
         self.channel = transport.channel(endpoint)
         self.rpcs = {**vars(QueryServiceStub(self.channel)), **vars(BuildServiceStub(self.channel))}
         self.rpcs["Check"] = self.channel.unary_unary("/grpc.health.v1.Health/Check")
+        if isinstance(transport, Blocking):
+            for method in query_pb2.DESCRIPTOR.services_by_name["QueryService"].methods:
+                if not (method.client_streaming or method.server_streaming):
+                    self.rpcs[method.name] = fast_call(self.channel, method, self.rpcs[method.name])
 
 
 class Caller:
