@@ -32,7 +32,7 @@ TRACED = "with 1% of calls traced"
 SAMPLING = {
     "OTEL_TRACES_SAMPLER": "parentbased_traceidratio",
     "OTEL_TRACES_SAMPLER_ARG": "0.01",
-    "OTEL_BSP_SCHEDULE_DELAY": "200",  # so that a round pays for sending its own spans
+    "OTEL_BSP_MAX_EXPORT_BATCH_SIZE": "100",  # so that a round pays for sending its own spans
     "no_proxy": "127.0.0.1",
 }
 Pairs = list[tuple[int, int]]

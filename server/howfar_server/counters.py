@@ -6,9 +6,13 @@ Updating a metric would take a one-pair call longer than answering it. No text h
 from __future__ import annotations
 
 import threading
-from bisect import bisect_left
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+K = TypeVar("K")
 
 SECONDS = (
     *(0.000025, 0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005),
@@ -24,6 +28,9 @@ Counts = dict[tuple[str | int, ...], float]
 
 _counts: Counts = defaultdict(int)
 _lock = threading.Lock()
+# A call only appends to these, which needs no lock. Sorting them into buckets is cheaper for many at once.
+_seconds: dict[tuple[str, str], list[float]] = defaultdict(list)
+_sizes: dict[tuple[str, str | None], list[float]] = defaultdict(list)
 
 
 class Snapshot(NamedTuple):
@@ -35,19 +42,15 @@ class Snapshot(NamedTuple):
 
 def count_call(rpc: str, code: str, seconds: float | None) -> None:
     """A call that has ended. It took no seconds if it was turned away."""
-    with _lock:
-        _counts["requests", rpc, code] += 1
-        if seconds is not None:
-            _counts["request_duration_seconds", rpc, bisect_left(SECONDS, seconds)] += 1
-            _counts["request_duration_seconds", rpc, SUM] += seconds
+    if seconds is None:
+        add(1, "requests", rpc, code)
+    else:
+        _seconds[rpc, code].append(seconds)
 
 
-def count_answered(rpc: str, oracle: str, pairs: int, counted: int = 0) -> None:
-    """The size of a request that was answered."""
-    with _lock:
-        _counts["pairs", oracle] += pairs - counted
-        _counts["batch_pairs", rpc, bisect_left(SIZES, pairs)] += 1
-        _counts["batch_pairs", rpc, SUM] += pairs
+def count_answered(rpc: str, oracle: str | None, pairs: int) -> None:
+    """The size of a request that was answered. Without an oracle, its pairs are added to no total."""
+    _sizes[rpc, oracle].append(pairs)
 
 
 def add(amount: int, *metric_and_labels: str) -> None:
@@ -57,6 +60,27 @@ def add(amount: int, *metric_and_labels: str) -> None:
 
 def take(in_flight: int = 0) -> Snapshot:
     with _lock:
+        for (rpc, code), seconds in _drained(_seconds):
+            _counts["requests", rpc, code] += len(seconds)
+            _fill("request_duration_seconds", rpc, SECONDS, seconds)
+        for (rpc, oracle), sizes in _drained(_sizes):
+            if oracle:
+                _counts["pairs", oracle] += sum(sizes)
+            _fill("batch_pairs", rpc, SIZES, sizes)
         counts = dict(_counts)
         _counts.clear()
     return Snapshot(counts, in_flight)
+
+
+def _drained(lists: dict[K, list[float]]) -> Iterator[tuple[K, list[float]]]:
+    """Values that are appended meanwhile stay for the next time."""
+    for key, values in lists.copy().items():
+        if taken := values.copy():
+            del values[: len(taken)]
+            yield key, taken
+
+
+def _fill(histogram: str, rpc: str, ends: Sequence[float], values: list[float]) -> None:
+    _counts[histogram, rpc, SUM] += sum(values)
+    for bucket, count in enumerate(np.bincount(np.searchsorted(ends, values)).tolist()):
+        _counts[histogram, rpc, bucket] += count

@@ -7,7 +7,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -48,11 +48,18 @@ class Tokens:
     """By digest, so that the time of a lookup says nothing about a token."""
     guard_queries: bool = False
     for_peers: str | None = None
+    _proved: dict[str, Token] = field(default_factory=dict, compare=False)
+    """Headers that have passed, to spare them the digest. A dict compares text only if the hashes match."""
 
     def find(self, authorization: str) -> Token | None:
         """The token that an `authorization` header proves."""
+        if token := self._proved.get(authorization):
+            return token
         scheme, _, secret = authorization.partition(" ")
-        return self.by_digest.get(_digest(secret.strip())) if scheme.lower() == "bearer" else None
+        token = self.by_digest.get(_digest(secret.strip())) if scheme.lower() == "bearer" else None
+        if token and secret == secret.strip():  # which leaves few spellings of each
+            self._proved[authorization] = token
+        return token
 
 
 def load_tokens(settings: Settings) -> Tokens:

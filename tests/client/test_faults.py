@@ -7,6 +7,7 @@ import queue
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import grpc
 import numpy as np
@@ -206,3 +207,19 @@ def test_proxy_variables_do_not_apply_to_loopback(connect, server, dead_address,
 def test_bad_address_is_refused_at_once(dead_address, address):
     with pytest.raises(InvalidInputError, match="address"):
         Client(address.format(dead_address))
+
+
+def test_small_calls_go_below_grpcios_python_layer_or_else_through_it(server, monkeypatch):
+    def through_the_stub(*_, **__):
+        passed.append(True)
+        return usual(*_, **__)
+
+    cygrpc_as_it_was = SimpleNamespace(**vars(grpc._channel.cygrpc))
+    passed, usual = [], grpc._channel._UnaryUnaryMultiCallable.__call__
+    monkeypatch.setattr(grpc._channel._UnaryUnaryMultiCallable, "__call__", through_the_stub)
+    with Client(server.address) as client:
+        names = list(client.list())
+        assert names and not passed
+        monkeypatch.delattr("grpc._cython.cygrpc.SendCloseFromClientOperation")
+        monkeypatch.setattr(grpc._channel, "cygrpc", cygrpc_as_it_was)
+        assert list(client.list()) == names and passed

@@ -87,6 +87,6 @@ class Job:
         """For the span and the log, of a request that has no pairs to count."""
         CURRENT_RECORD.get().size = places
 
-    def count(self, pairs: int, counted: int = 0) -> None:
-        """The size of the request, once it is answered. Some of its pairs may be `counted` already."""
+    def count(self, pairs: int, counted: bool = False) -> None:
+        """The size of the request, once it is answered. Its pairs may be `counted` already."""
         CURRENT_RECORD.get().answered(pairs, counted)

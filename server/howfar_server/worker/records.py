@@ -39,10 +39,10 @@ class CallRecord:
     def __init__(self, rpc: str, authorization: str | None, token: Token) -> None:
         self.rpc, self.authorization, self.token = rpc, authorization, token
 
-    def answered(self, pairs: int, counted: int = 0) -> None:
-        """One request of the call had so many pairs. Some may be `counted` in the oracle's total already."""
+    def answered(self, pairs: int, counted: bool = False) -> None:
+        """One request of the call had so many pairs. They may be `counted` in the oracle's total already."""
         self.size = (self.size or 0) + pairs
-        counters.count_answered(self.rpc, self.oracle or "", pairs, counted)
+        counters.count_answered(self.rpc, None if counted else self.oracle, pairs)
 
     def end(self, code: str, seconds: float | None = None) -> None:
         """A call that was turned away took no seconds."""

@@ -31,4 +31,4 @@ def answer(request: pb.MatrixRequest, job: Job) -> Iterator[pb.MatrixResponse]:
         yield response
         if first_row == len(us):
             break
-    job.count(cells, counted=cells)
+    job.count(cells, counted=True)
