@@ -32,6 +32,7 @@ TOPICS = {
     "web": "Over HTTP",
     "serving": "Under load",
     "shards": "Across shard servers",
+    "buckets": "Through a bucket",
     "scale": "Larger graphs and more machines",
 }
 ON_REQUEST = {"continent": "A continent", "crowd": "A large social graph", "soak": "A soak with faults"}

@@ -8,7 +8,7 @@ FROM base AS build
 ARG EXTRAS=""
 COPY . /source
 RUN python -m venv /opt/howfar \
-    && /opt/howfar/bin/pip install --no-cache-dir "/source${EXTRAS:+[$EXTRAS]}" \
+    && /opt/howfar/bin/pip install --no-cache-dir "/source[cloud${EXTRAS:+,$EXTRAS}]" \
     && /opt/howfar/bin/python -m howfar.warmup \
     && install -m 755 /source/deploy/start-howfar /source/deploy/import-dependencies /opt/howfar/bin
 

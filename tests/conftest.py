@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.buckets import S3Bucket, S3Server
+
 
 @pytest.fixture(scope="session")
 def real_graph():
@@ -15,6 +17,27 @@ def real_graph():
         return path
 
     return find
+
+
+@pytest.fixture(scope="module")
+def s3_server():
+    for module in ("obstore", "moto", "flask_cors"):
+        pytest.importorskip(module)
+    server = S3Server()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            patch.delenv(name)
+        no_files = dict.fromkeys(("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE"), os.devnull)
+        for name, value in (server.environment | no_files).items():
+            patch.setenv(name, value)
+        yield server
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_server):
+    yield S3Bucket(s3_server)
+    s3_server.before = lambda method, path: None
 
 
 @pytest.hookimpl(tryfirst=True)

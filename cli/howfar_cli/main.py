@@ -14,7 +14,19 @@ import typer
 
 from howfar_cli.parsing import Verb, with_option_groups
 from howfar_cli.printing import note
-from howfar_cli.verbs import admin, build, demo, evaluate, loadtest, nearest, path, queries, serve, vertices
+from howfar_cli.verbs import (
+    admin,
+    build,
+    copy,
+    demo,
+    evaluate,
+    loadtest,
+    nearest,
+    path,
+    queries,
+    serve,
+    vertices,
+)
 from howfar_model.errors import HowfarError
 from howfar_model.results import READING_LOG
 
@@ -32,6 +44,7 @@ _VERBS: dict[str, Callable[..., None]] = {
     "info": admin.info,
     "list": admin.list_oracles,
     "verify": admin.verify,
+    "copy": copy.copy,
     "rollback": admin.rollback,
     "cancel": admin.cancel,
     "delete": admin.delete,

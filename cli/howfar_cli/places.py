@@ -108,7 +108,10 @@ def is_address(text: str) -> bool:
     """Whether `text` names a server. An unknown scheme is refused rather than made into a folder."""
     scheme, found, _ = text.partition("://")
     if found and scheme not in ("grpc", "grpcs"):
-        raise InvalidInputError(f"{text} is neither a path nor an address. Write grpc://HOST:PORT/NAME.")
+        raise InvalidInputError(
+            f"{text} is neither a path nor an address. Write grpc://HOST:PORT/NAME for a server. "
+            "A store goes to or from a bucket with `howfar copy`."
+        )
     return bool(found)
 
 

@@ -221,3 +221,25 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, state: down}
             exp_annotations: {summary: a cannot reach a peer. peer_down in its log names it.}
+
+  - name: a mirror is failing or slow, but not both, and a short outage is neither
+    interval: 1m
+    input_series:
+      - {series: 'howfar_mirror_faults{instance="a", reason="empty"}', values: 1x20}
+      - {series: 'howfar_mirror_lag_seconds{instance="a"}', values: 0+60x20}
+      - {series: 'howfar_mirror_faults{instance="b", reason="empty"}', values: 0x20}
+      - {series: 'howfar_mirror_lag_seconds{instance="b"}', values: 0+60x20}
+      - {series: 'howfar_mirror_faults{instance="c", reason="unreachable"}', values: 0x15 1x5}
+      - {series: 'howfar_mirror_lag_seconds{instance="c"}', values: 2x15 0+60x5}
+    alert_rule_test:
+      - eval_time: 18m
+        alertname: HowfarMirrorFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, reason: empty}
+            exp_annotations:
+              summary: a cannot follow its bucket (empty), and serves what it has. mirror_failed in its log says why.
+      - eval_time: 18m
+        alertname: HowfarMirrorBehind
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: b}
+            exp_annotations: {summary: b has not been in step with its bucket for 15 minutes.}

@@ -110,6 +110,24 @@ groups:
         annotations:
           summary: A build on {{ $labels.instance }} failed. Its log says why.
 
+  - name: howfar-mirror
+    rules:
+      - alert: HowfarMirrorFailing
+        expr: howfar_mirror_faults > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.instance }} cannot follow its bucket ({{ $labels.reason }}), and serves what it has.
+            mirror_failed in its log says why.
+
+      # A slow bucket is no fault, and nor is a large download.
+      - alert: HowfarMirrorBehind
+        expr: howfar_mirror_lag_seconds > 900 unless on (job, instance) howfar_mirror_faults > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has not been in step with its bucket for 15 minutes."
+
   - name: howfar-shards
     rules:
       - alert: HowfarShardsWithoutOwner

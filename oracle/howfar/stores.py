@@ -7,24 +7,22 @@ from collections.abc import Collection
 from pathlib import Path
 
 from howfar.description import info_of
-from howfar_model.errors import InvalidInputError
-from howfar_model.results import Info
+from howfar_model.results import Info, OnProgress
+from howfar_storage.copying import copy_current, resolve, store_at
 from howfar_storage.generation import check, file_names
 from howfar_storage.manifest import read_manifest
-from howfar_storage.store import Pointer, Store
+from howfar_storage.origin import Origin as Origin
+from howfar_storage.store import Pointer, Store, store_names
 from howfar_storage.verified import VerifiedFiles
 
-__all__ = ["cancel", "delete", "describe", "list_stores", "rollback", "verify"]
+__all__ = ["cancel", "copy", "delete", "describe", "list_stores", "rollback", "verify"]
 
 StorePath = str | os.PathLike[str]
 
 
 def list_stores(root: StorePath) -> list[str]:
     """The names of the stores in a folder."""
-    try:
-        return sorted(name for name in os.listdir(root) if Store(Path(root, name)).exists())
-    except OSError as error:
-        raise InvalidInputError(f"cannot list the stores in {root}: {error.strerror}.") from error
+    return store_names(root)
 
 
 def generations(store: StorePath) -> Pointer:
@@ -57,6 +55,15 @@ class Verifier:
 def rollback(store: StorePath) -> Info:
     """Make the previous generation the current one. A second rollback undoes the first."""
     return info_of(Store(store).rollback())
+
+
+def copy(source: StorePath, destination: StorePath, *, progress: OnProgress | None = None) -> Info:
+    """Make the source's current generation the destination's. Each is a folder, or a URL such as s3://maps/ny.
+
+    Only the files that the destination lacks are sent, each against its checksum, and the destination changes
+    in one step. A copy that broke off resumes. `progress` counts bytes, and may raise to cancel.
+    """
+    return info_of(copy_current(store_at(resolve(source)), store_at(resolve(destination)), progress))
 
 
 def generation_files(store: StorePath, generation: str, shards: Collection[int] | None = None) -> list[Path]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from howfar_model.errors import InvalidInputError
+from howfar_model.locations import as_folder
 from howfar_model.machine import usable_cores
 from howfar_model.options import MAX_SHARDS, flag, whole_number
 from howfar_model.sizes import parse_size
@@ -76,6 +77,9 @@ class Settings:
     memory: int | None = _option(None, "SIZE", "Memory for each build, such as 4GB.")
     scheduler: str | None = _option(None, "ADDRESS", "Run builds on this Dask cluster.")
 
+    mirror: str | None = _option(None, "URL", "Fetch the stores under this URL into ROOT, and follow them.")
+    mirror_seconds: float = _option(2.0, "S", "How often the mirror looks for changes.")
+
     own_shards: tuple[int, ...] | None = _option(None, "0,1,4-7", "Serve only these shards from disk.")
     peers: tuple[str, ...] = _option((), "ADDRESS,...", "The servers that own the other shards.")
     record_cache: int = _option(256_000_000, "SIZE", "Each worker's cache of records from peers, or 0.")
@@ -109,7 +113,8 @@ class Settings:
         no_cache = str(self.record_cache).strip() == "0"
         self._set("record_cache", 0 if no_cache else parse_size(self.record_cache, "--record-cache"))
         whole_number(self.max_message, "--max-message", 64 << 10, 2**31 - 1)
-        for name in ("root", *_FILES):
+        self._set("root", as_folder(self.root).absolute())
+        for name in _FILES:
             if (path := getattr(self, name)) is not None:
                 self._set(name, Path(path).absolute())
         if self.own_shards is not None:
@@ -123,7 +128,8 @@ class Settings:
         self._check_together()
 
     def _check_together(self) -> None:
-        for name, least in (("drain_seconds", 0), ("connection_seconds", 0.1), ("http_seconds", 0.1)):
+        for name in ("drain_seconds", "connection_seconds", "http_seconds", "mirror_seconds"):
+            least = 0 if name == "drain_seconds" else 0.1
             if not least <= (seconds := getattr(self, name)) <= _LONGEST_SECONDS:
                 raise InvalidInputError(
                     f"{flag(name)} must be from {least} to {_LONGEST_SECONDS}, not {seconds}."
@@ -139,6 +145,10 @@ class Settings:
         ):
             if getattr(self, given) and getattr(self, needed) is None:
                 raise InvalidInputError(f"{flag(given)} needs {flag(needed)} too.")
+        if self.mirror and self.allow_build:
+            raise InvalidInputError(
+                "--mirror would undo what --allow-build changes. Build elsewhere, and use `howfar copy`."
+            )
         if self.http_origins and self.http == OFF:
             raise InvalidInputError("--http-origins needs --http too.")
 

@@ -65,9 +65,20 @@ def _digest(content: dict[str, Any]) -> str:
 
 def read_manifest(folder: Path) -> Manifest:
     """The manifest of the generation in `folder`, if this release can trust it."""
-    where = f"generation {folder.name}"
     try:
-        content = json.loads((folder / MANIFEST).read_bytes())
+        return parse_manifest((folder / MANIFEST).read_bytes(), folder.name)
+    except OSError as error:
+        reason = "missing" if isinstance(error, FileNotFoundError) else "unreadable"
+        message = (
+            f"generation {folder.name}: cannot read {MANIFEST} ({error.strerror}). Roll back or rebuild."
+        )
+        raise DamagedStoreError(message, reason=reason) from error
+
+
+def parse_manifest(text: bytes, generation: str) -> Manifest:
+    where = f"generation {generation}"
+    try:
+        content = json.loads(text)
         version = content["format_version"]
         if version > FORMAT_VERSION:
             raise DamagedStoreError(
@@ -77,13 +88,9 @@ def read_manifest(folder: Path) -> Manifest:
             )
         if content.pop("sha256") != _digest(content):
             raise ValueError("its checksum does not match")
-        if content["generation"] != folder.name:
+        if content["generation"] != generation:
             raise ValueError(f"it describes generation {content['generation']}")
         files = {name: FileEntry(**entry) for name, entry in content["files"].items()}
         return Manifest(**{**content, "files": files})
-    except OSError as error:
-        reason = "missing" if isinstance(error, FileNotFoundError) else "unreadable"
-        message = f"{where}: cannot read {MANIFEST} ({error.strerror}). Roll back or rebuild."
-        raise DamagedStoreError(message, reason=reason) from error
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise DamagedStoreError(f"{where}: {MANIFEST} is damaged ({error}). Roll back or rebuild.") from error

@@ -14,7 +14,7 @@ import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,15 +25,17 @@ from howfar_model.errors import (
     UnknownBuildError,
     UnknownOracleError,
 )
+from howfar_model.locations import as_folder
 from howfar_storage.files import replace_text, seal, sync
-from howfar_storage.generation import check
+from howfar_storage.generation import check, file_names
 from howfar_storage.manifest import MANIFEST, FileEntry, Manifest
 from howfar_storage.verified import VerifiedFiles
 
 MARKER = "howfar.lock"
 POINTER = "current.json"
 _CANCEL = "cancel"
-_GENERATION = re.compile(r"\d{8}-\d{6}-[0-9a-f]{12}")
+_INCOMING = "incoming"
+GENERATION = re.compile(r"\d{8}-\d{6}-[0-9a-f]{12}")
 _LOCK_ATTEMPTS = 10  # `is_busy` holds the lock for an instant, which must not refuse a build
 
 
@@ -88,9 +90,18 @@ class Draft(NamedTuple):
         return (self.folder.parent / _CANCEL).exists()
 
 
+def store_names(root: str | os.PathLike[str]) -> list[str]:
+    """The names of the stores in a folder."""
+    folder = as_folder(root).absolute()
+    try:
+        return sorted(name for name in os.listdir(root) if Store(folder / name).exists())
+    except OSError as error:
+        raise InvalidInputError(f"cannot list the stores in {root}: {error.strerror}.") from error
+
+
 class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = as_folder(path)
         self._generations = self.path / "generations"
         self._drafts = self.path / "drafts"
 
@@ -105,7 +116,7 @@ class Store:
             if not self.exists():
                 raise FileNotFoundError
             pointer = Pointer(**json.loads((self.path / POINTER).read_bytes()))
-            if not all(_GENERATION.fullmatch(name) for name in (pointer.current, *filter(None, pointer))):
+            if not all(GENERATION.fullmatch(name) for name in (pointer.current, *filter(None, pointer))):
                 raise ValueError("it names no generation")
         except FileNotFoundError:
             raise self._absent() from None
@@ -118,9 +129,13 @@ class Store:
         """The folder of a generation, by default the current one."""
         if generation is None:
             return self._generations / self.pointer().current
-        if not _GENERATION.fullmatch(generation):
+        if not GENERATION.fullmatch(generation):
             raise InvalidInputError(f"{generation!r} is not the name of a generation.")
         return self._generations / generation
+
+    def generation_names(self) -> list[str]:
+        """The generations on disk, oldest first."""
+        return sorted(each.name for each in self._generations.glob("*") if GENERATION.fullmatch(each.name))
 
     def is_busy(self) -> bool:
         try:
@@ -131,8 +146,11 @@ class Store:
         return False
 
     @contextlib.contextmanager
-    def draft(self) -> Iterator[Draft]:
-        """Hold the store for a build. Without a `publish`, it is left as it was."""
+    def draft(self, copied: str | None = None) -> Iterator[Draft]:
+        """Hold the store for a build. Without a `publish`, it is left as it was.
+
+        A copy names its generation. If it breaks off, its scratch folder is kept for the next copy.
+        """
         created = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]
         if not created and not self._may_build_here():
             raise InvalidInputError(
@@ -140,33 +158,43 @@ class Store:
             )
         self.path.mkdir(parents=True, exist_ok=True)
         with self._locked():
-            shutil.rmtree(self._drafts, ignore_errors=True)  # a killed build's litter
-            generation = time.strftime("%Y%m%d-%H%M%S-", time.gmtime()) + secrets.token_hex(6)
-            folder = self._drafts / generation
-            draft = Draft(generation, folder, folder.with_suffix(".scratch"), VerifiedFiles(), set())
+            self._clear_drafts(resumable=bool(copied))  # a killed build's litter
+            generation = copied or time.strftime("%Y%m%d-%H%M%S-", time.gmtime()) + secrets.token_hex(6)
+            scratch = self._drafts / (_INCOMING if copied else f"{generation}.scratch")
+            draft = Draft(generation, self._drafts / generation, scratch, VerifiedFiles(), set())
+            resumable = bool(copied)
             draft.verified.load(self.path / MARKER)
             try:
                 draft.folder.mkdir(parents=True)
-                draft.scratch.mkdir()
+                draft.scratch.mkdir(exist_ok=True)
                 yield draft
+                resumable = False
             finally:
-                shutil.rmtree(self._drafts, ignore_errors=True)
-                if not self.exists() and not self._names():
+                kept = self._clear_drafts(resumable=resumable)
+                if not (kept or self.exists() or self.generation_names()):
                     self._remove(created)
 
-    def publish(self, draft: Draft, manifest: Manifest) -> None:
-        """Make a draft, whose files are adopted, or written, synced and read back, the current generation."""
-        for name in manifest.files.keys() - draft.adopted:
+    def publish(self, draft: Draft, manifest: Manifest, shards: Collection[int] | None = None) -> None:
+        """Make a draft, whose files are adopted, or written, synced and checked, the current generation.
+
+        With `shards`, the store holds only what a server with those shards needs.
+        """
+        for name in set(file_names(manifest, shards)) - draft.adopted:
             seal(draft.folder / name)
             draft.verified.add(draft.folder / name, manifest.files[name].sha256)
         replace_text(draft.folder / MANIFEST, manifest.to_text())
         seal(draft.folder / MANIFEST)
-        pointer = Pointer(draft.generation, self._best_fallback(draft.verified))
+        pointer = Pointer(draft.generation, self._best_fallback(draft, shards))
         self._generations.mkdir(exist_ok=True)
-        draft.folder.rename(self.folder(draft.generation))
+        if (folder := self.folder(draft.generation)).exists():  # a copy that rolls back, or mends
+            for file in list(draft.folder.iterdir()):
+                file.replace(folder / file.name)
+            sync(folder)
+        else:
+            draft.folder.rename(folder)
         sync(self._generations)
         self._point(pointer)
-        for name in self._names():
+        for name in self.generation_names():
             if name not in pointer:
                 shutil.rmtree(self.folder(name), ignore_errors=True)
         draft.verified.keep_only(self._generations.glob("*/*"))
@@ -218,30 +246,37 @@ class Store:
         names = set(os.listdir(self.path)) - {"lost+found"}
         return not names or MARKER in names or self.exists()
 
-    def _names(self) -> list[str]:
-        """The generations on disk, oldest first."""
-        return sorted(each.name for each in self._generations.glob("*") if _GENERATION.fullmatch(each.name))
-
     def _point(self, pointer: Pointer) -> None:
         replace_text(self.path / POINTER, json.dumps(pointer._asdict()) + "\n")
 
-    def _best_fallback(self, verified: VerifiedFiles) -> str | None:
+    def _best_fallback(self, draft: Draft, shards: Collection[int] | None) -> str | None:
         """The generation to keep beside a new one. A damaged one never displaces the last good one."""
         try:
             candidates = [name for name in self.pointer() if name]
         except (DamagedStoreError, UnknownOracleError):
-            candidates = self._names()[::-1]
+            candidates = self.generation_names()[::-1]
+        candidates = [name for name in candidates if name != draft.generation]
         if len(candidates) > 1:
             for name in candidates:
                 with contextlib.suppress(DamagedStoreError):
-                    return check(self.folder(name), checksums=True, verified=verified).generation
+                    return check(
+                        self.folder(name), shards, checksums=True, verified=draft.verified
+                    ).generation
         return candidates[0] if candidates else None
+
+    def _clear_drafts(self, *, resumable: bool) -> bool:
+        """Whether anything is kept for a copy to resume from."""
+        incoming = self._drafts / _INCOMING
+        kept = resumable and any(file.stat().st_size for file in incoming.glob("*"))
+        for folder in set(self._drafts.iterdir()) - {incoming} if kept else [self._drafts]:
+            shutil.rmtree(folder, ignore_errors=True)
+        return kept
 
     def _remove(self, folders: list[Path]) -> None:
         """The pointer goes first and the marker last, so an interrupted removal can be repeated."""
         (self.path / POINTER).unlink(missing_ok=True)
         (self.path / POINTER).with_suffix(".partial").unlink(missing_ok=True)
-        for name in self._names():
+        for name in self.generation_names():
             shutil.rmtree(self.folder(name))
         shutil.rmtree(self._drafts, ignore_errors=True)
         (self.path / MARKER).unlink(missing_ok=True)

@@ -15,6 +15,7 @@ import pytest
 import yaml
 
 import howfar
+from howfar import stores
 from howfar_client import Client
 from howfar_model.errors import UnauthenticatedError
 from howfar_server.settings import Settings
@@ -28,7 +29,7 @@ from tests.deploy.support import (
     started,
     tool,
 )
-from tests.server.support import Authority, Connection
+from tests.server.support import Authority, Connection, build_line
 from tests.servers import eventually, free_addresses
 
 PROBES = ("startupProbe", "readinessProbe", "livenessProbe")
@@ -68,6 +69,14 @@ def variables(container, pod):
     return {entry["name"]: value(entry) for entry in container["env"]}
 
 
+def mirroring(layout, bucket):
+    """The variables of the pods' ConfigMap and Secret, once an operator has filled them in."""
+    name = container(layout)["envFrom"][0]["configMapRef"]["name"]
+    shipped = rendered(layout)["ConfigMap", name]["data"]
+    url = shipped["HOWFAR_MIRROR"].replace("YOUR-BUCKET", bucket.name)
+    return shipped | {"HOWFAR_MIRROR": url} | bucket.server.environment
+
+
 def test_manifests_follow_the_schemas(tmp_path):
     objects = [each for variant in VARIANTS for each in rendered(*variant).values()]
     (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(objects))
@@ -81,8 +90,10 @@ def test_pods_are_confined_probed_and_given_time_to_drain(layout, tls):
     template, server = workload(layout, tls)["template"], container(layout, tls)
     assert template["spec"]["securityContext"]["runAsNonRoot"]
     assert server["securityContext"]["readOnlyRootFilesystem"]
-    assert [each["mountPath"] for each in server["volumeMounts"] if not each.get("readOnly")] == ["/tmp"]
-    assert image_environment()["HOWFAR_ROOT"] in [each["mountPath"] for each in server["volumeMounts"]]
+    written = {each["mountPath"]: each["name"] for each in server["volumeMounts"] if not each.get("readOnly")}
+    assert list(written) == [image_environment()["HOWFAR_ROOT"], "/tmp"]
+    assert all({"name": name, "emptyDir": {}} in template["spec"]["volumes"] for name in written.values())
+    assert ("ServiceAccount", template["spec"]["serviceAccountName"]) in rendered(layout, tls)
 
     port = int(image_environment()["HOWFAR_LISTEN"].split(":")[1])
     assert {"name": "grpc", "containerPort": port} in server["ports"]
@@ -141,24 +152,30 @@ def test_more_slices_than_shards_are_refused(shards_of, capfd):
     assert "SLICES must be at most SHARDS" in capfd.readouterr().err
 
 
-def test_deployment_passes_its_grpc_probe_before_it_has_a_store(tmp_path, kernels):
-    pod = variables(container("replicated"), "howfar-abc")
+def test_deployment_answers_from_an_empty_disk_once_it_passes_its_probe(tmp_path, kernels, bucket):
+    pod = variables(container("replicated"), "howfar-abc") | mirroring("replicated", bucket)
+    build_line(tmp_path / "built", 3)
+    stores.copy(tmp_path / "built", pod["HOWFAR_MIRROR"] + "/line")
     with (
-        started(image_command(), container_environment(tmp_path, kernels, tmp_path, **pod)) as server,
+        started(
+            image_command(), container_environment(tmp_path / "disk", kernels, tmp_path, **pod)
+        ) as server,
         Connection(address_of(server)) as kubelet,
     ):
         assert kubelet.status() == "SERVING"
+        assert kubelet.query("line").distance == 3
 
 
-def test_sharded_pods_under_tls_answer_every_pair_together(tmp_path, kernels, edges, truth):
+def test_sharded_pods_under_tls_answer_every_pair_together(tmp_path, kernels, edges, truth, bucket):
     tool("openssl")
     pod, authority = container("sharded", tls=True), Authority(tmp_path)
     (tmp_path / "query").write_text("secret")
     for file, name in ((authority.cert, "tls.crt"), (authority.key, "tls.key"), (authority.ca, "ca.crt")):
         (tmp_path / name).symlink_to(file)
     secrets = next(each["mountPath"] for each in pod["volumeMounts"] if each["name"] == "secrets")
-    given = variables(pod, "")
-    howfar.build(edges, tmp_path / "root" / "grid", k=1, shards=int(given["SHARDS"]), threads=1).close()
+    given = variables(pod, "") | mirroring("sharded", bucket)
+    howfar.build(edges, tmp_path / "built", k=1, shards=int(given["SHARDS"]), threads=1).close()
+    stores.copy(tmp_path / "built", given["HOWFAR_MIRROR"] + "/grid")
     addresses = free_addresses(int(given["SLICES"]))
 
     def start(ordinal, address):
@@ -168,7 +185,8 @@ def test_sharded_pods_under_tls_answer_every_pair_together(tmp_path, kernels, ed
             "HOWFAR_LISTEN": address,
             "HOWFAR_PEERS": ",".join(addresses),
         }
-        return started(pod["command"], container_environment(tmp_path / "root", kernels, tmp_path, **own))
+        disk = tmp_path / own["POD_NAME"]
+        return started(pod["command"], container_environment(disk, kernels, tmp_path, **own))
 
     with ExitStack() as stack:
         servers = [stack.enter_context(start(*each)) for each in enumerate(addresses)]

@@ -85,13 +85,14 @@ def prometheus(tmp_path_factory):
         common, *_ = stores.generation_files(root / name, build_line(root / name, 2))
         common.unlink()
         common.touch()
+    build_line(folder / "origin/lost", 1)
+    (folder / "origin/lost/current.json").write_text("{")
+    roles = [{"allow_build": True}, {"mirror": str(folder / "origin")}]
 
     with ExitStack() as stack:
         servers = [
             stack.enter_context(
-                running_server(
-                    root, **HTTP, listen=address, own_shards=[shard], peers=peers, allow_build=not shard
-                )
+                running_server(root, **HTTP, listen=address, own_shards=[shard], peers=peers, **roles[shard])
             )
             for shard, address in enumerate(peers)
         ]
@@ -169,6 +170,7 @@ def test_real_faults_raise_their_alerts_and_no_others(prometheus):
     assert raised() == {
         ("HowfarGenerationHeldBack", "stalled"),
         ("HowfarGenerationRejected", "damaged"),
+        ("HowfarMirrorFailing", None),
         ("HowfarOracleNotServed", "ruined"),
         ("HowfarShardsWithoutOwner", "orphan"),
     }

@@ -75,7 +75,8 @@ def _command():
 
 def _metrics():
     """What the manual lists. tests/release/test_surface.py holds a real server to it."""
-    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
+    docs = Path(__file__).parents[2] / "docs"
+    manual = (docs / "operations.md").read_text() + (docs / "buckets.md").read_text()
     yield from (f"metric {name}" for name in re.findall(r"^\| `(howfar_\w+)", manual, re.MULTILINE))
 
 

@@ -57,11 +57,14 @@ def test_it_runs_from_a_git_url(tmp_path):
 
 def test_the_wheel_works_with_the_lowest_version_of_every_dependency(wheel, tmp_path):
     extras = PROJECT["optional-dependencies"]
-    bounds = [*PROJECT["dependencies"], *extras["cluster"], *extras["otel"], *extras["plot"]]
+    bounds = PROJECT["dependencies"] + [
+        bound for extra in ("cloud", "cluster", "otel", "plot") for bound in extras[extra]
+    ]
     lowest = ["==".join(re.match(r"(.+)>=([\d.]+)", bound).groups()) for bound in bounds]
     programs = install(tmp_path, wheel, *lowest)
     assert_the_demo_runs(programs, tmp_path)
     for_tests = ["igraph", "networkx", "pandas", "polars", "polyline", "psutil", "pytest-xdist", "rustworkx"]
+    for_tests += ["flask", "flask-cors", "moto[s3]"]
     run(programs / "pip", "install", "--quiet", *lowest, *for_tests)
     suites = [
         folder for folder in (REPO / "tests").glob("[a-z]*/") if folder.name not in ("deploy", "release")

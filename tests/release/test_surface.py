@@ -19,7 +19,7 @@ def test_what_is_new_has_been_released_on_purpose():
 
 
 def test_a_server_has_exactly_the_released_metrics(tmp_path):
-    howfar.build([(1, 2)], tmp_path / "tiny")
-    with running_server(tmp_path) as server:
+    howfar.build([(1, 2)], tmp_path / "built/tiny")
+    with running_server(tmp_path / "root", mirror=str(tmp_path / "built")) as server:
         served = re.findall(r"^# TYPE (howfar_\w+)", server.scrape(), re.MULTILINE)
     assert {f"metric {name}" for name in served} == {line for line in RELEASED if line.startswith("metric ")}

@@ -1,13 +1,13 @@
 """howfar serve"""
 
 from dataclasses import fields, make_dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from howfar_cli.options import AsJson
 from howfar_cli.printing import print_result
+from howfar_model.locations import as_folder
 from howfar_model.machine import require_linux
 from howfar_model.options import flag
 from howfar_model.sizes import format_size
@@ -48,7 +48,7 @@ def serve(
     """
     require_linux()
     chosen: dict[str, Any] = {name: value for name, value in vars(given).items() if value is not None}
-    settings = Settings(root=Path(root), **chosen)
+    settings = Settings(root=as_folder(root), **chosen)
 
     def announce(addresses: Addresses) -> None:
         text = f"Serving {root} at {'grpcs' if settings.tls_cert else 'grpc'}://{addresses.grpc}"

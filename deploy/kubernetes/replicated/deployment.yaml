@@ -18,6 +18,7 @@ spec:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9464"
     spec:
+      serviceAccountName: howfar
       automountServiceAccountToken: false
       # Links would add HOWFAR_* variables, which is where the server looks for its options.
       enableServiceLinks: false
@@ -38,6 +39,9 @@ spec:
       containers:
         - name: howfar
           image: howfar:1.0.0
+          envFrom:
+            - configMapRef: {name: howfar-bucket}
+            - secretRef: {name: howfar-bucket, optional: true}
           env:
             # By itself, the server would count the node's cores.
             - name: HOWFAR_WORKERS
@@ -51,7 +55,7 @@ spec:
           resources:
             requests: {cpu: "2", memory: 4Gi}
             limits: {memory: 4Gi}
-          # The port opens once the kernels are loaded or compiled and the stores' checksums have passed.
+          # The port opens once the kernels are loaded or compiled and the stores have been fetched.
           startupProbe:
             grpc: {port: 50051}
             periodSeconds: 2
@@ -76,10 +80,10 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: stores, mountPath: /stores, readOnly: true}
+            - {name: stores, mountPath: /stores}
             - {name: scratch, mountPath: /tmp}
       volumes:
         - name: stores
-          persistentVolumeClaim: {claimName: howfar-stores, readOnly: true}
+          emptyDir: {}
         - name: scratch
           emptyDir: {}

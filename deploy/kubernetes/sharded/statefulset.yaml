@@ -21,6 +21,7 @@ spec:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9464"
     spec:
+      serviceAccountName: howfar
       automountServiceAccountToken: false
       # Links would add HOWFAR_* variables, which is where the server looks for its options.
       enableServiceLinks: false
@@ -50,6 +51,9 @@ spec:
               first=$((slice * SHARDS / SLICES))
               last=$(((slice + 1) * SHARDS / SLICES - 1))
               exec start-howfar serve --own-shards "$first-$last"
+          envFrom:
+            - configMapRef: {name: howfar-bucket}
+            - secretRef: {name: howfar-bucket, optional: true}
           env:
             # As given to `howfar build --shards`.
             - {name: SHARDS, value: "12"}
@@ -70,7 +74,7 @@ spec:
           resources:
             requests: {cpu: "2", memory: 4Gi}
             limits: {memory: 4Gi}
-          # The port opens once the kernels are loaded or compiled and the stores' checksums have passed.
+          # The port opens once the kernels are loaded or compiled and the stores have been fetched.
           startupProbe:
             grpc: {port: 50051}
             periodSeconds: 2
@@ -95,10 +99,10 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
-            - {name: stores, mountPath: /stores, readOnly: true}
+            - {name: stores, mountPath: /stores}
             - {name: scratch, mountPath: /tmp}
       volumes:
         - name: stores
-          persistentVolumeClaim: {claimName: howfar-stores, readOnly: true}
+          emptyDir: {}
         - name: scratch
           emptyDir: {}

@@ -27,6 +27,7 @@ from howfar_model.errors import (
     LimitError,
     UnknownOracleError,
 )
+from howfar_model.locations import as_folder
 from howfar_model.machine import memory_in_words
 from howfar_model.options import BuildOptions, NumberedIdsError, ReadOptions
 from howfar_model.results import Info, OnProgress
@@ -51,7 +52,7 @@ def build_generation(
     """Publish a new generation, or raise and leave the store as it was. `progress` may raise to cancel."""
     options, threads = check_options(options), thread_count(threads)
     memory = None if memory is None else parse_size(memory, "--memory")
-    target = Store(os.path.abspath(store))
+    target = Store(os.path.abspath(as_folder(store)))
     with _clear_errors(store), target.draft() as draft, _runner(scheduler, threads, draft) as runner:
         watch = Watch(draft, progress)
         context = BuildContext(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 import time
@@ -21,6 +22,7 @@ from howfar_server.supervisor.control_api import ControlApi
 from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.metrics import Exporter, StateCollector
+from howfar_server.supervisor.mirror import Mirror
 from howfar_server.supervisor.reconciler import StoreReconciler
 from howfar_server.supervisor.renewal import Renewal
 from howfar_server.supervisor.scratch import scratch_folder
@@ -80,6 +82,11 @@ class _Supervisor:
         self._reconciler = StoreReconciler(settings, self._fleet)
         self._builds = Builds(settings, config.scratch, exporter.count_build)
         self._discovery = Discovery(settings, config.credentials, self._reconciler.set_owners)
+        self._mirror = (
+            Mirror(settings.mirror, settings, self._reconciler.rejected) if settings.mirror else None
+        )
+        if self._mirror:
+            exporter.registry.register(self._mirror)
         self._calls = CallCollector(self._fleet)
         exporter.registry.register(self._calls)
         exporter.registry.register(
@@ -96,13 +103,17 @@ class _Supervisor:
         self._fleet.start(workers, control_api, self._worker_ended)
         for chore in (self._calls.gather, self._discovery.refresh, self._renew):
             threading.Thread(target=self._repeat, args=[chore], daemon=True).start()
-        checks = self._reconciler.poll()
+        if self._mirror:
+            threading.Thread(target=self._mirror.follow, args=[self._stopped], daemon=True).start()
+        checks = None
         while self._fleet.listening < workers:
             if self._signals:
                 return False
             if self._fleet.failure:
                 raise self._fleet.failure
-            if not any(check.is_alive() for check in checks):
+            if checks is None and (not self._mirror or self._mirror.can_answer()):
+                checks = self._reconciler.poll()
+            if checks is not None and not any(check.is_alive() for check in checks):
                 self._fleet.let_listen()
             time.sleep(_STARTING_POLL_SECONDS)
         self._discovery.refresh()
@@ -144,12 +155,14 @@ class _Supervisor:
 
 
 def _check_root(settings: Settings) -> None:
-    if settings.allow_build and not settings.root.exists():
+    if (settings.allow_build or settings.mirror) and not settings.root.exists():
         try:
             settings.root.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InvalidInputError(f"cannot make the folder {settings.root}: {error.strerror}.") from None
     stores.list_stores(settings.root)
+    if settings.mirror and not os.access(settings.root, os.W_OK):
+        raise InvalidInputError(f"--mirror fetches stores into {settings.root}, which cannot be written to.")
     try:
         stores.generations(settings.root)
     except UnknownOracleError:

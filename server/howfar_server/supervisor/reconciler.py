@@ -60,6 +60,9 @@ class StoreReconciler:
     def states(self) -> dict[str, StoreState]:
         return self._states.copy()
 
+    def rejected(self, name: str) -> list[str]:
+        return list(self._states.get(name, _UNKNOWN).finding.faults)
+
     def poll(self) -> list[threading.Thread]:
         """Start to refresh each store that has changed."""
         threads = []

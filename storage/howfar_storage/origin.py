@@ -1,0 +1,70 @@
+"""The stores under a URL, and their copies in a mirror's folder."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+from howfar_model.errors import DamagedStoreError, InvalidInputError, UnknownOracleError
+from howfar_model.results import OnProgress
+from howfar_storage.copying import copy_current, copy_generation, resolve, store_at
+from howfar_storage.folder_store import FolderStore
+from howfar_storage.store import POINTER, Store, store_names
+from howfar_storage.transfer import Source
+
+_MIRRORED = "mirror.txt"  # holds the URL. A store without it is somebody's own, and is never removed
+
+
+class Origin:
+    """Each store may be fetched by a thread of its own. The caller vouches that names are plain."""
+
+    def __init__(self, url: str, root: Path, shards: Collection[int] | None) -> None:
+        self._place, self._root, self._shards = resolve(url), root, shards
+        self._mark = f"{url.rstrip('/')}\n".encode()
+        self._sources: dict[str, Source] = {}
+        if isinstance(self._place, str) and os.path.realpath(self._place) == os.path.realpath(root):
+            raise InvalidInputError(f"{root} cannot be a mirror of itself.")
+
+    def names(self) -> list[str]:
+        """What may be a store: in a bucket, that is every folder."""
+        if isinstance(self._place, str):
+            names, is_store = store_names(self._place), Store(self._place).exists()
+        else:
+            names, objects = self._place.children("")
+            is_store = POINTER in objects and "files" in names
+        if is_store:
+            raise InvalidInputError(f"{store_at(self._place)} is one store. Mirror the folder that holds it.")
+        return names
+
+    def fetch(self, name: str, rejected: Collection[str], progress: OnProgress) -> str | None:
+        """Bring the current generation and give its name, unless it is here and not among the `rejected`."""
+        source = self._sources.setdefault(name, store_at(self._place, name))
+        store, destination = Store(self._root / name), FolderStore(self._root / name, self._shards)
+        current, previous = source.pointer()
+        try:
+            with contextlib.suppress(DamagedStoreError, UnknownOracleError):
+                if store.pointer().current == current and current not in rejected:
+                    return None
+            return copy_current(source, destination, progress).generation
+        except DamagedStoreError:
+            if previous and not store.exists() and source.pointer() == (current, previous):
+                with contextlib.suppress(DamagedStoreError):
+                    copy_generation(source, previous, destination, progress)
+            raise
+        finally:
+            if store.exists() and not self.is_mirrored(name):
+                (store.path / _MIRRORED).write_bytes(self._mark)
+
+    def is_mirrored(self, name: str) -> bool:
+        try:
+            return (self._root / name / _MIRRORED).read_bytes() == self._mark
+        except OSError:
+            return False
+
+    def remove(self, name: str) -> None:
+        Store(self._root / name).delete()
+        (self._root / name / _MIRRORED).unlink()
+        with contextlib.suppress(OSError):
+            (self._root / name).rmdir()
