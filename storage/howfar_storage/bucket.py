@@ -60,18 +60,20 @@ class Bucket:
         except (exceptions.BaseError, botocore.exceptions.BotoCoreError, ValueError) as error:
             raise InvalidInputError(f"cannot use {self.url}: {_cause(error)}.") from error
 
-    def children(self, folder: str) -> tuple[list[str], list[str]]:
-        """The names of the folders and of the objects directly in a folder."""
+    def folders(self) -> list[str]:
+        """The names of the folders directly under the URL."""
         with self._errors("list"):
-            listing = self._client.list_with_delimiter(folder or None)
-        # An empty object is how some tools mark a folder.
-        objects = [each["path"] for each in listing["objects"] if each["size"]]
-        return _last_names(listing["common_prefixes"]), _last_names(objects)
+            try:
+                return _last_names(self._client.list_with_delimiter()["common_prefixes"])
+            except exceptions.InvalidPathError:
+                # One folder named "..", "." or "" fails the whole listing. They all sort before "0".
+                paths = [each["path"] for each in self._client.list(offset="0").collect()]
+        return sorted({path.partition("/")[0] for path in paths if "/" in path})
 
     def objects(self, folder: str) -> dict[str, ObjectMeta]:
         """The objects directly in a folder, by name."""
         with self._errors("list"):
-            listing = self._client.list_with_delimiter(folder)["objects"]
+            listing = self._client.list_with_delimiter(folder or None)["objects"]
         return dict(zip(_last_names([each["path"] for each in listing]), listing, strict=True))
 
     def get(self, path: str) -> tuple[bytes, UpdateVersion]:

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
     from howfar_storage.bucket import Bucket
 
-_FILES, _READERS = "files", "readers"
+FILES, _READERS = "files", "readers"
 _OBJECT = re.compile(r"([0-9]+)-([0-9a-f]{64})")
 _LEASE = re.compile(rf"({GENERATION.pattern})\.[0-9a-f]+")
 _LEASE_SECONDS = 600
@@ -60,6 +60,8 @@ class _State:
 
 
 class BucketStore:
+    """A mirror reads many stores through one bucket, each in a `folder`. A copy's URL is the store itself."""
+
     def __init__(self, bucket: Bucket, folder: str = "") -> None:
         self._bucket, self._folder = bucket, folder
         self._state = _State()
@@ -125,7 +127,7 @@ class BucketStore:
         """Send what the bucket lacks, and publish it unless another copy has published meanwhile."""
         manifest, text = transfer.manifest, transfer.manifest.to_text().encode()
         before = self._read_for_writing()
-        listing = self._bucket.objects(self._path(_FILES))
+        listing = self._bucket.objects(self._path(FILES))
         own = hashlib.sha256(text).hexdigest()
         sizes = {own: len(text)} | {entry.sha256: entry.size for entry in manifest.files.values()}
         objects = _intact(before, listing)
@@ -135,14 +137,14 @@ class BucketStore:
 
         def write(name: str, chunks: Chunks) -> None:
             entry = manifest.files[name]
-            self._bucket.upload(self._path(_FILES, new[entry.sha256]), chunks, entry.size)
+            self._bucket.upload(self._path(FILES, new[entry.sha256]), chunks, entry.size)
 
         names = {entry.sha256: name for name, entry in manifest.files.items() if entry.sha256 in lacking}
         transfer.run(dict.fromkeys(names.values()), write)
         if own in lacking:
-            self._bucket.put(self._path(_FILES, new[own]), text)
+            self._bucket.put(self._path(FILES, new[own]), text)
         if lacking:
-            listing = self._bucket.objects(self._path(_FILES))
+            listing = self._bucket.objects(self._path(FILES))
         after = _with_current(before, manifest.generation, list(sizes), objects | new, listing)
         if after != before:
             after = replace(after, revision=before.revision + 1)
@@ -158,16 +160,20 @@ class BucketStore:
         except (DamagedStoreError, UnknownOracleError) as error:
             if isinstance(error, DamagedStoreError) and error.reason == "format":
                 raise
-            found = map(_OBJECT.fullmatch, self._bucket.objects(self._path(_FILES)))
+            found = map(_OBJECT.fullmatch, self._bucket.objects(self._path(FILES)))
             revisions = [int(match[1]) for match in found if match]
-            folders, objects = self._bucket.children(self._folder)
-            if not revisions and (objects or set(folders) - {_READERS}):
+            if not revisions and self._holds_anything():
                 raise InvalidInputError(
                     f"{self} is not a store that `howfar copy` made, and holds other things. "
                     "Name a new prefix, one for each store."
                 ) from None
             return _State(revision=max(revisions, default=0))
         return self._state
+
+    def _holds_anything(self) -> bool:
+        """An empty object is how some tools mark a folder."""
+        sizes = (each["size"] for each in self._bucket.objects("").values())
+        return any(sizes) or bool(set(self._bucket.folders()) - {_READERS})
 
     def _prune(self, state: _State, listing: Collection[str]) -> None:
         matches = filter(None, map(_OBJECT.fullmatch, listing))
@@ -182,7 +188,7 @@ class BucketStore:
             elif lease and lease[1] not in state.generations:
                 with contextlib.suppress(FileNotFoundError):
                     unused -= set(self._bucket.get(path)[0].decode(errors="replace").split())
-        self._bucket.delete([*(self._path(_FILES, name) for name in unused), *lapsed])
+        self._bucket.delete([*(self._path(FILES, name) for name in unused), *lapsed])
 
     def _parse(self, text: bytes) -> _State:
         try:
@@ -211,7 +217,7 @@ class BucketStore:
         return DamagedStoreError(f"{self}: {fault}. Copy a sound store over it.", reason=reason)
 
     def _object(self, checksum: str) -> str:
-        return self._path(_FILES, self._state.objects[checksum])
+        return self._path(FILES, self._state.objects[checksum])
 
     def _path(self, *names: str) -> str:
         return "/".join(filter(None, (self._folder, *names)))

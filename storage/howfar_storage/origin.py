@@ -9,6 +9,7 @@ from pathlib import Path
 
 from howfar_model.errors import DamagedStoreError, InvalidInputError, UnknownOracleError
 from howfar_model.results import OnProgress
+from howfar_storage.bucket_store import FILES
 from howfar_storage.copying import copy_current, copy_generation, resolve, store_at
 from howfar_storage.folder_store import FolderStore
 from howfar_storage.store import POINTER, Store, store_names
@@ -32,8 +33,8 @@ class Origin:
         if isinstance(self._place, str):
             names, is_store = store_names(self._place), Store(self._place).exists()
         else:
-            names, objects = self._place.children("")
-            is_store = POINTER in objects and "files" in names
+            names = self._place.folders()
+            is_store = FILES in names and POINTER in self._place.objects("")
         if is_store:
             raise InvalidInputError(f"{store_at(self._place)} is one store. Mirror the folder that holds it.")
         return names

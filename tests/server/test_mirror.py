@@ -68,7 +68,7 @@ def site(shared_site):
     assert not shared_site.server.events("internal_error")
 
 
-def test_new_generations_updates_rollbacks_and_deletions_are_followed(site):
+def test_new_generations_updates_and_rollbacks_are_followed(site):
     assert site.await_answer("new", first := site.publish("new", 2)) == 2
     assert site.await_answer("new", site.publish("new", 3)) == 3
     stores.rollback(site.built / "new")
@@ -77,8 +77,13 @@ def test_new_generations_updates_rollbacks_and_deletions_are_followed(site):
     republish(site.built / "new")
     assert site.await_answer("new", site.send("new")) == 2
     assert site.server.metric("howfar_mirror_fetched_bytes_total") == fetched > 0
-
     site.bucket.delete("maps/new/")
+
+
+@pytest.mark.slow
+def test_a_deletion_is_followed_and_spares_the_roots_own_stores(site):
+    site.await_answer("gone", site.publish("gone", 2))
+    site.bucket.delete("maps/gone/")
     eventually(lambda: site.connection.names() == ["line", "own"])
     eventually(lambda: sorted(os.listdir(site.root)) == ["line", "own"])
     site.await_faults()
@@ -116,6 +121,7 @@ def test_a_bucket_that_is_emptied_by_mistake_loses_no_store(site, lost, reason):
     site.await_faults()
 
 
+@pytest.mark.slow
 def test_a_damaged_generation_is_not_served_until_it_is_mended(site):
     good = site.publish("hurt", 2)
     site.await_answer("hurt", good)
@@ -151,7 +157,8 @@ def test_a_file_that_the_mirror_loses_is_fetched_again(site):
     site.bucket.delete("maps/lossy/")
 
 
-@pytest.mark.parametrize("name", ["Badly Named", "%2e%2e", ".."])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["Badly Named", "%2e%2e", "..", ""])
 def test_names_in_the_bucket_never_lead_outside_the_root(site, name):
     before = sorted(os.listdir(site.root.parent))
     for key in site.bucket.sizes("maps/line/"):
@@ -159,17 +166,16 @@ def test_names_in_the_bucket_never_lead_outside_the_root(site, name):
     assert f"maps/{name}/current.json" in site.bucket.sizes()
     assert site.await_answer("later", site.publish("later", 6)) == 6
     assert sorted(os.listdir(site.root.parent)) == before and name not in os.listdir(site.root)
-    site.bucket.delete(f"maps/{name}/")
+    site.bucket.delete(f"maps/{name}/"), site.bucket.delete("maps/later/")
 
 
 @pytest.mark.slow
 def test_a_mirror_is_ready_only_once_it_can_answer_and_restarts_without_the_bucket(bucket, tmp_path):
-    site, (metrics,) = Site(bucket, tmp_path), free_addresses(1)
+    site = Site(bucket, tmp_path)
     with ExitStack() as stack, ThreadPoolExecutor(1) as pool:
-        starting = pool.submit(stack.enter_context, site.serving(metrics=metrics))
-        bucket.server.requests.clear()
+        starting = pool.submit(stack.enter_context, site.serving())
         try:
-            eventually(lambda: len(bucket.server.requests) > 25)
+            eventually(lambda: bucket.server.requests.count(("GET", f"/{bucket.name}")) > 25)
             assert not starting.done()
         finally:
             site.publish("line", 3)
@@ -195,8 +201,13 @@ def test_a_new_mirror_falls_back_on_the_previous_generation(bucket, tmp_path):
 
 @pytest.mark.slow
 def test_a_silent_bucket_does_not_hold_up_the_exit(bucket, tmp_path):
+    def stall(method, path):
+        if bucket.name in path:
+            asked.set()
+            answering.wait(60)
+
     asked, answering = threading.Event(), threading.Event()
-    bucket.server.before = lambda method, path: asked.set() or (answering.wait(60) and None)
+    bucket.server.before = stall
     flags = ["--mirror", bucket.url, "--listen", "127.0.0.1:0", "--metrics", "off", "--workers", "1"]
     with subprocess.Popen([sys.executable, "-m", "howfar_cli", "serve", tmp_path, *flags]) as server:
         try:

@@ -74,6 +74,7 @@ def files_in(bucket):
     return {key.rpartition("-")[2] for key in keys}
 
 
+@pytest.mark.slow
 def test_a_store_comes_back_byte_for_byte(own, place, bucket, tmp_path):
     publish_files(own, large=LARGE, twin=b"same", other=b"same", empty=b"")
     for source, destination in [
@@ -120,7 +121,7 @@ def test_two_generations_are_kept_and_what_is_not_howfars_is_spared(built, bucke
 
 
 @pytest.mark.parametrize("damage", [flip_a_byte, os.unlink, lambda file: os.truncate(writable(file), 99)])
-@pytest.mark.parametrize("name", ["shard-0001.lmdb", "large.arrays"])
+@pytest.mark.parametrize("name", ["shard-0001.lmdb", pytest.param("large.arrays", marks=pytest.mark.slow)])
 def test_a_damaged_source_changes_nothing(built, own, place, answer_of, damage, name):
     stores.copy(built[2], place)
     publish_files(own, large=LARGE[: 9 * 2**20 if name == "large.arrays" else 1])
@@ -164,6 +165,7 @@ def test_a_copy_mends_a_folder_without_touching_its_sound_files(built, tmp_path)
     assert stores.verify(tmp_path) and sound.stat().st_ino == inode
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoilt", [False, True])
 def test_a_download_resumes_within_a_file(own, bucket, tmp_path, monkeypatch, spoilt):
     from howfar_storage.bucket import Bucket
