@@ -89,7 +89,7 @@ class Bucket:
             if offset and offset >= self._client.head(path)["size"]:
                 return
             reply = self._client.get(path, options={"range": {"offset": offset}} if offset else None)
-            yield from map(memoryview, reply.stream(CHUNK))
+            yield from (memoryview(chunk) for chunk in reply.stream(CHUNK))
 
     def put(self, path: str, content: bytes) -> None:
         with self._errors("write to"):

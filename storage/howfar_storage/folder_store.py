@@ -8,6 +8,7 @@ import itertools
 import os
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from howfar_model.errors import DamagedStoreError, InvalidInputError, LimitError
 from howfar_model.sizes import format_size
@@ -38,7 +39,8 @@ class FolderStore:
     @contextlib.contextmanager
     def reading(self, manifest: Manifest, names: Iterable[str]) -> Iterator[Read]:
         """Files that are open outlive their pruning."""
-        folder, held = self._store.folder(manifest.generation), {}
+        folder = self._store.folder(manifest.generation)
+        held: dict[str, BinaryIO] = {}
 
         def read(name: str, offset: int) -> Chunks:
             with held.get(name) or (folder / name).open("rb") as file:
