@@ -384,3 +384,15 @@ def test_likely_misreading_gets_a_warning(table, options, words):
 )
 def test_settled_reading_gets_no_warning(table, options):
     assert read(table, **options).reading.warnings == ()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,u,v,km / Elm St,1,2,4 / % Arabica,2,3,5",
+        "name,u,v,km / #1 Road,2,3,5 / Elm St,1,2,4",
+        "u,v,km / #a,b,5 / c,d,4",
+    ],
+)
+def test_edge_that_was_skipped_as_a_comment_is_reported(content):
+    assert warned(read(content), "skipped as comments")

@@ -23,7 +23,7 @@ from howfar.reading.text.lines import Text
 from howfar.reading.text.numbers import is_number
 from howfar.reading.text.plain import plain_columns
 from howfar.reading.text.rows import Rows
-from howfar.reading.text.separators import MARKDOWN, sample_table, sample_with_attributes
+from howfar.reading.text.separators import MARKDOWN, Sample, sample_table, sample_with_attributes
 from howfar.reading.text.table import format_name
 from howfar_model.columns import Columns, choose_attributes, choose_columns, refuse_options
 from howfar_model.errors import InvalidInputError
@@ -56,7 +56,7 @@ def read_table(text: Text, options: ReadOptions) -> NumberedEdges:
         layout = replace(layout, start=layout.rows[1].line, rows=layout.rows[1:])
 
     edges = TableCollector(text.name, columns, options, expect_commas=layout.dialect.separator == ";")
-    doubts = _Doubts(layout)
+    doubts = _Doubts(layout, sample, starts_with_id=0 in (columns.source, columns.target))
     blocks = layout.read(text, [0, 1, 2] if attributes else columns.wanted, plain_columns)
     for rows in one_ahead(blocks) if options.threads > 1 else blocks:
         doubts.notice(rows)
@@ -121,14 +121,20 @@ class _Attributes:
 class _Doubts:
     """Rows that may have been data and were not read as such, or the other way round."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, sample: Sample, *, starts_with_id: bool) -> None:
+        self._layout, self._starts_with_id = layout, starts_with_id
         separator = re.escape(layout.dialect.separator) if layout.dialect.separator else r" \t"
         cell, alone = f"[{separator}][^{separator}]", "?" if layout.dialect.separator else ""
         first = rf"[#%](?:[^\s#%{separator}][^{separator}]*){alone}"
+        if layout.dialect.separator and not starts_with_id:
+            first = rf"[#%/][^{separator}]*"  # A name, such as "% Arabica", may go on in any way.
         self._marked_row = rf"^{first}{cell}+(?:{cell}*){{{min(layout.width - 2, 999)}}}$"
+        above = [row.line for row in sample.rows if row.line < layout.start]
+        header = max(above, default=layout.start) if layout.names else 0
         self._marked = [
-            each for each in layout.comments if not layout.names and re.match(self._marked_row, each)
+            each
+            for line, each in sample.comments
+            if header < line < layout.start and re.match(self._marked_row, each)
         ]
         self._joined_line = 0
 
@@ -159,10 +165,10 @@ class _Doubts:
                 f"A quoted value on line {self._joined_line:,} runs on over the next. "
                 "Check for a stray quote."
             )
-        if has_text_ids and self._marked:
+        if self._marked and (has_text_ids or not self._starts_with_id):
             found.append(
                 f"Lines such as {self._marked[0]!r:.60} were skipped as comments. If they are edges, "
-                "quote their ids."
+                f"quote their {'ids' if self._starts_with_id else 'first cells'}."
             )
         if has_text_ids and layout.names and (layout.header_is_guess or self._names_are_ids(edges, options)):
             found.append(f"{layout.names!s:.80} was taken for a header. If it is an edge, give --no-header.")
