@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 Fields = Mapping[str, Any]
 """What holds for all the rows, such as the generation that answered. CSV has no place for it."""
 
-ROWS_A_BLOCK = 1 << 18
+ROWS_A_BLOCK = 1 << 16
 _OWN_SUFFIX = "_input"
 
 

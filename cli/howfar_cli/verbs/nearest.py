@@ -51,7 +51,7 @@ def nearest(
     """
     from howfar_cli import geojson as features
     from howfar_cli.lists import naming_unknown
-    from howfar_cli.rows import Rows, beside
+    from howfar_cli.rows import ROWS_A_BLOCK, Rows, beside
     from howfar_model.points import Points
     from howfar_model.queries import PlaceArray
 
@@ -109,5 +109,7 @@ def nearest(
             )
 
         fields = origin(lister.info, asking) | ({"source": origins.name} if sources is None else {})
+        # Each block prepares the candidates again, so it has at least as many origins.
+        size = max(ROWS_A_BLOCK, len(ranked.places) if ranked else 0)
         with naming_unknown(**lists):
-            to.write_in_blocks(len(origins.places), for_one if sources is None else for_each, fields)
+            to.write_in_blocks(len(origins.places), for_one if sources is None else for_each, fields, size)
