@@ -25,6 +25,7 @@ from howfar_cli.verbs import (
     path,
     queries,
     serve,
+    update,
     vertices,
 )
 from howfar_model.errors import HowfarError
@@ -34,6 +35,7 @@ _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE, which Windows lacks
 _VERBS: dict[str, Callable[..., None]] = {
     "demo": demo.demo,
     "build": build.build,
+    "update": update.update,
     "query": queries.query,
     "matrix": queries.matrix,
     "nearest": nearest.nearest,

@@ -55,6 +55,17 @@ class Stored:
         with announcing_compiles(), howfar.build(graph, self.path, progress=progress, **keywords) as oracle:
             return oracle.info
 
+    def update(self, changes: str | None, progress: OnProgress, to: str | None, **keywords: Any) -> Info:
+        import howfar
+
+        if to is not None and (not to or is_address(to)):
+            raise InvalidInputError(f"--to must be a store's path, as ORACLE is, not {to!r}.")
+        with (
+            announcing_compiles(),
+            howfar.update(self.path, changes, to=to, progress=progress, **keywords) as oracle,
+        ):
+            return oracle.info
+
     def describe(self) -> Info:
         from howfar import stores
 
@@ -90,6 +101,9 @@ class Served:
 
     def build(self, graph: str, progress: OnProgress, **keywords: Any) -> Info:
         return self.client.build(graph, self.name, progress=progress, **keywords).info
+
+    def update(self, changes: str | None, progress: OnProgress, to: str | None, **keywords: Any) -> Info:
+        raise InvalidInputError("an update takes a store's path. Run it where the server's stores are.")
 
     def describe(self) -> Info:
         return self.client.oracle(self.name).info

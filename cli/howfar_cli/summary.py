@@ -59,7 +59,42 @@ def summary(info: Info) -> str:
         "graph kept": ["yes" if info.graph else "no"],
         "size": [size],
         "generation": [f"{info.generation}, built {info.created} with seed {info.seed}"],
+        "updated": [", ".join(f"{count} {topic}" for topic, (count,) in _counts(info).items())]
+        * bool(info.update),
     }
+    return _by_topic(topics)
+
+
+def _counts(info: Info) -> dict[str, list[str]]:
+    if (report := info.update) is None:
+        return {}
+    if info.profile:
+        counts = {"changed": report.changed, "closed": report.removed, "reopened": report.added}
+    else:
+        counts = {"changed": report.changed, "added": report.added, "removed": report.removed}
+        counts["new vertices"] = report.new_vertices
+    return {topic: [f"{count:,}"] for topic, count in counts.items()}
+
+
+def update_summary(info: Info) -> str:
+    """What the update that made this generation did."""
+    report = info.update
+    assert report is not None
+    index = "built afresh, which is the slow way" if report.rebuilt else "updated the quick way"
+    return _by_topic(
+        {
+            "start": ["the graph as it was built"] * report.reset,
+            "counted in": ["pairs of consecutive nodes, in each direction"] * bool(info.profile),
+            **_counts(info),
+            "unmatched": [f"{report.unmatched:,}", *report.first_unmatched],
+            "index": [index],
+            "size": [format_size(info.bytes)],
+            "generation": [info.generation],
+        }
+    )
+
+
+def _by_topic(topics: dict[str, list[str]]) -> str:
     rows = [
         ("" if place else topic, line) for topic, lines in topics.items() for place, line in enumerate(lines)
     ]

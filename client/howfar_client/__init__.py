@@ -26,7 +26,7 @@ from howfar_model.errors import (
     UnplacedPointError,
 )
 from howfar_model.points import Points, Snapped
-from howfar_model.results import Info, Path, Progress, Reading
+from howfar_model.results import Info, Path, Progress, Reading, UpdateReport
 
 __all__ = [
     "AsyncClient",
@@ -55,4 +55,5 @@ __all__ = [
     "UnknownOracleError",
     "UnknownVertexError",
     "UnplacedPointError",
+    "UpdateReport",
 ]

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 from numbers import Integral
+from typing import Any
 
 from howfar_model.cells import Sample, is_numeric, units_row
 from howfar_model.directions import direction_column, passed_over
@@ -28,6 +29,8 @@ from howfar_model.names import (
 from howfar_model.nodes import named_points, names_degrees
 from howfar_model.options import ReadOptions, flag
 
+ROLES = ("source", "target", "weight", "also")
+"""The options that name a column."""
 _NEGATED = {"header": "--no-header", "directed": "--undirected"}
 _CLOSING_WORDS = {"cost", "minutes"}
 """In pairs so called, pgRouting and ArcGIS close a direction by a negative value, whatever the weight is."""
@@ -113,6 +116,22 @@ def _refuse_function(wanted: object) -> None:
         )
 
 
+def _with_preferred(options: ReadOptions, names: Sequence[str] | None, width: int) -> ReadOptions:
+    """Name the preferred columns that the table has. Without a header, a second measure is the fourth."""
+    preferred: dict[str, Any] = {
+        role: name
+        for role, name in (options.preferred or {}).items()
+        if getattr(options, role) is None and not (role == "weight" and options.unweighted)
+    }
+    if names:
+        taken = [getattr(options, role) for role in ROLES]
+        found = (role for role, name in preferred.items() if _find_name(name, names, flag(role)) is not None)
+        return replace(options, **{role: preferred[role] for role in found if preferred[role] not in taken})
+    if "also" in preferred and width == len(ROLES) and options.weight is None and not options.unweighted:
+        return replace(options, weight=3, also=4)
+    return options
+
+
 def choose_columns(
     names: Sequence[str] | None, width: int, sample: Sample, options: ReadOptions, first_rows: str
 ) -> Columns:
@@ -121,9 +140,9 @@ def choose_columns(
         raise InvalidInputError(
             f"an edge needs two columns, one for each end. The first rows are: {first_rows}"
         )
+    options = _with_preferred(options, names, width)
     source, target, weight, also = (
-        find_column(getattr(options, role), names, width, flag(role))
-        for role in ("source", "target", "weight", "also")
+        find_column(getattr(options, role), names, width, flag(role)) for role in ROLES
     )
     unclear = InvalidInputError(
         f"it is unclear which of the {width} columns hold the ends and the weight. Say so with --source, "
@@ -197,6 +216,8 @@ def choose_attributes(
 
     Where the direction is `declared`, no attribute can change it.
     """
+
+    options = _with_preferred(options, names, 0)
 
     def find(wanted: object, option: str) -> int | None:
         if wanted is None:

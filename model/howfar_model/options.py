@@ -114,6 +114,8 @@ class ReadOptions:
     """Some of AVOIDABLE."""
     threads: int = 2
     """At most. Reading gains little from more than two."""
+    preferred: Mapping[str, str] | None = None
+    """For the changes to a store: the names that its build knew source, target, weight and also by."""
 
     def __post_init__(self) -> None:
         if self.unweighted and self.weight is not None:
@@ -184,6 +186,20 @@ class BuildKeywords(TypedDict, total=False):
     avoid: Sequence[str] | str | None
 
 
+class UpdateKeywords(TypedDict, total=False):
+    """The keywords of an update that say how to read its table. They mean what they do in a build."""
+
+    format: str | None
+    source: str | int | None
+    target: str | int | None
+    weight: str | int | Callable[..., object] | None
+    also: str | int | None
+    unweighted: bool
+    header: bool | None
+    no_header: bool
+    coordinates: object
+
+
 _OPPOSITES = {"no_paths": "paths", "undirected": "directed", "no_header": "header"}
 _SWITCHES = (*_OPPOSITES, *_OPPOSITES.values(), "unweighted", "compact")
 
@@ -210,3 +226,14 @@ def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:
         given["max_size"] = parse_size(given["max_size"], "--max-size")
     reading = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
     return ReadOptions(**reading), BuildOptions(**given)
+
+
+def update_options(keywords: UpdateKeywords) -> ReadOptions:
+    """Check the keywords of an update."""
+    known = UpdateKeywords.__annotations__
+    if unknown := sorted(keywords.keys() - known.keys()):
+        raise InvalidInputError(
+            f"{unknown[0]!r} is no option of an update, which keeps those of the store's build. "
+            f"These are: {', '.join(known)}."
+        )
+    return split_options(BuildKeywords(**keywords))[0]

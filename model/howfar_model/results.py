@@ -16,6 +16,11 @@ if TYPE_CHECKING:
 READING_LOG = logging.getLogger("howfar.reading")
 
 
+def _log(warnings: tuple[str, ...]) -> None:
+    for warning in warnings:
+        READING_LOG.warning("howfar: %s", warning)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Reading:
     """How a build understood its input."""
@@ -39,8 +44,33 @@ class Reading:
 
     def log_warnings(self) -> None:
         """Log each warning to `howfar.reading`. Unless logging is set up, that is standard error."""
-        for warning in self.warnings:
-            READING_LOG.warning("howfar: %s", warning)
+        _log(self.warnings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateReport:
+    """What an update did. It counts edges, or on a map pairs of consecutive nodes, in each direction."""
+
+    changed: int = 0
+    """Those that stay, with another weight or speed."""
+    added: int = 0
+    """On a map, those that were reopened."""
+    removed: int = 0
+    """On a map, those that were closed."""
+    new_vertices: int = 0
+    unmatched: int = 0
+    """Rows that name no road, and edges that were to be removed but are not there."""
+    first_unmatched: tuple[str, ...] = ()
+    """The first few of those, in words."""
+    reset: bool = False
+    """Whether it started from the graph as built. The counts are then against that."""
+    rebuilt: bool = False
+    """Whether it took the slow way, and built the index afresh."""
+    warnings: tuple[str, ...] = ()
+
+    def log_warnings(self) -> None:
+        """Log each warning to `howfar.reading`. Unless logging is set up, that is standard error."""
+        _log(self.warnings)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +136,8 @@ class Info:
     """The 99th percentile of the same."""
     graph: bool = False
     """Whether the store keeps its graph."""
+    update: UpdateReport | None = None
+    """What the update that made this generation did. None if a build made it."""
 
     @property
     def traveller(self) -> str:
@@ -126,7 +158,10 @@ class Info:
         """The inverse of `to_dict`."""
         reading = Reading(**{**fields["reading"], "warnings": tuple(fields["reading"]["warnings"])})
         lists = {name: tuple(fields.get(name, ())) for name in ("notes", "measures", "avoid")}
-        return cls(**{**fields, "reading": reading, **lists})
+        if update := fields.get("update"):
+            texts = {name: tuple(update[name]) for name in ("first_unmatched", "warnings")}
+            update = UpdateReport(**{**update, **texts})
+        return cls(**{**fields, "reading": reading, "update": update, **lists})
 
 
 @dataclass(frozen=True)

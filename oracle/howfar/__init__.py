@@ -26,11 +26,11 @@ from howfar_model.errors import (
     UnknownVertexError,
     UnplacedPointError,
 )
-from howfar_model.results import Info, Path, Progress, Reading
+from howfar_model.results import Info, Path, Progress, Reading, UpdateReport
 
 if _typing.TYPE_CHECKING:
     from howfar.oracle import Oracle
-    from howfar_model.options import BuildKeywords
+    from howfar_model.options import BuildKeywords, UpdateKeywords
     from howfar_model.points import Points, Snapped
     from howfar_model.results import OnProgress
 
@@ -54,8 +54,10 @@ __all__ = [
     "UnknownOracleError",
     "UnknownVertexError",
     "UnplacedPointError",
+    "UpdateReport",
     "build",
     "open",
+    "update",
 ]
 
 # numba, scipy and pyarrow take a second to import, so each is imported only by the call that needs it.
@@ -91,6 +93,41 @@ def build(
     )
     info.reading.log_warnings()
     return open(store, generation=info.generation)
+
+
+def update(
+    store: str | _os.PathLike[str],
+    changes: object = None,
+    *,
+    remove: object = None,
+    reset: bool = False,
+    to: str | _os.PathLike[str] | None = None,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    progress: OnProgress | None = None,
+    **options: _typing.Unpack[UpdateKeywords],
+) -> Oracle:
+    """Change a store's graph, publish the result as its current generation, and open it.
+
+    `changes` is any table or list that `build` takes. A row `u, v, weight` gives an edge that weight, adds
+    it if it is new, and removes it with `inf`. On a map, rows are `from_node, to_node, speed` or
+    `way, speed`, in km/h, and 0 closes the road. `remove` lists edges to remove, or roads to close.
+    `reset` starts from the graph as it was built. `to` makes another store, and leaves this one alone.
+    `info.update` of the result says what was done. If the update fails, the store stays as it was.
+    """
+    from howfar.updating import apply_changes, read_changes
+    from howfar_model.options import update_options
+
+    read = read_changes(store, changes, remove=remove, reset=reset, options=update_options(options))
+    (outcome,) = apply_changes(
+        store, [read], to=to, threads=threads, memory=memory, scheduler=scheduler, progress=progress
+    )
+    if isinstance(outcome, HowfarError):
+        raise outcome
+    assert outcome.update is not None
+    outcome.update.log_warnings()
+    return open(store if to is None else to, generation=outcome.generation)
 
 
 def open(store: str | _os.PathLike[str], *, generation: str | None = None) -> Oracle:

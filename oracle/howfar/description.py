@@ -35,6 +35,7 @@ def info_of(manifest: Manifest) -> Info:
             "stretch": strategies[default],
             "paths": "hops" in oracle["columns"],
             "graph": "graph" in oracle,
+            "update": oracle.get("update"),
             "parts": oracle["columns"] | oracle["common"] | files,
             "vertices": places.get("junctions", oracle["vertices"] - zones),
             "edges": places.get("stretches", oracle["edges"] - zones),

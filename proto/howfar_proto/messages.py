@@ -14,8 +14,8 @@ from howfar_model.results import Info
 from howfar_proto.v1 import build_pb2, common_pb2
 
 _COLUMNS = ("source", "target", "weight", "also")
-_NOT_READ_OPTIONS = ("coordinates", "threads")
-"""The first travels as an attachment, and a server has threads of its own."""
+_NOT_READ_OPTIONS = ("coordinates", "threads", "preferred")
+"""The first travels as an attachment, and a server knows the others by itself."""
 _NEWER_OPTIONS = ("vehicle", "avoid")
 """A server from before these would build without them, unless the upload ends by naming them."""
 
@@ -46,6 +46,7 @@ def info_of(message: common_pb2.Info) -> Info:
     fields["reading"] = _fields(message.reading) | {
         "left_out": dict(sorted(message.reading.left_out.items()))
     }
+    fields["update"] = fields["update"] and _fields(message.update)
     return Info.from_dict(fields)
 
 

@@ -1,8 +1,10 @@
-"""Keeping the graph in its store, and getting it back."""
+"""Keeping the graph in its store, with the options of its build, and getting both back."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +23,44 @@ from howfar.records.graph import (
 )
 from howfar.records.ids import ID_OFFSETS, ID_TEXT, IDS
 from howfar.tasks.context import BuildContext
+from howfar_model.columns import ROLES
 from howfar_model.errors import InvalidInputError
-from howfar_storage.arrays import write_arrays
+from howfar_model.options import BuildOptions, ReadOptions
+from howfar_storage.arrays import Arrays, write_arrays
 from howfar_storage.generation import Generation
 from howfar_storage.manifest import Manifest
 
 
-def with_graph(manifest: Manifest, graph: Graph, context: BuildContext) -> Manifest:
+class Recipe(NamedTuple):
+    """What a build was asked for, as far as its updates must do the same."""
+
+    options: BuildOptions
+    columns: dict[str, str]
+    """Those that were given by name, by their roles."""
+    directed: bool
+    """Whether --directed was given. The graph is undirected even so, if every arc has an equal reverse."""
+    unweighted: bool
+
+    @classmethod
+    def of(cls, reading: ReadOptions, options: BuildOptions) -> Recipe:
+        given = {role: getattr(reading, role) for role in ROLES}
+        named = {role: name for role, name in given.items() if isinstance(name, str) and not name.isdigit()}
+        return cls(options, named, bool(reading.directed), reading.unweighted)
+
+    @classmethod
+    def kept_in(cls, manifest: Manifest) -> Recipe:
+        if (kept := manifest.oracle.get("recipe")) is None:
+            raise _no_graph()
+        return cls(**{**kept, "options": BuildOptions(**kept["options"])})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Without the options that are at their defaults."""
+        usual = asdict(BuildOptions())
+        given = {name: value for name, value in asdict(self.options).items() if value != usual[name]}
+        return {**self._asdict(), "options": given}
+
+
+def with_graph(manifest: Manifest, graph: Graph, recipe: Recipe, context: BuildContext) -> Manifest:
     """Add the graph's files to a finished draft, unless they would take it over --max-size.
 
     So the oracle is chosen as if there were no graph to keep.
@@ -40,8 +73,7 @@ def with_graph(manifest: Manifest, graph: Graph, context: BuildContext) -> Manif
         name: write_arrays(folder / name, arrays, lambda: context.progress("keeping the graph"))
         for name, arrays in packed.items()
     }
-    about = {"one_way_arcs": graph.one_way_arcs, "uneven_arcs": graph.uneven_arcs}
-    larger = replace(manifest, files=manifest.files | files, oracle=manifest.oracle | {"graph": about})
+    larger = replace(manifest, files=manifest.files | files, oracle=manifest.oracle | about(graph, recipe))
     if larger.total_bytes <= limit:
         return larger
     for name in files:
@@ -49,19 +81,17 @@ def with_graph(manifest: Manifest, graph: Graph, context: BuildContext) -> Manif
     return manifest
 
 
+def about(graph: Graph, recipe: Recipe) -> dict[str, Any]:
+    """What the manifest says of a graph that is kept."""
+    direction = {"one_way_arcs": graph.one_way_arcs, "uneven_arcs": graph.uneven_arcs}
+    return {"graph": direction, "recipe": recipe.to_dict()}
+
+
 def load_graph(generation: Generation) -> Graph:
     """A copy of the graph that a generation keeps, with all but a map's streets."""
-    files, manifest = generation.array_files, generation.manifest
-    if TOPOLOGY not in files:
-        raise InvalidInputError(
-            "this store does not keep its graph. Rebuild it without --no-paths, and with room for the graph "
-            "in any --max-size."
-        )
-    topology, info = unpack_topology(files[TOPOLOGY]), info_of(manifest)
-    weights, secondary = (
-        unpack_weights(files[name]) if name in files else None for name in (WEIGHTS, SECONDARY_WEIGHTS)
-    )
-    vertices, geometry = len(topology.forward.first) - 1, None
+    manifest, geometry = generation.manifest, None
+    arcs, info = load_arcs(generation.array_files), info_of(manifest)
+    vertices = manifest.oracle["vertices"]
     if manifest.oracle.get("places", {}).get("streets"):
         ids = np.arange(vertices, dtype=np.int64)  # the stored ones are those of the junctions
     elif info.id_type == "int":
@@ -71,17 +101,33 @@ def load_graph(generation: Generation) -> Graph:
 
         buffers = (pa.py_buffer(generation.array(name).copy()) for name in (ID_OFFSETS, ID_TEXT))
         ids = pa.LargeStringArray.from_buffers(vertices, *buffers)
-    if COORDINATES in manifest.arrays:
+    if info.coordinates and not info.profile:
         geometry = Coordinates(*generation.array(COORDINATES).reshape(-1, 2).T.copy())
     return Graph(
         ids=ids,
-        topology=topology,
-        weights=weights,
-        secondary=secondary,
-        component=components(topology.forward),
         reading=info.reading,
         measures=info.measures,
         geometry=geometry,
         zones=manifest.oracle.get("zones", 0),
+        **arcs,
         **manifest.oracle["graph"],
+    )
+
+
+def load_arcs(files: Mapping[str, Arrays]) -> dict[str, Any]:
+    """The fields of a Graph that its own files hold."""
+    if TOPOLOGY not in files:
+        raise _no_graph()
+    topology = unpack_topology(files[TOPOLOGY])
+    weights, secondary = (
+        unpack_weights(files[name]) if name in files else None for name in (WEIGHTS, SECONDARY_WEIGHTS)
+    )
+    component = components(topology.forward)
+    return {"topology": topology, "weights": weights, "secondary": secondary, "component": component}
+
+
+def _no_graph() -> InvalidInputError:
+    return InvalidInputError(
+        "this store does not keep its graph. Rebuild it without --no-paths, and with room for the graph "
+        "in any --max-size."
     )

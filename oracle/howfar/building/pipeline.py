@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from howfar.building.budget import write_named
 from howfar.building.choice import check_graph, check_options
-from howfar.building.kept_graph import with_graph
+from howfar.building.kept_graph import Recipe, with_graph
 from howfar.building.stretch import with_measured_stretch
 from howfar.description import info_of
 from howfar.graph.graph import Graph
@@ -35,7 +35,7 @@ from howfar_model.sizes import parse_size
 from howfar_storage.manifest import Manifest
 from howfar_storage.store import Draft, Store
 
-__all__ = ["build_generation", "check_options"]
+__all__ = ["build_generation", "check_options", "drafting", "write_index"]
 
 
 def build_generation(
@@ -50,28 +50,48 @@ def build_generation(
     progress: OnProgress | None = None,
 ) -> Info:
     """Publish a new generation, or raise and leave the store as it was. `progress` may raise to cancel."""
-    options, threads = check_options(options), thread_count(threads)
-    memory = None if memory is None else parse_size(memory, "--memory")
-    target = Store(os.path.abspath(as_folder(store)))
-    with _clear_errors(store), target.draft() as draft, _runner(scheduler, threads, draft) as runner:
-        watch = Watch(draft, progress)
-        context = BuildContext(
-            draft=draft, threads=threads, memory=memory, max_size=options.max_size, runner=runner, watch=watch
-        )
-        current = _current(target)
+    options, target = check_options(options), Store(os.path.abspath(as_folder(store)))
+    with drafting(store, threads, memory, scheduler, progress) as context:
+        context, current = replace(context, max_size=options.max_size), _current(target)
         if current and options.shards is None:
             options = replace(options, shards=current.shards)
-        with watched(watch.repeat):
+        with watched(context.watch.repeat):
             context.progress("reading the graph")
             if not isinstance(graph, Graph):
-                graph = _read(graph, replace(reading, threads=threads), current)
+                graph = _read(graph, replace(reading, threads=context.threads), current)
             context = context.fitted_to(graph)
-            manifest = with_measured_stretch(_write_best(graph, options, context), graph, context)
+            manifest = write_index(graph, options, context)
             if options.paths:
-                manifest = with_graph(manifest, graph, context)
+                manifest = with_graph(manifest, graph, Recipe.of(reading, options), context)
         context.progress("publishing")
-        target.publish(draft, manifest)
+        target.publish(context.draft, manifest)
     return info_of(manifest)
+
+
+@contextmanager
+def drafting(
+    store: str | os.PathLike[str],
+    threads: int | None,
+    memory: int | str | None,
+    scheduler: str | None,
+    progress: OnProgress | None,
+) -> Iterator[BuildContext]:
+    """Hold a store, with all that it takes to write a generation there."""
+    threads, memory = thread_count(threads), None if memory is None else parse_size(memory, "--memory")
+    with (
+        _clear_errors(store),
+        Store(os.path.abspath(as_folder(store))).draft() as draft,
+        _runner(scheduler, threads, draft) as runner,
+    ):
+        watch = Watch(draft, progress)
+        yield BuildContext(
+            draft=draft, threads=threads, memory=memory, max_size=None, runner=runner, watch=watch
+        )
+
+
+def write_index(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
+    """Build afresh into the draft, by the method that the options name or leave to `auto`."""
+    return with_measured_stretch(_write_best(graph, options, context), graph, context)
 
 
 def _write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:

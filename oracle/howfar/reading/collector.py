@@ -35,6 +35,10 @@ from howfar_model.weights import Place, as_weights
 _FEW_TEXT_IDS = 0.05
 
 
+class EmptyInputError(InvalidInputError):
+    """A table or a graph has no edges."""
+
+
 class EdgeCollector:
     """`id_type` is the option `ids`. Without one, ids are integers if all look so, unless `is_text`."""
 
@@ -143,9 +147,9 @@ def _chunk(ids: IdArray) -> IdChunk:
         raise InvalidInputError(f"the id {error.object!r:.60} is not valid Unicode. Correct it.") from None
 
 
-def no_edges(name: str) -> InvalidInputError:
+def no_edges(name: str) -> EmptyInputError:
     """The error for an empty graph."""
-    return InvalidInputError(f"{name} is empty: it has no edges. Give a graph with at least one.")
+    return EmptyInputError(f"{name} is empty: it has no edges. Give a graph with at least one.")
 
 
 def _stray_text(ids: pa.LargeStringArray) -> list[str]:

@@ -35,27 +35,35 @@ def read_graph(
     """
     if isinstance(source, Graph):
         return source
-    refuse_options(options, "a graph that is not an OpenStreetMap file", *MAP_OPTIONS)
-    if names_parts(source):
-        return _completed(_read_parts(source, options), options)
-    if not (isinstance(source, Source) or is_file(source)):
-        edges = number_edges(edge_list(source, options), options, name or "the graph")
-        return _completed(edges, options)
-    format = asked_format(options.format)
-    with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
-        edges = _read_file(opened, format, options)
+    edges, name = read_edges(source, options, name=name, max_unpacked_bytes=max_unpacked_bytes)
     graph = _completed(edges, options)
     if edges.format == "metis" and graph.directed and options.directed is None:
         raise InvalidInputError(
-            f"{opened.name}: METIS lists each edge at both its ends with one weight, "
+            f"{name}: METIS lists each edge at both its ends with one weight, "
             f"but {graph.one_way_arcs:,} "
             "neighbours here do not match. Correct the file, or read it with --directed or --undirected."
         )
     return graph
 
 
+def read_edges(
+    source: object, options: ReadOptions, *, name: str | None = None, max_unpacked_bytes: int | None = None
+) -> tuple[NumberedEdges, str | None]:
+    """The rows of what `read_graph` takes, in their order, and what messages call it."""
+    refuse_options(options, "a graph that is not an OpenStreetMap file", *MAP_OPTIONS)
+    if names_parts(source):
+        edges = _read_parts(source, options)
+    elif isinstance(source, Source) or is_file(source):
+        format = asked_format(options.format)
+        with open_source(cast(File, source), name, max_unpacked_bytes) as opened:
+            edges, name = _read_file(opened, format, options), opened.name
+    else:
+        edges = number_edges(edge_list(source, options), options, name or "the graph")
+    return _doubting_times(edges, options), name
+
+
 def _completed(edges: NumberedEdges, options: ReadOptions) -> Graph:
-    graph = assemble(_doubting_times(edges, options), options.directed, options.threads)
+    graph = assemble(edges, options.directed, options.threads)
     if (given := edges.located if options.coordinates is None else options.coordinates) is not None:
         from howfar.reading.coordinates import with_coordinates  # Most builds need none of its readers.
 

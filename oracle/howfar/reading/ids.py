@@ -155,7 +155,7 @@ def forced_integers(cells: pa.StringArray, place: Place) -> NDArray[np.int64]:
         good, bad = (good, middle) if as_integers(trimmed[good:middle]) is None else (middle, bad)
     raise InvalidInputError(
         f"{place(good)}: the id {shown(cells, good)} is not a 64-bit integer, "
-        "and the ids are to be integers. Correct it, or give --ids string."
+        "and the ids are to be integers. Correct it, or build with --ids string."
     )
 
 

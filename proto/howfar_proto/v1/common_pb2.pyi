@@ -149,6 +149,7 @@ class Info(_message.Message):
     AVOID_FIELD_NUMBER: _builtins.int
     MAP_CHECKSUM_FIELD_NUMBER: _builtins.int
     GRAPH_FIELD_NUMBER: _builtins.int
+    UPDATE_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     """How the oracle was built, such as "exact" or "thorup-zwick"."""
     k: _builtins.int
@@ -231,6 +232,10 @@ class Info(_message.Message):
     def avoid(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """For a map: which of "ferry", "motorway" and "toll" its routes keep off."""
 
+    @_builtins.property
+    def update(self) -> Global___UpdateReport:
+        """What the update that made this generation did. It is not set if a build made it."""
+
     def __init__(
         self,
         *,
@@ -267,10 +272,11 @@ class Info(_message.Message):
         avoid: _abc.Iterable[_builtins.str] | None = ...,
         map_checksum: _builtins.str | None = ...,
         graph: _builtins.bool = ...,
+        update: Global___UpdateReport | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "graph", b"graph", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "graph", b"graph", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "update", b"update", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__credit: _TypeAlias = _typing.Literal["credit"]  # noqa: Y015
     _WhichOneofArgType__credit: _TypeAlias = _typing.Literal["_credit", b"_credit"]  # noqa: Y015
@@ -310,6 +316,64 @@ class Info(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__profile) -> _WhichOneofReturnType__profile | None: ...
 
 Global___Info: _TypeAlias = Info  # noqa: Y015
+
+@_typing.final
+class UpdateReport(_message.Message):
+    """What an update did. It counts edges, or on a map pairs of consecutive nodes, in each direction."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGED_FIELD_NUMBER: _builtins.int
+    ADDED_FIELD_NUMBER: _builtins.int
+    REMOVED_FIELD_NUMBER: _builtins.int
+    NEW_VERTICES_FIELD_NUMBER: _builtins.int
+    UNMATCHED_FIELD_NUMBER: _builtins.int
+    FIRST_UNMATCHED_FIELD_NUMBER: _builtins.int
+    RESET_FIELD_NUMBER: _builtins.int
+    REBUILT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    changed: _builtins.int
+    """Those that stay, with another weight or speed."""
+    added: _builtins.int
+    """Those that were added. On a map, those that were reopened."""
+    removed: _builtins.int
+    """Those that were removed. On a map, those that were closed."""
+    new_vertices: _builtins.int
+    """Vertices that the graph did not have."""
+    unmatched: _builtins.int
+    """Rows that name no road, and edges that were to be removed but are not there."""
+    reset: _builtins.bool
+    """Whether it started from the graph as built. The counts are then against that."""
+    rebuilt: _builtins.bool
+    """Whether it took the slow way, and built the index afresh."""
+    @_builtins.property
+    def first_unmatched(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The first few of those, in words."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What looked suspicious."""
+
+    def __init__(
+        self,
+        *,
+        changed: _builtins.int = ...,
+        added: _builtins.int = ...,
+        removed: _builtins.int = ...,
+        new_vertices: _builtins.int = ...,
+        unmatched: _builtins.int = ...,
+        first_unmatched: _abc.Iterable[_builtins.str] | None = ...,
+        reset: _builtins.bool = ...,
+        rebuilt: _builtins.bool = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["added", b"added", "changed", b"changed", "first_unmatched", b"first_unmatched", "new_vertices", b"new_vertices", "rebuilt", b"rebuilt", "removed", b"removed", "reset", b"reset", "unmatched", b"unmatched", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateReport: _TypeAlias = UpdateReport  # noqa: Y015
 
 @_typing.final
 class Strategy(_message.Message):

@@ -1,0 +1,129 @@
+"""Reading the tables of an update. The result is in the user's ids, so it suits any generation."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from howfar.building.kept_graph import Recipe
+from howfar.description import info_of
+from howfar.graph.geometry import Coordinates
+from howfar.reading.assemble import NumberedEdges, assemble
+from howfar.reading.collector import EmptyInputError
+from howfar.reading.graphs import read_edges
+from howfar_model.errors import InvalidInputError
+from howfar_model.options import ReadOptions
+from howfar_model.results import Info
+from howfar_storage.manifest import read_manifest
+from howfar_storage.store import Store
+
+
+class EdgeRows(NamedTuple):
+    name: str
+    edges: NumberedEdges
+    coordinates: Coordinates | None = None
+    """For each of its ids."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changes:
+    """One update, read and checked as far as that can be done without the graph."""
+
+    tables: tuple[EdgeRows, ...]
+    """A later row counts over an earlier one, so what is to be removed comes last."""
+    reset: bool
+    kind: str
+    """Of the store that it was read for, which may have been rebuilt since."""
+    warnings: tuple[str, ...]
+
+
+def kind_of(info: Info) -> str:
+    return "a map" if info.profile else f"a graph with {info.id_type} ids"
+
+
+def read_changes(
+    store: str | os.PathLike[str],
+    changes: object = None,
+    *,
+    remove: object = None,
+    reset: bool = False,
+    options: ReadOptions | None = None,
+    name: str | None = None,
+    max_unpacked_bytes: int | None = None,
+) -> Changes:
+    """Read what `howfar.update` takes. The store is not held. `name` stands for `changes` in messages."""
+    if not isinstance(reset, bool | np.bool_):
+        raise InvalidInputError(f"reset must be True or False, not {reset!r:.60}.")
+    manifest = read_manifest(Store(store).folder())
+    reader = _Reader(info_of(manifest), Recipe.kept_in(manifest), max_unpacked_bytes)
+    options, tables, warnings = options or ReadOptions(), list[EdgeRows](), list[str]()
+    if changes is not None:
+        with suppress(EmptyInputError):
+            tables.append(reader.changes(changes, options, name))
+    if remove is not None:
+        with suppress(EmptyInputError):
+            tables.append(reader.removals(remove, options if changes is None else ReadOptions()))
+    if not (tables or reset) and not (changes is None and remove is None):
+        raise InvalidInputError("the table is empty: it has no changes. Give at least one, or --reset.")
+    if len(tables) < (changes is not None) + (remove is not None):
+        warnings.append("A table of this update is empty.")
+    for table in tables:
+        warnings += table.edges.warnings
+    return Changes(tables=tuple(tables), reset=bool(reset), kind=kind_of(reader.info), warnings=(*warnings,))
+
+
+class _Reader(NamedTuple):
+    info: Info
+    recipe: Recipe
+    max_unpacked_bytes: int | None
+
+    def changes(self, source: object, options: ReadOptions, name: str | None) -> EdgeRows:
+        info = self.info
+        if options.also is not None and not info.measures:
+            raise InvalidInputError("this store has no second measure. Leave out --also, or rebuild with it.")
+        if options.coordinates is not None and not info.coordinates:
+            raise InvalidInputError("this store has no coordinates. Leave them out, or rebuild with them.")
+        name, edges, _ = self._rows(source, options, name or _called(source, "the changes"))
+        if (
+            self.recipe.unweighted
+            and edges.weights is not None
+            and not np.isin(edges.weights, (1, np.inf)).all()
+        ):
+            raise InvalidInputError(
+                f"{name} has weights, but this store was built with --unweighted. "
+                "Give that here too, or rebuild the store with weights."
+            )
+        if edges.direction_column:
+            doubt = (
+                f"Where the column {edges.direction_column!r:.40} closes a direction, the row leaves that "
+                "direction as it is. To remove an arc, list it with --remove."
+            )
+            edges = replace(edges, warnings=(*edges.warnings, doubt))
+        given = edges.located if options.coordinates is None else options.coordinates
+        if given is None or not info.coordinates:
+            return EdgeRows(name, edges)
+        from howfar.reading.coordinates import with_coordinates  # Most updates need none of its readers.
+
+        placed = with_coordinates(assemble(edges), given).geometry
+        assert isinstance(placed, Coordinates)
+        return EdgeRows(name, edges, placed)
+
+    def removals(self, source: object, options: ReadOptions) -> EdgeRows:
+        only_ends = replace(options, weight=None, unweighted=True, also=None)
+        name, edges, _ = self._rows(source, only_ends, _called(source, "the edges to remove"))
+        return EdgeRows(name, replace(edges, weights=np.full(len(edges.tails), np.inf), secondary=None))
+
+    def _rows(self, source: object, options: ReadOptions, name: str | None) -> EdgeRows:
+        preferred = self.recipe.columns | dict(zip(("weight", "also"), self.info.measures, strict=False))
+        options = replace(options, ids=self.info.id_type, preferred=preferred)
+        edges, name = read_edges(source, options, name=name, max_unpacked_bytes=self.max_unpacked_bytes)
+        return EdgeRows(name or "the changes", edges)
+
+
+def _called(source: object, words: str) -> str | None:
+    """A path speaks for itself."""
+    return None if isinstance(source, str | os.PathLike) else words

@@ -1,0 +1,150 @@
+"""An update from end to end: hold the store, change its graph, write what differs, publish."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from howfar.building.pipeline import drafting, write_index
+from howfar.description import info_of
+from howfar.graph.editing import without_closed_arcs
+from howfar.graph.graph import Graph
+from howfar.kernels.checkpoints import watched
+from howfar.tasks.context import BuildContext
+from howfar.updating.changes import Changes, kind_of
+from howfar.updating.edges import with_edges
+from howfar.updating.reports import completed, total
+from howfar.updating.versions import Source, Version
+from howfar_model.errors import HowfarError, InvalidInputError, LimitError
+from howfar_model.results import Info, OnProgress, UpdateReport
+from howfar_model.sizes import format_size
+from howfar_storage.manifest import Manifest
+from howfar_storage.store import Store
+
+StorePath = str | os.PathLike[str]
+Outcome = Info | HowfarError
+_REFUSALS = (InvalidInputError, LimitError)
+"""What the changes themselves can be to blame for."""
+
+
+def apply_changes(
+    store: StorePath,
+    updates: Sequence[Changes],
+    *,
+    to: StorePath | None = None,
+    threads: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    progress: OnProgress | None = None,
+) -> list[Outcome]:
+    """Apply the updates in order, and publish them as one generation, in `to` if that is given.
+
+    Each gets the generation's Info, with its own report as `update`, or else the error that refused it and
+    it alone. If only the build of their sum is refused, they are published one by one, to find the culprit.
+    What is raised, such as a busy or damaged store, is no fault of theirs, and then none was applied.
+    """
+
+    def publish(origin: StorePath, some: Sequence[Changes]) -> list[Outcome]:
+        Store(origin).pointer()
+        with drafting(origin if to is None else to, threads, memory, scheduler, progress) as context:
+            return _publish(Store(os.path.abspath(origin)), some, context)
+
+    try:
+        return publish(store, updates)
+    except _Refused as refused:
+        if len(updates) == 1:
+            return [refused.error]
+    outcomes: list[Outcome] = []
+    for changes in updates:
+        has_begun = to is not None and any(isinstance(each, Info) for each in outcomes)
+        try:
+            outcomes += publish(to if to is not None and has_begun else store, [changes])
+        except _Refused as refused:
+            outcomes.append(refused.error)
+        except HowfarError as error:
+            outcomes.append(error)
+    return outcomes
+
+
+class _Refused(Exception):
+    """The graph was changed, but no oracle can be built from it."""
+
+    def __init__(self, error: HowfarError) -> None:
+        self.error = error
+
+
+def _publish(store: Store, updates: Sequence[Changes], context: BuildContext) -> list[Outcome]:
+    target = Store(context.draft.folder.parent.parent)
+    with watched(context.watch.repeat):
+        context.progress("changing the graph")
+        source = Source(store, context.draft)
+        version, outcomes = None, list[UpdateReport | HowfarError]()
+        for changes in updates:
+            try:
+                if not (changes.tables or changes.reset or target.path != store.path):
+                    raise InvalidInputError("there is nothing to do. Give changes, --remove or --reset.")
+                version, report = _changed(source, version, changes)
+                outcomes.append(report)
+            except _REFUSALS as error:
+                outcomes.append(error)
+        if version is None:
+            return [each for each in outcomes if isinstance(each, HowfarError)]
+        try:
+            manifest, rebuilt = _write(source, version, context)
+        except _REFUSALS as error:
+            raise _Refused(error) from None
+    before, after = info_of(source.manifest), info_of(manifest)
+    summed = total([each for each in outcomes if isinstance(each, UpdateReport)])
+    context.progress("publishing")
+    manifest = _reporting(manifest, completed(summed, before, after, rebuilt=rebuilt))
+    target.publish(context.draft, manifest)
+    info = info_of(manifest)
+    return [
+        replace(info, update=completed(each, before, after, rebuilt=rebuilt))
+        if isinstance(each, UpdateReport)
+        else each
+        for each in outcomes
+    ]
+
+
+def _changed(source: Source, version: Version | None, changes: Changes) -> tuple[Version, UpdateReport]:
+    if changes.kind != (kind := kind_of(info_of(source.manifest))):
+        raise InvalidInputError(
+            f"the changes were read for {changes.kind}, but the store has been rebuilt as {kind}. "
+            "Give them again."
+        )
+    version, report = source.as_built if changes.reset else version or source.current, UpdateReport()
+    if changes.tables:
+        version, report = with_edges(version, changes.tables, as_arcs=source.recipe.directed)
+    return version, replace(report, reset=changes.reset, warnings=(*changes.warnings, *report.warnings))
+
+
+def _write(source: Source, version: Version, context: BuildContext) -> tuple[Manifest, bool]:
+    """The draft's manifest, and whether the index was built afresh."""
+    options = replace(source.recipe.options, shards=source.manifest.shards)
+    graph = _described(without_closed_arcs(version.graph))
+    context = replace(context, max_size=options.max_size).fitted_to(graph)
+    manifest = source.keep(version, write_index(graph, options, context), context)
+    if options.max_size and manifest.total_bytes > options.max_size:
+        raise LimitError(
+            f"with its graph as it is and as it was built, the store would take "
+            f"{format_size(manifest.total_bytes)}, over its --max-size {format_size(options.max_size)}. "
+            "Rebuild it with more room."
+        )
+    return manifest, True
+
+
+def _described(graph: Graph) -> Graph:
+    """With what its summary says of the graph, rather than of the input, brought up to date."""
+    unweighted = graph.weights is None and graph.reading.weights == "none"
+    weights = "none" if unweighted else "integer" if graph.integral else "float"
+    reading = replace(graph.reading, weights=weights, components=int(graph.component.max()) + 1)
+    if graph.directed != reading.direction.startswith("directed") and not graph.zones:
+        words = "directed, as --directed asks" if graph.directed else "undirected, as it was built"
+        reading = replace(reading, direction=words)
+    return replace(graph, reading=reading)
+
+
+def _reporting(manifest: Manifest, report: UpdateReport) -> Manifest:
+    return replace(manifest, oracle=manifest.oracle | {"update": vars(report)})
