@@ -131,7 +131,7 @@ def test_new_weights_leave_the_topology_file_as_it_was(tmp_path):
 def test_the_graph_is_the_first_thing_to_go(tmp_path):
     case = random_case("millions", 1)
     whole = case.build(tmp_path, method="exact").info
-    assert case.build(tmp_path, method="exact", max_size=whole.bytes).info.graph
+    assert case.build(tmp_path, method="exact", max_size=whole.bytes + 32).info.graph  # the manifest notes it
     for short in (1, whole.parts[TOPOLOGY] + whole.parts[WEIGHTS]):
         info = case.build(tmp_path, method="exact", max_size=whole.bytes - short).info
         assert (info.graph, info.paths, info.entries) == (False, True, whole.entries)

@@ -35,6 +35,7 @@ class Recipe(NamedTuple):
     """What a build was asked for, as far as its updates must do the same."""
 
     options: BuildOptions
+    """Without the number of shards, which every rebuild keeps."""
     columns: dict[str, str]
     """Those that were given by name, by their roles."""
     directed: bool
@@ -45,7 +46,7 @@ class Recipe(NamedTuple):
     def of(cls, reading: ReadOptions, options: BuildOptions) -> Recipe:
         given = {role: getattr(reading, role) for role in ROLES}
         named = {role: name for role, name in given.items() if isinstance(name, str) and not name.isdigit()}
-        return cls(options, named, bool(reading.directed), reading.unweighted)
+        return cls(replace(options, shards=None), named, bool(reading.directed), reading.unweighted)
 
     @classmethod
     def kept_in(cls, manifest: Manifest) -> Recipe:

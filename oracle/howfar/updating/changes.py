@@ -16,6 +16,7 @@ from howfar.reading.assemble import NumberedEdges, assemble
 from howfar.reading.collector import EmptyInputError
 from howfar.reading.graphs import read_edges
 from howfar_model.errors import InvalidInputError
+from howfar_model.locations import as_folder
 from howfar_model.options import ReadOptions
 from howfar_model.results import Info
 from howfar_storage.manifest import read_manifest
@@ -58,8 +59,10 @@ def read_changes(
     """Read what `howfar.update` takes. The store is not held. `name` stands for `changes` in messages."""
     if not isinstance(reset, bool | np.bool_):
         raise InvalidInputError(f"reset must be True or False, not {reset!r:.60}.")
-    manifest = read_manifest(Store(store).folder())
+    manifest = read_manifest(Store(as_folder(store)).folder())
     reader = _Reader(info_of(manifest), Recipe.kept_in(manifest), max_unpacked_bytes)
+    if reader.info.profile:
+        raise InvalidInputError("a map cannot be updated. Rebuild it.")
     options, tables, warnings = options or ReadOptions(), list[EdgeRows](), list[str]()
     if changes is not None:
         with suppress(EmptyInputError):
