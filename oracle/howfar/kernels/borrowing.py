@@ -38,4 +38,5 @@ class _Borrow(Protocol):
 
 
 borrowed: _Borrow = intrinsic(_borrowed)
-"""An array, or a tuple of them. Only for a kernel's arguments, which outlive it. Never return one."""
+"""An array, or a tuple of them. Only for what outlives the result: a kernel's argument, or inside a loop what
+was made before it. Never return one."""

@@ -116,7 +116,7 @@ def snap_points(
     One radius may stand for all. It is quickest if neighbours follow each other, since each bounds the next.
     """
     trees, out = borrowed((trees, out))
-    nodes, span, pending, each = trees.nodes, trees.span, new_pending(), len(out) // max(len(lons), 1)
+    nodes, span, stack, each = trees.nodes, trees.span, new_pending(), len(out) // max(len(lons), 1)
     last, start = as_int(NO_ITEM), Hit(-1.0, as_int(NO_ITEM))
     limit = _limit(radii[0]) if len(radii) else start
     for point in order:
@@ -128,7 +128,7 @@ def snap_points(
                 math.nan,
                 math.nan,
             )
-        frame, tree = frame_at(lons[point], lats[point]), trees.main
+        frame, tree, pending = frame_at(lons[point], lats[point]), trees.main, borrowed(stack)
         limit = _limit(radii[point]) if len(radii) > 1 else limit
         near = limit if last == NO_ITEM else hit_on(nodes, span, frame, last)
         hit = nearest_item(

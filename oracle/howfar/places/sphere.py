@@ -10,6 +10,7 @@ from howfar.kernels.jit import inlined
 from howfar.kernels.memory import load_f64, load_u32
 
 _RADIAN = math.pi / 180
+_LEAST_ERROR = 1e-12
 _SMALL_ANGLE = 2**-7
 """Below this, three terms of a series are as good as the library's sine, and several times as quick."""
 
@@ -39,13 +40,13 @@ class Frame(NamedTuple):
 @inlined
 def node_at(nodes: Nodes, row: int) -> tuple[float, float]:
     if nodes.whole:
-        return _whole_degrees(nodes.address + 8 * row), _whole_degrees(nodes.address + 8 * row + 4)
+        return _signed(nodes.address + 8 * row) / DEGREE, _signed(nodes.address + 8 * row + 4) / DEGREE
     return load_f64(nodes.address + 16 * row), load_f64(nodes.address + 16 * row + 8)
 
 
 @inlined
-def _whole_degrees(address: int) -> float:
-    return ((load_u32(address) ^ 2**31) - 2**31) / DEGREE
+def _signed(address: int) -> int:
+    return (load_u32(address) ^ 2**31) - 2**31
 
 
 @inlined
@@ -117,3 +118,23 @@ def closest_between(a: Vector, b: Vector) -> tuple[Vector, float]:
     back = minus(a, b)
     share = min(max(dot(a, back) / max(dot(back, back), 1e-300), 0.0), 1.0)
     return Vector(a.x - share * back.x, a.y - share * back.y, a.z - share * back.z), share
+
+
+@inlined
+def _on_flat_map(frame: Frame, nodes: Nodes, row: int) -> tuple[float, float]:
+    """Radians east and north of the frame's point."""
+    if nodes.whole:  # without the division, which only an exact result needs
+        address = nodes.address + 8 * row
+        lon, lat = _signed(address) * (1 / DEGREE), _signed(address + 4) * (1 / DEGREE)
+    else:
+        lon, lat = node_at(nodes, row)
+    return (lon - frame.lon) * (_RADIAN * frame.cos_lat), (lat - frame.lat) * _RADIAN
+
+
+@inlined
+def may_lie_within(frame: Frame, nodes: Nodes, row: int, other: int, reach: float) -> bool:
+    """A quick look at the box around two nodes on a flat map, which errs by the square of their distance."""
+    (x, y), (other_x, other_y) = _on_flat_map(frame, nodes, row), _on_flat_map(frame, nodes, other)
+    east, north = abs(x + other_x) - abs(x - other_x), abs(y + other_y) - abs(y - other_y)
+    error = 2 * (x * x + y * y + other_x * other_x + other_y * other_y) * (1 / frame.cos_lat) + _LEAST_ERROR
+    return (east + abs(east)) ** 2 + (north + abs(north)) ** 2 <= 16 * (reach + error) ** 2

@@ -12,23 +12,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.searches import as_int
+from howfar.kernels.boxes import GROUP, boxes_within
 from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import trailing_zeros
 from howfar.places.sphere import (
     Frame,
     Nodes,
+    Vector,
     closest_between,
     dot,
     frame_at,
     from_centre,
+    may_lie_within,
     node_at,
     seen_from,
 )
 
-FANOUT = 8
+FANOUT = GROUP
 NO_ITEM = -1
 _MOST_PENDING = 11 * FANOUT  # eleven levels hold 2^33 items
 _FLOAT32_SLACK = 2**-22
 _CURVE_BITS = 26
+Boxes = Annotated[NDArray[np.float32], 3]
+"""By group of siblings; the three lows and then the three highs; and sibling."""
 
 
 class Tree(NamedTuple):
@@ -38,8 +44,7 @@ class Tree(NamedTuple):
     """
 
     items: NDArray[np.int32]
-    boxes: Annotated[NDArray[np.float32], 3]
-    """By group of siblings; the three lows and then the three highs; and sibling."""
+    boxes: Boxes
 
 
 class Hit(NamedTuple):
@@ -122,13 +127,6 @@ def new_pending() -> Pending:
 
 
 @inlined
-def _outside(low: float, high: float, value: float) -> float:
-    below, above = low - value, value - high
-    gap = below if below > above else above
-    return gap * gap if gap > 0 else 0.0
-
-
-@inlined
 def hit_on(nodes: Nodes, span: int, frame: Frame, item: int) -> Hit:
     closest = seen_from(frame, nodes, item)
     if span:
@@ -141,39 +139,41 @@ def nearest_item(
     tree: Tree, nodes: Nodes, span: int, frame: Frame, after: Hit, best: Hit, pending: Pending
 ) -> Hit:
     """The least hit between `after` and `best`, or `best` if there is none."""
-    boxes, centre, squares = tree.boxes, from_centre(frame), pending.square[_MOST_PENDING:]
+    boxes, centre, reach = tree.boxes, from_centre(frame), math.sqrt(best.square)
     pending.box[0], pending.square[0], size = -1, 0.0, 1
     while size:
         size -= 1
-        box = pending.box[size]
-        if pending.square[size] > best.square:
+        box = pending.box[np.uint64(size)]
+        if pending.square[np.uint64(size)] > best.square:
             continue
-        if box + 1 >= len(boxes):
-            start = _first_item(tree, box)
-            for place in range(start, min(start + FANOUT, len(tree.items))):
-                hit = hit_on(nodes, span, frame, as_int(tree.items[place]))
+        if box + 1 < len(boxes):
+            size = _push_children(boxes, box, centre, best.square, pending, size)
+            continue
+        start, near = _first_item(tree, box), 0
+        for child in range(min(FANOUT, len(tree.items) - start)):
+            item = as_int(tree.items[np.uint64(start + child)])
+            near |= int(may_lie_within(frame, nodes, item, item + span, reach)) << child
+        while near:
+            item, near = as_int(tree.items[np.uint64(start + trailing_zeros(near))]), near & (near - 1)
+            if may_lie_within(frame, nodes, item, item + span, reach):
+                hit = hit_on(nodes, span, frame, item)
                 if is_before(hit, best) and is_before(after, hit):
-                    best = hit
-            continue
-        group, bottom = np.uint64(box + 1), size
-        for child in range(FANOUT):
-            squares[child] = (
-                _outside(boxes[group, 0, child], boxes[group, 3, child], centre.x)
-                + _outside(boxes[group, 1, child], boxes[group, 4, child], centre.y)
-                + _outside(boxes[group, 2, child], boxes[group, 5, child], centre.z)
-            )
-        for child in range(FANOUT):
-            square, place = squares[child], size
-            if square <= best.square and square < math.inf:
-                while place > bottom and pending.square[place - 1] < square:  # the nearest ends up on top
-                    pending.box[place], pending.square[place] = (
-                        pending.box[place - 1],
-                        pending.square[place - 1],
-                    )
-                    place -= 1
-                pending.box[place], pending.square[place] = FANOUT * (box + 1) + child, square
-                size += 1
+                    best, reach = hit, math.sqrt(hit.square)
     return best
+
+
+@inlined
+def _push_children(boxes: Boxes, box: int, centre: Vector, limit: float, pending: Pending, size: int) -> int:
+    """Those within the limit, with the nearest on top."""
+    group, out = as_int(boxes.ctypes.data) + (box + 1) * boxes.strides[0], as_int(pending.square.ctypes.data)
+    within, bottom = boxes_within(group, centre.x, centre.y, centre.z, limit, out + 8 * _MOST_PENDING), size
+    while within:
+        child, within = trailing_zeros(within), within & (within - 1)
+        square, top = pending.square[np.uint64(_MOST_PENDING + child)], np.uint64(max(size - 1, bottom))
+        pending.box[np.uint64(size)], pending.square[np.uint64(size)] = pending.box[top], pending.square[top]
+        place = top if pending.square[top] < square else np.uint64(size)
+        pending.box[place], pending.square[place], size = FANOUT * (box + 1) + child, square, size + 1
+    return size
 
 
 @inlined
