@@ -82,13 +82,12 @@ def beside_osrm(servers: dict[str, Server], points: Points, work: Path) -> Secti
         "nearest": urls(400, "nearest", 1),
     }.items():
         timings[what] = {name: partial(seconds_a_call, each, listed) for name, each in servers.items()}
-    goals = dict(zip(timings, (4, 3, 1, 1), strict=False))
+    goals = dict(zip(timings, (4, 3, 1, 1, 1), strict=True))
     rows, targets = [], []
     for what, rounds in timings.items():
         here, there = in_turns(rounds, TURNS, in_a_row=1).values()
         rows.append([what, 1000 * here, 1000 * there, there / here])
-        if what in goals:
-            targets.append(Target(f"{what}: speed against OSRM", there / here, goals[what], unit="×"))
+        targets.append(Target(f"{what}: speed against OSRM", there / here, goals[what], unit="×"))
     return Section(
         "OSRM's protocol",
         "Milan by car, between random points on its roads. One worker, with a token and metrics, against "
