@@ -126,6 +126,19 @@ def matrices(name: str, map: Path, store: Path) -> Part:
     return Part([[name, 1e3 * ours, 1e3 * theirs]], [target])
 
 
+def many_to_one(name: str, map: Path, store: Path, count: int = 2000) -> Part:
+    points = points_on_roads(streets_of(map, "car"), count)
+    request, one = osrm.url("table", points, "flatbuffers", destinations="0"), points[0]
+    with howfar.open(store) as oracle, osrm.serving(osrm.kept(map, "car")) as peer:
+        rounds = {
+            "ours": timed(lambda: oracle.distances(points, one, threads=1)),
+            "theirs": timed(lambda: peer.get(request)),
+        }
+        ours, theirs = in_turns(rounds, turns=5).values()
+    target = Target(f"{name}: many points to one, times OSRM's speed", theirs / ours, at_least=20, unit="×")
+    return Part([[name, 1e3 * ours, 1e3 * theirs]], [target])
+
+
 def snapping(name: str, map: Path, store: Path, count: int = 1_000_000) -> Part:
     streets = streets_of(map, "car")
     nodes = streets.segments.shape[np.unique(streets.shape_ids, return_index=True)[1]] / DEGREE
@@ -188,6 +201,12 @@ def run(setting: Setting) -> list[Section]:
             "process. OSRM answers on loopback in its binary format, which spares it writing JSON.",
             ["", "howfar, ms", "OSRM, ms"],
             [matrices(*car) for car in cars],
+        ),
+        _section(
+            "Many points to one",
+            "Durations from 2,000 points to one of them, on one thread, snapping included.",
+            ["", "howfar, ms", "OSRM, ms"],
+            [many_to_one(*car) for car in cars],
         ),
         _section(
             "Snapping points to roads",
