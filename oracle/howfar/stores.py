@@ -48,7 +48,7 @@ class Verifier:
 
     def verify(self, generation: str) -> Info:
         folder = self._store.folder(generation)
-        self._verified.keep_only(folder.parent.glob("*/*"))
+        self._verified.keep_only(folder.parent)
         return info_of(check(folder, self._shards, checksums=True, verified=self._verified))
 
 

@@ -12,10 +12,8 @@ from howfar_model.results import OnProgress
 from howfar_storage.bucket_store import FILES
 from howfar_storage.copying import copy_current, copy_generation, resolve, store_at
 from howfar_storage.folder_store import FolderStore
-from howfar_storage.store import POINTER, Store, store_names
+from howfar_storage.store import MIRRORED, POINTER, Store, store_names
 from howfar_storage.transfer import Source
-
-_MIRRORED = "mirror.txt"  # holds the URL. A store without it is somebody's own, and is never removed
 
 
 class Origin:
@@ -23,7 +21,7 @@ class Origin:
 
     def __init__(self, url: str, root: Path, shards: Collection[int] | None) -> None:
         self._place, self._root, self._shards = resolve(url), root, shards
-        self._mark = f"{url.rstrip('/')}\n".encode()
+        self._url = f"{url.rstrip('/')}\n".encode()
         self._sources: dict[str, Source] = {}
         if isinstance(self._place, str) and os.path.realpath(self._place) == os.path.realpath(root):
             raise InvalidInputError(f"{root} cannot be a mirror of itself.")
@@ -44,28 +42,27 @@ class Origin:
         source = self._sources.setdefault(name, store_at(self._place, name))
         store, destination = Store(self._root / name), FolderStore(self._root / name, self._shards)
         current, previous = source.pointer()
+        with contextlib.suppress(DamagedStoreError, UnknownOracleError):
+            if store.pointer().current == current and current not in rejected:
+                self._mark(name)
+                return None
         try:
-            with contextlib.suppress(DamagedStoreError, UnknownOracleError):
-                if store.pointer().current == current and current not in rejected:
-                    return None
-            return copy_current(source, destination, progress).generation
+            fetched = copy_current(source, destination, progress)
         except DamagedStoreError:
             if previous and not store.exists() and source.pointer() == (current, previous):
                 with contextlib.suppress(DamagedStoreError):
                     copy_generation(source, previous, destination, progress)
+                    self._mark(name)
             raise
-        finally:
-            if store.exists() and not self.is_mirrored(name):
-                (store.path / _MIRRORED).write_bytes(self._mark)
+        self._mark(name)
+        return fetched.generation
 
     def is_mirrored(self, name: str) -> bool:
         try:
-            return (self._root / name / _MIRRORED).read_bytes() == self._mark
+            return (self._root / name / MIRRORED).read_bytes() == self._url
         except OSError:
             return False
 
-    def remove(self, name: str) -> None:
-        Store(self._root / name).delete()
-        (self._root / name / _MIRRORED).unlink()
-        with contextlib.suppress(OSError):
-            (self._root / name).rmdir()
+    def _mark(self, name: str) -> None:
+        if not self.is_mirrored(name):
+            (self._root / name / MIRRORED).write_bytes(self._url)

@@ -33,6 +33,8 @@ from howfar_storage.verified import VerifiedFiles
 
 MARKER = "howfar.lock"
 POINTER = "current.json"
+MIRRORED = "mirror.txt"
+"""In a mirror's copy: the URL that it came from. A mirror removes no other store."""
 _CANCEL = "cancel"
 _INCOMING = "incoming"
 GENERATION = re.compile(r"\d{8}-\d{6}-[0-9a-f]{12}")
@@ -197,7 +199,7 @@ class Store:
         for name in self.generation_names():
             if name not in pointer:
                 shutil.rmtree(self.folder(name), ignore_errors=True)
-        draft.verified.keep_only(self._generations.glob("*/*"))
+        draft.verified.keep_only(self._generations)
         draft.verified.save(self.path / MARKER)
 
     def cancel(self, patience: float) -> None:
@@ -279,6 +281,7 @@ class Store:
         for name in self.generation_names():
             shutil.rmtree(self.folder(name))
         shutil.rmtree(self._drafts, ignore_errors=True)
+        (self.path / MIRRORED).unlink(missing_ok=True)
         (self.path / MARKER).unlink(missing_ok=True)
         for folder in (self._generations, *folders):
             with contextlib.suppress(OSError):

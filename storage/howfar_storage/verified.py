@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import json
 import time
-from collections.abc import Iterable
 from pathlib import Path
 
 from howfar_storage.files import checksum
@@ -39,11 +39,12 @@ class VerifiedFiles:
         """Take the word of whoever has just written the file and read it back."""
         self._known[_identity(file)] = sha256, time.time()
 
-    def keep_only(self, files: Iterable[Path]) -> None:
+    def keep_only(self, generations: Path) -> None:
+        """Forget all but the files in this folder's folders, which may be pruned meanwhile."""
         kept = set()
-        for file in files:
+        for name in glob.glob("*/*", root_dir=generations):
             with contextlib.suppress(OSError):
-                kept.add(_identity(file))
+                kept.add(_identity(generations / name))
         self._known = {identity: self._known[identity] for identity in kept & self._known.keys()}
 
     def load(self, record: Path) -> None:

@@ -149,9 +149,13 @@ def test_a_damaged_generation_is_not_served_until_it_is_mended(site):
     site.bucket.delete("maps/hurt/")
 
 
-def test_a_file_that_the_mirror_loses_is_fetched_again(site):
+def test_a_file_or_a_store_that_the_mirror_loses_is_fetched_again(site):
     site.await_answer("lossy", generation := site.publish("lossy", 5))
     (file := site.root / "lossy/generations" / generation / "shard-0000.lmdb").unlink()
+    eventually(file.exists)
+    assert site.await_answer("lossy", generation) == 5
+    eventually(lambda: not site.server.metric("howfar_store_damaged", oracle="lossy"))
+    stores.delete(site.root / "lossy")
     eventually(file.exists)
     assert site.await_answer("lossy", generation) == 5
     site.bucket.delete("maps/lossy/")

@@ -129,7 +129,7 @@ class Mirror(Collector):
         self._missing_since = {name: self._missing_since.get(name, now) for name in gone}
         for name, since in self._missing_since.items():
             if now - since >= _GONE_SECONDS and self._origin.is_mirrored(name):
-                self._origin.remove(name)
+                stores.delete(self._settings.root / name)
                 logs.info("mirror_removed", oracle=name)
 
     def _fetch(self, name: str, followed: _Followed) -> None:
