@@ -366,3 +366,11 @@ def test_a_url_is_never_taken_for_a_folder(url, tmp_path, monkeypatch):
         with pytest.raises(howfar.InvalidInputError, match="howfar copy"):
             function(url)
     assert os.listdir(tmp_path) == []
+
+
+def test_an_update_takes_no_url_for_a_folder(own, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for store, to in [("s3://graphs/t", None), ("s3://graphs/t", "other"), (own, "s3://graphs/t")]:
+        with pytest.raises(howfar.InvalidInputError, match="howfar copy"):
+            howfar.update(store, [(0, 1, 5)], to=to)
+    assert os.listdir(tmp_path) == ["own"]
