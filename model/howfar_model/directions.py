@@ -34,7 +34,10 @@ _PLAIN = {
 """What means the same under any name, and beside any other value."""
 _BLANK = {"", "nan", "none", "null", "na", "<na>"}
 _MAX_SPELLINGS = 100
-_SETTLE = "or set the column aside with --directed (every row one-way) or --undirected (every row two-way)"
+_CURE = (
+    "Write FT (from source to target), TF (back) or B (both), "
+    "or set the column aside with --directed (every row one-way) or --undirected (every row two-way)"
+)
 
 
 def _folded(value: object) -> str:
@@ -85,8 +88,8 @@ def direction_column(names: Sequence[str], free: Sequence[int], sample: Sample) 
 class DirectionColumn:
     """Gathers the column block by block. What F or N means depends on the other values in it."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, cure: str = _CURE) -> None:
+        self.name, self._cure = name, cure
         self._cells: list[Cell] = []
         self._numbers: dict[str, int] = {}
         self._blocks = [np.empty(0, np.uint8)]
@@ -116,7 +119,7 @@ class DirectionColumn:
             if _folded(cell.text) not in meanings or len(self._cells) == _MAX_SPELLINGS:
                 raise InvalidInputError(
                     f"{cell.place}: it is unclear which way {cell} in the column {self.name!r:.40} runs. "
-                    f"Write FT (from source to target), TF (back) or B (both), {_SETTLE}."
+                    f"{self._cure}."
                 )
         ways = np.array([meanings[_folded(cell.text)] for cell in self._cells], np.uint8)
         return ways[np.concatenate(self._blocks)]

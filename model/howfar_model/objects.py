@@ -147,7 +147,7 @@ def _from_query(frame: Frame, options: ReadOptions) -> EdgeList:
 
 def _from_series(series: Any, options: ReadOptions) -> EdgeList:
     """The values are the weights, and the index holds the ends: by their names, or else first."""
-    ends = _rows_of_one_width(list(series.index))
+    ends = rows_of_one_width(list(series.index))
     width, levels = len(ends[0]), _level_names(series.index)
     if not (levels and named_ends(levels)) and options.source is options.target is None:
         options = replace(options, source=1, target=2)
@@ -167,7 +167,8 @@ def _from_series(series: Any, options: ReadOptions) -> EdgeList:
     )
 
 
-def _rows_of_one_width(rows: list[Any]) -> list[Any]:
+def rows_of_one_width(rows: list[Any]) -> list[Any]:
+    """The same rows, if all are sequences of one length."""
     if strange := {kind for kind in set(map(type, rows)) if not issubclass(kind, tuple | list | np.ndarray)}:
         at = next(at for at, row in enumerate(rows) if type(row) in strange)
         raise InvalidInputError(
@@ -190,7 +191,7 @@ def _from_rows(
         return EdgeList(as_ids([]), as_ids([]))
     if all(issubclass(kind, Mapping) for kind in set(map(type, rows))):
         return table_edges(from_records(rows), options)
-    first = _rows_of_one_width(rows)[0]
+    first = rows_of_one_width(rows)[0]
     if len(first) > 2 and isinstance(first[-1], Mapping):
         refuse_options(options, "edges with attributes", "source", "target")
         sources, targets = (objects(map(itemgetter(end), rows)) for end in (0, 1))

@@ -10,9 +10,8 @@ import numpy as np
 
 from howfar.description import info_of
 from howfar.graph.adjacency import components
-from howfar.graph.geometry import Coordinates
 from howfar.graph.graph import Graph
-from howfar.places.spatial_index import COORDINATES
+from howfar.places.packing import unpack_places
 from howfar.records.graph import (
     SECONDARY_WEIGHTS,
     TOPOLOGY,
@@ -89,8 +88,8 @@ def about(graph: Graph, recipe: Recipe) -> dict[str, Any]:
 
 
 def load_graph(generation: Generation) -> Graph:
-    """A copy of the graph that a generation keeps, with all but a map's streets."""
-    manifest, geometry = generation.manifest, None
+    """A copy of the graph that a generation keeps."""
+    manifest = generation.manifest
     arcs, info = load_arcs(generation.array_files), info_of(manifest)
     vertices = manifest.oracle["vertices"]
     if manifest.oracle.get("places", {}).get("streets"):
@@ -102,13 +101,11 @@ def load_graph(generation: Generation) -> Graph:
 
         buffers = (pa.py_buffer(generation.array(name).copy()) for name in (ID_OFFSETS, ID_TEXT))
         ids = pa.LargeStringArray.from_buffers(vertices, *buffers)
-    if info.coordinates and not info.profile:
-        geometry = Coordinates(*generation.array(COORDINATES).reshape(-1, 2).T.copy())
     return Graph(
         ids=ids,
         reading=info.reading,
         measures=info.measures,
-        geometry=geometry,
+        geometry=unpack_places(generation),
         zones=manifest.oracle.get("zones", 0),
         **arcs,
         **manifest.oracle["graph"],

@@ -41,6 +41,11 @@ def default_shards(store_bytes: int, memory: int | None) -> int:
     return min(max(-(-store_bytes // share), _FEWEST_SHARDS), MAX_SHARDS)
 
 
+def now() -> str:
+    """As a manifest says when it was made."""
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+
+
 class _Written(NamedTuple):
     file: FileEntry
     sizes: Counter[str]
@@ -154,7 +159,7 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
             "block_bits": plan.block_bits,
             "columns": columns,
             "common": {name: array.nbytes for name, array in common.items()} | written[0].sizes,
-            "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+            "created": now(),
             "reading": reading,
             "left_out": left_out,
             "notes": list(plan.notes),

@@ -1,4 +1,4 @@
-"""A graph's geometry as the common arrays of a store."""
+"""A graph's geometry as the common arrays of a store, and back."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import CLOSED, Coordinates, Streets
+from howfar.graph.geometry import CLOSED, Coordinates, Segments, Streets
 from howfar.graph.graph import Graph
 from howfar.kernels.memory import address_of
 from howfar.places.islands import joined_to_main
@@ -28,8 +28,9 @@ from howfar.places.spatial_index import (
 from howfar.places.sphere import Nodes
 from howfar.places.streets import Connections
 from howfar.places.tree import build_tree
-from howfar.records.ids import pack_texts
+from howfar.records.ids import IDS, pack_texts, unpack_texts
 from howfar.records.zones import arrivals
+from howfar_storage.generation import Generation
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -42,6 +43,27 @@ def pack_places(graph: Graph) -> tuple[Arrays, dict[str, Any] | None]:
         counts = {"junctions": len(streets.junction_ids), "stretches": len(streets.segments.length)}
         return _pack_streets(graph, streets), {"streets": True, **counts, **streets.about}
     return {}, None
+
+
+def unpack_places(generation: Generation) -> Coordinates | Streets | None:
+    """The inverse of `pack_places`. A map's larger arrays stay in the store's files."""
+    if (about := generation.manifest.oracle.get("places")) is None:
+        return None
+    array = generation.array
+    if not about["streets"]:
+        return Coordinates(*array(COORDINATES).reshape(-1, 2).T.copy())
+    segments = Segments._make(array(stored_name(SEGMENTS, field)) for field in Segments._fields)
+    offsets = array(NAME_OFFSETS)
+    return Streets(
+        segments=segments._replace(shape=segments.shape.reshape(-1, 2)),
+        junction_ids=array(IDS),
+        shape_ids=array(SHAPE_IDS).astype(np.int64, copy=False),
+        way_ids=array(WAY_IDS).astype(np.int64, copy=False),
+        flags=array(FLAGS),
+        name=array(NAME).astype(np.int32),
+        names=unpack_texts(array(NAME_TEXT), offsets, np.arange(len(offsets) - 1, dtype=np.int32)).tolist(),
+        about={key: about[key] for key in about if key not in ("streets", "junctions", "stretches")},
+    )
 
 
 def _named(prefix: str, arrays: NamedTuple) -> Arrays:

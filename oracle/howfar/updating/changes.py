@@ -19,6 +19,7 @@ from howfar_model.errors import InvalidInputError
 from howfar_model.locations import as_folder
 from howfar_model.options import ReadOptions
 from howfar_model.results import Info
+from howfar_model.speeds import Speeds
 from howfar_storage.manifest import read_manifest
 from howfar_storage.store import Store
 
@@ -34,8 +35,10 @@ class EdgeRows(NamedTuple):
 class Changes:
     """One update, read and checked as far as that can be done without the graph."""
 
-    tables: tuple[EdgeRows, ...]
+    edges: tuple[EdgeRows, ...]
     """A later row counts over an earlier one, so what is to be removed comes last."""
+    speeds: tuple[Speeds, ...]
+    """The same, for a map."""
     reset: bool
     kind: str
     """Of the store that it was read for, which may have been rebuilt since."""
@@ -61,22 +64,24 @@ def read_changes(
         raise InvalidInputError(f"reset must be True or False, not {reset!r:.60}.")
     manifest = read_manifest(Store(as_folder(store)).folder())
     reader = _Reader(info_of(manifest), Recipe.kept_in(manifest), max_unpacked_bytes)
-    if reader.info.profile:
-        raise InvalidInputError("a map cannot be updated. Rebuild it.")
-    options, tables, warnings = options or ReadOptions(), list[EdgeRows](), list[str]()
-    if changes is not None:
-        with suppress(EmptyInputError):
-            tables.append(reader.changes(changes, options, name))
-    if remove is not None:
-        with suppress(EmptyInputError):
-            tables.append(reader.removals(remove, options if changes is None else ReadOptions()))
-    if not (tables or reset) and not (changes is None and remove is None):
+    options = options or ReadOptions()
+    given = [
+        (changes, options, False, name),
+        (remove, options if changes is None else ReadOptions(), True, None),
+    ]
+    read = [reader.table(*each) for each in given if each[0] is not None]
+    if not (tables := [table for table in read if table]) and read and not reset:
         raise InvalidInputError("the table is empty: it has no changes. Give at least one, or --reset.")
-    if len(tables) < (changes is not None) + (remove is not None):
-        warnings.append("A table of this update is empty.")
+    warnings = ["A table of this update is empty."] * (len(tables) < len(read))
     for table in tables:
-        warnings += table.edges.warnings
-    return Changes(tables=tuple(tables), reset=bool(reset), kind=kind_of(reader.info), warnings=(*warnings,))
+        warnings += table.warnings if isinstance(table, Speeds) else table.edges.warnings
+    return Changes(
+        edges=tuple(table for table in tables if isinstance(table, EdgeRows)),
+        speeds=tuple(table for table in tables if isinstance(table, Speeds)),
+        reset=bool(reset),
+        kind=kind_of(reader.info),
+        warnings=tuple(warnings),
+    )
 
 
 class _Reader(NamedTuple):
@@ -84,7 +89,22 @@ class _Reader(NamedTuple):
     recipe: Recipe
     max_unpacked_bytes: int | None
 
-    def changes(self, source: object, options: ReadOptions, name: str | None) -> EdgeRows:
+    def table(
+        self, source: object, options: ReadOptions, removing: bool, name: str | None
+    ) -> EdgeRows | Speeds | None:
+        """None if it is empty."""
+        if self.info.profile:
+            from howfar.roads.feeds import read_speeds  # Only a map needs the roads.
+
+            speeds = read_speeds(
+                source, options, closing=removing, name=name, max_unpacked_bytes=self.max_unpacked_bytes
+            )
+            return speeds if len(speeds.ids) else None
+        with suppress(EmptyInputError):
+            return self._removals(source, options) if removing else self._changes(source, options, name)
+        return None
+
+    def _changes(self, source: object, options: ReadOptions, name: str | None) -> EdgeRows:
         info = self.info
         if options.also is not None and not info.measures:
             raise InvalidInputError("this store has no second measure. Leave out --also, or rebuild with it.")
@@ -115,7 +135,7 @@ class _Reader(NamedTuple):
         assert isinstance(placed, Coordinates)
         return EdgeRows(name, edges, placed)
 
-    def removals(self, source: object, options: ReadOptions) -> EdgeRows:
+    def _removals(self, source: object, options: ReadOptions) -> EdgeRows:
         only_ends = replace(options, weight=None, unweighted=True, also=None)
         name, edges, _ = self._rows(source, only_ends, _called(source, "the edges to remove"))
         return EdgeRows(name, replace(edges, weights=np.full(len(edges.tails), np.inf), secondary=None))

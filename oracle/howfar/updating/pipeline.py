@@ -9,6 +9,7 @@ from dataclasses import replace
 from howfar.building.pipeline import drafting, write_index
 from howfar.description import info_of
 from howfar.graph.editing import without_closed_arcs
+from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.kernels.checkpoints import watched
 from howfar.tasks.context import BuildContext
@@ -82,7 +83,7 @@ def _publish(store: Store, updates: Sequence[Changes], context: BuildContext) ->
         version, outcomes = None, list[UpdateReport | HowfarError]()
         for changes in updates:
             try:
-                if not (changes.tables or changes.reset or target.path != store.path):
+                if not (changes.edges or changes.speeds or changes.reset or target.path != store.path):
                     raise InvalidInputError("there is nothing to do. Give changes, --remove or --reset.")
                 version, report = _changed(source, version, changes)
                 outcomes.append(report)
@@ -115,13 +116,19 @@ def _changed(source: Source, version: Version | None, changes: Changes) -> tuple
             "Give them again."
         )
     version, report = source.as_built if changes.reset else version or source.current, UpdateReport()
-    if changes.tables:
-        version, report = with_edges(version, changes.tables, as_arcs=source.recipe.directed)
+    if changes.edges:
+        version, report = with_edges(version, changes.edges, as_arcs=source.recipe.directed)
+    if changes.speeds:
+        from howfar.updating.speeds import with_feed  # Only a map needs the roads.
+
+        version, report = with_feed(version, source.as_built.graph, changes.speeds)
     return version, replace(report, reset=changes.reset, warnings=(*changes.warnings, *report.warnings))
 
 
 def _write(source: Source, version: Version, context: BuildContext) -> tuple[Manifest, bool]:
     """The draft's manifest, and whether the index was built afresh."""
+    if source.holds(version) and (same := source.repeated(context.draft)):
+        return same, False
     options = replace(source.recipe.options, shards=source.manifest.shards)
     graph = _described(without_closed_arcs(version.graph))
     context = replace(context, max_size=options.max_size).fitted_to(graph)
@@ -140,7 +147,8 @@ def _described(graph: Graph) -> Graph:
     unweighted = graph.weights is None and graph.reading.weights == "none"
     weights = "none" if unweighted else "integer" if graph.integral else "float"
     reading = replace(graph.reading, weights=weights, components=int(graph.component.max()) + 1)
-    if graph.directed != reading.direction.startswith("directed") and not graph.zones:
+    is_map = isinstance(graph.geometry, Streets)
+    if graph.directed != reading.direction.startswith("directed") and not (graph.zones or is_map):
         words = "directed, as --directed asks" if graph.directed else "undirected, as it was built"
         reading = replace(reading, direction=words)
     return replace(graph, reading=reading)

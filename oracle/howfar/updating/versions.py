@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.building.kept_graph import Recipe, about, load_arcs, load_graph
-from howfar.graph.geometry import Coordinates
+from howfar.building.writing import now
+from howfar.graph.geometry import Coordinates, Streets
 from howfar.graph.graph import Graph
 from howfar.records.graph import SECONDARY_WEIGHTS, TOPOLOGY, WEIGHTS, pack_topology, pack_weights
 from howfar.tasks.context import BuildContext
@@ -24,7 +25,9 @@ from howfar_storage.store import MARKER, Draft, Store
 SHOWN = 5
 """How many of the unmatched rows a report names."""
 HISTORY = array_file("updates")
-"""What updates have to remember beside the graph."""
+"""The vertices that updates have added, or the speeds that they have set."""
+BUILT_SEGMENTS = array_file("built-segments")
+"""The fields of a map's Segments that speeds change, as they were built."""
 _GRAPH_FILES = {TOPOLOGY: "topology", WEIGHTS: "weights", SECONDARY_WEIGHTS: "secondary"}
 """With the fields of a Graph that they hold."""
 
@@ -36,6 +39,8 @@ class Version:
     graph: Graph
     is_built: NDArray[np.bool_]
     """Whether the build had each vertex."""
+    speeds: NDArray[np.float32] | None = None
+    """On a map: those that updates have set, as `PieceSpeeds`."""
 
 
 class Source:
@@ -56,9 +61,13 @@ class Source:
     def current(self) -> Version:
         graph = load_graph(self.generation)
         is_built = np.ones(graph.vertices, bool)
-        if HISTORY in self._files:
-            is_built[self._files[HISTORY]["new_vertices"]] = False
-        return Version(graph, is_built)
+        history = self._files.get(HISTORY, {})
+        is_built[history.get("new_vertices", [])] = False
+        if not isinstance(graph.geometry, Streets) or "kmh" not in history:
+            return Version(graph, is_built)
+        speeds = np.full(2 * len(graph.geometry.shape_ids), np.nan, np.float32)
+        speeds[np.unpackbits(history["has_speed"], count=len(speeds)).view(bool)] = history["kmh"]
+        return Version(graph, is_built, speeds)
 
     @cached_property
     def as_built(self) -> Version:
@@ -70,10 +79,24 @@ class Source:
             if isinstance(geometry, Coordinates):
                 geometry = Coordinates(*(degrees[kept] for degrees in geometry))
             graph = replace(graph, ids=ids_at(graph.ids, kept), geometry=geometry)
+        if isinstance(streets := graph.geometry, Streets):
+            segments = streets.segments._replace(**self._files[BUILT_SEGMENTS])
+            graph = replace(graph, geometry=replace(streets, segments=segments))
         arcs = load_arcs({name: self._files[file] for name, file in self._built_files.items()})
         if self._built_files[TOPOLOGY] == TOPOLOGY:
             arcs["topology"] = graph.topology
         return Version(replace(graph, **arcs), np.ones(len(kept), bool))
+
+    def holds(self, version: Version) -> bool:
+        return version is self.current
+
+    def repeated(self, draft: Draft) -> Manifest | None:
+        """The same generation again, in a draft. None if its files have gone."""
+        if not all(self.shared(file, file, draft) for file in self.manifest.files):
+            return None
+        return replace(
+            self.manifest, generation=draft.generation, oracle=self.manifest.oracle | {"created": now()}
+        )
 
     def keep(self, version: Version, manifest: Manifest, context: BuildContext) -> Manifest:
         """Add the files of a version to a finished draft. Those that this generation has are shared."""
@@ -101,7 +124,18 @@ class Source:
             as_built[name] = name if files.get(name) == self.manifest.files[file] else f"built-{name}"
             if as_built[name] != name:
                 files[as_built[name]] = share(file, as_built[name])
-        if not version.is_built.all():
+        if BUILT_SEGMENTS in self._files:
+            files[BUILT_SEGMENTS] = share(BUILT_SEGMENTS, BUILT_SEGMENTS)
+        elif isinstance(streets := self.current.graph.geometry, Streets):
+            files[BUILT_SEGMENTS] = write(
+                BUILT_SEGMENTS, {"cost": streets.segments.cost, "start": streets.segments.start}
+            )
+        if version.speeds is not None:
+            has_speed = ~np.isnan(version.speeds)
+            files[HISTORY] = write(
+                HISTORY, {"has_speed": np.packbits(has_speed), "kmh": version.speeds[has_speed]}
+            )
+        elif not version.is_built.all():
             files[HISTORY] = write(HISTORY, {"new_vertices": np.flatnonzero(~version.is_built)})
         oracle = manifest.oracle | about(graph, self.recipe) | {"as_built": as_built}
         return replace(manifest, files=manifest.files | files, oracle=oracle)
