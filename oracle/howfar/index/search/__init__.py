@@ -1,0 +1,1 @@
+"""Exact answers by searching the graph that a store keeps."""

@@ -1,0 +1,169 @@
+"""The index of a store that holds little but its graph, and answers every question by searching that."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from howfar.graph.graph import Vertices
+from howfar.graph.seeds import Endpoints, Seeds
+from howfar.index.protocol import (
+    BestSeeds,
+    Cells,
+    Cost,
+    Distances,
+    FillRows,
+    Index,
+    MatrixKernel,
+    PairKernel,
+    Query,
+    Routes,
+)
+from howfar.index.search.balls import Open, fill_rows, grow_balls, new_balls
+from howfar.index.search.bidirectional import Traced, search_pairs
+from howfar.index.search.dijkstra import SEARCHES, Search, arc_nanoseconds, rules_for
+from howfar.index.search.hops import LANES, count_hops, count_hops_by_id
+from howfar.index.search.landmarks import LANDMARKS_FILE, stored_landmarks
+from howfar.index.search.meeting import BothWays
+from howfar.index.strategy import Strategy
+from howfar.kernels.meter import WORK
+from howfar.kernels.signatures import unchecked
+from howfar.records.graph import stored_graph
+from howfar.records.ids import Ints
+from howfar.records.view import View
+
+PAIR_WORK = "pair_work"
+"""The parameter with the arcs that a random pair scans, which sets the costs."""
+_count_hops, _count_hops_by_id = unchecked(count_hops), unchecked(count_hops_by_id)
+_search_pairs, _grow_balls, _fill_rows = unchecked(search_pairs), unchecked(grow_balls), unchecked(fill_rows)
+_NOT_TRACED = Traced(np.empty(0, np.int64), np.empty(0, np.int32))
+_HOP_NANOSECONDS = 3  # for an arc, in a lane
+_BATCH_NANOSECONDS = 1e7
+_SMALL_SHARE = 1 / 50
+"""In a small world a pair scans less of the graph than this."""
+_BALL_WORK, _LARGEST_BALL = 1.0, 2**13
+_ROUTE_ROOM = 2**16
+
+
+class SearchIndex(Index):
+    is_bounded = False
+
+    def __init__(self, view: View, _strategies: Mapping[str, Strategy]) -> None:
+        graph = stored_graph(view.generation)
+        assert graph is not None
+        self._view, self._graph = view, graph
+        self._landmarks = stored_landmarks(view.generation.array_files[LANDMARKS_FILE], view.directed)
+        self._pair_work = view.parameters.get(PAIR_WORK, math.sqrt(graph.arcs)) + 10
+        self._counts_hops = not graph.forward.weight_width
+        self._ways: dict[tuple[bool, bool], BothWays] = {}
+
+    def pair_kernels(self, query: Query) -> list[PairKernel]:
+        ways = self._both_ways(query.measures > 1, parents=False)
+
+        def by_hops(sources: Endpoints, targets: Endpoints) -> Distances:
+            return self._hops(sources.locations, targets.locations, query.within)[0][None]
+
+        def by_seeds(sources: Endpoints, targets: Endpoints) -> Distances:
+            found, _ = self._search(ways, sources.seeds(), targets.seeds(), query.within)
+            return found.sums[: query.measures]
+
+        answers = [("from both ends", arc_nanoseconds(ways.forward), by_seeds)]
+        answers += [("in lanes", _HOP_NANOSECONDS, by_hops)] * (self._counts_hops and query.plain)
+        return [
+            PairKernel(name, Cost(cell, call=8000), answer, math.ceil(_BATCH_NANOSECONDS / cell))
+            for name, each_arc, answer in answers
+            for cell in [each_arc * self._pair_work]
+        ]
+
+    def matrix_kernels(self, query: Query, rows: int, columns: int) -> list[MatrixKernel]:
+        """The larger a ball, the sooner a row meets it: the product of their sizes is that of a pair's halves."""
+        ways, whole = self._both_ways(query.measures > 1, parents=False), self._graph.arcs + self._graph.vertices
+        half, ball, row = self._pair_work / 2, 0, float(whole)
+        if self._pair_work < _SMALL_SHARE * whole:
+            ball = min(int(_BALL_WORK * 8 * half * math.sqrt(rows / columns)), _LARGEST_BALL)
+            row = min(16 * half**2 * math.log(columns + 1) / (ball + 1), whole)
+        size = ball if ways.forward.breadth_first else ball // 4
+        each_arc = arc_nanoseconds(ways.forward)
+        cell = 40 + 400 * query.seeded
+        cost = Cost(cell, each_arc * row, 60 + each_arc * ball, 20_000, 60 + 600 * query.seeded + 20 * size)
+        return [MatrixKernel("balls", cost, partial(self._prepare, ways, query, ball, size), 2**24)]
+
+    def one_pair(self, strategy: str, ids: Ints) -> Callable[[int, int], float] | None:
+        """With weights, a search takes much longer than the arrays of a batch do."""
+        if not self._counts_hops:
+            return None
+        return partial(LANES.lend, self._graph.vertices, _count_hops_by_id, self._graph, self._landmarks, ids)
+
+    def best_seeds(self, sources: Seeds, targets: Seeds, measures: int) -> BestSeeds:
+        return self._search(self._both_ways(measures > 1, parents=True), sources, targets)[0]
+
+    def routes(self, us: Vertices, vs: Vertices) -> Routes:
+        ways, sources, targets = self._both_ways(secondary=True, parents=True), Seeds.at(us), Seeds.at(vs)
+        out, ends, parts = _new_best_seeds(len(us)), np.zeros(len(us), np.int64), [np.empty(0, np.int32)]
+
+        def trace(forward: Search, backward: Search) -> None:
+            traced, done, used = Traced(ends, np.empty(len(forward.state) + _ROUTE_ROOM, np.int32)), 0, 0
+            while done < len(us):
+                stop = _search_pairs(forward, backward, ways, sources, targets, math.inf, out, traced, done)
+                parts.append(traced.vertices[: ends[stop - 1]].copy())
+                ends[done:stop] += used
+                done, used = stop, ends[stop - 1]
+
+        self._with_two_searches(ways, trace)
+        return Routes(np.append(0, ends), np.concatenate(parts), out.sums[0])
+
+    def work_for(self, us: Vertices, vs: Vertices) -> int:
+        """The arcs that the searches for these pairs scan."""
+        if self._counts_hops:
+            return self._hops(us, vs, math.inf)[1]
+        return self._search(self._both_ways(secondary=False, parents=False), Seeds.at(us), Seeds.at(vs))[1]
+
+    def _both_ways(self, secondary: bool, parents: bool) -> BothWays:
+        if (ways := self._ways.get((secondary, parents))) is None:
+            forward, backward = (
+                rules_for(self._graph, self._view.ties, arriving=side, secondary=secondary, parents=parents)
+                for side in (False, True)
+            )
+            ways = self._ways[secondary, parents] = BothWays(forward, backward, self._landmarks, self._view.unit)
+        return ways
+
+    def _hops(self, us: Vertices, vs: Vertices, within: float) -> tuple[Distances, int]:
+        graph, out = self._graph, np.empty(len(us))
+        us, vs = np.ascontiguousarray(us, np.int32), np.ascontiguousarray(vs, np.int32)
+        return out, LANES.lend(graph.vertices, _count_hops, graph, self._landmarks, us, vs, within, out)
+
+    def _with_two_searches(self, ways: BothWays, work: Callable[[Search, Search], None]) -> None:
+        lend = partial(SEARCHES[ways.forward.secondary].lend, self._graph.vertices)
+        lend(lambda backward: lend(work, backward))
+
+    def _search(
+        self, ways: BothWays, sources: Seeds, targets: Seeds, within: float = math.inf
+    ) -> tuple[BestSeeds, int]:
+        out, work = _new_best_seeds(len(sources.first) - 1), []
+
+        def run(forward: Search, backward: Search) -> None:
+            _search_pairs(forward, backward, ways, sources, targets, within, out, _NOT_TRACED, 0)
+            work.append(int(forward.meter[WORK] + backward.meter[WORK]))
+
+        self._with_two_searches(ways, run)
+        return out, work[0]
+
+    def _prepare(self, ways: BothWays, query: Query, work: int, size: int, endpoints: Endpoints) -> FillRows:
+        ways, columns, count = ways if endpoints.arriving else ways.reversed(), endpoints.seeds(), len(endpoints)
+        lend = partial(SEARCHES[ways.forward.secondary].lend, self._graph.vertices)
+        balls = new_balls(count, size, ways.forward.secondary)
+        lend(_grow_balls, ways, columns, work, query.within, balls)
+
+        def fill(rows: Endpoints) -> Cells:
+            out, unsure = np.empty((query.measures, len(rows), count)), Open(np.empty(count, np.int64), np.empty(count))
+            lend(_fill_rows, ways, rows.seeds(), columns, balls, query.within, unsure, out)
+            return out
+
+        return fill
+
+
+def _new_best_seeds(pairs: int) -> BestSeeds:
+    return BestSeeds(np.empty((2, pairs)), np.empty((2, pairs), np.int64))
