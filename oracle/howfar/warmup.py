@@ -23,8 +23,13 @@ _QUERY_MODULES = (
     "index.hub_labels.paths",
     "index.labels.ranking",
     "index.labels.tiles",
+    "index.search.dijkstra",
+    "index.search.hops",
+    "index.search.index",
+    "index.search.reach",
     "places.spatial_index",
     "places.streets",
+    "query.nearby",
     "query.nearest",
     "records.ids",
     "sharding.cache",
@@ -63,7 +68,7 @@ def compile_builds() -> None:
             howfar.build(graph, Path(folder, "roads"), weight=3, also=4, compact=compact, threads=1).close()
         small_world = [(vertex, vertex // 2) for vertex in range(1024)]
         howfar.build(small_world, Path(folder, "small world"), threads=1).close()
-    _compile_modules("index.bunches.thorup_zwick.groups")
+    _compile_modules("index.bunches.thorup_zwick.groups", "index.search.rows")
 
 
 def _compile_modules(*names: str) -> None:

@@ -48,14 +48,14 @@ def check(
 
 
 def file_names(manifest: Manifest, shards: Collection[int] | None) -> list[str]:
-    """The common file, these shards, and the files of arrays if those are all the shards.
+    """The common file, these shards, and the files of arrays if those are all the shards, or it needs them.
 
     A server's shards are named once for all its stores, so numbers past this one's last are fine.
     """
     if shards is not None and min(shards, default=0) < 0:
         raise InvalidInputError(f"shards are numbered from 0, so there is no shard {min(shards)}.")
     held = [shard_file(shard) for shard in range(manifest.shards) if shards is None or shard in shards]
-    return [COMMON, *held, *manifest.array_files * (len(held) == manifest.shards)]
+    return [COMMON, *held, *manifest.array_files * (len(held) == manifest.shards or manifest.needs_graph)]
 
 
 class Generation:

@@ -54,6 +54,11 @@ class Manifest:
         return [name for name in self.files if name.endswith(_ARRAYS)]
 
     @property
+    def needs_graph(self) -> bool:
+        """Whether it answers from its files of arrays, which every server must then hold."""
+        return bool(self.oracle.get("needs_graph"))
+
+    @property
     def total_bytes(self) -> int:
         """The size of the generation, this manifest included."""
         return sum(entry.size for entry in self.files.values()) + len(self.to_text())

@@ -22,6 +22,7 @@ SIDE = 14
 TOWN = Path(__file__).parents[2] / "examples" / "town.osm"
 LABELS = {"pairs", "tiles", "tiles, transposed", "one to many", "one to many, transposed"}
 BUCKETS = {"buckets", "buckets, transposed"}
+BALLS = {"pairs", "balls", "balls, transposed"}
 
 
 @dataclass
@@ -69,7 +70,7 @@ def town(store, **options):
     return ids, measures(true.T)
 
 
-EXACT = {"method": "exact"}
+EXACT, SEARCH = {"method": "exact"}, {"method": "search"}
 KINDS = {
     "full": (grid, EXACT, LABELS | BUCKETS),
     "full, directed, two measures": (grid, EXACT | {"directed": True, "secondary": True}, LABELS | BUCKETS),
@@ -77,6 +78,9 @@ KINDS = {
     "compact, directed, two measures": (grid, {"compact": True, "directed": True, "secondary": True}, LABELS),
     "bunches": (grid, {"k": 3}, LABELS | BUCKETS),
     "spanner": (grid, {"method": "spanner", "k": 6}, {"pairs"}),
+    "search, floats": (grid, SEARCH | {"unit": 1 / 7}, BALLS),
+    "search, directed, two measures": (grid, SEARCH | {"directed": True, "secondary": True}, BALLS),
+    "map, search": (town, SEARCH, BALLS),
     "map, full": (town, EXACT, LABELS),
     "map, compact": (town, {"compact": True}, LABELS),
 }
@@ -88,6 +92,7 @@ def kind(request, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:  # a small core, as in a large graph
         patch.setattr(plan, "SEARCHED_WHOLE", 8)
         patch.setattr(plan, "is_small_world", lambda _: False)
+        patch.setattr("howfar.index.search.rows._MOST_ARCS_OF_A_CROSSING", 2)
         ids, true = build(store, **options)
     return Kind(store, ids, true, kernels, howfar.stores.describe(store).stretch)
 
@@ -166,6 +171,7 @@ def test_matrix(kind, each_kernel, cells):
 @pytest.mark.parametrize(("count", "reverse"), [(1, False), (4, True), (None, False)])
 def test_nearest(kind, each_kernel, monkeypatch, count, reverse):
     monkeypatch.setattr("howfar.index.labels.ranking.MERGED_AT_ONCE", 16)
+    monkeypatch.setattr("howfar.query.nearby.SHARE_TO_RISK", np.inf)
     (us, origins), vs = some(kind, 30, 5), np.unique(some(kind, 120, 6)[0])
     every = kind.true[0] if kind.stretch == 1 else howfar.open(kind.store).matrix(kind.ids, kind.ids)
     true = (every.T if reverse else every)[np.ix_(us, vs)]

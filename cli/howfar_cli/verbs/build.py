@@ -19,7 +19,7 @@ class Choices:
 
     method: Annotated[
         str | None,
-        option("M", "auto (the default), exact, thorup-zwick, wulff-nilsen, mendel-naor or spanner."),
+        option("M", "auto (the default), exact, search, thorup-zwick, wulff-nilsen, mendel-naor or spanner."),
     ] = None
     k: Annotated[
         int | None, option("K", "Larger is smaller and less accurate. Alone, it means thorup-zwick.")

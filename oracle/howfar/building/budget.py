@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from howfar.building.advice import advising
 from howfar.building.choice import flags_for_method
+from howfar.building.kept_graph import least_bytes
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
 from howfar.index import AUTO, method_named
@@ -88,7 +89,8 @@ def size_to_give(size: float) -> str:
 
 def _measured(options: BuildOptions, most: int | None, graph: Graph, context: BuildContext) -> int:
     with advising(graph, options, options, context):
-        return _write(graph, replace(options, max_size=most), replace(context, max_size=most)).total_bytes
+        manifest = _write(graph, replace(options, max_size=most), replace(context, max_size=most))
+    return least_bytes(manifest, graph)
 
 
 def _write(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:

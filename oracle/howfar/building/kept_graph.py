@@ -17,6 +17,7 @@ from howfar.records.graph import (
     TOPOLOGY,
     WEIGHTS,
     pack_graph,
+    packed_bytes,
     unpack_topology,
     unpack_weights,
 )
@@ -28,6 +29,9 @@ from howfar_model.options import BuildOptions, ReadOptions
 from howfar_storage.arrays import Arrays, write_arrays
 from howfar_storage.generation import Generation
 from howfar_storage.manifest import Manifest
+
+_FRAMING_BYTES = 4096
+"""The most that the graph's files and their lines in the manifest take beside the arrays."""
 
 
 class Recipe(NamedTuple):
@@ -60,18 +64,22 @@ class Recipe(NamedTuple):
         return {**self._asdict(), "options": given}
 
 
+def least_bytes(manifest: Manifest, graph: Graph) -> int:
+    """Of a draft's generation once it is finished, if it keeps only what it must."""
+    return manifest.total_bytes + (packed_bytes(graph) + _FRAMING_BYTES if manifest.needs_graph else 0)
+
+
 def with_graph(manifest: Manifest, graph: Graph, recipe: Recipe, context: BuildContext) -> Manifest:
     """Add the graph's files to a finished draft, unless they would take it over --max-size.
 
     So the oracle is chosen as if there were no graph to keep.
     """
-    folder, packed, limit = context.draft.folder, pack_graph(graph), context.max_size or np.inf
-    at_least = sum(each.nbytes for arrays in packed.values() for each in arrays.values())
-    if manifest.total_bytes + at_least > limit:
+    folder, limit = context.draft.folder, np.inf if manifest.needs_graph else context.max_size or np.inf
+    if manifest.total_bytes + packed_bytes(graph) > limit:
         return manifest
     files = {
         name: write_arrays(folder / name, arrays, lambda: context.progress("keeping the graph"))
-        for name, arrays in packed.items()
+        for name, arrays in pack_graph(graph).items()
     }
     larger = replace(manifest, files=manifest.files | files, oracle=manifest.oracle | about(graph, recipe))
     if larger.total_bytes <= limit:

@@ -61,7 +61,7 @@ def build_generation(
                 graph = _read(graph, replace(reading, threads=context.threads), current)
             context = context.fitted_to(graph)
             manifest = write_index(graph, options, context)
-            if options.paths:
+            if options.paths or manifest.needs_graph:
                 manifest = with_graph(manifest, graph, Recipe.of(reading, options), context)
         context.progress("publishing")
         target.publish(context.draft, manifest)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from howfar.building.kept_graph import least_bytes
 from howfar.building.staging import staged
 from howfar.building.stretch import MEASUREMENT_BYTES, is_measured
 from howfar.graph.geometry import Streets
@@ -23,6 +24,7 @@ from howfar.records.view import LANDMARKS
 from howfar.tasks.context import BuildContext, OverBudget
 from howfar.tasks.watch import Steps
 from howfar_model.options import MAX_SHARDS, BuildOptions
+from howfar_storage.arrays import write_arrays
 from howfar_storage.blocks import Block, write_blocks
 from howfar_storage.generation import first_block
 from howfar_storage.manifest import COMMON, FileEntry, Manifest, shard_file
@@ -123,12 +125,17 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
     task = _FileTask(sharded, core, common, steps)
     written = context.map("writing shards", task, files, steps=steps)
     columns = {name: sum(each.sizes[name] for each in written[1:]) for name in written[1].sizes}
+    further = {
+        name: write_arrays(draft.folder / name, arrays, lambda: context.progress("writing the index"))
+        for name, arrays in plan.array_files.items()
+    }
     newer = {
         "compact": bool(plan.core),
         "measures": list(graph.measures),
         "places": places,
         "zones": graph.zones,
         "landmarks": LANDMARKS in columns,
+        "needs_graph": plan.needs_graph,
     }
     since_format_2 = {name: value for name, value in newer.items() if value}
     # A reader of format 2 takes a map's first measure for the duration.
@@ -136,11 +143,11 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
     reading = asdict(graph.reading)
     left_out = reading.pop("left_out")  # a reader of format 1 fails on a key in there that it does not know
     manifest = Manifest(
-        format_version=3 if is_by_length else 2 if since_format_2 else 1,
+        format_version=3 if is_by_length or plan.needs_graph else 2 if since_format_2 else 1,
         generation=draft.generation,
         shards=shards,
         blocks=blocks,
-        files={file.name: each.file for file, each in zip(files, written, strict=True)},
+        files={file.name: each.file for file, each in zip(files, written, strict=True)} | further,
         arrays={name: array.dtype.str for name, array in common.items()},
         oracle={
             "method": plan.method,
@@ -166,7 +173,7 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
             **since_format_2,
         },
     )
-    size = manifest.total_bytes + MEASUREMENT_BYTES * is_measured(manifest)
+    size = least_bytes(manifest, graph) + MEASUREMENT_BYTES * is_measured(manifest)
     if options.max_size and size > options.max_size:
         raise OverBudget(size, measured=True)
     return manifest

@@ -57,6 +57,22 @@ class Endpoints:
         return self.list_seeds(self.locations, self.arriving) if self.list_seeds else Seeds.at(self.locations)
 
 
+class EveryId(Endpoints):
+    """The locations from `first` on, so many of them. They are listed only for whoever reads them."""
+
+    def __init__(
+        self, first: int, count: int, make: Callable[[Locations], Endpoints], arriving: bool
+    ) -> None:
+        self._first, self._count, self._make, self.arriving = first, count, make, arriving
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, which: slice | NDArray[np.integer]) -> Endpoints:
+        positions = np.arange(*which.indices(self._count)) if isinstance(which, slice) else which
+        return self._make((self._first + positions).astype(np.int32))
+
+
 def in_order(one: Endpoints, other: Endpoints) -> tuple[Endpoints, Endpoints]:
     """The sources, and then the targets."""
     return (other, one) if one.arriving else (one, other)

@@ -17,6 +17,7 @@ METHODS = {
     "mendel-naor": "howfar.index.bunches.mendel_naor",
     "spanner": "howfar.index.bunches.spanner",
     "exact": "howfar.index.hub_labels.method",
+    "search": "howfar.index.search.method",
 }
 
 

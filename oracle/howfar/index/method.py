@@ -58,6 +58,10 @@ class Plan:
     """JSON values for the strategies. The shape of a column of bunches goes under the column's name."""
     common: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """Flat arrays that every server gets."""
+    array_files: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
+    """Further files of flat arrays, by their names."""
+    needs_graph: bool = False
+    """Whether it answers from the graph. That is then always kept, and every server holds all its files."""
     notes: tuple[str, ...] = ()
     thread_bytes: int | None = None
     """What a thread holds while it packs and writes, if that is less than the build context allows for."""

@@ -5,6 +5,7 @@ An index never chooses among its kernels. The planner does (query/planner.py).
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Annotated, NamedTuple, Protocol
@@ -32,6 +33,8 @@ class Query(NamedTuple):
     """1 for the distance, and 2 for the sum of the secondary weights beside it."""
     seeded: bool
     """Whether the endpoints lie between the vertices, as on a map."""
+    within: float = math.inf
+    """A kernel may stop at this distance. For a longer one it may give any that is longer too."""
 
     @property
     def plain(self) -> bool:
@@ -121,6 +124,9 @@ class Routes(NamedTuple):
 
 class Index(ABC):
     """Immutable, so threads may share it. Its sums are in the units of an answer: see `View.unit`."""
+
+    is_bounded = True
+    """Whether a pair takes a short time, however far apart its ends are."""
 
     @abstractmethod
     def pair_kernels(self, query: Query) -> list[PairKernel]:

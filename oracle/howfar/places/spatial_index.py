@@ -137,7 +137,7 @@ class StreetIndex(SpatialIndex):
         self.segments = segments._replace(shape=self._rows)
         self.connections = _mapped(view, CONNECTIONS, Connections)
         self._names = [view.common(each).data for each in (NAME_TEXT, NAME_OFFSETS, NAME)]
-        self._by_length = view.generation.manifest.oracle["measures"][0] == "length"
+        self.by_length = view.generation.manifest.oracle["measures"][0] == "length"
         self.traffic = traffic
         """The side that it keeps to: "left" or "right". This and the next two are None in an older store."""
         self.way_ids: NDArray[np.integer] | None = None
@@ -160,7 +160,7 @@ class StreetIndex(SpatialIndex):
         """With the directed segment that each seed lies on."""
         locations = np.ascontiguousarray(locations, np.int64)
         found = street_seeds(self.segments, self.connections, locations, arriving)
-        if self._by_length:
+        if self.by_length:
             seeds = found.seeds
             return found._replace(seeds=seeds._replace(distance=seeds.secondary, secondary=seeds.distance))
         return found

@@ -14,7 +14,9 @@ from howfar.index import method_named
 from howfar.index.method import Method
 from howfar.index.protocol import Index
 from howfar.places.spatial_index import SpatialIndex, StreetIndex, open_spatial_index
+from howfar.query.nearby import Nearby
 from howfar.query.planner import Planner
+from howfar.records.graph import stored_graph
 from howfar.records.ids import IdTable, open_ids
 from howfar.records.view import View
 from howfar.records.zones import ZonedIds
@@ -43,7 +45,13 @@ class Engine:
         ids = open_ids(self.view, self.info.id_type)
         self.ids: IdTable = ZonedIds(ids, self.zones) if self.zones else ids
         self.index = open_index(method_named(self.info.method), self.view)
-        self.planner = Planner(self.index)
+        self.tie = 1.0 if self.index.is_bounded else max(self.view.ties)
+        """One pair's answers to two questions may differ by this factor: searches add floats in any order."""
+        graph = stored_graph(generation)
+        # An approximate store keeps to its own answers, which a search would better.
+        is_exact = set(self.info.strategies.values()) == {1}
+        nearby = Nearby(self.view, graph, self.streets, self.zones) if graph and is_exact else None
+        self.planner = Planner(self.index, nearby and nearby.kernel)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("an engine holds addresses of this process. Pickle its Oracle instead.")

@@ -7,7 +7,7 @@ never makes a question much slower.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -33,6 +33,8 @@ _TRANSPOSING, _SELECTING = 2, 5  # nanoseconds a cell
 _FEWEST_COLUMNS, _PAIRS_AT_ONCE = 2**9, 2**15
 _MOST_REMEMBERED = 2**10
 Option = TypeVar("Option")
+PlainSearch = Callable[[Query, Endpoints, Wanted, float], NearestKernel]
+"""search(query, candidates, wanted, the nanoseconds of the next best way)"""
 
 
 class MatrixPlan(NamedTuple):
@@ -56,8 +58,8 @@ def cheapest(options: Iterable[tuple[float, str, Option]]) -> Option:
 
 
 class Planner:
-    def __init__(self, index: Index) -> None:
-        self._index = index
+    def __init__(self, index: Index, search: PlainSearch | None = None) -> None:
+        self._index, self._search = index, search
         self._remembered: dict[Any, Any] = {}  # to choose takes longer than a small question does
 
     def pairs(self, query: Query) -> PairKernel:
@@ -78,15 +80,21 @@ class Planner:
         return plan
 
     def nearest(
-        self, query: Query, origins: int, candidates: int, rows_asked: int, wanted: Wanted
+        self, query: Query, origins: int, others: Endpoints, rows_asked: int, wanted: Wanted, may_search: bool
     ) -> NearestKernel | None:
         """None if it is cheaper to select from the rows of a matrix."""
+        candidates = len(others)
+
+        def costed(each: NearestKernel) -> tuple[float, str, NearestKernel | None]:
+            return each.cost.call + origins * each.cost.row + candidates * each.cost.column, each.name, each
+
         by_matrix = self.matrix(query, origins, candidates, rows_asked).nanoseconds
-        options: list[tuple[float, str, NearestKernel | None]] = [
-            (each.cost.call + origins * each.cost.row + candidates * each.cost.column, each.name, each)
-            for each in self._index.nearest_kernels(query, candidates, wanted)
-        ]
-        return cheapest([*options, (by_matrix + _SELECTING * origins * candidates, "matrix", None)])
+        options = list(map(costed, self._index.nearest_kernels(query, candidates, wanted)))
+        options.append((by_matrix + _SELECTING * origins * candidates, "matrix", None))
+        if self._search and may_search and query.measures == 1:
+            search = self._search(query, others, wanted, min(each[0] for each in options))
+            options += [costed(search)] * (candidates * search.cost.column_bytes <= MEMORY)
+        return cheapest(options)
 
     def _matrix_plans(self, query: Query, rows: int, columns: int, rows_asked: int) -> Iterator[MatrixPlan]:
         for kernel in [_by_pairs(self.pairs(query), rows), *self._index.matrix_kernels(query, rows, columns)]:

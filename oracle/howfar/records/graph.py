@@ -6,6 +6,7 @@ file has its arrays for the arcs out of the vertices, and on a directed graph al
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,11 @@ class StoredGraph(NamedTuple):
     forward: StoredArcs
     backward: StoredArcs
     vertices: int
+    arcs: int
+
+    @property
+    def has_secondary(self) -> bool:
+        return self.forward.secondary_width > 0
 
 
 @inlined
@@ -93,10 +99,21 @@ def prefetch_arc(arcs: StoredArcs, arc: int) -> None:
 
 def stored_graph(generation: Generation) -> StoredGraph | None:
     """None if the store has no graph, or only some of its shards are held."""
-    files = generation.array_files
-    if TOPOLOGY not in files:
-        return None
+    return _graph_in(generation.array_files) if TOPOLOGY in generation.array_files else None
 
+
+def graph_in_memory(graph: Graph) -> StoredGraph:
+    """For the kernels that read a store, with nothing copied. Its user must hold the graph too."""
+    sides = zip(_PREFIXES, (graph.topology.forward, graph.topology.backward), strict=True)
+    files = {
+        TOPOLOGY: {prefix + name: each for prefix, side in sides for name, each in side._asdict().items()}
+    }
+    for file, weights in _measures(graph).items():
+        files[file] = {f"{prefix}weight": each for prefix, each in zip(_PREFIXES, weights[:2], strict=True)}
+    return _graph_in(files)
+
+
+def _graph_in(files: Mapping[str, Arrays]) -> StoredGraph:
     def place(file: str, name: str) -> tuple[int, int]:
         return (address_of(files[file][name]), files[file][name].itemsize) if file in files else (0, 0)
 
@@ -110,7 +127,7 @@ def stored_graph(generation: Generation) -> StoredGraph | None:
         for prefix in _PREFIXES
         if f"{prefix}head" in files[TOPOLOGY]
     ]
-    return StoredGraph(sides[0], sides[-1], len(files[TOPOLOGY]["first"]) - 1)
+    return StoredGraph(sides[0], sides[-1], len(files[TOPOLOGY]["first"]) - 1, len(files[TOPOLOGY]["head"]))
 
 
 def secondary_sums(
@@ -131,28 +148,44 @@ def secondary_sums(
 
 def pack_graph(graph: Graph) -> dict[str, Arrays]:
     """By file."""
-    files = {TOPOLOGY: pack_topology(graph.topology)}
-    if graph.weights and not graph.unweighted:
-        files[WEIGHTS] = pack_weights(graph.weights, graph.directed)
-    if graph.secondary:
-        files[SECONDARY_WEIGHTS] = pack_weights(graph.secondary, graph.directed)
-    return files
+    measures = {file: pack_weights(weights, graph.directed) for file, weights in _measures(graph).items()}
+    return {TOPOLOGY: pack_topology(graph.topology), **measures}
+
+
+def packed_bytes(graph: Graph) -> int:
+    """Of the arrays that `pack_graph` would give."""
+    arcs, each_arc = graph.topology.arcs, 4 + sum(map(_width_of, _measures(graph).values()))
+    return (1 + graph.directed) * (_first_type(arcs).itemsize * (graph.vertices + 1) + each_arc * arcs)
+
+
+def _measures(graph: Graph) -> dict[str, Weights]:
+    """Those that take a file."""
+    both = {WEIGHTS: None if graph.unweighted else graph.weights, SECONDARY_WEIGHTS: graph.secondary}
+    return {file: weights for file, weights in both.items() if weights}
+
+
+def _first_type(arcs: int) -> np.dtype[Any]:
+    return np.dtype("<u4" if arcs < 2**32 else "<i8")
+
+
+def _width_of(weights: Weights) -> int:
+    heaviest = weights.forward.max(initial=0, where=weights.forward < np.inf)
+    fitting = (width for width in (1, 2, 4) if weights.integral and heaviest < 2 ** (8 * width) - 1)
+    return next(fitting, FLOAT_WIDTH)
 
 
 def pack_topology(topology: Topology) -> Arrays:
     arrays: dict[str, NDArray[Any]] = {}
     sides = zip(_PREFIXES[: 1 + topology.directed], (topology.forward, topology.backward), strict=False)
     for prefix, (first, head) in sides:
-        arrays[f"{prefix}first"] = first.astype("<u4" if len(head) < 2**32 else "<i8")
+        arrays[f"{prefix}first"] = first.astype(_first_type(len(head)))
         arrays[f"{prefix}head"] = head
     return arrays
 
 
 def pack_weights(weights: Weights, directed: bool) -> Arrays:
     """In integers, all ones stands for infinity."""
-    heaviest = weights.forward.max(initial=0, where=weights.forward < np.inf)
-    fitting = (width for width in (1, 2, 4) if weights.integral and heaviest < 2 ** (8 * width) - 1)
-    width = next(fitting, FLOAT_WIDTH)
+    width = _width_of(weights)
     sides = zip(_PREFIXES[: 1 + directed], (weights.forward, weights.backward), strict=False)
     return {f"{prefix}weight": _narrowed(values, width) for prefix, values in sides}
 

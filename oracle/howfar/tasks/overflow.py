@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from howfar.graph.graph import Graph
@@ -30,6 +32,13 @@ def check_overflow(graph: Graph) -> None:
             f"the weights add up to more than {_LONGEST_FLOAT:g}, so distances could overflow. Scale them "
             "down."
         )
+
+
+def check_any_sum(graph: Graph) -> None:
+    """For a method that does not learn how long the distances are."""
+    distance_width(graph, longest_possible(graph))
+    if graph.secondary:
+        secondary_width(graph, longest_possible(replace(graph, weights=graph.secondary)) / 2)
 
 
 def distance_width(graph: Graph, farthest: float) -> int:

@@ -1,5 +1,5 @@
-"""A matrix by searches: a small *ball* of the nearest vertices is listed for each column, and each row's search
-grows until it has met them all.
+"""A matrix by searches: each column lists a *ball* of its nearest vertices, and each row searches until it
+has met them all.
 
 In a small world a row then reads a sliver of the graph, and a cell the first few of a list. Elsewhere the
 balls are just the columns' seeds, and a row is one search that ends at its farthest column.
@@ -92,7 +92,9 @@ class _Cell(NamedTuple):
 
 
 @inlined
-def _offer(search: Search, rules: Rules, vertex: int, rest: float, rest_secondary: float, cell: _Cell) -> _Cell:
+def _offer(
+    search: Search, rules: Rules, vertex: int, rest: float, rest_secondary: float, cell: _Cell
+) -> _Cell:
     distance, secondary = sums_at(search, rules, vertex)
     distance, secondary = distance + rest, secondary + rest_secondary
     if is_better(distance, secondary, cell.distance, cell.secondary, rules.ties):
@@ -127,7 +129,14 @@ def _probe(
 
 @kernel
 def fill_rows(
-    search: Search, ways: BothWays, rows: Seeds, columns: Seeds, balls: Balls, within: float, unsure: Open, out: Cells
+    search: Search,
+    ways: BothWays,
+    rows: Seeds,
+    columns: Seeds,
+    balls: Balls,
+    within: float,
+    unsure: Open,
+    out: Cells,
 ) -> None:
     """A cell above `within` may be too long."""
     search, rows, columns, balls, unsure, out = borrowed((search, rows, columns, balls, unsure, out))

@@ -71,8 +71,12 @@ def _step(search: Search, rules: Rules, other: Search, other_radius: float, met:
         if is_labelled(other, head):
             rest, rest_secondary = sums_at(other, rules, head)
             whole, whole_secondary = further + rest, more + rest_secondary
-            if whole < met.cutoff and is_better(whole, whole_secondary, met.distance, met.secondary, rules.ties):
-                met = _Meeting(whole, whole_secondary, min(met.cutoff, cutoff_after(rules, whole)), tail, head)
+            if whole < met.cutoff and is_better(
+                whole, whole_secondary, met.distance, met.secondary, rules.ties
+            ):
+                met = _Meeting(
+                    whole, whole_secondary, min(met.cutoff, cutoff_after(rules, whole)), tail, head
+                )
         if further + other_radius < met.cutoff:
             relax(search, rules, head, further, more, tail)
     return met
@@ -136,7 +140,10 @@ def search_pairs(
         if ways.forward.parents and met.near != NO_VERTEX:
             leaving, middle = _follow(forward, met.near, route, size)
             for place in range((middle - size) // 2):
-                route[size + place], route[middle - 1 - place] = route[middle - 1 - place], route[size + place]
+                route[size + place], route[middle - 1 - place] = (
+                    route[middle - 1 - place],
+                    route[size + place],
+                )
             arriving, size = _follow(backward, met.far, route, middle)
             leaving, arriving = sources.first[done] + leaving, targets.first[done] + arriving
         elif len(route) and met.distance < math.inf:

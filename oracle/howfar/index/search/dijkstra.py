@@ -16,6 +16,7 @@ A *cutoff* is the least length that is of no interest. From Python, reach.py is 
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -157,10 +158,7 @@ def wipe_search(search: Search) -> None:
     wipe(search)
 
 
-SEARCHES = tuple(
-    ScratchPool(lambda vertices, secondary=each: _new_search(vertices, secondary), wipe_search)  # type: ignore[misc]
-    for each in (False, True)
-)
+SEARCHES = [ScratchPool(partial(_new_search, secondary=each), wipe_search) for each in (False, True)]
 """By `Rules.secondary`."""
 
 
@@ -171,9 +169,11 @@ def relax(search: Search, rules: Rules, vertex: int, distance: float, secondary:
     state = search.state[at]
     if state == UNSEEN:
         _touch(search, vertex, as_int(QUEUED))
-    elif rules.breadth_first or state != QUEUED:
-        return
-    elif not is_better(distance, secondary, *sums_at(search, rules, vertex), rules.ties):
+    elif (
+        rules.breadth_first
+        or state != QUEUED
+        or not is_better(distance, secondary, *sums_at(search, rules, vertex), rules.ties)
+    ):
         return
     search.distance[at] = distance
     if rules.secondary:
@@ -234,7 +234,9 @@ def settle(search: Search, rules: Rules) -> int:
     else:
         if rules.secondary:
             tie = rules.ties.distance
-            vertex, queued = dequeue_best(search.queue, counts[QUEUED_COUNT], search.tied, search.secondary, tie)
+            vertex, queued = dequeue_best(
+                search.queue, counts[QUEUED_COUNT], search.tied, search.secondary, tie
+            )
         else:
             _, nearest, queued = pop(search.queue, counts[QUEUED_COUNT])
             vertex = as_int(nearest)

@@ -15,7 +15,14 @@ from numpy.typing import NDArray
 from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
 from howfar.index.protocol import Distances
-from howfar.index.search.landmarks import MOST_LANDMARKS, Landmarks, landmark_at, prefetch_rows, rules_out, via_landmarks
+from howfar.index.search.landmarks import (
+    MOST_LANDMARKS,
+    Landmarks,
+    landmark_at,
+    prefetch_rows,
+    rules_out,
+    via_landmarks,
+)
 from howfar.index.search.scratch import ScratchPool
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
@@ -27,8 +34,15 @@ _LANES = 4
 _LANDMARK = 0xFF
 _PAIRS_AHEAD, _VERTICES_AHEAD = 8, 16
 _LANE = np.dtype(
-    [("pair", "i8"), ("hops", "i8"), ("most", "f8"), ("side", "i8"), ("is_ready", "i8")]
-    + [("start", "i8", 2), ("stop", "i8", 2)]
+    [
+        ("pair", "i8"),
+        ("hops", "i8"),
+        ("most", "f8"),
+        ("side", "i8"),
+        ("is_ready", "i8"),
+        ("start", "i8", 2),
+        ("stop", "i8", 2),
+    ]
 )
 """No route has `hops` or fewer, and none with more than `most` matters. `side` moves next, once its arcs have
 been asked for. The frontier of each side is `start:stop` of its queue, and an idle lane has empty queues."""
@@ -36,7 +50,7 @@ been asked for. The frontier of each side is `start:stop` of its queue, and an i
 
 class Lanes(NamedTuple):
     marks: NDArray[np.uint8]
-    """For each vertex, a bit for each side of each lane. Both bits keep a lane out, as no search sets both."""
+    """For each vertex, a bit for each side of each lane. Both keep a lane out, as no search sets both."""
     queues: Annotated[Vertices, 2]
     """A row for each of those bits."""
     lanes: Annotated[NDArray[np.void], _LANE]
@@ -160,7 +174,13 @@ def _ask_for_arcs(scratch: Lanes, number: int, graph: StoredGraph) -> None:
 
 @inlined
 def _run(
-    scratch: Lanes, graph: StoredGraph, landmarks: Landmarks, us: Vertices, vs: Vertices, within: float, out: Distances
+    scratch: Lanes,
+    graph: StoredGraph,
+    landmarks: Landmarks,
+    us: Vertices,
+    vs: Vertices,
+    within: float,
+    out: Distances,
 ) -> None:
     start_meter(scratch.meter)
     for number in range(landmarks.size):
@@ -193,7 +213,13 @@ def _run(
 
 @kernel
 def count_hops(
-    scratch: Lanes, graph: StoredGraph, landmarks: Landmarks, us: Vertices, vs: Vertices, within: float, out: Distances
+    scratch: Lanes,
+    graph: StoredGraph,
+    landmarks: Landmarks,
+    us: Vertices,
+    vs: Vertices,
+    within: float,
+    out: Distances,
 ) -> int:
     """An answer above `within` may be too long. Returns the work that they took."""
     scratch, us, vs, out = borrowed((scratch, us, vs, out))
@@ -202,7 +228,9 @@ def count_hops(
 
 
 @kernel
-def count_hops_by_id(scratch: Lanes, graph: StoredGraph, landmarks: Landmarks, ids: Ints, u: int, v: int) -> float:
+def count_hops_by_id(
+    scratch: Lanes, graph: StoredGraph, landmarks: Landmarks, ids: Ints, u: int, v: int
+) -> float:
     scratch = borrowed(scratch)
     scratch.ends[0], scratch.ends[1] = find_int(ids, u), find_int(ids, v)
     _run(scratch, graph, landmarks, scratch.ends[:1], scratch.ends[1:], math.inf, scratch.answer)

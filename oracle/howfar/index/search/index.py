@@ -10,6 +10,7 @@ import numpy as np
 
 from howfar.graph.graph import Vertices
 from howfar.graph.seeds import Endpoints, Seeds
+from howfar.graph.ties import Ties
 from howfar.index.protocol import (
     BestSeeds,
     Cells,
@@ -26,12 +27,12 @@ from howfar.index.search.balls import Open, fill_rows, grow_balls, new_balls
 from howfar.index.search.bidirectional import Traced, search_pairs
 from howfar.index.search.dijkstra import SEARCHES, Search, arc_nanoseconds, rules_for
 from howfar.index.search.hops import LANES, count_hops, count_hops_by_id
-from howfar.index.search.landmarks import LANDMARKS_FILE, stored_landmarks
+from howfar.index.search.landmarks import LANDMARKS_FILE, Landmarks, stored_landmarks
 from howfar.index.search.meeting import BothWays
 from howfar.index.strategy import Strategy
 from howfar.kernels.meter import WORK
 from howfar.kernels.signatures import unchecked
-from howfar.records.graph import stored_graph
+from howfar.records.graph import StoredGraph, stored_graph
 from howfar.records.ids import Ints
 from howfar.records.view import View
 
@@ -51,12 +52,12 @@ _ROUTE_ROOM = 2**16
 class SearchIndex(Index):
     is_bounded = False
 
-    def __init__(self, view: View, _strategies: Mapping[str, Strategy]) -> None:
-        graph = stored_graph(view.generation)
-        assert graph is not None
-        self._view, self._graph = view, graph
-        self._landmarks = stored_landmarks(view.generation.array_files[LANDMARKS_FILE], view.directed)
-        self._pair_work = view.parameters.get(PAIR_WORK, math.sqrt(graph.arcs)) + 10
+    def __init__(
+        self, graph: StoredGraph, landmarks: Landmarks, ties: Ties, view: View | None = None
+    ) -> None:
+        """It holds the view that the addresses come from. A build has none yet, and holds its own arrays."""
+        self._graph, self._landmarks, self._ties, self._view = graph, landmarks, ties, view
+        self._unit, self._pair_work = (view.unit, view.parameters[PAIR_WORK] + 10) if view else (1.0, 1)
         self._counts_hops = not graph.forward.weight_width
         self._ways: dict[tuple[bool, bool], BothWays] = {}
 
@@ -79,8 +80,11 @@ class SearchIndex(Index):
         ]
 
     def matrix_kernels(self, query: Query, rows: int, columns: int) -> list[MatrixKernel]:
-        """The larger a ball, the sooner a row meets it: the product of their sizes is that of a pair's halves."""
-        ways, whole = self._both_ways(query.measures > 1, parents=False), self._graph.arcs + self._graph.vertices
+        """The larger the balls, the sooner a row meets them: what counts is the product of the two sizes."""
+        ways, whole = (
+            self._both_ways(query.measures > 1, parents=False),
+            self._graph.arcs + self._graph.vertices,
+        )
         half, ball, row = self._pair_work / 2, 0, float(whole)
         if self._pair_work < _SMALL_SHARE * whole:
             ball = min(int(_BALL_WORK * 8 * half * math.sqrt(rows / columns)), _LARGEST_BALL)
@@ -124,10 +128,10 @@ class SearchIndex(Index):
     def _both_ways(self, secondary: bool, parents: bool) -> BothWays:
         if (ways := self._ways.get((secondary, parents))) is None:
             forward, backward = (
-                rules_for(self._graph, self._view.ties, arriving=side, secondary=secondary, parents=parents)
+                rules_for(self._graph, self._ties, arriving=side, secondary=secondary, parents=parents)
                 for side in (False, True)
             )
-            ways = self._ways[secondary, parents] = BothWays(forward, backward, self._landmarks, self._view.unit)
+            ways = self._ways[secondary, parents] = BothWays(forward, backward, self._landmarks, self._unit)
         return ways
 
     def _hops(self, us: Vertices, vs: Vertices, within: float) -> tuple[Distances, int]:
@@ -152,17 +156,30 @@ class SearchIndex(Index):
         return out, work[0]
 
     def _prepare(self, ways: BothWays, query: Query, work: int, size: int, endpoints: Endpoints) -> FillRows:
-        ways, columns, count = ways if endpoints.arriving else ways.reversed(), endpoints.seeds(), len(endpoints)
+        ways, columns, count = (
+            ways if endpoints.arriving else ways.reversed(),
+            endpoints.seeds(),
+            len(endpoints),
+        )
         lend = partial(SEARCHES[ways.forward.secondary].lend, self._graph.vertices)
         balls = new_balls(count, size, ways.forward.secondary)
         lend(_grow_balls, ways, columns, work, query.within, balls)
 
         def fill(rows: Endpoints) -> Cells:
-            out, unsure = np.empty((query.measures, len(rows), count)), Open(np.empty(count, np.int64), np.empty(count))
+            out, unsure = (
+                np.empty((query.measures, len(rows), count)),
+                Open(np.empty(count, np.int64), np.empty(count)),
+            )
             lend(_fill_rows, ways, rows.seeds(), columns, balls, query.within, unsure, out)
             return out
 
         return fill
+
+
+def open_index(view: View, _strategies: Mapping[str, Strategy]) -> SearchIndex:
+    graph, arrays = stored_graph(view.generation), view.generation.array_files[LANDMARKS_FILE]
+    assert graph is not None
+    return SearchIndex(graph, stored_landmarks(arrays, view.directed), view.ties, view)
 
 
 def _new_best_seeds(pairs: int) -> BestSeeds:

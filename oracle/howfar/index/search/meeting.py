@@ -48,7 +48,9 @@ def block_landmarks(search: Search, ways: BothWays) -> None:
 
 
 @inlined
-def opening(ways: BothWays, sources: Seeds, source: int, targets: Seeds, target: int, limit: float) -> Opening:
+def opening(
+    ways: BothWays, sources: Seeds, source: int, targets: Seeds, target: int, limit: float
+) -> Opening:
     """By a seed that the two share, or by a landmark. `limit` is in the store's units."""
     rules, best, best_secondary, via, is_possible = ways.forward, math.inf, math.inf, math.inf, False
     leaving = arriving = as_int(UNKNOWN)

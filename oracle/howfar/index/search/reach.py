@@ -44,7 +44,7 @@ _settle_within = unchecked(settle_within)
 
 
 def reach(graph: StoredGraph, rules: Rules, seeds: Seeds, endpoint: int, within: float = math.inf) -> Reached:
-    """In time that follows the size of the answer. `within` is in the store's units, give or take rounding."""
+    """In time that follows the answer's size. `within` is in the store's units, give or take rounding."""
 
     def run(search: Search) -> Reached:
         settled = _settle_within(search, rules, seeds, endpoint, float(within))

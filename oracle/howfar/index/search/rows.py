@@ -14,6 +14,7 @@ from howfar.graph.topology import Adjacency
 from howfar.index.search.landmarks import MOST_LANDMARKS
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of, trailing_zeros
+from howfar.kernels.vectors import ROW_BYTES
 from howfar.records.distances import FLOAT_WIDTH, store_distance
 from howfar.tasks.context import BuildContext
 from howfar.tasks.overflow import distance_width
@@ -38,6 +39,14 @@ def choose_landmarks(graph: Graph) -> Vertices:
     return hubs[np.argsort(-ways, kind="stable")[:MOST_LANDMARKS]].astype(np.int32)
 
 
+def landmark_bytes(graph: Graph, threads: int) -> int:
+    """About the most memory that `pack_landmarks` takes."""
+    sides, cells = 1 + graph.directed, (1 + graph.directed) * len(choose_landmarks(graph))
+    return graph.vertices * (
+        cells + 14 * min(threads, sides) if graph.unweighted else 12 * cells + 40 * threads
+    )
+
+
 def pack_landmarks(graph: Graph, context: BuildContext) -> Arrays:
     """The arrays that `stored_landmarks` reads."""
     landmarks = choose_landmarks(graph)
@@ -49,8 +58,9 @@ def pack_landmarks(graph: Graph, context: BuildContext) -> Arrays:
 
 def _empty_rows(graph: Graph, landmarks: Vertices, width: int) -> NDArray[Any]:
     """By vertex, side and landmark."""
-    shape = graph.vertices, 1 + graph.directed, len(landmarks)
-    return np.full(shape, np.inf) if width == FLOAT_WIDTH else np.full(shape, 256**width - 1, f"<u{width}")
+    shape = graph.vertices + 2 * ROW_BYTES, 1 + graph.directed, len(landmarks)
+    rows = np.full(shape, np.inf) if width == FLOAT_WIDTH else np.full(shape, 256**width - 1, f"<u{width}")
+    return rows[ROW_BYTES:-ROW_BYTES]  # kernels read a little past both ends
 
 
 def _sum_weights(graph: Graph, landmarks: Vertices, context: BuildContext) -> NDArray[Any]:
@@ -64,7 +74,9 @@ def _sum_weights(graph: Graph, landmarks: Vertices, context: BuildContext) -> ND
         return float(distance[settled[-1]])
 
     width = distance_width(graph, max(context.map(_STAGE, search, searches)))
-    return rows if width == FLOAT_WIDTH else np.minimum(rows, 256**width - 1, out=rows).astype(f"<u{width}")
+    if width == FLOAT_WIDTH:
+        return rows
+    return np.minimum(rows, 256**width - 1, out=_empty_rows(graph, landmarks, width), casting="unsafe")
 
 
 def _count_hops(graph: Graph, landmarks: Vertices, context: BuildContext) -> NDArray[Any]:
@@ -114,12 +126,21 @@ def _search_from_all(
             found, open_arcs = _pull(inward, (1 << len(roots)) - 1, arrived, seen, coming, following)
         for vertex in frontier[:size]:
             arrived[vertex] = 0
-        arrived, coming, frontier, following, size, hops = coming, arrived, following, frontier, found, hops + 1
+        arrived, coming, frontier, following, size, hops = (
+            coming,
+            arrived,
+            following,
+            frontier,
+            found,
+            hops + 1,
+        )
     return True
 
 
 @inlined
-def _push(arcs: Adjacency, frontier: Vertices, arrived: Bits, seen: Bits, coming: Bits, listed: Vertices) -> int:
+def _push(
+    arcs: Adjacency, frontier: Vertices, arrived: Bits, seen: Bits, coming: Bits, listed: Vertices
+) -> int:
     size = 0
     for tail in frontier:
         bits = arrived[tail]
