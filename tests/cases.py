@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import howfar
+from howfar.index import method_named
 from howfar.partial import PartialOracle
 from tests.index.bunches.graphs import WEIGHTS as SMALL_WEIGHTS
 
@@ -90,4 +91,4 @@ def bytes_needed(oracle):
 
 
 def options_for(method):
-    return {"method": method} | ({} if method == "exact" else {"k": 6})
+    return {"method": method} | ({"k": 6} if "k" in method_named(method).options else {})

@@ -128,6 +128,9 @@ class Reading:
         return {**vars(self), "directed": self.directed or None}
 
 
+Within = Annotated[float | None, option("D", "Answer inf beyond D. A search stops there.", min=0)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Asking:
     """The keywords of a query."""

@@ -15,7 +15,7 @@ from howfar_client.exchanges import Fields, MisunderstoodError, ask, ask_new, ga
 from howfar_client.splitting import Split
 from howfar_model.errors import InvalidInputError
 from howfar_model.points import Points
-from howfar_model.queries import PlaceArray, count_pairs, counting_from, part_of
+from howfar_model.queries import PlaceArray, count_pairs, counting_from, cut_off, part_of
 from howfar_model.results import Path
 from howfar_proto.arrays import get_array, put_places
 from howfar_proto.cutting import cut
@@ -61,6 +61,11 @@ def _fits(reply: Any, fields: Fields, count: int) -> bool:
 
 def count_measures(fields: Fields) -> int:
     return len(fields.get("measures", ())) or 1
+
+
+def held_to_radius(answers: Any, fields: Fields) -> Any:
+    """An older server ignores `within`, and answers in full."""
+    return cut_off(answers, fields.get("within", np.inf))
 
 
 def _cut_pairs(split: Split, sources: PlaceArray, targets: PlaceArray, most: int) -> list[slice]:
@@ -127,6 +132,7 @@ async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: 
     )
     by_measure = zip(*(_holders(reply, fields) for reply in replies), strict=True)
     answers = [joined([get_array(each, "distances") for each in holders]) for holders in by_measure]
+    held_to_radius(answers, fields)
     if "bounds" in fields:
         answers.append(joined([get_array(reply, "lower_bounds") for reply in replies]))
     return answers
@@ -182,6 +188,7 @@ async def fill_band(split: Split, tiles: Tiling, band: slice, out: Distances) ->
     for part in tiles.columns:
         with counting_from(part.start):
             await _tile(split, tiles.sources[band], tiles.targets[part], tiles.fields, out[:, :, part])
+    held_to_radius(out, tiles.fields)
 
 
 async def _tile(

@@ -30,6 +30,7 @@ from howfar_model.queries import (
     as_pairs,
     as_place,
     as_places,
+    as_radius,
     as_sides,
     by_measure,
     check_nearest,
@@ -97,11 +98,15 @@ class BaseOracle:
         strategy: str | None = None,
         missing: Missing = "raise",
         measure: Measure = None,
+        within: float | None = None,
     ) -> Any:
         """How far it is from u to v, as a float."""
-        fields = _fields(strategy, missing, measure)
+        fields = _fields(strategy, missing, measure, within=within)
         if measure is None and not isinstance(u, Points) and not isinstance(v, Points):
-            return (await self._ask_pair("Query", query_pb2.QueryRequest, u, v, **fields)).distance
+            distance = (await self._ask_pair("Query", query_pb2.QueryRequest, u, v, **fields)).distance
+            return (
+                distance if within is None else batches.held_to_radius([np.array(distance)], fields)[0].item()
+            )
         sides = as_place(u, fields["allow_missing"]), as_place(v, fields["allow_missing"])
         answers = await self._ask_sides(batches.pairs, sides, fields)
         return _by_measure(measure, fields, [each.item() for each in answers])
@@ -116,6 +121,7 @@ class AsyncRemoteOracle(BaseOracle):
     - `strategy`: one of `info.strategies`, which also gives its stretch.
     - `missing="nan"`: answer NaN for an unknown or empty id, or a point out of reach, instead of raising.
     - `measure`: one of `info.measures`. Where a list of them is taken, it gives a tuple of answers.
+    - `within`: answer inf beyond this, by the first measure that is asked for. A search stops there.
     """
 
     @property
@@ -134,9 +140,10 @@ class AsyncRemoteOracle(BaseOracle):
         strategy: str | None = None,
         missing: Missing = "raise",
         measure: Measure = None,
+        within: float | None = None,
     ) -> Any:
         """How far it is from u to v, as a float. Calls for ids that wait at one moment share a request."""
-        if measure is None and not isinstance(u, Points) and not isinstance(v, Points):
+        if measure is None and within is None and not isinstance(u, Points) and not isinstance(v, Points):
             fields, kind = _fields(strategy, "nan"), (self.name, self._generation, strategy)
 
             async def ask_all(pairs: list[Pair]) -> list[float]:
@@ -147,7 +154,7 @@ class AsyncRemoteOracle(BaseOracle):
             pair = as_id(u, lenient := allows_missing(missing)), as_id(v, lenient)
             if (shared := await self._splitter.merger.distance(kind, pair, lenient, ask_all)) is not None:
                 return shared
-        return await self._distance(u, v, strategy=strategy, missing=missing, measure=measure)
+        return await self._distance(u, v, strategy=strategy, missing=missing, measure=measure, within=within)
 
     async def distances(
         self,
@@ -157,9 +164,10 @@ class AsyncRemoteOracle(BaseOracle):
         strategy: str | None = None,
         missing: Missing = "raise",
         measure: Measure = None,
+        within: float | None = None,
     ) -> Distances | Any:
         """How far it is from each of `us` to the one of `vs` in the same place. Either may be single."""
-        fields = _fields(strategy, missing, measure)
+        fields = _fields(strategy, missing, measure, within=within)
         answers = await self._ask_sides(batches.pairs, as_sides(us, vs, fields["allow_missing"]), fields)
         return _by_measure(measure, fields, answers)
 
@@ -185,9 +193,10 @@ class AsyncRemoteOracle(BaseOracle):
         strategy: str | None = None,
         missing: Missing = "raise",
         measure: Measure = None,
+        within: float | None = None,
     ) -> Distances | Any:
         """The distance from each of `us`, by row, to each of `vs`, by column."""
-        fields = _fields(strategy, missing, measure)
+        fields = _fields(strategy, missing, measure, within=within)
         sources, targets = (as_places(side, fields["allow_missing"]) for side in (us, vs))
         try:
             out = np.empty((batches.count_measures(fields), len(sources), len(targets)))
@@ -211,12 +220,13 @@ class AsyncRemoteOracle(BaseOracle):
         strategy: str | None = None,
         missing: Missing = "raise",
         measure: Measure = None,
+        within: float | None = None,
     ) -> AsyncIterator[Distances | Any]:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. They are fetched on demand.
 
         Rows that were handed on cannot be taken back, so two swaps meanwhile raise GenerationGoneError.
         """
-        fields = _fields(strategy, missing, measure)
+        fields = _fields(strategy, missing, measure, within=within)
         sources, targets = (as_places(side, fields["allow_missing"]) for side in (us, vs))
         step = max(whole_number(cells, "cells", 1, 2**63) // max(len(targets), 1), 1)
 
@@ -333,12 +343,20 @@ class AsyncRemoteOracle(BaseOracle):
         )
 
 
-def _fields(strategy: str | None, missing: Missing, measure: Measure = None, several: bool = True) -> Fields:
+def _fields(
+    strategy: str | None,
+    missing: Missing,
+    measure: Measure = None,
+    several: bool = True,
+    within: float | None = None,
+) -> Fields:
     if strategy is not None and not (isinstance(strategy, str) and strategy.isprintable() and strategy):
         raise InvalidInputError(f"{strategy!r} is no strategy. `info.strategies` lists those on offer.")
     fields: Fields = {"strategy": strategy, "allow_missing": allows_missing(missing)}
     if measure is not None:
         fields["measures"] = list(dict.fromkeys(map(_encoded, measure_names(measure, several))))
+    if within is not None:
+        fields["within"] = as_radius(within)
     return fields
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from decimal import Decimal
@@ -221,8 +223,23 @@ def check_nearest(count: int | None, within: float | None) -> None:
     """Refuse a `count` or a `within` that no search could honour."""
     if count is not None:
         whole_number(count, "count", 0, 2**63 - 1)
+    as_radius(within)
+
+
+def as_radius(within: float | None) -> float:
+    """A `within`, checked. Without one it is infinite."""
     if within is not None and not (isinstance(within, Real) and within >= 0):
         raise InvalidInputError(f"within must be a distance of 0 or more, not {within!r}.")
+    return math.inf if within is None or within > sys.float_info.max else float(within)
+
+
+def cut_off(answers: Any, radius: float) -> Any:
+    """Of an array for each measure: where the first is beyond the radius, all become inf, in place."""
+    if radius < math.inf:
+        is_beyond = answers[0] > radius
+        for each in answers:
+            np.putmask(each, is_beyond, math.inf)
+    return answers
 
 
 def matrix_too_large(rows: int, columns: int) -> LimitError:

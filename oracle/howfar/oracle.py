@@ -49,6 +49,7 @@ class _Options(TypedDict, total=False):
     strategy: str | None
     missing: Missing
     threads: int | None
+    within: float | None
 
 
 def _within_memory(method: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
@@ -73,6 +74,7 @@ class Oracle:
     - `strategy`: one of `info.strategies`, which also gives its stretch.
     - `missing="nan"`: answer NaN for an unknown or empty id, or a point out of reach, instead of raising.
     - `measure`: one of `info.measures`. Where a list of them is taken, it gives a tuple of answers.
+    - `within`: answer inf beyond this, by the first measure that is asked for. A search stops there.
     - `threads`: for large batches. The default is every core.
     """
 
@@ -131,16 +133,22 @@ class Oracle:
         missing: Missing = "raise",
         threads: int | None = None,
         measure: Measure = None,
+        within: float | None = None,
     ) -> Any:
         """How far it is from u to v, as a float."""
-        if threads is None and measure is None and (missing == "raise" or missing == "nan"):
+        if (
+            threads is None
+            and measure is None
+            and within is None
+            and (missing == "raise" or missing == "nan")
+        ):
             try:
                 fast_path = self._fast_paths[strategy]
             except (KeyError, TypeError):
                 fast_path = self._new_fast_path(strategy)
             if (distance := fast_path(u, v)) >= 0:
                 return distance
-        context = self._context(strategy, missing, threads, measure_names(measure))
+        context = self._context(strategy, missing, threads, measure_names(measure), within)
         return by_measure(
             measure,
             distances(context, as_place(u, context.lenient), as_place(v, context.lenient))[:, 0].tolist(),
@@ -164,9 +172,10 @@ class Oracle:
         missing: Missing = "raise",
         threads: int | None = None,
         measure: Measure = None,
+        within: float | None = None,
     ) -> Any:
         """How far it is from each of `us` to the one of `vs` in the same place. Either may be single."""
-        context = self._context(strategy, missing, threads, measure_names(measure))
+        context = self._context(strategy, missing, threads, measure_names(measure), within)
         return by_measure(measure, distances(context, *as_sides(us, vs, context.lenient)))
 
     @_within_memory
@@ -202,9 +211,10 @@ class Oracle:
         missing: Missing = "raise",
         threads: int | None = None,
         measure: Measure = None,
+        within: float | None = None,
     ) -> Any:
         """An array of the distance from each of `us`, by row, to each of `vs`, by column."""
-        context = self._context(strategy, missing, threads, names := measure_names(measure))
+        context = self._context(strategy, missing, threads, names := measure_names(measure), within)
         sources, targets = as_places(us, context.lenient), as_places(vs, context.lenient)
         blocks = matrix_blocks(context, sources, targets, max(len(sources) * len(targets), 1))
         try:
@@ -223,9 +233,10 @@ class Oracle:
         missing: Missing = "raise",
         threads: int | None = None,
         measure: Measure = None,
+        within: float | None = None,
     ) -> Iterator[Any]:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. Each is made on demand."""
-        context = self._context(strategy, missing, threads, measure_names(measure))
+        context = self._context(strategy, missing, threads, measure_names(measure), within)
         blocks = matrix_blocks(context, as_places(us, context.lenient), as_places(vs, context.lenient), cells)
 
         def each() -> Iterator[Any]:
@@ -331,9 +342,14 @@ class Oracle:
         return engine.ids.ids_of((engine.zones + positions).astype(np.int32))
 
     def _context(
-        self, strategy: str | None, missing: Missing, threads: int | None, measures: Sequence[str] = ()
+        self,
+        strategy: str | None,
+        missing: Missing,
+        threads: int | None,
+        measures: Sequence[str] = (),
+        within: float | None = None,
     ) -> QueryContext:
-        return QueryContext(self._open_engine(), strategy, allows_missing(missing), threads, measures)
+        return QueryContext(self._open_engine(), strategy, allows_missing(missing), threads, measures, within)
 
     def _new_fast_path(self, strategy: str | None) -> Callable[[Any, Any], float]:
         fast_paths, engine = self._fast_paths, self._open_engine()  # in this order, none outlives a `close`

@@ -49,10 +49,15 @@ class PartialOracle(Oracle):
         super().__init__(Engine(store, generation, shards, open_index))
 
     def context(
-        self, *, strategy: str | None = None, lenient: bool = False, measures: Sequence[str] = ()
+        self,
+        *,
+        strategy: str | None = None,
+        lenient: bool = False,
+        measures: Sequence[str] = (),
+        within: float | None = None,
     ) -> QueryContext:
         """For one call, on the caller's thread."""
-        return QueryContext(self._open_engine(), strategy, lenient, 1, measures)
+        return QueryContext(self._open_engine(), strategy, lenient, 1, measures, within)
 
     @cached_property
     def map(self) -> Map:

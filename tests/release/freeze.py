@@ -33,6 +33,9 @@ def _cases():
     ):
         yield method, random_case(weights, 1, VERTICES), options_for(method)
     yield "directed", random_case("zeros", 2, VERTICES, directed=True), {"method": "exact", "ids": "string"}
+    spokes = [(0, v, 1) for v in range(1, 12)] + [(v, 1, 1) for v in range(20, 32)]
+    hubs = Case(random_case("unit", 7, VERTICES, directed=True).edges + spokes, VERTICES, directed=True)
+    yield "search-with-landmarks", hubs, {"method": "search"}
     ties = random_case("ties", 3, VERTICES)
     scattered = Case([(u**7, v**7, weight) for u, v, weight in ties.edges], VERTICES)
     yield "many-levels", scattered, {"k": 16, "no_paths": True}

@@ -19,6 +19,7 @@ from howfar_cli.options import (
     SnapWithin,
     SourceColumn,
     TargetColumn,
+    Within,
     option,
 )
 from howfar_cli.printing import number, print_result
@@ -43,6 +44,7 @@ def query(
         str | None, option("FILE", "Measure from the one vertex given to each of these.")
     ] = None,
     bounds: Annotated[bool, Option("--bounds", help="Put a certain lower bound before each answer.")] = False,
+    within: Within = None,
     asking: Asking,
     snap_within: SnapWithin = None,
     source: SourceColumn = None,
@@ -65,6 +67,8 @@ def query(
         raise InvalidInputError(
             "give either two vertices, U and V, or --pairs FILE, or one vertex and --sources or --targets."
         )
+    if bounds and within is not None:
+        raise InvalidInputError("--bounds does not go with --within. Give one of them.")
     if pairs is None:
         unused = {"source": None if sources else source, "target": None if targets else target}
         refuse_without_file("--pairs", **unused, header=None if files else header)
@@ -95,7 +99,7 @@ def query(
 
         def answer(part: slice) -> dict[str, Any]:
             us, vs = (side.places[part] if role in listed else side.single for role, side in sides.items())
-            return _answers(lister, us, vs, asking, bounds)
+            return _answers(lister, us, vs, asking, bounds, within)
 
         with naming_unknown(**listed):
             if files or to.file:
@@ -111,16 +115,24 @@ def query(
     print_result(fields, " ".join(map(number, found.values())), output.json)
 
 
-def _answers(lister: "Lister", us: Any, vs: Any, asking: Asking, bounds: bool) -> dict[str, Any]:
+def _answers(
+    lister: "Lister", us: Any, vs: Any, asking: Asking, bounds: bool, within: float | None
+) -> dict[str, Any]:
     """One measure is the `distance`. Several stand each under its own name."""
     oracle, measures = lister.oracle, asking.measures(lister.info.measures)
     if len(measures) < 2:
-        keywords = asking.keywords(measure=next(iter(measures), None))
+        keywords = asking.keywords(measure=next(iter(measures), None), within=within)
         if bounds:
             return dict(zip(("lower", "distance"), oracle.bounds(us, vs, **keywords), strict=True))
         return {"distance": oracle.distances(us, vs, **keywords)}
     if not bounds:
-        return dict(zip(measures, oracle.distances(us, vs, **asking.keywords(measure=measures)), strict=True))
+        return dict(
+            zip(
+                measures,
+                oracle.distances(us, vs, **asking.keywords(measure=measures, within=within)),
+                strict=True,
+            )
+        )
     answers = {}
     for name in measures:
         answers[f"lower_{name}"], answers[name] = oracle.bounds(us, vs, **asking.keywords(measure=name))
@@ -132,6 +144,7 @@ def matrix(
     *,
     sources: Annotated[str, option("FILE", "The rows: ids or points, or - for standard input.")],
     targets: Annotated[str | None, option("FILE", "The columns. The default is the sources.")] = None,
+    within: Within = None,
     asking: Asking,
     snap_within: SnapWithin = None,
     column: IdColumn = None,
@@ -151,7 +164,9 @@ def matrix(
         rows = lister.file(sources, column, header)
         columns = rows if targets in (None, sources) else lister.file(str(targets), column, header)
         with naming_unknown(source=rows, target=columns):
-            blocks = lister.oracle.matrix_blocks(rows.places, columns.places, **asking.keywords())
+            blocks = lister.oracle.matrix_blocks(
+                rows.places, columns.places, **asking.keywords(within=within)
+            )
         result = matrices.Matrix(rows.names, columns.names, blocks, origin(lister.info, asking))
         if output.file is None:
             write(sys.stdout.buffer, result)

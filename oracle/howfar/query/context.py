@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from howfar.index.protocol import Distances, Query
 from howfar.kernels.threads import thread_count
 from howfar.query.engine import Engine
 from howfar_model.errors import InvalidInputError
+from howfar_model.queries import as_radius, cut_off
 from howfar_model.results import Info
 
 
 class QueryContext:
     """Answers have one more axis than their question, in front, with an entry for each of the `measures`.
 
-    If `lenient`, an id or a point that cannot be found gets NaN instead of an error.
+    If `lenient`, an id or a point that cannot be found gets NaN instead of an error. A pair that is not
+    `within` a radius, by the first of the measures, gets inf.
     """
 
-    __slots__ = ("_threads", "engine", "lenient", "measures", "query")
+    __slots__ = ("_threads", "engine", "lenient", "measures", "query", "radius")
 
     def __init__(
         self,
@@ -26,11 +31,14 @@ class QueryContext:
         lenient: bool = False,
         threads: int | None = None,
         measures: Sequence[str] = (),
+        within: float | None = None,
     ) -> None:
         self.engine, self.lenient, strategy = engine, lenient, strategy_named(engine.info, strategy)
         self._threads = None if threads is None else thread_count(threads)
         self.measures = [_measure_named(engine.info, name) for name in measures] if measures else [0]
-        self.query = Query(strategy, 1 + max(self.measures), engine.streets is not None)
+        self.radius = math.inf if within is None else as_radius(within)
+        stop_at = math.inf if self.measures[0] else self.radius  # a search goes by the distance alone
+        self.query = Query(strategy, 1 + max(self.measures), engine.streets is not None, stop_at)
 
     @property
     def threads(self) -> int:
@@ -39,8 +47,14 @@ class QueryContext:
         return self._threads
 
     def as_asked(self, sums: Distances) -> Distances:
-        """A kernel's sums, which are in the store's order of measures, in the caller's."""
-        return sums if self.measures == [0] or self.measures == [0, 1] else sums[self.measures]
+        """A kernel's sums, which are in the store's order of measures, in the caller's, and cut off."""
+        sums = sums if self.measures == [0] or self.measures == [0, 1] else sums[self.measures]
+        if self.radius == math.inf:
+            return sums
+        if self.engine.tie > 1:
+            np.minimum(sums[0], self.radius, out=sums[0], where=sums[0] <= self.radius * self.engine.tie)
+        cut_off(sums, self.radius)
+        return sums
 
 
 def strategy_named(info: Info, name: str | None) -> str:

@@ -219,7 +219,7 @@ class BuildOptions(_message.Message):
     MAX_SIZE_FIELD_NUMBER: _builtins.int
     MAX_STRETCH_FIELD_NUMBER: _builtins.int
     method: _builtins.str
-    """"auto", "exact", "thorup-zwick", "wulff-nilsen", "mendel-naor" or "spanner". Left out, the other options decide."""
+    """"auto", "exact", "search", "thorup-zwick", "wulff-nilsen", "mendel-naor" or "spanner". Left out, the other options decide."""
     k: _builtins.int
     """Trades accuracy for size: from 1 to 64."""
     epsilon: _builtins.float

@@ -37,6 +37,7 @@ class QueryRequest(_message.Message):
     BOUNDS_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
+    WITHIN_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     source: _builtins.str
@@ -51,6 +52,10 @@ class QueryRequest(_message.Message):
     """Also return a certain lower bound on each true distance."""
     generation: _builtins.str
     """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    within: _builtins.float
+    """Answer Infinity for a pair that is farther apart than this, by the first of `measures`. Not with `bounds`.
+    An older server ignores it, and so gives such a pair its distance.
+    """
     @_builtins.property
     def sources(self) -> _common_pb2.Ids:
         """Where each pair of the batch starts."""
@@ -76,19 +81,24 @@ class QueryRequest(_message.Message):
         bounds: _builtins.bool = ...,
         generation: _builtins.str = ...,
         measures: _abc.Iterable[_builtins.str] | None = ...,
+        within: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "_within", b"_within", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets", "within", b"within"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "allow_missing", b"allow_missing", "bounds", b"bounds", "generation", b"generation", "measures", b"measures", "oracle", b"oracle", "source", b"source", "sources", b"sources", "strategy", b"strategy", "target", b"target", "targets", b"targets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "_within", b"_within", "allow_missing", b"allow_missing", "bounds", b"bounds", "generation", b"generation", "measures", b"measures", "oracle", b"oracle", "source", b"source", "sources", b"sources", "strategy", b"strategy", "target", b"target", "targets", b"targets", "within", b"within"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__source: _TypeAlias = _typing.Literal["source"]  # noqa: Y015
     _WhichOneofArgType__source: _TypeAlias = _typing.Literal["_source", b"_source"]  # noqa: Y015
     _WhichOneofReturnType__target: _TypeAlias = _typing.Literal["target"]  # noqa: Y015
     _WhichOneofArgType__target: _TypeAlias = _typing.Literal["_target", b"_target"]  # noqa: Y015
+    _WhichOneofReturnType__within: _TypeAlias = _typing.Literal["within"]  # noqa: Y015
+    _WhichOneofArgType__within: _TypeAlias = _typing.Literal["_within", b"_within"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__source) -> _WhichOneofReturnType__source | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__target) -> _WhichOneofReturnType__target | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__within) -> _WhichOneofReturnType__within | None: ...
 
 Global___QueryRequest: _TypeAlias = QueryRequest  # noqa: Y015
 
@@ -240,6 +250,7 @@ class MatrixRequest(_message.Message):
     ALLOW_MISSING_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
+    WITHIN_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     strategy: _builtins.str
@@ -248,6 +259,10 @@ class MatrixRequest(_message.Message):
     """Answer NaN for an unknown vertex, instead of failing with NOT_FOUND."""
     generation: _builtins.str
     """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    within: _builtins.float
+    """Answer Infinity for a cell that is above this, by the first of `measures`.
+    An older server ignores it, and so gives such a cell its distance.
+    """
     @_builtins.property
     def sources(self) -> _common_pb2.Ids:
         """The rows."""
@@ -270,12 +285,15 @@ class MatrixRequest(_message.Message):
         allow_missing: _builtins.bool = ...,
         generation: _builtins.str = ...,
         measures: _abc.Iterable[_builtins.str] | None = ...,
+        within: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["sources", b"sources", "targets", b"targets"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "sources", b"sources", "targets", b"targets", "within", b"within"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "measures", b"measures", "oracle", b"oracle", "sources", b"sources", "strategy", b"strategy", "targets", b"targets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "allow_missing", b"allow_missing", "generation", b"generation", "measures", b"measures", "oracle", b"oracle", "sources", b"sources", "strategy", b"strategy", "targets", b"targets", "within", b"within"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__within: _TypeAlias = _typing.Literal["within"]  # noqa: Y015
+    _WhichOneofArgType__within: _TypeAlias = _typing.Literal["_within", b"_within"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__within) -> _WhichOneofReturnType__within | None: ...
 
 Global___MatrixRequest: _TypeAlias = MatrixRequest  # noqa: Y015
 

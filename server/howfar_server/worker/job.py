@@ -46,11 +46,11 @@ class Job:
         self.oracle = resources.catalogue.find(request.oracle, request.generation)
         self.resources, self.call, self._request = resources, call, request
 
-    def context(self, measures: Sequence[str] = ()) -> QueryContext:
+    def context(self, measures: Sequence[str] = (), within: float | None = None) -> QueryContext:
         """With the request's `strategy` and `allow_missing`, where it has such fields."""
         strategy = getattr(self._request, "strategy", "") or None
         lenient = getattr(self._request, "allow_missing", False)
-        return self.oracle.context(strategy=strategy, lenient=lenient, measures=measures)
+        return self.oracle.context(strategy=strategy, lenient=lenient, measures=measures, within=within)
 
     def places(self, message: Ids, what: str) -> PlaceArray:
         """A list of the request, held to --max-batch."""

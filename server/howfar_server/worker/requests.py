@@ -63,7 +63,13 @@ def measures(names: Sequence[str], several: bool = True) -> Sequence[str]:
 
 def choice(request: pb.NearestRequest | pb.NearestEachRequest) -> tuple[int | None, float | None, bool]:
     count = min(request.count, 2**63 - 1) if request.HasField("count") else None
-    return count, request.within if request.HasField("within") else None, request.reverse
+    return count, within(request), request.reverse
+
+
+def within(
+    request: pb.QueryRequest | pb.MatrixRequest | pb.NearestRequest | pb.NearestEachRequest,
+) -> float | None:
+    return request.within if request.HasField("within") else None
 
 
 def put_distances(

@@ -17,7 +17,7 @@ from howfar_server.worker.requests import put_distances
 
 def answer(request: pb.MatrixRequest, job: Job) -> Iterator[pb.MatrixResponse]:
     measures, first_row = requests.measures(request.measures), 0
-    context = job.context(measures)
+    context = job.context(measures, requests.within(request))
     with job.throttled(work := job.work(request.sources, request.targets, measures=measures)):
         us, vs = job.places(request.sources, "sources"), job.places(request.targets, "targets")
         job.check_cells(cells := len(us) * len(vs), "cells")

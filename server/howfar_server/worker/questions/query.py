@@ -5,6 +5,7 @@ from __future__ import annotations
 from howfar.query.bounds import bounds
 from howfar.query.context import QueryContext
 from howfar.query.distances import distances
+from howfar_model.errors import InvalidInputError
 from howfar_model.queries import Missing, PlaceArray, as_ids, count_pairs, counting_from, part_of
 from howfar_proto.arrays import put_array
 from howfar_proto.v1 import query_pb2 as pb
@@ -28,8 +29,9 @@ def answer(request: pb.QueryRequest, job: Job) -> pb.QueryResponse:
 def _answer_pair(request: pb.QueryRequest, job: Job, response: pb.QueryResponse) -> None:
     oracle = job.oracle
     source, target = one_id(oracle, request.source), one_id(oracle, request.target)
-    if request.bounds or request.measures:
-        context = job.context(requests.measures(request.measures, several=not request.bounds))
+    if request.bounds or request.measures or request.HasField("within"):
+        measures = requests.measures(request.measures, several=not request.bounds)
+        context = job.context(measures, requests.within(request))
         _answer_pairs(context, request, as_ids([source]), as_ids([target]), response)
         if request.bounds:
             response.lower_bound = response.lower_bounds.pop()
@@ -44,7 +46,7 @@ def _answer_batch(request: pb.QueryRequest, job: Job, response: pb.QueryResponse
     measures = requests.measures(request.measures, several=not request.bounds)
     with job.throttled(work := job.work(request.sources, request.targets, measures=measures)):
         sources, targets = job.sides()
-        context, count = job.context(measures), count_pairs(sources, targets)
+        context, count = job.context(measures, requests.within(request)), count_pairs(sources, targets)
         # Records are fetched once a batch, and a fetch heeds the deadline by itself.
         for part in job.slices(count, work if job.resources.settings.own_shards is None else 0):
             with counting_from(part.start):
@@ -60,6 +62,8 @@ def _answer_pairs(
     response: pb.QueryResponse,
 ) -> None:
     if request.bounds:
+        if request.HasField("within"):
+            raise InvalidInputError("bounds do not go with within. Ask for one of them.")
         lower, upper = bounds(context, us, vs)
         put_array(response, "lower_bounds", lower)
     put_distances(response, request.measures, upper[None] if request.bounds else distances(context, us, vs))
