@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy.spatial import KDTree
 
 import howfar
 from howfar.index.hub_labels import order
@@ -59,6 +60,24 @@ def assert_all_right(case, store, compact, **options):
     np.testing.assert_allclose(oracle.matrix(every, every), case.true, rtol=1e-9)
     if options.get("paths", True):
         assert_paths(oracle, case)
+
+
+def test_a_core_that_looks_like_a_small_world_is_not_ranked_by_degree(tmp_path, monkeypatch):
+    """Roads with as many shortcuts as a region's core has. By degree, its labels are far longer."""
+    spots = np.random.default_rng(0).random((1200, 2))
+    us, vs = KDTree(spots).query_pairs(0.06, output_type="ndarray").T
+    speeds = np.random.default_rng(1).integers(1, 9, len(us))
+    weights = np.ceil(1e5 * np.hypot(*(spots[us] - spots[vs]).T) / speeds)
+    edges = pa.table({"source": us, "target": vs, "weight": weights})
+
+    def entries(name):
+        return howfar.build(edges, tmp_path / name, method="exact", directed=False, paths=False).info.entries
+
+    usual = entries("usual")
+    monkeypatch.setattr(order, "is_small_world", lambda _: True)
+    assert entries("small world") == usual
+    monkeypatch.setattr(order, "is_worth_contracting", lambda *_: False)
+    assert entries("by degree") > 1.2 * usual
 
 
 @either_kind

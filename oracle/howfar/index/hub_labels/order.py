@@ -37,7 +37,7 @@ class Order(NamedTuple):
 def candidate_orders(
     graph: Graph, rng: np.random.Generator, context: BuildContext, is_core: bool
 ) -> list[Order]:
-    """By degree, and by a contraction hierarchy unless the graph is tiny or a small world.
+    """By degree, and by a contraction hierarchy unless the graph is tiny or not worth contracting.
 
     A core stands for a larger graph, and so is worth more effort.
     """
@@ -50,7 +50,7 @@ def candidate_orders(
     if graph.vertices <= _COVERED_WHOLE:
         whole = cover_order(graph.forward, np.ones(graph.vertices), rng, context.threads)
         orders += [] if whole is None else [Order("the shortest paths that they cover", whole)]
-    elif not is_small_world(graph):
+    elif is_worth_contracting(graph, is_core):
         core_size = min(
             _LARGEST_CORE, int(graph.vertices * (_COVERED_OF_A_CORE if is_core else _COVERED)) + 1
         )
@@ -61,6 +61,11 @@ def candidate_orders(
             top = np.argsort(-importance[core], kind="stable").astype(np.int32)
         orders.append(Order(BY_CONTRACTION, np.concatenate((core[top], contracted[::-1]))))
     return orders
+
+
+def is_worth_contracting(graph: Graph, is_core: bool) -> bool:
+    """Shortcuts make the core of any road network look like a small world, but its degrees tell little."""
+    return is_core or not is_small_world(graph)
 
 
 def is_small_world(graph: Graph) -> bool:

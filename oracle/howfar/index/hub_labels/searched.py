@@ -8,7 +8,7 @@ from howfar.graph.graph import Graph
 from howfar.index.bunches.packing import Rows
 from howfar.index.hub_labels.forecast import forecast_labels
 from howfar.index.hub_labels.labels import Labels, grow_labels
-from howfar.index.hub_labels.order import is_small_world
+from howfar.index.hub_labels.order import is_worth_contracting
 from howfar.index.hub_labels.rows import Top
 from howfar.index.hub_labels.size_limit import SizeLimit
 from howfar.index.hub_labels.sizes import Sizes, ordering_memory
@@ -31,7 +31,7 @@ class Searched(NamedTuple):
 def search_labels(
     graph: Graph, options: BuildOptions, context: BuildContext, size_limit: SizeLimit, *, is_core: bool
 ) -> Searched:
-    if not is_small_world(graph):
+    if is_worth_contracting(graph, is_core):
         context.admit(WHAT, graph, memory=ordering_memory(graph, context.threads))
     context.progress("ordering the vertices")
     forecast = forecast_labels(graph, options, is_core, context)
