@@ -33,7 +33,7 @@ def info_of(manifest: Manifest) -> Info:
             "strategies": strategies,
             "strategy": default,
             "stretch": strategies[default],
-            "paths": "hops" in oracle["columns"] or manifest.needs_graph,
+            "paths": oracle.get("paths", "hops" in oracle["columns"] or manifest.needs_graph),
             "graph": "graph" in oracle,
             "update": oracle.get("update"),
             "parts": oracle["columns"] | oracle["common"] | files,

@@ -27,6 +27,7 @@ _QUERY_MODULES = (
     "index.search.hops",
     "index.search.index",
     "index.search.reach",
+    "index.separators.index",
     "places.spatial_index",
     "places.streets",
     "query.nearby",
@@ -68,7 +69,7 @@ def compile_builds() -> None:
             howfar.build(graph, Path(folder, "roads"), weight=3, also=4, compact=compact, threads=1).close()
         small_world = [(vertex, vertex // 2) for vertex in range(1024)]
         howfar.build(small_world, Path(folder, "small world"), threads=1).close()
-    _compile_modules("index.bunches.thorup_zwick.groups", "index.search.rows")
+    _compile_modules("index.bunches.thorup_zwick.groups", "index.search.rows", "index.separators.shortcuts")
 
 
 def _compile_modules(*names: str) -> None:

@@ -65,6 +65,7 @@ class Generation:
         self, folder: Path, shards: Collection[int] | None = None, manifest: Manifest | None = None
     ) -> None:
         """A draft has no manifest on disk yet, so its builder gives one."""
+        self.folder = folder
         self.manifest = manifest or check(folder, shards, checksums=False)
         names, further = file_names(self.manifest, shards), self.manifest.array_files
         try:

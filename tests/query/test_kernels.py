@@ -70,7 +70,7 @@ def town(store, **options):
     return ids, measures(true.T)
 
 
-EXACT, SEARCH = {"method": "exact"}, {"method": "search"}
+EXACT, SEARCH, SEPARATORS = {"method": "exact"}, {"method": "search"}, {"method": "separators"}
 KINDS = {
     "full": (grid, EXACT, LABELS | BUCKETS),
     "full, directed, two measures": (grid, EXACT | {"directed": True, "secondary": True}, LABELS | BUCKETS),
@@ -83,6 +83,13 @@ KINDS = {
     "map, search": (town, SEARCH, BALLS),
     "map, full": (town, EXACT, LABELS),
     "map, compact": (town, {"compact": True}, LABELS),
+    "separators, floats": (grid, SEPARATORS | {"unit": 1 / 7}, LABELS),
+    "separators, compact, directed, two measures": (
+        grid,
+        SEPARATORS | {"compact": True, "directed": True, "secondary": True},
+        LABELS,
+    ),
+    "map, separators, compact": (town, SEPARATORS | {"compact": True}, LABELS),
 }
 
 

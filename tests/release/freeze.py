@@ -40,6 +40,8 @@ def _cases():
     scattered = Case([(u**7, v**7, weight) for u, v, weight in ties.edges], VERTICES)
     yield "many-levels", scattered, {"k": 16, "no_paths": True}
     yield "compact", random_case("millions", 6, VERTICES), {"method": "exact", "compact": True}
+    directed = random_case("zeros", 7, 3 * VERTICES, directed=True)
+    yield "compact-separators", directed, {"method": "separators", "compact": True}
 
 
 def _build_landmarks(case, store, **options):
@@ -68,6 +70,7 @@ def _kinds(scratch):
     yield "zones", None, partial(howfar.build, scratch / "zones.tntp")
     town = partial(howfar.build, Path(__file__).parents[2] / "examples/town.osm")
     yield "map", None, town
+    yield "map-separators", None, partial(town, method="separators", compact=True)
     yield "map-by-length", None, partial(town, weight="length", profile="truck", avoid=["toll"])
 
 

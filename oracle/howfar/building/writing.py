@@ -1,4 +1,4 @@
-"""Writing a plan into a draft: one task for each shard, and the common file."""
+"""Writing a plan into a draft: one task for each shard and for the common file, and its further files."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from howfar.records.ids import pack_ids
 from howfar.records.view import LANDMARKS
 from howfar.tasks.context import BuildContext, OverBudget
 from howfar.tasks.watch import Steps
+from howfar_model.errors import DamagedStoreError
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.arrays import write_arrays
 from howfar_storage.blocks import Block, write_blocks
@@ -108,6 +110,17 @@ def _ready_to_write(
     return sharded, core
 
 
+def _array_file(plan: Plan, name: str, steps: Steps) -> FileEntry:
+    """Later generations of another store may have pushed out a file that was to be adopted."""
+    if name in plan.adopted:
+        try:
+            return steps.draft.adopt(*plan.adopted[name])
+        except DamagedStoreError as error:
+            if error.reason != "missing":
+                raise
+    return write_arrays(steps.draft.folder / name, plan.array_files[name], steps.check)
+
+
 def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     """Write the files of a generation, in place of any that an earlier attempt left in the draft."""
     draft, context = context.draft, context.holding(plan.held_bytes).fitted_to(graph, plan.thread_bytes)
@@ -123,12 +136,11 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
     common = {**pack_ids(graph), **geometry, **plan.common}
     steps = context.steps(blocks + len(files[0].blocks))
     task = _FileTask(sharded, core, common, steps)
-    written = context.map("writing shards", task, files, steps=steps)
+    with ThreadPoolExecutor(1) as beside:  # on this machine, and while the shards wait for the disk
+        coming = {name: beside.submit(_array_file, plan, name, steps) for name in plan.array_files}
+        written = context.map("writing shards", task, files, steps=steps)
     columns = {name: sum(each.sizes[name] for each in written[1:]) for name in written[1].sizes}
-    further = {
-        name: write_arrays(draft.folder / name, arrays, lambda: context.progress("writing the index"))
-        for name, arrays in plan.array_files.items()
-    }
+    further = {name: entry.result() for name, entry in coming.items()}
     newer = {
         "compact": bool(plan.core),
         "measures": list(graph.measures),
@@ -171,6 +183,7 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
             "left_out": left_out,
             "notes": list(plan.notes),
             **since_format_2,
+            **plan.described,
         },
     )
     size = least_bytes(manifest, graph) + MEASUREMENT_BYTES * is_measured(manifest)

@@ -18,6 +18,7 @@ METHODS = {
     "spanner": "howfar.index.bunches.spanner",
     "exact": "howfar.index.hub_labels.method",
     "search": "howfar.index.search.method",
+    "separators": "howfar.index.separators.method",
 }
 
 

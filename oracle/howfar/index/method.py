@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from howfar.index.strategy_index import StrategyIndex
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     from howfar.graph.graph import Graph
     from howfar.index.protocol import Index
     from howfar.index.strategy import Strategy
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from howfar.records.view import View
     from howfar.tasks.context import BuildContext
     from howfar_model.options import BuildOptions
+    from howfar_storage.generation import Generation
+    from howfar_storage.manifest import FileEntry
 
 DEFAULT_K = 4
 
@@ -60,6 +64,10 @@ class Plan:
     """Flat arrays that every server gets."""
     array_files: Mapping[str, Mapping[str, NDArray[Any]]] = field(default_factory=dict)
     """Further files of flat arrays, by their names."""
+    adopted: Mapping[str, tuple[Path, FileEntry]] = field(default_factory=dict)
+    """Those of them that a published generation has already. They are shared, and not written."""
+    described: Mapping[str, Any] = field(default_factory=dict)
+    """What else the manifest says of the oracle."""
     needs_graph: bool = False
     """Whether it answers from the graph. That is then always kept, and every server holds all its files."""
     notes: tuple[str, ...] = ()
@@ -87,6 +95,12 @@ class Method:
     """Whether it takes directed graphs."""
     secondary_measure: bool = False
     """Whether it keeps a secondary sum along each route."""
+    reweigh: Callable[[Generation, Graph, BuildOptions, BuildContext], Plan | None] | None = None
+    """reweigh(previous, graph, options, context), for a graph with the vertices of the previous generation.
+
+    Its weights are new, and some arcs may be. None if the index cannot take those, and must be built afresh.
+    A method that has this takes closed arcs, in `make_plan` too, and so keeps room for them to reopen.
+    """
 
     def open(self, view: View) -> Index:
         return self.index(view, self.strategies)

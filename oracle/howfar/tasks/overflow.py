@@ -21,6 +21,8 @@ def longest_possible(graph: Graph) -> float:
     first, _, weight = graph.forward
     if not len(weight):
         return 0.0
+    if weight.max() == np.inf:
+        weight = np.where(weight < np.inf, weight, 0)
     with np.errstate(over="ignore"):
         heaviest = np.maximum.reduceat(weight, first[:-1][np.diff(first) > 0]).sum()
         return float(min(heaviest, weight.sum() / (1 if graph.directed else 2)))
