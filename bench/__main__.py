@@ -20,6 +20,7 @@ TOPICS = {
     "compact": "Full and compact labels",
     "social": "Social and web graphs",
     "roads": "Maps",
+    "updates": "Updates",
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
     "questions": "The nearest for each, many paths, and one to all",

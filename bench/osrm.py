@@ -66,38 +66,59 @@ class Prepared:
         return sum(file.stat().st_size for file in self.base.parent.glob(f"{self.base.name}.*"))
 
 
+def _run(program: str, *arguments: object) -> None:
+    command = [installed() / "bin" / program, "--verbosity", "ERROR", *arguments]
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+
+
 def prepare(
-    map: Path, profile: str, folder: Path, threads: int | None = None, excludable: Sequence[str] = ()
+    map: Path,
+    profile: str,
+    folder: Path,
+    threads: int | None = None,
+    excludable: Sequence[str] = (),
+    *,
+    for_traffic: bool = False,
 ) -> Prepared:
-    """Extract and contract a map in a folder of its own, on all cores unless told."""
-    osrm = installed()
+    """Extract and contract a map in a folder of its own, on all cores unless told. Or else partition it."""
     folder.mkdir(parents=True, exist_ok=True)
     copy, base = (
         Path(shutil.copyfile(map, folder / f"map.osm{map.suffix.replace('.osm', '')}")),
         folder / "map.osrm",
     )
-    common = ["--verbosity", "ERROR", *(["--threads", str(threads)] if threads else [])]
+    common = ["--threads", threads] if threads else []
     script = _script(profile, excludable)
     start = time.perf_counter()
-    for step in (["osrm-extract", "--profile", script, copy], ["osrm-contract", base]):
-        subprocess.run([osrm / "bin" / step[0], *common, *step[1:]], check=True, stdout=subprocess.DEVNULL)
+    _run("osrm-extract", *common, "--profile", script, copy)
+    for program in ("osrm-partition", "osrm-customize") if for_traffic else ("osrm-contract",):
+        _run(program, *common, base)
     seconds = time.perf_counter() - start
-    for suffix in _ONLY_FOR_PREPARING:
+    for suffix in () if for_traffic else _ONLY_FOR_PREPARING:
         Path(f"{base}{suffix}").unlink(missing_ok=True)
     return Prepared(base, seconds)
 
 
-def kept(map: Path, profile: str, excludable: Sequence[str] = ()) -> Path:
+def kept(map: Path, profile: str, excludable: Sequence[str] = (), *, for_traffic: bool = False) -> Path:
     """The base of a prepared map, kept beside the programs: preparing one for walkers takes minutes."""
     digest = hashlib.sha256(map.read_bytes()).hexdigest()[:12]
     folder = installed().with_name("maps") / "-".join(
-        [map.name.partition(".")[0], profile, *excludable, digest]
+        [map.name.partition(".")[0], profile, *excludable, *["mld"] * for_traffic, digest]
     )
     if not folder.is_dir():
-        prepare(map, profile, folder.with_suffix(".unfinished"), excludable=excludable).base.parent.rename(
-            folder
-        )
+        unfinished = folder.with_suffix(".unfinished")
+        prepare(map, profile, unfinished, excludable=excludable, for_traffic=for_traffic)
+        unfinished.rename(folder)
     return folder / "map.osrm"
+
+
+def for_traffic(map: Path, folder: Path) -> Path:
+    """The base of a map for MLD, in a new folder, since `customize` writes its speeds into the files."""
+    return Path(shutil.copytree(kept(map, "car", for_traffic=True).parent, folder), "map.osrm")
+
+
+def customize(base: Path, speeds: Path) -> None:
+    """On all cores."""
+    _run("osrm-customize", "--segment-speed-file", speeds, base)
 
 
 @dataclass(frozen=True)
@@ -135,6 +156,7 @@ def serving(base: Path, threads: int = 1) -> Iterator[Server]:
         port = free.getsockname()[1]
     command = [installed() / "bin" / "osrm-routed", "--ip", "127.0.0.1", "--port", port, "--threads", threads]
     command += ["--max-table-size", 5000, "--verbosity", "ERROR", base]
+    command += ["--algorithm", "mld" if Path(f"{base}.mldgr").exists() else "ch"]
     with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as process:
         try:
             while not _listens(port):

@@ -86,6 +86,12 @@ def trips(oracle):
     }
 
 
+def table_of_store(store, lon, lat):
+    with howfar.open(store) as oracle:
+        points = howfar.Points(lon=lon, lat=lat)
+        return [oracle.matrix(side, side).tolist() for side in (points, oracle.ids())]
+
+
 def trips_of_store(store):
     with howfar.open(store) as oracle:
         return trips(oracle)

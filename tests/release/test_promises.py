@@ -19,7 +19,7 @@ from tests.cases import Case, options_for, random_case, town
 from tests.client.conftest import connect  # noqa: F401
 from tests.index.bunches.graphs import assert_within
 from tests.release import programs
-from tests.roads.towns import way, xml
+from tests.roads.towns import DEGREES_A_BLOCK, way, xml
 from tests.servers import running_server
 
 pytestmark = [
@@ -167,6 +167,21 @@ def test_points_on_a_map_get_the_same_from_either_store_client_and_server(
     assert released.call(programs.trips_of_store, tmp_path / "new") == expected
     assert released.call(programs.trips_of_server, new_server, tmp_path / "town.osm") == expected
     assert programs.trips_of_server(old_server, tmp_path / "town.osm") == expected
+
+
+@pytest.mark.parametrize("commit", release.COMMITS[1:], indirect=True)
+def test_it_reads_a_map_with_new_speeds_and_closed_roads_as_this_code_does(released, tmp_path):
+    (tmp_path / "town.osm").write_text(xml(way(0, 10, 20), way(10, 11), way(11, 21, 20)))
+    howfar.build(tmp_path / "town.osm", store := tmp_path / "store")
+    points = [(0.5, 0), (1.5, 0), (1, 0.5), (1.5, 1)]
+    degrees = [[blocks * DEGREES_A_BLOCK for blocks in axis] for axis in zip(*points, strict=True)]
+    before = programs.table_of_store(store, *degrees)
+    howfar.update(store, [(0, 10, 5), (10, 20, 0), (20, 10, 0), (11, 10, 0)])
+    assert (
+        released.call(programs.table_of_store, store, *degrees)
+        == programs.table_of_store(store, *degrees)
+        != before
+    )
 
 
 @pytest.mark.parametrize("commit", release.COMMITS[1:2], indirect=True)
