@@ -56,7 +56,7 @@ def summary(info: Info) -> str:
         "map": [f"for {info.traveller}, as of {info.map_date or 'an unknown date'}", info.credit or ""]
         * bool(info.profile),
         "paths": ["yes" if info.paths else "no"],
-        "graph kept": ["yes" if info.graph else "no"],
+        "graph kept": ["yes, for quick updates" if info.live else "yes" if info.graph else "no"],
         "size": [size],
         "generation": [f"{info.generation}, built {info.created} with seed {info.seed}"],
         "updated": [", ".join(f"{count} {topic}" for topic, (count,) in _counts(info).items())]

@@ -141,6 +141,7 @@ class BuildOptions:
     compact: bool = False
     max_size: int | None = None
     max_stretch: float | None = None
+    live: bool = False
 
     def __post_init__(self) -> None:
         for name, check, low, high in (
@@ -169,6 +170,7 @@ class BuildKeywords(TypedDict, total=False):
     compact: bool
     max_size: int | str | None
     max_stretch: float | None
+    live: bool
     format: str | None
     source: str | int | None
     target: str | int | None
@@ -201,7 +203,7 @@ class UpdateKeywords(TypedDict, total=False):
 
 
 _OPPOSITES = {"no_paths": "paths", "undirected": "directed", "no_header": "header"}
-_SWITCHES = (*_OPPOSITES, *_OPPOSITES.values(), "unweighted", "compact")
+_SWITCHES = (*_OPPOSITES, *_OPPOSITES.values(), "unweighted", "compact", "live")
 
 
 def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:

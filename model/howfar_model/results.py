@@ -138,6 +138,8 @@ class Info:
     """Whether the store keeps its graph."""
     update: UpdateReport | None = None
     """What the update that made this generation did. None if a build made it."""
+    live: bool = False
+    """Whether it takes updates quickly, as the methods separators and search do."""
 
     @property
     def traveller(self) -> str:

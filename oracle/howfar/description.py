@@ -35,6 +35,7 @@ def info_of(manifest: Manifest) -> Info:
             "stretch": strategies[default],
             "paths": oracle.get("paths", "hops" in oracle["columns"] or manifest.needs_graph),
             "graph": "graph" in oracle,
+            "live": manifest.needs_graph,
             "update": oracle.get("update"),
             "parts": oracle["columns"] | oracle["common"] | files,
             "vertices": places.get("junctions", oracle["vertices"] - zones),

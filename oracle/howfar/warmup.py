@@ -69,7 +69,12 @@ def compile_builds() -> None:
             howfar.build(graph, Path(folder, "roads"), weight=3, also=4, compact=compact, threads=1).close()
         small_world = [(vertex, vertex // 2) for vertex in range(1024)]
         howfar.build(small_world, Path(folder, "small world"), threads=1).close()
-    _compile_modules("index.bunches.thorup_zwick.groups", "index.search.rows", "index.separators.shortcuts")
+    _compile_modules(
+        "index.bunches.thorup_zwick.groups",
+        "index.search.rows",
+        "index.separators.order",
+        "index.separators.shortcuts",
+    )
 
 
 def _compile_modules(*names: str) -> None:

@@ -16,7 +16,7 @@ from howfar_proto.v1 import build_pb2, common_pb2
 _COLUMNS = ("source", "target", "weight", "also")
 _NOT_READ_OPTIONS = ("coordinates", "threads", "preferred")
 """The first travels as an attachment, and a server knows the others by itself."""
-_NEWER_OPTIONS = ("vehicle", "avoid")
+_NEWER_OPTIONS = ("vehicle", "avoid", "live")
 """A server from before these would build without them, unless the upload ends by naming them."""
 
 

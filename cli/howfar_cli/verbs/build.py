@@ -19,8 +19,13 @@ class Choices:
 
     method: Annotated[
         str | None,
-        option("M", "auto (the default), exact, search, thorup-zwick, wulff-nilsen, mendel-naor or spanner."),
+        option(
+            "M",
+            "auto (the default), exact, separators, search, thorup-zwick, wulff-nilsen, mendel-naor "
+            "or spanner.",
+        ),
     ] = None
+    live: Annotated[bool, Option("--live", help="Choose a method that takes updates quickly.")] = False
     k: Annotated[
         int | None, option("K", "Larger is smaller and less accurate. Alone, it means thorup-zwick.")
     ] = None
@@ -35,7 +40,9 @@ class Choices:
     coarse_factor: Annotated[int | None, option("C", "wulff-nilsen: coarse estimates with C x K for K.")] = (
         None
     )
-    compact: Annotated[bool, Option("--compact", help="exact and wulff-nilsen: the smaller variant.")] = False
+    compact: Annotated[
+        bool, Option("--compact", help="exact, separators and wulff-nilsen: the smaller variant.")
+    ] = False
     shards: Annotated[int | None, option("N", "Shards to split into. A rebuild keeps the number.")] = None
     seed: Annotated[int, option("S", "The seed of every random choice.")] = 0
 

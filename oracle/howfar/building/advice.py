@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from howfar.building.choice import accepts, flags_for
+from howfar.building.choice import LABELS, accepts, flags_for
 from howfar.graph.graph import Graph
 from howfar.index.method import DEFAULT_K
 from howfar.tasks.context import BuildContext, NoRoom
@@ -31,7 +31,7 @@ def advising(graph: Graph, given: BuildOptions, tried: BuildOptions, context: Bu
 
 def _leaner(graph: Graph, given: BuildOptions, tried: BuildOptions) -> str:
     ways = [
-        flags_for(other, given) + " for approximate answers" * (bool(other.k) and tried.method == "exact")
+        flags_for(other, given) + " for approximate answers" * (bool(other.k) and tried.method in LABELS)
         for other in _leaner_than(tried)
         if accepts(other, graph)
     ]
@@ -39,7 +39,7 @@ def _leaner(graph: Graph, given: BuildOptions, tried: BuildOptions) -> str:
 
 
 def _leaner_than(tried: BuildOptions) -> Iterator[BuildOptions]:
-    if tried.method == "exact" and not tried.compact:
+    if tried.method in LABELS and not tried.compact:
         yield replace(tried, compact=True)
     k = (tried.k or DEFAULT_K) + (tried.method == "thorup-zwick")
     if k <= MAX_K:

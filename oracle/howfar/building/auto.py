@@ -40,14 +40,14 @@ _BUSY = 8
 """Few vertices with more edges are contracted, so compact labels keep about that share of the full ones."""
 
 
-class _Budget(NamedTuple):
+class Budget(NamedTuple):
     for_distances: float
     """The default budget. --max-size replaces it, and is kept by the build context and the writer."""
     words: str
 
 
 def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
-    budget, labels = _budget(graph, options), Planner(graph, options, context)
+    budget, labels = budget_for(graph, options), Planner(graph, options, context)
     misfits: list[Misfit] = []
 
     def write(plan: Plan, candidate: BuildOptions) -> Manifest:
@@ -81,11 +81,11 @@ def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Ma
     raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, context)))
 
 
-def _budget(graph: Graph, options: BuildOptions) -> _Budget:
+def budget_for(graph: Graph, options: BuildOptions) -> Budget:
     if options.max_size:
-        return _Budget(math.inf, f"--max-size {format_size(options.max_size)}")
+        return Budget(math.inf, f"--max-size {format_size(options.max_size)}")
     size = max(_BYTES_A_VERTEX * graph.vertices, _LEAST_BUDGET)
-    return _Budget(size, f"the default budget of {size / 2**20:,.0f}MiB for distances")
+    return Budget(size, f"the default budget of {size / 2**20:,.0f}MiB for distances")
 
 
 def _only_exact(graph: Graph) -> str | None:
@@ -105,7 +105,7 @@ def _candidates(graph: Graph, options: BuildOptions) -> Iterator[BuildOptions]:
                 yield bunches
 
 
-def _is_hopeless(graph: Graph, candidate: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> bool:
+def _is_hopeless(graph: Graph, candidate: BuildOptions, budget: Budget, misfits: list[Misfit]) -> bool:
     """Whether it is plainly too large. On a large graph, even to estimate its size would take long."""
     limit = candidate.max_size or budget.for_distances
     if candidate.k:
@@ -124,7 +124,7 @@ def _is_too_slow(graph: Graph, candidate: BuildOptions) -> bool:
 
 
 def _write(
-    plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext, budget: _Budget
+    plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext, budget: Budget
 ) -> Manifest:
     """Whether an oracle fits is judged by its size in one shard, so that --shards never sways the choice."""
     try:
@@ -145,7 +145,7 @@ def _write(
         ) from None
 
 
-def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _Budget) -> Plan:
+def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: Budget) -> Plan:
     """The default budget never refuses the last that is left."""
     only_exact = _only_exact(graph)
     # A lack of memory or disk is not caught: to settle for less would make the answers depend on the machine.
@@ -158,9 +158,7 @@ def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: _
     return plan
 
 
-def _grow_bunches(
-    graph: Graph, options: BuildOptions, context: BuildContext, budget: _Budget
-) -> GrownBunches:
+def _grow_bunches(graph: Graph, options: BuildOptions, context: BuildContext, budget: Budget) -> GrownBunches:
     assert options.k is not None
     if options.max_size is None:
         context.progress(f"estimating the bunches for k = {options.k}")
@@ -170,7 +168,7 @@ def _grow_bunches(
     return grow_bunches(graph, options.k, options, context)
 
 
-def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[Misfit]) -> str:
+def _reason(graph: Graph, chosen: BuildOptions, budget: Budget, misfits: list[Misfit]) -> str:
     only = f", the only method for {what}" if (what := _only_exact(graph)) else ""
     if not misfits:
         if chosen.compact:
@@ -191,7 +189,7 @@ def _reason(graph: Graph, chosen: BuildOptions, budget: _Budget, misfits: list[M
     )
 
 
-def _refusal(graph: Graph, options: BuildOptions, budget: _Budget, smallest: Misfit, cure: str) -> str:
+def _refusal(graph: Graph, options: BuildOptions, budget: Budget, smallest: Misfit, cure: str) -> str:
     if what := _only_exact(graph):
         kind = "With compact labels it" if smallest.options.compact else "It"
         return f"exact, the only method for {what}, does not fit {budget.words}. {kind} {cure}."

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from howfar.building.advice import advising
-from howfar.building.choice import flags_for_method
+from howfar.building.choice import LABELS, flags_for_method
 from howfar.building.kept_graph import least_bytes
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
@@ -40,16 +40,16 @@ class Misfit(NamedTuple):
         return f"{method} with k = {k}" if k else f"{method}" + " with --compact" * self.options.compact
 
 
-def write_named(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
-    """Build with the method that the options name."""
+def write_named(graph: Graph, options: BuildOptions, context: BuildContext, *notes: str) -> Manifest:
+    """Build with the method that the options name. The notes go before the method's own."""
     try:
         with advising(graph, options, options, context):
-            return _write(graph, options, context)
+            return _write(graph, options, context, *notes)
     except OverBudget as over:
         misfit = Misfit(options, over.needed, over.measured)
-    if options.method == "exact" and not options.compact:
+    if options.method in LABELS and not options.compact:
         other_way = ", or try --compact"
-    elif graph.directed or graph.secondary:
+    elif graph.directed or graph.secondary or options.live:
         other_way = ""
     else:
         other_way = f", or leave the choice to {flags_for_method(AUTO, options)}"
@@ -93,8 +93,7 @@ def _measured(options: BuildOptions, most: int | None, graph: Graph, context: Bu
     return least_bytes(manifest, graph)
 
 
-def _write(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
+def _write(graph: Graph, options: BuildOptions, context: BuildContext, *notes: str) -> Manifest:
     assert options.method is not None
-    return write_generation(
-        method_named(options.method).make_plan(graph, options, context), graph, options, context
-    )
+    plan = method_named(options.method).make_plan(graph, options, context)
+    return write_generation(replace(plan, notes=notes + plan.notes), graph, options, context)

@@ -5,21 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 
 from howfar.graph.graph import Graph, one_way_words
-from howfar.index import AUTO, METHODS, method_named
+from howfar.index import AUTO, LIVE, METHODS, method_named
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildOptions, flag
 
 _TUNING = ("k", "epsilon", "coarse_factor", "compact")
+LABELS = ("exact", "separators")
+"""The methods whose labels are exact, and full or compact."""
 
 
 def check_options(options: BuildOptions) -> BuildOptions:
     """The options with their method named. An option that the method would ignore is refused."""
     name = options.method
-    if name is None and options.epsilon is not None:
+    if options.live:
+        name = _check_live(options)
+    elif name is None and options.epsilon is not None:
         name = "wulff-nilsen"
     elif name is None:
         name = "thorup-zwick" if options.k is not None else "exact" if options.compact else AUTO
-    used = () if name == AUTO else method_named(name).options
+    used = ("compact",) * options.live if name == AUTO else method_named(name).options
     for option in _TUNING:
         if getattr(options, option) and option not in used:
             takers = " or ".join(each for each in METHODS if option in method_named(each).options)
@@ -36,6 +40,20 @@ def check_options(options: BuildOptions) -> BuildOptions:
                 f"or leave the choice to {flags_for_method(AUTO, options)}."
             )
     return options
+
+
+def _check_live(options: BuildOptions) -> str:
+    """`auto` stands for the choice that waits for the graph."""
+    name = AUTO if options.method is None else options.method
+    if name != AUTO:
+        method_named(name)
+    approximate = [flag(option) for option in _TUNING if option != "compact" and getattr(options, option)]
+    if approximate or name not in (AUTO, *LIVE):
+        raise InvalidInputError(
+            f"--live and {approximate[0] if approximate else f'--method {name}'} contradict each other: "
+            f"only {' and '.join(LIVE)}, which are exact, take updates quickly. Give one of the two."
+        )
+    return name
 
 
 def accepts(options: BuildOptions, graph: Graph) -> bool:

@@ -97,6 +97,10 @@ def write_index(graph: Graph, options: BuildOptions, context: BuildContext) -> M
 def _write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     assert options.method is not None
     check_overflow(graph)
+    if options.method == AUTO and options.live:
+        from howfar.building.live import write_live
+
+        return write_live(graph, options, context)
     if options.method == AUTO:
         from howfar.building.auto import write_best
 

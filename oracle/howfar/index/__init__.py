@@ -20,6 +20,8 @@ METHODS = {
     "search": "howfar.index.search.method",
     "separators": "howfar.index.separators.method",
 }
+LIVE = ("separators", "search")
+"""Those that take updates quickly."""
 
 
 def method_named(name: str) -> Method:

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from howfar_proto.v1 import common_pb2 as howfar__proto_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bhowfar_proto/v1/build.proto\x12\thowfar.v1\x1a\x1chowfar_proto/v1/common.proto\"\xb2\x02\n\x0c\x42uildRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12(\n\x07options\x18\x02 \x01(\x0b\x32\x17.howfar.v1.BuildOptions\x12$\n\x04read\x18\x03 \x01(\x0b\x32\x16.howfar.v1.ReadOptions\x12\x11\n\tfile_name\x18\x04 \x01(\t\x12\x0f\n\x05\x63hunk\x18\x05 \x01(\x0cH\x00\x12%\n\x05\x65\x64ges\x18\x06 \x01(\x0b\x32\x14.howfar.v1.EdgeBatchH\x00\x12+\n\nattachment\x18\x08 \x01(\x0b\x32\x15.howfar.v1.AttachmentH\x00\x12\x0c\n\x04last\x18\x07 \x01(\x08\x12\x18\n\x10last_with_extras\x18\t \x01(\x08\x12\x19\n\x11last_with_options\x18\n \x03(\tB\x07\n\x05piece\"}\n\nAttachment\x12\x11\n\tfile_name\x18\x01 \x01(\t\x12\x15\n\x0b\x63oordinates\x18\x02 \x01(\x0cH\x00\x12)\n\tlocations\x18\x03 \x01(\x0b\x32\x14.howfar.v1.LocationsH\x00\x12\x11\n\x07profile\x18\x04 \x01(\x0cH\x00\x42\x07\n\x05piece\"B\n\tLocations\x12\x1b\n\x03ids\x18\x01 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x0b\n\x03lon\x18\x02 \x03(\x01\x12\x0b\n\x03lat\x18\x03 \x03(\x01\"\xb3\x02\n\x0c\x42uildOptions\x12\x13\n\x06method\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x01k\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x14\n\x07\x65psilon\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x13\n\x06shards\x18\x04 \x01(\rH\x03\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12\x10\n\x08no_paths\x18\x06 \x01(\x08\x12\x1a\n\rcoarse_factor\x18\x07 \x01(\rH\x04\x88\x01\x01\x12\x0f\n\x07\x63ompact\x18\x08 \x01(\x08\x12\x15\n\x08max_size\x18\t \x01(\x04H\x05\x88\x01\x01\x12\x18\n\x0bmax_stretch\x18\n \x01(\x01H\x06\x88\x01\x01\x42\t\n\x07_methodB\x04\n\x02_kB\n\n\x08_epsilonB\t\n\x07_shardsB\x10\n\x0e_coarse_factorB\x0b\n\t_max_sizeB\x0e\n\x0c_max_stretch\"\xc0\x03\n\x0bReadOptions\x12\x13\n\x06\x66ormat\x18\x01 \x01(\tH\x00\x88\x01\x01\x12!\n\x06source\x18\x02 \x01(\x0b\x32\x11.howfar.v1.Column\x12!\n\x06target\x18\x03 \x01(\x0b\x32\x11.howfar.v1.Column\x12!\n\x06weight\x18\x04 \x01(\x0b\x32\x11.howfar.v1.Column\x12\x12\n\nunweighted\x18\x05 \x01(\x08\x12\x15\n\x08\x64irected\x18\x06 \x01(\x08H\x01\x88\x01\x01\x12\x10\n\x03ids\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x13\n\x06header\x18\x08 \x01(\x08H\x03\x88\x01\x01\x12\x1f\n\x04\x61lso\x18\t \x01(\x0b\x32\x11.howfar.v1.Column\x12\x14\n\x07profile\x18\n \x01(\tH\x04\x88\x01\x01\x12\x34\n\x07vehicle\x18\x0b \x03(\x0b\x32#.howfar.v1.ReadOptions.VehicleEntry\x12\r\n\x05\x61void\x18\x0c \x03(\t\x1a.\n\x0cVehicleEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\t\n\x07_formatB\x0b\n\t_directedB\x06\n\x04_idsB\t\n\x07_headerB\n\n\x08_profile\"6\n\x06\x43olumn\x12\x0e\n\x04name\x18\x01 \x01(\tH\x00\x12\x12\n\x08position\x18\x02 \x01(\x03H\x00\x42\x08\n\x06\x63olumn\"\xdc\x02\n\tEdgeBatch\x12\x1f\n\x07sources\x18\x01 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x1f\n\x07targets\x18\x02 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x0f\n\x07weights\x18\x03 \x03(\x01\x12 \n\x08vertices\x18\x04 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x1e\n\x11\x64\x65\x63lared_directed\x18\x05 \x01(\x08H\x00\x88\x01\x01\x12\x0e\n\x06\x66ormat\x18\x06 \x01(\t\x12\x0f\n\x07\x63olumns\x18\x07 \x01(\t\x12\x0e\n\x06second\x18\x08 \x03(\x01\x12\x10\n\x08measures\x18\t \x03(\t\x12%\n\x07located\x18\n \x01(\x0b\x32\x14.howfar.v1.Locations\x12\x18\n\x10\x64irection_column\x18\x0b \x01(\t\x12\x0e\n\x06\x63losed\x18\x0c \x01(\x04\x12\x10\n\x08warnings\x18\r \x03(\tB\x14\n\x12_declared_directed\"!\n\rBuildResponse\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\"5\n\x11WatchBuildRequest\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\x12\x0e\n\x06oracle\x18\x02 \x01(\t\"<\n\x12WatchBuildResponse\x12&\n\x06status\x18\x01 \x01(\x0b\x32\x16.howfar.v1.BuildStatus\"6\n\x12\x43\x61ncelBuildRequest\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\x12\x0e\n\x06oracle\x18\x02 \x01(\t\"=\n\x13\x43\x61ncelBuildResponse\x12&\n\x06status\x18\x01 \x01(\x0b\x32\x16.howfar.v1.BuildStatus\"\xc5\x01\n\x0b\x42uildStatus\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\x12\x0e\n\x06oracle\x18\x02 \x01(\t\x12$\n\x05state\x18\x03 \x01(\x0e\x32\x15.howfar.v1.BuildState\x12\r\n\x05stage\x18\x04 \x01(\t\x12\x0c\n\x04\x64one\x18\x05 \x01(\x04\x12\r\n\x05total\x18\x06 \x01(\x04\x12\x1d\n\x04info\x18\x07 \x01(\x0b\x32\x0f.howfar.v1.Info\x12#\n\x07\x66\x61ilure\x18\x08 \x01(\x0b\x32\x12.howfar.v1.Failure\"*\n\x07\x46\x61ilure\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"!\n\x0fRollbackRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\"1\n\x10RollbackResponse\x12\x1d\n\x04info\x18\x01 \x01(\x0b\x32\x0f.howfar.v1.Info\"\x1f\n\rDeleteRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\"\x10\n\x0e\x44\x65leteResponse*\x90\x01\n\nBuildState\x12\x1b\n\x17\x42UILD_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13\x42UILD_STATE_RUNNING\x10\x01\x12\x19\n\x15\x42UILD_STATE_SUCCEEDED\x10\x02\x12\x16\n\x12\x42UILD_STATE_FAILED\x10\x03\x12\x19\n\x15\x42UILD_STATE_CANCELLED\x10\x04\x32\xf0\x02\n\x0c\x42uildService\x12<\n\x05\x42uild\x12\x17.howfar.v1.BuildRequest\x1a\x18.howfar.v1.BuildResponse(\x01\x12P\n\nWatchBuild\x12\x1c.howfar.v1.WatchBuildRequest\x1a\x1d.howfar.v1.WatchBuildResponse\"\x03\x90\x02\x01\x30\x01\x12L\n\x0b\x43\x61ncelBuild\x12\x1d.howfar.v1.CancelBuildRequest\x1a\x1e.howfar.v1.CancelBuildResponse\x12\x43\n\x08Rollback\x12\x1a.howfar.v1.RollbackRequest\x1a\x1b.howfar.v1.RollbackResponse\x12=\n\x06\x44\x65lete\x12\x18.howfar.v1.DeleteRequest\x1a\x19.howfar.v1.DeleteResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bhowfar_proto/v1/build.proto\x12\thowfar.v1\x1a\x1chowfar_proto/v1/common.proto\"\xb2\x02\n\x0c\x42uildRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12(\n\x07options\x18\x02 \x01(\x0b\x32\x17.howfar.v1.BuildOptions\x12$\n\x04read\x18\x03 \x01(\x0b\x32\x16.howfar.v1.ReadOptions\x12\x11\n\tfile_name\x18\x04 \x01(\t\x12\x0f\n\x05\x63hunk\x18\x05 \x01(\x0cH\x00\x12%\n\x05\x65\x64ges\x18\x06 \x01(\x0b\x32\x14.howfar.v1.EdgeBatchH\x00\x12+\n\nattachment\x18\x08 \x01(\x0b\x32\x15.howfar.v1.AttachmentH\x00\x12\x0c\n\x04last\x18\x07 \x01(\x08\x12\x18\n\x10last_with_extras\x18\t \x01(\x08\x12\x19\n\x11last_with_options\x18\n \x03(\tB\x07\n\x05piece\"}\n\nAttachment\x12\x11\n\tfile_name\x18\x01 \x01(\t\x12\x15\n\x0b\x63oordinates\x18\x02 \x01(\x0cH\x00\x12)\n\tlocations\x18\x03 \x01(\x0b\x32\x14.howfar.v1.LocationsH\x00\x12\x11\n\x07profile\x18\x04 \x01(\x0cH\x00\x42\x07\n\x05piece\"B\n\tLocations\x12\x1b\n\x03ids\x18\x01 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x0b\n\x03lon\x18\x02 \x03(\x01\x12\x0b\n\x03lat\x18\x03 \x03(\x01\"\xc1\x02\n\x0c\x42uildOptions\x12\x13\n\x06method\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x01k\x18\x02 \x01(\rH\x01\x88\x01\x01\x12\x14\n\x07\x65psilon\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12\x13\n\x06shards\x18\x04 \x01(\rH\x03\x88\x01\x01\x12\x0c\n\x04seed\x18\x05 \x01(\x04\x12\x10\n\x08no_paths\x18\x06 \x01(\x08\x12\x1a\n\rcoarse_factor\x18\x07 \x01(\rH\x04\x88\x01\x01\x12\x0f\n\x07\x63ompact\x18\x08 \x01(\x08\x12\x15\n\x08max_size\x18\t \x01(\x04H\x05\x88\x01\x01\x12\x18\n\x0bmax_stretch\x18\n \x01(\x01H\x06\x88\x01\x01\x12\x0c\n\x04live\x18\x0b \x01(\x08\x42\t\n\x07_methodB\x04\n\x02_kB\n\n\x08_epsilonB\t\n\x07_shardsB\x10\n\x0e_coarse_factorB\x0b\n\t_max_sizeB\x0e\n\x0c_max_stretch\"\xc0\x03\n\x0bReadOptions\x12\x13\n\x06\x66ormat\x18\x01 \x01(\tH\x00\x88\x01\x01\x12!\n\x06source\x18\x02 \x01(\x0b\x32\x11.howfar.v1.Column\x12!\n\x06target\x18\x03 \x01(\x0b\x32\x11.howfar.v1.Column\x12!\n\x06weight\x18\x04 \x01(\x0b\x32\x11.howfar.v1.Column\x12\x12\n\nunweighted\x18\x05 \x01(\x08\x12\x15\n\x08\x64irected\x18\x06 \x01(\x08H\x01\x88\x01\x01\x12\x10\n\x03ids\x18\x07 \x01(\tH\x02\x88\x01\x01\x12\x13\n\x06header\x18\x08 \x01(\x08H\x03\x88\x01\x01\x12\x1f\n\x04\x61lso\x18\t \x01(\x0b\x32\x11.howfar.v1.Column\x12\x14\n\x07profile\x18\n \x01(\tH\x04\x88\x01\x01\x12\x34\n\x07vehicle\x18\x0b \x03(\x0b\x32#.howfar.v1.ReadOptions.VehicleEntry\x12\r\n\x05\x61void\x18\x0c \x03(\t\x1a.\n\x0cVehicleEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\t\n\x07_formatB\x0b\n\t_directedB\x06\n\x04_idsB\t\n\x07_headerB\n\n\x08_profile\"6\n\x06\x43olumn\x12\x0e\n\x04name\x18\x01 \x01(\tH\x00\x12\x12\n\x08position\x18\x02 \x01(\x03H\x00\x42\x08\n\x06\x63olumn\"\xdc\x02\n\tEdgeBatch\x12\x1f\n\x07sources\x18\x01 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x1f\n\x07targets\x18\x02 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x0f\n\x07weights\x18\x03 \x03(\x01\x12 \n\x08vertices\x18\x04 \x01(\x0b\x32\x0e.howfar.v1.Ids\x12\x1e\n\x11\x64\x65\x63lared_directed\x18\x05 \x01(\x08H\x00\x88\x01\x01\x12\x0e\n\x06\x66ormat\x18\x06 \x01(\t\x12\x0f\n\x07\x63olumns\x18\x07 \x01(\t\x12\x0e\n\x06second\x18\x08 \x03(\x01\x12\x10\n\x08measures\x18\t \x03(\t\x12%\n\x07located\x18\n \x01(\x0b\x32\x14.howfar.v1.Locations\x12\x18\n\x10\x64irection_column\x18\x0b \x01(\t\x12\x0e\n\x06\x63losed\x18\x0c \x01(\x04\x12\x10\n\x08warnings\x18\r \x03(\tB\x14\n\x12_declared_directed\"!\n\rBuildResponse\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\"5\n\x11WatchBuildRequest\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\x12\x0e\n\x06oracle\x18\x02 \x01(\t\"<\n\x12WatchBuildResponse\x12&\n\x06status\x18\x01 \x01(\x0b\x32\x16.howfar.v1.BuildStatus\"6\n\x12\x43\x61ncelBuildRequest\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\x12\x0e\n\x06oracle\x18\x02 \x01(\t\"=\n\x13\x43\x61ncelBuildResponse\x12&\n\x06status\x18\x01 \x01(\x0b\x32\x16.howfar.v1.BuildStatus\"\xc5\x01\n\x0b\x42uildStatus\x12\x10\n\x08\x62uild_id\x18\x01 \x01(\t\x12\x0e\n\x06oracle\x18\x02 \x01(\t\x12$\n\x05state\x18\x03 \x01(\x0e\x32\x15.howfar.v1.BuildState\x12\r\n\x05stage\x18\x04 \x01(\t\x12\x0c\n\x04\x64one\x18\x05 \x01(\x04\x12\r\n\x05total\x18\x06 \x01(\x04\x12\x1d\n\x04info\x18\x07 \x01(\x0b\x32\x0f.howfar.v1.Info\x12#\n\x07\x66\x61ilure\x18\x08 \x01(\x0b\x32\x12.howfar.v1.Failure\"*\n\x07\x46\x61ilure\x12\x0e\n\x06reason\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"!\n\x0fRollbackRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\"1\n\x10RollbackResponse\x12\x1d\n\x04info\x18\x01 \x01(\x0b\x32\x0f.howfar.v1.Info\"\x1f\n\rDeleteRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\"\x10\n\x0e\x44\x65leteResponse*\x90\x01\n\nBuildState\x12\x1b\n\x17\x42UILD_STATE_UNSPECIFIED\x10\x00\x12\x17\n\x13\x42UILD_STATE_RUNNING\x10\x01\x12\x19\n\x15\x42UILD_STATE_SUCCEEDED\x10\x02\x12\x16\n\x12\x42UILD_STATE_FAILED\x10\x03\x12\x19\n\x15\x42UILD_STATE_CANCELLED\x10\x04\x32\xf0\x02\n\x0c\x42uildService\x12<\n\x05\x42uild\x12\x17.howfar.v1.BuildRequest\x1a\x18.howfar.v1.BuildResponse(\x01\x12P\n\nWatchBuild\x12\x1c.howfar.v1.WatchBuildRequest\x1a\x1d.howfar.v1.WatchBuildResponse\"\x03\x90\x02\x01\x30\x01\x12L\n\x0b\x43\x61ncelBuild\x12\x1d.howfar.v1.CancelBuildRequest\x1a\x1e.howfar.v1.CancelBuildResponse\x12\x43\n\x08Rollback\x12\x1a.howfar.v1.RollbackRequest\x1a\x1b.howfar.v1.RollbackResponse\x12=\n\x06\x44\x65lete\x12\x18.howfar.v1.DeleteRequest\x1a\x19.howfar.v1.DeleteResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,8 +36,8 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_READOPTIONS_VEHICLEENTRY']._serialized_options = b'8\001'
   _globals['_BUILDSERVICE'].methods_by_name['WatchBuild']._loaded_options = None
   _globals['_BUILDSERVICE'].methods_by_name['WatchBuild']._serialized_options = b'\220\002\001'
-  _globals['_BUILDSTATE']._serialized_start=2397
-  _globals['_BUILDSTATE']._serialized_end=2541
+  _globals['_BUILDSTATE']._serialized_start=2411
+  _globals['_BUILDSTATE']._serialized_end=2555
   _globals['_BUILDREQUEST']._serialized_start=73
   _globals['_BUILDREQUEST']._serialized_end=379
   _globals['_ATTACHMENT']._serialized_start=381
@@ -45,37 +45,37 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LOCATIONS']._serialized_start=508
   _globals['_LOCATIONS']._serialized_end=574
   _globals['_BUILDOPTIONS']._serialized_start=577
-  _globals['_BUILDOPTIONS']._serialized_end=884
-  _globals['_READOPTIONS']._serialized_start=887
-  _globals['_READOPTIONS']._serialized_end=1335
-  _globals['_READOPTIONS_VEHICLEENTRY']._serialized_start=1234
-  _globals['_READOPTIONS_VEHICLEENTRY']._serialized_end=1280
-  _globals['_COLUMN']._serialized_start=1337
-  _globals['_COLUMN']._serialized_end=1391
-  _globals['_EDGEBATCH']._serialized_start=1394
-  _globals['_EDGEBATCH']._serialized_end=1742
-  _globals['_BUILDRESPONSE']._serialized_start=1744
-  _globals['_BUILDRESPONSE']._serialized_end=1777
-  _globals['_WATCHBUILDREQUEST']._serialized_start=1779
-  _globals['_WATCHBUILDREQUEST']._serialized_end=1832
-  _globals['_WATCHBUILDRESPONSE']._serialized_start=1834
-  _globals['_WATCHBUILDRESPONSE']._serialized_end=1894
-  _globals['_CANCELBUILDREQUEST']._serialized_start=1896
-  _globals['_CANCELBUILDREQUEST']._serialized_end=1950
-  _globals['_CANCELBUILDRESPONSE']._serialized_start=1952
-  _globals['_CANCELBUILDRESPONSE']._serialized_end=2013
-  _globals['_BUILDSTATUS']._serialized_start=2016
-  _globals['_BUILDSTATUS']._serialized_end=2213
-  _globals['_FAILURE']._serialized_start=2215
-  _globals['_FAILURE']._serialized_end=2257
-  _globals['_ROLLBACKREQUEST']._serialized_start=2259
-  _globals['_ROLLBACKREQUEST']._serialized_end=2292
-  _globals['_ROLLBACKRESPONSE']._serialized_start=2294
-  _globals['_ROLLBACKRESPONSE']._serialized_end=2343
-  _globals['_DELETEREQUEST']._serialized_start=2345
-  _globals['_DELETEREQUEST']._serialized_end=2376
-  _globals['_DELETERESPONSE']._serialized_start=2378
-  _globals['_DELETERESPONSE']._serialized_end=2394
-  _globals['_BUILDSERVICE']._serialized_start=2544
-  _globals['_BUILDSERVICE']._serialized_end=2912
+  _globals['_BUILDOPTIONS']._serialized_end=898
+  _globals['_READOPTIONS']._serialized_start=901
+  _globals['_READOPTIONS']._serialized_end=1349
+  _globals['_READOPTIONS_VEHICLEENTRY']._serialized_start=1248
+  _globals['_READOPTIONS_VEHICLEENTRY']._serialized_end=1294
+  _globals['_COLUMN']._serialized_start=1351
+  _globals['_COLUMN']._serialized_end=1405
+  _globals['_EDGEBATCH']._serialized_start=1408
+  _globals['_EDGEBATCH']._serialized_end=1756
+  _globals['_BUILDRESPONSE']._serialized_start=1758
+  _globals['_BUILDRESPONSE']._serialized_end=1791
+  _globals['_WATCHBUILDREQUEST']._serialized_start=1793
+  _globals['_WATCHBUILDREQUEST']._serialized_end=1846
+  _globals['_WATCHBUILDRESPONSE']._serialized_start=1848
+  _globals['_WATCHBUILDRESPONSE']._serialized_end=1908
+  _globals['_CANCELBUILDREQUEST']._serialized_start=1910
+  _globals['_CANCELBUILDREQUEST']._serialized_end=1964
+  _globals['_CANCELBUILDRESPONSE']._serialized_start=1966
+  _globals['_CANCELBUILDRESPONSE']._serialized_end=2027
+  _globals['_BUILDSTATUS']._serialized_start=2030
+  _globals['_BUILDSTATUS']._serialized_end=2227
+  _globals['_FAILURE']._serialized_start=2229
+  _globals['_FAILURE']._serialized_end=2271
+  _globals['_ROLLBACKREQUEST']._serialized_start=2273
+  _globals['_ROLLBACKREQUEST']._serialized_end=2306
+  _globals['_ROLLBACKRESPONSE']._serialized_start=2308
+  _globals['_ROLLBACKRESPONSE']._serialized_end=2357
+  _globals['_DELETEREQUEST']._serialized_start=2359
+  _globals['_DELETEREQUEST']._serialized_end=2390
+  _globals['_DELETERESPONSE']._serialized_start=2392
+  _globals['_DELETERESPONSE']._serialized_end=2408
+  _globals['_BUILDSERVICE']._serialized_start=2558
+  _globals['_BUILDSERVICE']._serialized_end=2926
 # @@protoc_insertion_point(module_scope)

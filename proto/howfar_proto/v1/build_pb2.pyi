@@ -218,8 +218,11 @@ class BuildOptions(_message.Message):
     COMPACT_FIELD_NUMBER: _builtins.int
     MAX_SIZE_FIELD_NUMBER: _builtins.int
     MAX_STRETCH_FIELD_NUMBER: _builtins.int
+    LIVE_FIELD_NUMBER: _builtins.int
     method: _builtins.str
-    """"auto", "exact", "search", "thorup-zwick", "wulff-nilsen", "mendel-naor" or "spanner". Left out, the other options decide."""
+    """"auto", "exact", "separators", "search", "thorup-zwick", "wulff-nilsen", "mendel-naor" or "spanner".
+    Left out, the other options decide.
+    """
     k: _builtins.int
     """Trades accuracy for size: from 1 to 64."""
     epsilon: _builtins.float
@@ -233,11 +236,13 @@ class BuildOptions(_message.Message):
     coarse_factor: _builtins.int
     """The factor C of "wulff-nilsen"."""
     compact: _builtins.bool
-    """Build a smaller store that answers more slowly: compact labels for "exact", or the compact "wulff-nilsen"."""
+    """Build a smaller store that answers more slowly: compact labels, or the compact "wulff-nilsen"."""
     max_size: _builtins.int
     """The most bytes that the generation may take."""
     max_stretch: _builtins.float
     """The worst stretch that is acceptable."""
+    live: _builtins.bool
+    """Choose a method that takes updates quickly: "separators" where the graph has small ones, else "search"."""
     def __init__(
         self,
         *,
@@ -251,10 +256,11 @@ class BuildOptions(_message.Message):
         compact: _builtins.bool = ...,
         max_size: _builtins.int | None = ...,
         max_stretch: _builtins.float | None = ...,
+        live: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_coarse_factor", b"_coarse_factor", "_epsilon", b"_epsilon", "_k", b"_k", "_max_size", b"_max_size", "_max_stretch", b"_max_stretch", "_method", b"_method", "_shards", b"_shards", "coarse_factor", b"coarse_factor", "epsilon", b"epsilon", "k", b"k", "max_size", b"max_size", "max_stretch", b"max_stretch", "method", b"method", "shards", b"shards"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coarse_factor", b"_coarse_factor", "_epsilon", b"_epsilon", "_k", b"_k", "_max_size", b"_max_size", "_max_stretch", b"_max_stretch", "_method", b"_method", "_shards", b"_shards", "coarse_factor", b"coarse_factor", "compact", b"compact", "epsilon", b"epsilon", "k", b"k", "max_size", b"max_size", "max_stretch", b"max_stretch", "method", b"method", "no_paths", b"no_paths", "seed", b"seed", "shards", b"shards"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_coarse_factor", b"_coarse_factor", "_epsilon", b"_epsilon", "_k", b"_k", "_max_size", b"_max_size", "_max_stretch", b"_max_stretch", "_method", b"_method", "_shards", b"_shards", "coarse_factor", b"coarse_factor", "compact", b"compact", "epsilon", b"epsilon", "k", b"k", "live", b"live", "max_size", b"max_size", "max_stretch", b"max_stretch", "method", b"method", "no_paths", b"no_paths", "seed", b"seed", "shards", b"shards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__coarse_factor: _TypeAlias = _typing.Literal["coarse_factor"]  # noqa: Y015
     _WhichOneofArgType__coarse_factor: _TypeAlias = _typing.Literal["_coarse_factor", b"_coarse_factor"]  # noqa: Y015

@@ -150,6 +150,7 @@ class Info(_message.Message):
     MAP_CHECKSUM_FIELD_NUMBER: _builtins.int
     GRAPH_FIELD_NUMBER: _builtins.int
     UPDATE_FIELD_NUMBER: _builtins.int
+    LIVE_FIELD_NUMBER: _builtins.int
     method: _builtins.str
     """How the oracle was built, such as "exact" or "thorup-zwick"."""
     k: _builtins.int
@@ -204,6 +205,8 @@ class Info(_message.Message):
     """For a map: the SHA-256 of its file, uncompressed. It is not set for an oracle that an older release built."""
     graph: _builtins.bool
     """Whether the store keeps its graph."""
+    live: _builtins.bool
+    """Whether the store takes updates quickly, as the methods "separators" and "search" do."""
     @_builtins.property
     def strategies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Strategy]:
         """The strategies on offer."""
@@ -273,10 +276,11 @@ class Info(_message.Message):
         map_checksum: _builtins.str | None = ...,
         graph: _builtins.bool = ...,
         update: Global___UpdateReport | None = ...,
+        live: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "credit", b"credit", "epsilon", b"epsilon", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "profile", b"profile", "reading", b"reading", "update", b"update"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "graph", b"graph", "id_type", b"id_type", "k", b"k", "levels", b"levels", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "update", b"update", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_credit", b"_credit", "_epsilon", b"_epsilon", "_k", b"_k", "_levels", b"_levels", "_map_checksum", b"_map_checksum", "_map_date", b"_map_date", "_measured_mean_stretch", b"_measured_mean_stretch", "_measured_p99_stretch", b"_measured_p99_stretch", "_profile", b"_profile", "avoid", b"avoid", "bytes", b"bytes", "compact", b"compact", "coordinates", b"coordinates", "created", b"created", "credit", b"credit", "directed", b"directed", "edges", b"edges", "entries", b"entries", "epsilon", b"epsilon", "generation", b"generation", "graph", b"graph", "id_type", b"id_type", "k", b"k", "levels", b"levels", "live", b"live", "map_checksum", b"map_checksum", "map_date", b"map_date", "measured_mean_stretch", b"measured_mean_stretch", "measured_p99_stretch", b"measured_p99_stretch", "measures", b"measures", "method", b"method", "notes", b"notes", "parts", b"parts", "paths", b"paths", "profile", b"profile", "reading", b"reading", "seed", b"seed", "shards", b"shards", "strategies", b"strategies", "strategy", b"strategy", "stretch", b"stretch", "update", b"update", "vehicle", b"vehicle", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__credit: _TypeAlias = _typing.Literal["credit"]  # noqa: Y015
     _WhichOneofArgType__credit: _TypeAlias = _typing.Literal["_credit", b"_credit"]  # noqa: Y015
