@@ -24,7 +24,9 @@ def info_of(manifest: Manifest) -> Info:
     strategies = {name: float(stretch) for name, stretch in oracle["strategies"]}
     places = oracle.get("places", {})
     zones = oracle.get("zones", 0)  # each has a hidden vertex, and an arc to it
-    files = {name: manifest.files[name].size for name in manifest.array_files}
+    files = {
+        name: manifest.files[name].size for name in manifest.array_files if name not in manifest.common_files
+    }
     default = next(iter(strategies))
     return Info.from_dict(
         {name: oracle[name] for name in _STORED}

@@ -89,6 +89,9 @@ class Generation:
 
     def array(self, name: str) -> NDArray[Any]:
         """A common array, read in place. It keeps its file mapped."""
+        if name not in self.manifest.arrays:
+            parts = (self.array_files[file] for file in self.manifest.common_files)
+            return {key: array for arrays in parts for key, array in arrays.items()}[name]
         directory = self._common.columns[name]
         mapped = _Mapped(self._common, int(directory.addresses[0]), int(directory.sizes[0]))
         return np.asarray(mapped).view(self.manifest.arrays[name])

@@ -14,7 +14,7 @@ FORMAT_VERSION = 3
 """The newest that this release reads."""
 MANIFEST = "manifest.json"
 COMMON = "common.lmdb"
-_ARRAYS = ".arrays"
+_ARRAYS, _COMMON_PART = ".arrays", "common-"
 
 
 def shard_file(shard: int) -> str:
@@ -24,6 +24,11 @@ def shard_file(shard: int) -> str:
 def array_file(name: str) -> str:
     """A further file, of flat arrays. A release that does not know it passes it over."""
     return name + _ARRAYS
+
+
+def common_file(name: str) -> str:
+    """A file of arrays that holds some of the common arrays, in place of the common file."""
+    return array_file(_COMMON_PART + name)
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,10 @@ class Manifest:
     @property
     def array_files(self) -> list[str]:
         return [name for name in self.files if name.endswith(_ARRAYS)]
+
+    @property
+    def common_files(self) -> list[str]:
+        return [name for name in self.array_files if name.startswith(_COMMON_PART)]
 
     @property
     def needs_graph(self) -> bool:

@@ -83,6 +83,9 @@ def steps(model, name, rng):
         ({}, False, lambda vertex: 3 * vertex),
         ({"method": "exact", "compact": True, "shards": 2}, True, lambda vertex: f"é{vertex}"),
         ({"method": "thorup-zwick", "k": 2}, False, str),
+        ({"method": "separators"}, False, int),
+        ({"method": "separators", "compact": True, "shards": 2}, True, str),
+        ({"method": "search"}, True, int),
     ],
 )
 def test_a_sequence_of_updates_answers_as_dijkstra_does(tmp_path, options, directed, name):

@@ -17,7 +17,7 @@ LADDER = way(0, 10), way(10, 20), way(20, 30), way(10, 11, 21, 20)
 """Ways 1 to 3 run east, and way 4 goes round way 2."""
 
 
-@pytest.fixture(params=[{}], ids=["plain"])
+@pytest.fixture(params=["auto", "separators", "search"])
 def town(request, tmp_path):
     """Builds a store, and gives its path."""
     numbers = count()
@@ -25,7 +25,7 @@ def town(request, tmp_path):
     def build(*parts, **options):
         (tmp_path / "town.osm").write_text(xml(*parts))
         store = tmp_path / f"store-{next(numbers)}"
-        howfar.build(tmp_path / "town.osm", store, **request.param | options).close()
+        howfar.build(tmp_path / "town.osm", store, method=request.param, **options).close()
         return store
 
     return build

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from howfar.building.advice import advising
 from howfar.building.choice import LABELS, flags_for_method
+from howfar.building.common import IDS_FILE, common_parts
 from howfar.building.kept_graph import least_bytes
 from howfar.building.writing import write_generation
 from howfar.graph.graph import Graph
 from howfar.index import AUTO, method_named
-from howfar.places.packing import pack_places
 from howfar.tasks.context import BuildContext, OverBudget, round_up
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
@@ -74,7 +74,8 @@ def what_would_do(misfit: Misfit, graph: Graph, context: BuildContext) -> str:
     options, size, measured = misfit
     if not measured and size > _QUICK_TO_MEASURE:
         beside = graph.ids.nbytes + _ID_BYTES * graph.vertices + SHARD_OVERHEAD * (options.shards or 1)
-        beside += sum(array.nbytes for array in pack_places(graph)[0].values())
+        places = (pack() for name, pack in common_parts(graph).items() if name != IDS_FILE)
+        beside += sum(array.nbytes for arrays in places for array in arrays.values())
         enough = size_to_give(size * _ESTIMATE_MARGIN + beside)
         return f"needs about {format_size(size)}: give --max-size {enough}"
     if not measured:

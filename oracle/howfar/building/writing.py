@@ -7,20 +7,20 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from howfar.building.common import common_parts
 from howfar.building.kept_graph import least_bytes
 from howfar.building.staging import staged
 from howfar.building.stretch import MEASUREMENT_BYTES, is_measured
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
 from howfar.index.method import Columns, Plan
-from howfar.places.packing import pack_places
+from howfar.places.packing import about_places
 from howfar.records.column import block_bytes
-from howfar.records.ids import pack_ids
 from howfar.records.view import LANDMARKS
 from howfar.tasks.context import BuildContext, OverBudget
 from howfar.tasks.watch import Steps
@@ -132,8 +132,11 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
     starts = [first_block(shard, shards, blocks) for shard in range(shards + 1)]
     files = [_File(COMMON, range(core.blocks if core else 0))]
     files += [_File(shard_file(shard), range(*starts[shard : shard + 2])) for shard in range(shards)]
-    geometry, places = pack_places(graph)
-    common = {**pack_ids(graph), **geometry, **plan.common}
+    parts = {name: plan.array_files.get(name) or pack() for name, pack in common_parts(graph).items()}
+    every = {name: array for arrays in (*parts.values(), plan.common) for name, array in arrays.items()}
+    common = plan.common if plan.needs_graph else every
+    if plan.needs_graph:
+        plan = replace(plan, array_files={**plan.array_files, **parts})
     steps = context.steps(blocks + len(files[0].blocks))
     task = _FileTask(sharded, core, common, steps)
     with ThreadPoolExecutor(1) as beside:  # on this machine, and while the shards wait for the disk
@@ -144,7 +147,7 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
     newer = {
         "compact": bool(plan.core),
         "measures": list(graph.measures),
-        "places": places,
+        "places": about_places(graph),
         "zones": graph.zones,
         "landmarks": LANDMARKS in columns,
         "needs_graph": plan.needs_graph,
@@ -177,7 +180,7 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
             "entries": plan.entries + sum(each.entries for each in written),
             "block_bits": plan.block_bits,
             "columns": columns,
-            "common": {name: array.nbytes for name, array in common.items()} | written[0].sizes,
+            "common": {name: array.nbytes for name, array in every.items()} | written[0].sizes,
             "created": now(),
             "reading": reading,
             "left_out": left_out,

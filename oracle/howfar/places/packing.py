@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.editing import without_closed_arcs
 from howfar.graph.geometry import CLOSED, Coordinates, Segments, Streets
 from howfar.graph.graph import Graph
 from howfar.kernels.memory import address_of
@@ -33,20 +34,63 @@ from howfar.records.zones import arrivals
 from howfar_storage.generation import Generation
 
 Arrays = dict[str, NDArray[Any]]
+_COSTS = ("cost", "start")
+"""The fields of Segments that speeds and closures change."""
 
 
-def pack_places(graph: Graph) -> tuple[Arrays, dict[str, Any] | None]:
-    """The arrays, and what the manifest says of them."""
-    if isinstance(graph.geometry, Coordinates):
-        return _pack_coordinates(graph, graph.geometry), {"streets": False}
+def about_places(graph: Graph) -> dict[str, Any] | None:
+    """What the manifest says of them."""
     if isinstance(streets := graph.geometry, Streets):
         counts = {"junctions": len(streets.junction_ids), "stretches": len(streets.segments.length)}
-        return _pack_streets(graph, streets), {"streets": True, **counts, **streets.about}
-    return {}, None
+        return {"streets": True, **counts, **streets.about}
+    return {"streets": False} if graph.geometry else None
+
+
+def pack_geometry(graph: Graph) -> Arrays:
+    """All that does not depend on the weights."""
+    if not isinstance(streets := graph.geometry, Streets):
+        return {COORDINATES: _rows(graph).ravel()}
+    costs = pack_costs(graph)
+    return {
+        **{name: array for name, array in _named(SEGMENTS, streets.segments).items() if name not in costs},
+        **_named(CONNECTIONS, _connections(without_closed_arcs(graph), streets)),
+        **dict(zip((NAME_TEXT, NAME_OFFSETS), pack_texts(streets.names), strict=True)),
+        NAME: _narrowest(streets.name),
+        SHAPE_IDS: _narrowest(streets.shape_ids),
+        WAY_IDS: _narrowest(streets.way_ids),
+        FLAGS: streets.flags,
+    }
+
+
+def pack_costs(graph: Graph) -> Arrays:
+    """Of a map."""
+    assert isinstance(graph.geometry, Streets)
+    return {stored_name(SEGMENTS, field): getattr(graph.geometry.segments, field) for field in _COSTS}
+
+
+def pack_spatial_index(graph: Graph) -> Arrays:
+    """It depends on which arcs are open, and not on what they weigh."""
+    graph = without_closed_arcs(graph)
+    if not isinstance(streets := graph.geometry, Streets):
+        rows, (leaves, enters) = _rows(graph), joined_to_main(graph, np.ones(graph.vertices))
+        main = leaves & enters[arrivals(np.arange(graph.vertices, dtype=np.int32), graph.zones)]
+        return _pack_trees(rows, ~np.isnan(rows.sum(axis=1)), main, span=0)
+    segments = streets.segments
+    nodes = np.diff(segments.shape_first)
+    is_open = (segments.cost != CLOSED).reshape(-1, 2).any(axis=1)
+    starts_pair = np.repeat(streets.stoppable & is_open, nodes)
+    starts_pair[segments.shape_first[1:] - 1] = False
+    main = np.repeat(_main_segments(graph, streets), nodes)
+    return _pack_trees(np.ascontiguousarray(segments.shape), starts_pair, main, span=1)
+
+
+def has_every_turn(generation: Generation, graph: Graph) -> bool:
+    """Whether a map's geometry was packed while no arc of its graph was closed."""
+    return len(generation.array(stored_name(CONNECTIONS, "turn_from"))) == graph.topology.arcs
 
 
 def unpack_places(generation: Generation) -> Coordinates | Streets | None:
-    """The inverse of `pack_places`. A map's larger arrays stay in the store's files."""
+    """The geometry that was packed. A map's larger arrays stay in the store's files."""
     if (about := generation.manifest.oracle.get("places")) is None:
         return None
     array = generation.array
@@ -78,30 +122,9 @@ def _pack_trees(rows: NDArray[Any], usable: NDArray[np.bool_], main: NDArray[np.
     return arrays
 
 
-def _pack_coordinates(graph: Graph, coordinates: Coordinates) -> Arrays:
-    rows = np.stack(coordinates, axis=1, dtype=np.float64)
-    leaves, enters = joined_to_main(graph, np.ones(graph.vertices))
-    main = leaves & enters[arrivals(np.arange(graph.vertices, dtype=np.int32), graph.zones)]
-    return {COORDINATES: rows.ravel(), **_pack_trees(rows, ~np.isnan(rows.sum(axis=1)), main, span=0)}
-
-
-def _pack_streets(graph: Graph, streets: Streets) -> Arrays:
-    segments = streets.segments
-    nodes = np.diff(segments.shape_first)
-    is_open = (segments.cost != CLOSED).reshape(-1, 2).any(axis=1)
-    starts_pair = np.repeat(streets.stoppable & is_open, nodes)
-    starts_pair[segments.shape_first[1:] - 1] = False
-    main = np.repeat(_main_segments(graph, streets), nodes)
-    return {
-        **_named(SEGMENTS, segments),
-        **_named(CONNECTIONS, _connections(graph, streets)),
-        **_pack_trees(np.ascontiguousarray(segments.shape), starts_pair, main, span=1),
-        **dict(zip((NAME_TEXT, NAME_OFFSETS), pack_texts(streets.names), strict=True)),
-        NAME: _narrowest(streets.name),
-        SHAPE_IDS: _narrowest(streets.shape_ids),
-        WAY_IDS: _narrowest(streets.way_ids),
-        FLAGS: streets.flags,
-    }
+def _rows(graph: Graph) -> NDArray[np.float64]:
+    assert isinstance(graph.geometry, Coordinates)
+    return np.stack(graph.geometry, axis=1, dtype=np.float64)
 
 
 def _narrowest(numbers: NDArray[np.integer]) -> NDArray[np.integer]:

@@ -6,20 +6,17 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from howfar.building.pipeline import drafting, write_index
+from howfar.building.pipeline import drafting
 from howfar.description import info_of
-from howfar.graph.editing import without_closed_arcs
-from howfar.graph.geometry import Streets
-from howfar.graph.graph import Graph
 from howfar.kernels.checkpoints import watched
 from howfar.tasks.context import BuildContext
 from howfar.updating.changes import Changes, kind_of
 from howfar.updating.edges import with_edges
 from howfar.updating.reports import completed, total
 from howfar.updating.versions import Source, Version
+from howfar.updating.writing import write_version
 from howfar_model.errors import HowfarError, InvalidInputError, LimitError
 from howfar_model.results import Info, OnProgress, UpdateReport
-from howfar_model.sizes import format_size
 from howfar_storage.manifest import Manifest
 from howfar_storage.store import Store
 
@@ -92,7 +89,7 @@ def _publish(store: Store, updates: Sequence[Changes], context: BuildContext) ->
         if version is None:
             return [each for each in outcomes if isinstance(each, HowfarError)]
         try:
-            manifest, rebuilt = _write(source, version, context)
+            manifest, rebuilt = write_version(source, version, context)
         except _REFUSALS as error:
             raise _Refused(error) from None
     before, after = info_of(source.manifest), info_of(manifest)
@@ -123,35 +120,6 @@ def _changed(source: Source, version: Version | None, changes: Changes) -> tuple
 
         version, report = with_feed(version, source.as_built.graph, changes.speeds)
     return version, replace(report, reset=changes.reset, warnings=(*changes.warnings, *report.warnings))
-
-
-def _write(source: Source, version: Version, context: BuildContext) -> tuple[Manifest, bool]:
-    """The draft's manifest, and whether the index was built afresh."""
-    if source.holds(version) and (same := source.repeated(context.draft)):
-        return same, False
-    options = replace(source.recipe.options, shards=source.manifest.shards)
-    graph = _described(without_closed_arcs(version.graph))
-    context = replace(context, max_size=options.max_size).fitted_to(graph)
-    manifest = source.keep(version, write_index(graph, options, context), context)
-    if options.max_size and manifest.total_bytes > options.max_size:
-        raise LimitError(
-            f"with its graph as it is and as it was built, the store would take "
-            f"{format_size(manifest.total_bytes)}, over its --max-size {format_size(options.max_size)}. "
-            "Rebuild it with more room."
-        )
-    return manifest, True
-
-
-def _described(graph: Graph) -> Graph:
-    """With what its summary says of the graph, rather than of the input, brought up to date."""
-    unweighted = graph.weights is None and graph.reading.weights == "none"
-    weights = "none" if unweighted else "integer" if graph.integral else "float"
-    reading = replace(graph.reading, weights=weights, components=int(graph.component.max()) + 1)
-    is_map = isinstance(graph.geometry, Streets)
-    if graph.directed != reading.direction.startswith("directed") and not (graph.zones or is_map):
-        words = "directed, as --directed asks" if graph.directed else "undirected, as it was built"
-        reading = replace(reading, direction=words)
-    return replace(graph, reading=reading)
 
 
 def _reporting(manifest: Manifest, report: UpdateReport) -> Manifest:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from howfar.index import method_named
 from howfar.updating.versions import SHOWN
 from howfar_model.results import Info, UpdateReport
 
@@ -29,6 +30,11 @@ def completed(report: UpdateReport, before: Info, after: Info, *, rebuilt: bool)
         what = "Rows that match no road" if after.profile else "Edges to remove that were not there"
         more = ", ..." * (report.unmatched > len(report.first_unmatched))
         warnings.append(f"{what}: {report.unmatched:,} ({', '.join(report.first_unmatched)}{more}).")
+    if rebuilt and method_named(before.method).reweigh:
+        warnings.append(
+            "The index cannot take such a change as a new vertex or a far new edge, "
+            "so the update took the slow way, and built it afresh."
+        )
     if after.stretch > before.stretch:
         warnings.append(
             f"The graph has outgrown its budget, so the guarantee is a stretch of {after.stretch:g}, "

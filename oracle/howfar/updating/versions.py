@@ -140,6 +140,13 @@ class Source:
         oracle = manifest.oracle | about(graph, self.recipe) | {"as_built": as_built}
         return replace(manifest, files=manifest.files | files, oracle=oracle)
 
+    def share_equal_files(self, manifest: Manifest, draft: Draft) -> None:
+        """A file that came out the same is then kept once, and a server need not check it again."""
+        if draft.folder.parent.parent == self.folder.parent.parent:  # else this one may go at any time
+            for name, entry in manifest.files.items():
+                if name not in draft.adopted and entry == self.manifest.files.get(name):
+                    draft.adopt(self.folder / name, entry)
+
     def shared(self, file: str, name: str, draft: Draft) -> FileEntry | None:
         """Put one of its files into a draft, unless later generations of its store have pushed it out."""
         try:

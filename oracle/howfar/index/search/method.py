@@ -84,4 +84,5 @@ METHOD = Method(
     index=open_index,
     directed=True,
     secondary_measure=True,
+    reweigh=lambda _previous, graph, options, context: make_plan(graph, options, context),
 )
