@@ -42,7 +42,7 @@ def write_feed(file: Path, pieces: NDArray[np.int64], seed: int) -> Path:
 
 def speeds(map: Path, feeds: list[Path], work: Path) -> Section:
     base, rounds = osrm.for_traffic(map, work / "osrm"), {}
-    stock = {"`--live`": {}, "`--live --compact`": {"compact": True}}
+    stock = {"`--live`": {}, "`--method separators`": {"method": "separators"}}
     for number, (name, options) in enumerate(stock.items()):
         howfar.build(map, store := work / f"live-{number}", live=True, **options).close()
         rounds[name] = timed(

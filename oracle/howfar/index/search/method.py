@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from howfar.records.graph import graph_in_memory
 from howfar.tasks.context import BuildContext
 from howfar.tasks.overflow import check_any_sum
 from howfar_model.options import BuildOptions
+from howfar_storage.generation import Generation
 
 _WHAT = "the search method"
 _ONE_BLOCK = 31
@@ -48,6 +50,12 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
             f"In a sample of {pairs:,} random pairs, one took {_duration(seconds / pairs)} on average.",
         ),
     )
+
+
+def reweigh(previous: Generation, graph: Graph, options: BuildOptions, context: BuildContext) -> Plan:
+    """The landmarks are all that there is to work out, so any change will do."""
+    plan = make_plan(graph, options, context)
+    return replace(plan, notes=(*previous.manifest.oracle["notes"][: -len(plan.notes)], *plan.notes))
 
 
 def _no_columns(_vertices: range) -> Mapping[str, Packed]:
@@ -84,5 +92,5 @@ METHOD = Method(
     index=open_index,
     directed=True,
     secondary_measure=True,
-    reweigh=lambda _previous, graph, options, context: make_plan(graph, options, context),
+    reweigh=reweigh,
 )
