@@ -109,6 +109,16 @@ def _highest_bit(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+def _either(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        # An empty instruction hides the choice from LLVM, which would turn a test of it back into branches.
+        return builder.asm(ir.FunctionType(I64, [I64]), "", "=r,0", [chosen], side_effect=False)
+
+    return types.int64(types.boolean, types.int64, types.int64), emit
+
+
 def _copy(_: Any, target: Any, source: Any, size: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         target, source = (_emit_pointer(builder, address, I8) for address in arguments[:2])
@@ -123,6 +133,8 @@ prefetch_to_l2: Callable[[int], None] = _prefetcher(2)
 """For many lines at once: the second-level cache keeps about twice as many misses in flight."""
 trailing_zeros: Callable[[int], int] = intrinsic(_trailing_zeros)
 highest_bit: Callable[[int], int] = intrinsic(_highest_bit)
+either: Callable[[bool, int, int], int] = intrinsic(_either)
+"""either(condition, if true, if false), with no branch for the CPU to guess wrong."""
 copy_bytes: Callable[[int, int, int], None] = intrinsic(_copy)
 """copy_bytes(target, source, size)"""
 

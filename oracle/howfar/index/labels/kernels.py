@@ -33,7 +33,7 @@ def tiles_kernel(view: View, merger: Merger, measures: int) -> MatrixKernel:
         row=nanoseconds + 5 * hubs,
         column=nanoseconds + 28 * hubs,
         call=40_000,
-        column_bytes=(20 + 16 * measures) * hubs,
+        column_bytes=(26 + 16 * measures) * hubs,
     )
     return MatrixKernel("tiles", cost, prepare, 2**11)
 

@@ -16,6 +16,7 @@ from howfar.graph.graph import UNKNOWN
 from howfar.graph.ties import Ties, is_better
 from howfar.index.protocol import BestSeeds
 from howfar.kernels.jit import inlined
+from howfar.kernels.memory import either
 
 FREE = UNKNOWN
 MERGED_AT_ONCE = 2**9
@@ -73,15 +74,24 @@ def slot_of(table: Table, entries: Entries, start: int, hub: int) -> int:
 
 @inlined
 def offer(table: Table, entries: Entries, start: int, stop: int, hub: int, reach: Reach, ties: Ties) -> int:
-    """Keep the better route to a hub in the label `entries[start:stop]`, and return its new stop."""
-    slot = slot_of(table, entries, start, hub)
-    is_new = table[slot] < start
-    if is_new:
-        table[slot] = stop
-    entry = entries[np.uint64(table[slot])]
-    if is_new or is_better(reach.distance, reach.secondary, entry.distance, entry.secondary, ties):
-        entry.hub = hub
-        entry.distance, entry.secondary, entry.seed = reach
+    """Keep the better route to a hub in the label `entries[start:stop]`, and return its new stop.
+
+    Whether a hub is new, or a route better, is anyone's guess. So nothing branches on it: a route that is not
+    kept is written too, to `entries[stop]`.
+    """
+    slot = home_of(hub, len(table) - 1)
+    while True:
+        position = table[np.uint64(slot)]
+        is_new = position < start
+        known = entries[np.uint64(either(is_new, start, position))]
+        if either(is_new, hub, known.hub) == hub:
+            break
+        slot = (slot + 1) & (len(table) - 1)
+    table[np.uint64(slot)] = position = either(is_new, stop, position)
+    improves = is_better(reach.distance, reach.secondary, known.distance, known.secondary, ties)
+    entry = entries[np.uint64(either(improves, position, stop))]
+    entry.hub = hub
+    entry.distance, entry.secondary, entry.seed = reach
     return stop + int(is_new)
 
 

@@ -19,11 +19,12 @@ from numpy.typing import NDArray
 from howfar.graph.graph import UNKNOWN
 from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties
-from howfar.index.labels.inverted import Buckets, bucket_of, invert, least, places_of
+from howfar.index.labels.inverted import Buckets, bucket_of, invert, least, places_of, prefetch_after
 from howfar.index.labels.merged import Merged, is_unknown
 from howfar.index.protocol import Cells, Distances
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import LINE, either, prefetch, prefetch_bytes
 from howfar.kernels.min_plus import STRIP, TERM, least_distances, least_secondaries
 
 _DENSE_SHARE = 1 / 12
@@ -31,6 +32,8 @@ _DENSE_SHARE = 1 / 12
 _SPARSE = -1
 _BAND = 32
 """Sources that share one reading of a strip from memory."""
+_STAGGER = LINE // 8
+"""Added to a row of sums. Rows that lie a power of two apart push each other out of the cache."""
 _EXACT_BITS = 53
 
 
@@ -46,12 +49,13 @@ class _Dense(NamedTuple):
 
 
 class _Terms(NamedTuple):
-    """A row for each source of a band: its dense hubs from the left, and its sparse ones from the right.
+    """A run for each source, as in its label: dense hubs from the left, and sparse ones from the right.
 
     The offset of a sparse term is its bucket.
     """
 
-    terms: Annotated[NDArray[np.void], TERM, 2]
+    first: NDArray[np.int64]
+    terms: Annotated[NDArray[np.void], TERM]
     dense_stop: NDArray[np.int64]
     sparse_start: NDArray[np.int64]
 
@@ -70,7 +74,8 @@ class Tile:
         if self._largest is not None:
             scale, (distance, secondary) = self._folded.scale, self._largest + _largest(sources)
             is_folded = secondary < scale and (distance + 1) * scale < 2**_EXACT_BITS
-        _fill_cells(sources, self._folded if is_folded else self._plain, self._tie, unit, out)
+        tile = self._folded if is_folded else self._plain
+        _fill_cells(sources, _sort_terms(sources, tile), tile, self._tie, unit, out)
         return out
 
     @cached_property
@@ -91,69 +96,98 @@ class Tile:
 def _largest(labels: Merged) -> NDArray[np.float64]:
     distance = secondary = 0.0
     for entry in labels.entries:
-        distance, secondary = max(abs(entry.distance), distance), max(abs(entry.secondary), secondary)
-    return np.array([distance, secondary])
+        distance, secondary = least(-abs(entry.distance), distance), least(-abs(entry.secondary), secondary)
+    return np.array([-distance, -secondary])
+
+
+@inlined
+def _on_a_line(size: int) -> Distances:
+    """So many of inf, from the start of a cache line. A vector that straddles two takes twice as long."""
+    room = np.full(size + LINE // 8, math.inf)
+    return room[-as_int(room.ctypes.data) % LINE // 8 :][:size]
 
 
 @kernel
 def _make_dense(buckets: Buckets, columns: int, measures: int, scale: float) -> _Dense:
-    dense_row, rows = np.full(len(buckets.hub) + 1, _SPARSE, np.int32), 0
-    for bucket in range(len(buckets.hub)):
-        if buckets.first[bucket + 1] - buckets.first[bucket] >= max(_DENSE_SHARE * columns, 2):
-            dense_row[bucket], rows = rows, rows + 1
-    dense = np.full((-(-columns // STRIP), rows, measures, STRIP), math.inf)
-    for bucket in range(len(buckets.hub)):
-        if dense_row[bucket] != _SPARSE:
-            for place in places_of(buckets, bucket):
-                strip, lane = buckets.column[place] // STRIP, buckets.column[place] % STRIP
-                dense[strip, dense_row[bucket], 0, lane] = buckets.distance[place]
-                if measures > 1:
-                    dense[strip, dense_row[bucket], 1, lane] = buckets.secondary[place]
+    _, _, first, column, distance, secondary = borrowed(buckets)
+    chosen = np.flatnonzero(first[1:] - first[:-1] >= max(_DENSE_SHARE * columns, 2))
+    dense_row, strips = np.full(len(first) - 1, _SPARSE, np.int32), -(-columns // STRIP)
+    dense = _on_a_line(strips * len(chosen) * measures * STRIP).reshape(strips, len(chosen), measures, STRIP)
+    for row, bucket in enumerate(chosen):
+        dense_row[bucket] = row
+        for place in range(np.uint64(first[bucket]), np.uint64(first[bucket + 1])):
+            strip, lane = column[place] // np.uint32(STRIP), column[place] % np.uint32(STRIP)
+            dense[strip, row, 0, lane] = distance[place]
+            if measures > 1:
+                dense[strip, row, 1, lane] = secondary[place]
     return _Dense(buckets, columns, scale, dense_row, dense)
 
 
-@inlined
-def _sort_terms(sources: Merged, source: int, tile: _Dense, band: _Terms, row: int) -> None:
-    dense, sparse = 0, band.terms.shape[1]
-    for position in range(np.uint64(sources.first[source]), np.uint64(sources.first[source + 1])):
-        entry = sources.entries[position]
-        bucket = bucket_of(tile.buckets, entry.hub)
-        dense_row = as_int(tile.dense_row[np.uint64(bucket)])
-        is_sparse = int(dense_row == _SPARSE)
-        term = band.terms[row, np.uint64(sparse - 1 if is_sparse else dense)]
-        term.offset = bucket if is_sparse else dense_row * tile.dense.strides[1]
-        term.distance = entry.distance * tile.scale + entry.secondary if tile.scale else entry.distance
-        term.secondary = entry.secondary
-        dense, sparse = dense + 1 - is_sparse, sparse - is_sparse
-    band.dense_stop[row], band.sparse_start[row] = dense, sparse
+@kernel
+def _sort_terms(sources: Merged, tile: _Dense) -> _Terms:
+    """For all the sources at once, while the table of hubs is in the cache."""
+    (first, entries), tile, empty = borrowed(sources), borrowed(tile), len(tile.dense_row) - 1
+    terms, dense_stop, sparse_start = np.empty(len(entries), TERM), first[:-1].copy(), first[1:].copy()
+    for source in range(len(first) - 1):
+        dense, sparse = first[source], first[source + 1]
+        for position in range(first[source], first[source + 1]):
+            prefetch_after(tile.buckets.table, tile.buckets.hub, entries, position)
+            entry = entries[np.uint64(position)]
+            bucket = bucket_of(tile.buckets, entry.hub)
+            dense_row = as_int(tile.dense_row[np.uint64(bucket)])
+            is_sparse = dense_row == _SPARSE
+            term = terms[np.uint64(either(is_sparse, sparse - 1, dense))]
+            term.offset = either(is_sparse, bucket, dense_row * tile.dense.strides[1])
+            term.distance = entry.distance * tile.scale + entry.secondary if tile.scale else entry.distance
+            term.secondary = entry.secondary
+            dense, sparse = dense + (not is_sparse), sparse - (is_sparse & (bucket != empty))
+        dense_stop[source], sparse_start[source] = dense, sparse
+    return _Terms(sources.first, terms, dense_stop, sparse_start)
 
 
 @inlined
-def _through_dense(tile: _Dense, band: _Terms, rows: int, tie: float, sums: Cells, measure: int) -> None:
+def _through_dense(tile: _Dense, terms: _Terms, band: range, tie: float, sums: Cells, measure: int) -> None:
+    """Terms read a strip in no order that the CPU foresees, so each source fetches a share of the next."""
+    size = tile.dense.strides[0]
+    share = size // _BAND
     for strip in range(len(tile.dense)):
-        start = as_int(tile.dense.ctypes.data) + strip * tile.dense.strides[0]
-        for row in range(rows):
-            terms = as_int(band.terms.ctypes.data) + row * band.terms.strides[0]
-            distances = as_int(sums.ctypes.data) + row * sums.strides[1] + strip * STRIP * sums.itemsize
+        start = as_int(tile.dense.ctypes.data) + strip * size
+        for row, source in enumerate(band):
+            prefetch_bytes(start + size + row * share, share)
+            own = as_int(terms.terms.ctypes.data) + terms.first[source] * terms.terms.itemsize
+            count = terms.dense_stop[source] - terms.first[source]
+            distances = as_int(sums.ctypes.data) + row * sums.strides[0] + strip * STRIP * sums.itemsize
             if measure:
-                least_secondaries(
-                    start, terms, band.dense_stop[row], distances + sums.strides[0], distances, tie
-                )
+                least_secondaries(start, own, count, distances + sums.strides[1], distances, tie)
             else:
-                least_distances(start, terms, band.dense_stop[row], distances)
+                least_distances(start, own, count, distances)
 
 
 @inlined
-def _through_sparse(buckets: Buckets, band: _Terms, row: int, tie: float, sums: Cells, measure: int) -> None:
-    shortest, secondaries = sums[0, row], sums[measure, row]
-    for term in band.terms[row, band.sparse_start[row] :]:
+def _sparse_terms(terms: _Terms, source: int) -> Annotated[NDArray[np.void], TERM]:
+    return terms.terms[terms.sparse_start[source] : terms.first[source + 1]]
+
+
+@inlined
+def _prefetch_sparse(buckets: Buckets, terms: _Terms, source: int) -> None:
+    for term in _sparse_terms(terms, source):
+        place = buckets.first[np.uint64(term.offset)]
+        prefetch(as_int(buckets.column.ctypes.data) + place * buckets.column.itemsize)
+        prefetch(as_int(buckets.distance.ctypes.data) + place * buckets.distance.itemsize)
+
+
+@inlined
+def _through_sparse(
+    buckets: Buckets, terms: _Terms, source: int, tie: float, sums: Annotated[Distances, 2], measure: int
+) -> None:
+    for term in _sparse_terms(terms, source):
         to_hub = term.distance
         for place in places_of(buckets, term.offset):
             column, distance = buckets.column[place], to_hub + buckets.distance[place]
             if not measure:
-                shortest[column] = least(distance, shortest[column])
-            elif distance <= shortest[column] * tie:
-                secondaries[column] = least(term.secondary + buckets.secondary[place], secondaries[column])
+                sums[0, column] = least(distance, sums[0, column])
+            elif distance <= sums[0, column] * tie:
+                sums[1, column] = least(term.secondary + buckets.secondary[place], sums[1, column])
 
 
 @inlined
@@ -170,27 +204,24 @@ def _write(sums: Distances, scale: float, measure: int, divisor: float, cells: D
 
 
 @kernel
-def _fill_cells(sources: Merged, tile: _Dense, tie: float, unit: float, out: Cells) -> None:
+def _fill_cells(sources: Merged, terms: _Terms, tile: _Dense, tie: float, unit: float, out: Cells) -> None:
     """The secondary sum is the least among the hubs that tie for shortest."""
-    sources, tile, out = borrowed((sources, tile, out))
-    count, longest, measures = len(sources.first) - 1, 0, tile.dense.shape[2]
-    for source in range(count):
-        longest = max(longest, sources.first[source + 1] - sources.first[source])
-    band = _Terms(np.empty((_BAND, longest), TERM), np.empty(_BAND, np.int64), np.empty(_BAND, np.int64))
-    sums = np.empty((measures, min(_BAND, count), len(tile.dense) * STRIP))
+    sources, terms, tile, out = borrowed((sources, terms, tile, out))
+    count, measures = len(sources.first) - 1, tile.dense.shape[2]
+    rows, width = min(_BAND, count), len(tile.dense) * STRIP + _STAGGER
+    sums = _on_a_line(rows * measures * width).reshape(rows, measures, width)
     unknown = bucket_of(tile.buckets, as_int(UNKNOWN))
     for first in range(0, count, _BAND):
-        rows = min(_BAND, count - first)
-        for row in range(rows):
-            _sort_terms(sources, first + row, tile, band, row)
+        band = range(first, min(first + _BAND, count))
         for measure in range(measures):
-            _through_dense(tile, band, rows, tie, sums, measure)
-            for row in range(rows):
-                _through_sparse(tile.buckets, band, row, tie, sums, measure)
-        for row in range(rows):
-            divisor = math.nan if is_unknown(sources, first + row) else unit
+            _through_dense(tile, terms, band, tie, sums, measure)
+            for row, source in enumerate(band):
+                _prefetch_sparse(tile.buckets, terms, min(source + 1, count - 1))
+                _through_sparse(tile.buckets, terms, source, tie, sums[row], measure)
+        for row, source in enumerate(band):
+            divisor = math.nan if is_unknown(sources, source) else unit
             for measure in range(len(out)):
-                cells = out[measure, first + row]
-                _write(sums[min(measure, measures - 1), row], tile.scale, measure, divisor, cells)
+                cells = out[measure, source]
+                _write(sums[row, min(measure, measures - 1)], tile.scale, measure, divisor, cells)
                 for place in places_of(tile.buckets, unknown):
                     cells[tile.buckets.column[place]] = math.nan
