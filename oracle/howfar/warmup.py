@@ -13,6 +13,7 @@ from howfar.index.bunches.tightest import WIDEST_GAP
 from howfar.index.bunches.tightest_with_landmarks import LANDMARK_TIGHTEST
 from howfar.index.compact_labels.tightest import COMPACT_TIGHTEST
 from howfar.index.hub_labels.plan import SEARCHED_WHOLE
+from howfar.index.separators.full_pairs import FULL_TIGHTEST
 from howfar.kernels.cache import KernelCache
 from howfar.kernels.signatures import compile_for, parameter_types
 
@@ -42,7 +43,7 @@ _QUERY_MODULES = (
 def compile_queries() -> None:
     """Load, or compile, every kernel that a query on any store can need."""
     strategies = [each for name in METHODS for each in method_named(name).strategies.values()]
-    for strategy in (*strategies, COMPACT_TIGHTEST, LANDMARK_TIGHTEST, WIDEST_GAP, BY_HEADS):
+    for strategy in (*strategies, COMPACT_TIGHTEST, FULL_TIGHTEST, LANDMARK_TIGHTEST, WIDEST_GAP, BY_HEADS):
         records, *_ = parameter_types(strategy.answer)
         for loop in (strategy.answer_pairs, strategy.answer_ids):
             compile_for(loop, [records, *parameter_types(loop)[1:]])

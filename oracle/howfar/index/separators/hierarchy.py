@@ -82,7 +82,7 @@ class Hierarchy:
     def vertex(self) -> Vertices:
         """By position."""
         vertex = np.empty(self.vertices, np.int32)
-        vertex[self.files[TREE]["place"].view("<u4")[::2]] = np.arange(self.vertices, dtype=np.int32)
+        vertex[self.files[TREE]["place"].view("<u4")[1::2]] = np.arange(self.vertices, dtype=np.int32)
         return vertex
 
     @cached_property

@@ -25,6 +25,7 @@ from howfar.index.protocol import (
     Routes,
     Wanted,
 )
+from howfar.index.separators.full_pairs import FULL_TIGHTEST
 from howfar.index.separators.layout import LABELS, Labelling, Room, room_for_rows
 from howfar.index.separators.merging import merge
 from howfar.index.separators.one_to_many import one_to_many
@@ -45,7 +46,7 @@ _SEEDS_ON_A_MAP = 2
 
 class SeparatorIndex(StrategyIndex):
     def __init__(self, view: View, strategies: Mapping[str, Strategy]) -> None:
-        super().__init__(view, strategies)
+        super().__init__(view, strategies if view.compact else dict.fromkeys(strategies, FULL_TIGHTEST))
         self._core: int = view.parameters["core_vertices"] * view.compact
         self._ancestors: float = view.parameters["mean_ancestors"]
         self.pair_nanoseconds = (30 + 0.6 * self._ancestors) if view.compact else 15 + 0.1 * self._ancestors
@@ -84,7 +85,7 @@ class SeparatorIndex(StrategyIndex):
         )
         if not agreed:
             raise DamagedStoreError("the labels do not match the graph. Run `howfar verify` on the store.")
-        return Routes(starts, vertices, answer_pairs(view, TIGHTEST, us, vs) / view.unit)
+        return Routes(starts, vertices, answer_pairs(view, self.strategies["tightest"], us, vs) / view.unit)
 
     def _needs(self, *sides: tuple[Seeds, bool]) -> Iterator[Need]:
         for seeds, arriving in sides:

@@ -11,6 +11,9 @@ from howfar.graph.topology import Adjacency, Topology
 from howfar.index.hub_labels.hierarchy.contraction import CROWDED
 from howfar.kernels.jit import kernel
 
+_IMBALANCE = 400
+"""In thousandths. METIS's default of 200 passes over some of the rivers and railways that cut a town."""
+
 
 def neighbours_of(topology: Topology) -> Adjacency:
     """In either direction."""
@@ -26,7 +29,7 @@ def dissection_order(neighbours: Adjacency, seed: int) -> Vertices:
     if not len(neighbours.head):
         return np.arange(len(neighbours.first) - 1, dtype=np.int32)
     lists: list[NDArray[np.integer]] = [np.asarray(each, pymetis.zero_copy_dtype()) for each in neighbours]
-    options = pymetis.Options(seed=seed % 2**31)
+    options = pymetis.Options(seed=seed % 2**31, ufactor=_IMBALANCE)
     order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*lists), options=options)
     return np.asarray(order, np.int32)
 

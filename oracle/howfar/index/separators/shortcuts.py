@@ -18,7 +18,7 @@ from howfar.index.separators.tree import Forest, Tree, depth_at, load_u16, posit
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import load_u32, trailing_zeros
 
-CORE_SUBTREE = 40
+CORE_SUBTREE = 64
 """The fewest vertices in the subtree of a vertex of the core."""
 _BRANCHES = 64
 """Threads share out *branches*: the largest subtrees with at most one in so many of the vertices."""

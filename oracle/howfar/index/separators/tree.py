@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from howfar.graph.graph import NO_VERTEX, Vertices
 from howfar.graph.topology import Adjacency
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import highest_bit, load_u32, prefetch
+from howfar.kernels.memory import highest_bit, load_i64, load_u32, prefetch
 
 MAX_DEPTH = 2**16 - 2
 _RUN_BITS = 5
 _RUN = 1 << _RUN_BITS
-_PLACE = np.dtype([("position", "<u4"), ("least_up_to", "<u2"), ("least_after", "<u2")])
-"""With the least depth in the vertex's run of positions, up to and with its own, and after that."""
+_PLACE = np.dtype([("least_up_to", "<u2"), ("least_after", "<u2"), ("position", "<u4")])
+"""The least depth in a vertex's run of positions, up to and with its own, and after that. Read as one number,
+places compare as their positions do."""
 
 
 class Forest(NamedTuple):
@@ -104,7 +105,7 @@ def load_u16(address: int) -> int:
 
 @inlined
 def position_of(tree: Tree, vertex: int) -> int:
-    return load_u32(tree.place + 8 * vertex)
+    return load_u32(tree.place + 8 * vertex + 4)
 
 
 @inlined
@@ -132,18 +133,15 @@ def parent_at(tree: Tree, position: int) -> int:
 @inlined
 def shared_ancestors(tree: Tree, u: int, v: int) -> int:
     """How many, if each counts as its own. That is the least depth past the one position, up to the other."""
-    at_u, at_v = position_of(tree, u), position_of(tree, v)
-    start, stop = min(at_u, at_v), max(at_u, at_v)
-    first_run, last_run = (start >> _RUN_BITS) + 1, stop >> _RUN_BITS
+    of_u, of_v = load_i64(tree.place + 8 * u), load_i64(tree.place + 8 * v)
+    earlier, later = min(of_u, of_v), max(of_u, of_v)
+    first_run, last_run = (earlier >> 32 + _RUN_BITS) + 1, later >> 32 + _RUN_BITS
     if first_run > last_run:
-        least = depth_at(tree, start) + 1
-        for position in range(start + 1, stop + 1):
+        least = depth_at(tree, earlier >> 32) + 1
+        for position in range((earlier >> 32) + 1, (later >> 32) + 1):
             least = min(depth_at(tree, position), least)
         return least
-    earlier = u if at_u < at_v else v
-    least = min(
-        load_u32(tree.place + 8 * earlier + 4) >> 16, load_u16(tree.place + 8 * (u + v - earlier) + 4)
-    )
+    least = min(earlier >> 16 & 0xFFFF, later & 0xFFFF)
     if first_run < last_run:
         level = highest_bit(last_run - first_run)
         row = tree.least_depths + 2 * level * tree.runs
