@@ -18,6 +18,7 @@ TOPICS = {
     "bunches": "Bunches",
     "exact": "Exact labels and auto",
     "compact": "Full and compact labels",
+    "separators": "Separator labels",
     "social": "Social and web graphs",
     "roads": "Maps",
     "updates": "Updates",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from bench.timing import Round, in_turns, timed
 
 NY = "USA-road-d.NY.gr.gz"
 NY_TIME = "USA-road-t.NY.gr.gz"
+NY_PLACES = "USA-road-d.NY.co.gz"
 NW = "NW.gr.xz"
 EPINIONS = "soc-Epinions1.txt.gz"
 ENRON = "email-Enron.txt.gz"
@@ -26,6 +28,7 @@ PAIRS = 1_000_000
 SOURCES = {
     NY: "https://www.diag.uniroma1.it/challenge9/download.shtml",
     NY_TIME: "https://www.diag.uniroma1.it/challenge9/download.shtml",
+    NY_PLACES: "https://www.diag.uniroma1.it/challenge9/download.shtml",
     NW: "https://github.com/ben-strasser/road-graphs-pace16",
     EPINIONS: "https://snap.stanford.edu/data/soc-Epinions1.html",
     ENRON: "https://snap.stanford.edu/data/email-Enron.html",
@@ -91,6 +94,10 @@ class Setting:
 
     def pandana(self, name: str = NY) -> AbstractContextManager[peers.Peer]:
         return peers.running(peers.pandana, self.graph(name), self.cores)
+
+    def routingkit_cch(self) -> AbstractContextManager[peers.Peer]:
+        """On NY by time."""
+        return peers.running(partial(peers.routingkit_cch, self.graph(NY_PLACES)), self.graph(NY_TIME), 1)
 
     def networkit(self, name: str) -> AbstractContextManager[peers.Peer]:
         return peers.running(peers.networkit, self.graph(name), self.cores)

@@ -1,4 +1,4 @@
-"""What a Python user would pick instead: pandana on roads, and NetworKit on social graphs."""
+"""What a Python user would pick: pandana or routingkit-cch on roads, and NetworKit on social graphs."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from bench.timing import Round, timed
 
-_PANDANA_PAIRS, _NETWORKIT_PAIRS = 2_000, 50_000  # about a tenth of a second each
+_PANDANA_PAIRS, _CCH_PAIRS, _NETWORKIT_PAIRS = 2_000, 3_000, 50_000  # about a tenth of a second each
 
 
 class Peer(NamedTuple):
@@ -27,7 +27,7 @@ class Peer(NamedTuple):
     paths: Round | None = None
 
 
-def _edges(file: Path) -> tuple[int, NDArray, NDArray, NDArray]:
+def edges_of(file: Path) -> tuple[int, NDArray, NDArray, NDArray]:
     """The count of vertices, and the two ends and the weight of each edge."""
     from howfar.reading.graphs import read_graph
     from howfar_model.options import ReadOptions
@@ -47,7 +47,7 @@ def pandana_network(file: Path, cores: int) -> tuple[Any, float]:
     from pandana import Network
     from threadpoolctl import threadpool_limits
 
-    vertices, us, vs, weights = _edges(file)
+    vertices, us, vs, weights = edges_of(file)
     edges, x = (
         pd.DataFrame({"u": us, "v": vs, "weight": weights}),
         pd.Series(np.arange(vertices, dtype=float)),
@@ -70,11 +70,28 @@ def pandana(file: Path, cores: int) -> Peer:
     )
 
 
+def routingkit_cch(places: Path, file: Path, _cores: int) -> Peer:
+    """A customizable contraction hierarchy, ordered by the vertices' coordinates, on one thread."""
+    import routingkit_cch as cch
+
+    vertices, us, vs, weights = edges_of(file)
+    tails, heads, weights = (
+        np.append(*each).astype(int).tolist() for each in ((us, vs), (vs, us), (weights, weights))
+    )
+    lon, lat = (np.loadtxt(places, comments=("c", "p"), usecols=(2, 3)).T / 1e6).tolist()
+    start = time.perf_counter()
+    order = cch.compute_order_inertial(vertices, tails, heads, lat, lon)
+    query = cch.CCHQuery(cch.CCHMetric(cch.CCH(order, tails, heads, False), weights))
+    seconds = time.perf_counter() - start
+    pairs = np.random.default_rng(1).integers(vertices, size=(_CCH_PAIRS, 2)).tolist()
+    return Peer(seconds, timed(lambda: [query.run(u, v).distance for u, v in pairs], _CCH_PAIRS))
+
+
 def networkit(file: Path, cores: int) -> Peer:
     """Pruned landmark labels."""
     import networkit
 
-    vertices, us, vs, _ = _edges(file)
+    vertices, us, vs, _ = edges_of(file)
     graph = networkit.Graph(vertices)
     graph.addEdges((us.astype(np.uint64), vs.astype(np.uint64)))
     networkit.setNumberOfThreads(cores)
