@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +18,7 @@ from howfar_cli.cells import as_arrow
 from howfar_cli.printing import warn
 from howfar_model.errors import InvalidInputError, UnknownVertexError, UnplacedPointError
 from howfar_model.options import ReadOptions
-from howfar_model.points import DEFAULT_WITHIN, Points, check_degrees, geo_uri
+from howfar_model.points import DEFAULT_WITHIN, DIRECTING, Points, arrays_of, check_degrees, geo_uri
 from howfar_model.queries import IdArray, Place, PlaceArray, as_ids
 from howfar_model.results import Info
 
@@ -99,7 +99,7 @@ class Lister:
             raise InvalidInputError("one list holds either ids or points, not both.")
         lat, lon = np.array([_degrees(text) for text in texts]).T
         check_degrees(lon, lat, lambda position: f"{texts[position]} (latitude first)")
-        return Listed(Points(lon=lon, lat=lat, within=self._within), as_ids(texts))
+        return Listed(Points(lon=lon, lat=lat, within=self._within, **_directions(texts)), as_ids(texts))
 
     def file(self, file: str, column: str | None, header: bool | None, *, others: bool = False) -> Listed:
         """With `others`, the file's other columns are read too."""
@@ -132,9 +132,7 @@ class Lister:
         return [
             Listed(side, side, sheet)
             if isinstance(side, np.ndarray)
-            else Listed(
-                Points(lon=side.points.lon, lat=side.points.lat, within=self._within), _labels(side), sheet
-            )
+            else Listed(Points(**arrays_of(side.points), within=self._within), _labels(side), sheet)
             for side in read.sides
         ]
 
@@ -155,6 +153,13 @@ def _degrees(uri: str) -> tuple[float, float]:
             f"{uri} is no point. Write geo:LATITUDE,LONGITUDE in degrees of WGS 84, as in geo:45.46,9.19."
         )
     return float(match[1]), float(match[2])
+
+
+def _directions(uris: Sequence[str]) -> dict[str, Any]:
+    """As keywords of `Points`, from parameters such as in geo:45.46,9.19;heading=90;side=kerb."""
+    given = [dict(re.findall(r";(\w+)=([^;?]*)", uri.lower())) for uri in uris]
+    named = (name for name in DIRECTING if any(name in each for each in given))
+    return {name: [each.get(name) for each in given] for name in named}
 
 
 @contextmanager

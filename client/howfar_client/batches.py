@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar_client.caller import Connection
-from howfar_client.exchanges import Fields, MisunderstoodError, ask, ask_new, gather_new, persist_with_new
+from howfar_client.exchanges import (
+    Fields,
+    MisunderstoodError,
+    ask,
+    ask_new,
+    check_heeded,
+    gather_new,
+    persist_with_new,
+)
 from howfar_client.splitting import Split
 from howfar_model.errors import InvalidInputError
 from howfar_model.points import Points
@@ -138,10 +146,10 @@ async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: 
     return answers
 
 
-async def paths(split: Split, sources: PlaceArray, targets: PlaceArray, lenient: bool) -> list[Path | None]:
+async def paths(split: Split, sources: PlaceArray, targets: PlaceArray, fields: Fields) -> list[Path | None]:
     found = []
     for part in split.paced(_cut_pairs(split, sources, targets, split.limits.ids), _FIRST_PATHS):
-        request = _put_pairs(query_pb2.PathsRequest(allow_missing=lenient), *part_of(sources, targets, part))
+        request = _put_pairs(query_pb2.PathsRequest(**fields), *part_of(sources, targets, part))
         with counting_from(part.start):
             found += await gather_new(split, "Paths", request, paths_of)
     return list(chain.from_iterable(found))
@@ -203,6 +211,7 @@ async def _tile(
 
         def receive(block: query_pb2.MatrixResponse) -> None:
             nonlocal rows
+            check_heeded(request, block)
             if not _fits(block, fields, block.rows * len(targets)):
                 raise MisunderstoodError
             split.generation = block.generation

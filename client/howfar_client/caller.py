@@ -48,6 +48,10 @@ class UnreachableError(UnavailableError):
     """No howfar server took the call, as opposed to one that could not answer it."""
 
 
+class UnheededError(Exception):
+    """An attempt got an answer from a server that ignored a part of the question."""
+
+
 def _outdated(endpoint: Endpoint) -> UnavailableError:
     return UnavailableError(
         f"{endpoint} runs an older howfar, which does not know this question. Upgrade the server."
@@ -187,6 +191,9 @@ class Caller:
                     error, patience = _outdated(connection.endpoint), min(self._patience, _ONE_ROUND)
                 if isinstance(error, UnavailableError) and not is_from_howfar(failed):
                     self._resting_until[connection.endpoint] = monotonic() + _REST
+            except UnheededError:
+                error, patience = _outdated(connection.endpoint), min(self._patience, _ONE_ROUND)
+                self._resting_until[connection.endpoint] = monotonic() + _REST
             else:
                 self._ever_answered = True
                 if self._resting_until:

@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 
 import grpc
 
-from howfar_client.caller import Connection
+from howfar_client.caller import Connection, UnheededError
 from howfar_client.splitting import Split
 from howfar_model.errors import UnavailableError
-from howfar_proto.v1 import query_pb2
+from howfar_proto.arrays import has_directions
+from howfar_proto.v1 import common_pb2, query_pb2
 
 T = TypeVar("T")
 Fields = dict[str, Any]
@@ -24,6 +25,14 @@ Fields = dict[str, Any]
 class MisunderstoodError(UnavailableError):
     def __init__(self, message: str = "the server's answer does not fit the question. Try again.") -> None:
         super().__init__(message)
+
+
+def check_heeded(request: Any, reply: Any) -> None:
+    """Headings and sides are newer than points. An RPC whose reply lacks the field is newer still."""
+    if not getattr(reply, "directed", True) and any(
+        isinstance(value, common_pb2.Ids) and has_directions(value) for _, value in request.ListFields()
+    ):
+        raise UnheededError
 
 
 async def ask(split: Split, rpc: str, request: Any) -> Any:
@@ -38,6 +47,7 @@ async def ask_new(split: Split, rpc: str, request: Any, fits: Callable[[Any], bo
 
     async def attempt(connection: Connection, timeout: float) -> Any:
         reply = await split.caller.send(connection, rpc, request, timeout)
+        check_heeded(request, reply)
         if fits and not fits(reply):
             raise MisunderstoodError
         return reply
@@ -55,6 +65,7 @@ async def gather_new(split: Split, rpc: str, request: Any, unpack: Callable[[Any
         parts: list[T] = []
 
         def receive(reply: Any) -> None:
+            check_heeded(request, reply)
             split.generation = reply.generation
             parts.append(unpack(reply))
 

@@ -295,16 +295,21 @@ class AsyncRemoteOracle(BaseOracle):
 
     async def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:
         """A route from u to v that is no longer than the `tightest` answer, or None if there is none."""
-        lenient = allows_missing(missing)
+        fields = {"allow_missing": (lenient := allows_missing(missing)), "map_ids": True}
         if isinstance(u, Points) or isinstance(v, Points):
             sides = as_place(u, lenient), as_place(v, lenient)
-            return (await self._ask_sides(batches.paths, sides, lenient))[0]
-        return path_of(await self._ask_pair("Path", query_pb2.PathRequest, u, v, allow_missing=lenient))
+            return (await self._ask_sides(batches.paths, sides, fields))[0]
+        return path_of(await self._ask_pair("Path", query_pb2.PathRequest, u, v, **fields))
 
-    async def paths(self, us: Side, vs: Side, *, missing: Missing = "raise") -> list[Path | None]:
-        """The `path` of each pair. Either side may be just one."""
-        lenient = allows_missing(missing)
-        return await self._ask_sides(batches.paths, as_sides(us, vs, lenient), lenient)
+    async def paths(
+        self, us: Side, vs: Side, *, missing: Missing = "raise", map_ids: bool = False
+    ) -> list[Path | None]:
+        """The `path` of each pair. Either side may be just one.
+
+        They have their `nodes` and `ways` only with `map_ids`, which makes the reply half as large again.
+        """
+        fields = {"allow_missing": (lenient := allows_missing(missing)), "map_ids": bool(map_ids)}
+        return await self._ask_sides(batches.paths, as_sides(us, vs, lenient), fields)
 
     async def snap(self, points: Places, *, missing: Missing = "raise") -> Snapped:
         """Where each point is placed, and how many metres that is from it. For ids, where they are."""

@@ -60,6 +60,11 @@ def _by_stem(names: Sequence[str], axis: str) -> dict[str, int]:
     return {stem.strip(): at for at, (stem, found) in enumerate(stems) if found}
 
 
+def stem_of(longitude: str) -> str:
+    """What a column's name says besides its axis: "from" for `from_lon`."""
+    return next((stem for axes in _AXES for stem in _by_stem([longitude], axes[0])), "")
+
+
 def names_degrees(name: str) -> bool:
     """Whether it says longitude or latitude, as `x` and `y` do not."""
     return any(_by_stem([name], axis) for axis in _AXES[0])

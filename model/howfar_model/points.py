@@ -14,6 +14,13 @@ from howfar_model.errors import InvalidInputError
 
 Degrees = NDArray[np.float64]
 DEFAULT_WITHIN = 1000.0
+DEFAULT_HEADING_RANGE = 45.0
+KERB, OPPOSITE = "kerb", "opposite"
+DIRECTING = {"heading": math.nan, "heading_range": math.nan, "side": ""}
+"""The keywords that give a point a direction, each with the value that gives none."""
+_SIDES = {KERB: KERB, "curb": KERB, OPPOSITE: OPPOSITE} | dict.fromkeys(
+    ("", "any", "unrestricted", "none", "nan", "<na>"), ""
+)
 _FULL_TURN = 360
 
 
@@ -21,15 +28,28 @@ class Points:
     """Longitudes and latitudes, in degrees of WGS 84. Two plain numbers make a single point.
 
     A point stands for the nearest spot of the graph, which must lie `within` so many metres of it.
+    On a map it may also say in which direction it is left and reached, by one value for all or one for each:
+
+    - `heading`: degrees clockwise from north, or NaN for none. A road must run within `heading_range` of it.
+    - `side`: "kerb" to have the point on the side that traffic keeps to, "opposite", or None for either.
 
     >>> stops = Points(lon=[9.19, 9.21], lat=[45.46, 45.47])
     >>> stops[0]
     Points(lon=9.19, lat=45.46)
     """
 
-    __slots__ = ("lat", "lon", "single", "within")
+    __slots__ = ("heading", "heading_range", "lat", "lon", "side", "single", "within")
 
-    def __init__(self, *, lon: ArrayLike, lat: ArrayLike, within: float = DEFAULT_WITHIN) -> None:
+    def __init__(
+        self,
+        *,
+        lon: ArrayLike,
+        lat: ArrayLike,
+        within: float = DEFAULT_WITHIN,
+        heading: ArrayLike | None = None,
+        heading_range: ArrayLike | None = DEFAULT_HEADING_RANGE,
+        side: ArrayLike | Sequence[str | None] | None = None,
+    ) -> None:
         lons, lats = _degrees(lon, "lon"), _degrees(lat, "lat")
         if lons.shape != lats.shape:
             raise InvalidInputError(
@@ -42,7 +62,32 @@ class Points:
         self.lon: Degrees = lons.reshape(-1)
         self.lat: Degrees = lats.reshape(-1)
         self.within: float = float(within)
-        check_degrees(self.lon, self.lat, lambda position: f"the point at position {position}")
+        check_degrees(self.lon, self.lat, _at_position)
+        self.heading: Degrees | None = None
+        self.heading_range: Degrees | None = None
+        """This and `heading` have a value for each point, unless no heading was given."""
+        self.side: NDArray[np.str_] | None = None
+        """For each point "kerb", "opposite" or "", unless no side was given."""
+        if heading is not None:
+            self.heading = self._for_each(_degrees(heading, "heading"), "heading")
+            widths = np.nan_to_num(_degrees(heading_range, "heading_range"), nan=DEFAULT_HEADING_RANGE)
+            self.heading_range = self._for_each(widths, "heading_range")
+            check_headings(self.heading, self.heading_range, _at_position)
+        if side is not None:
+            self.side = self._for_each(as_sides_of_street(side, _at_position), "side")
+
+    def _for_each(self, values: NDArray[Any], name: str) -> NDArray[Any]:
+        if values.ndim and values.shape != self.lon.shape:
+            raise InvalidInputError(
+                f"points need one {name} for all, or one for each, not {values.size:,} for {len(self):,}."
+            )
+        return np.broadcast_to(values, len(self))
+
+    @property
+    def directed(self) -> bool:
+        """Whether any has a heading or a side."""
+        has_heading = self.heading is not None and not np.isnan(self.heading).all()
+        return has_heading or (self.side is not None and bool((self.side != "").any()))
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -50,13 +95,14 @@ class Points:
     def __getitem__(self, which: int | slice | ArrayLike) -> Points:
         """One point, or some, as numpy indexes."""
         index: Any = which
-        return Points(lon=self.lon[index], lat=self.lat[index], within=self.within)
+        return Points(**{name: each[index] for name, each in arrays_of(self).items()}, within=self.within)
 
     def __repr__(self) -> str:
         if not self.single:
             return f"<{len(self):,} Points>"
+        fields = ", ".join(f"{name}={each.item()!r}" for name, each in arrays_of(self).items())
         within = "" if self.within == DEFAULT_WITHIN else f", within={self.within:g}"
-        return f"Points(lon={self.lon[0]}, lat={self.lat[0]}{within})"
+        return f"Points({fields}{within})"
 
 
 class Snapped(NamedTuple):
@@ -72,8 +118,20 @@ def join_points(parts: Sequence[object]) -> Points:
     points = [part for part in parts if isinstance(part, Points)]
     if len(points) < len(parts) or len({part.within for part in points}) != 1:
         raise InvalidInputError("one list holds either ids, or points that all have the same `within`.")
-    lon, lat = np.concatenate([(part.lon, part.lat) for part in points], axis=1)
-    return Points(lon=lon, lat=lat, within=points[0].within)
+    arrays = list(map(arrays_of, points))
+    joined = {
+        name: np.concatenate(
+            [each[name] if name in each else np.full(len(each["lon"]), DIRECTING[name]) for each in arrays]
+        )
+        for name in set().union(*arrays)
+    }
+    return Points(**joined, within=points[0].within)
+
+
+def arrays_of(points: Points) -> dict[str, Any]:
+    """All that they have for each point, by keyword."""
+    names = ("lon", "lat", *DIRECTING)
+    return {name: each for name in names if (each := getattr(points, name, None)) is not None}
 
 
 def geo_uri(points: Points, position: int) -> str:
@@ -88,6 +146,37 @@ def check_degrees(lon: Degrees, lat: Degrees, place: Callable[[int], str]) -> No
     if not valid.all():
         position = int(valid.argmin())
         raise InvalidInputError(f"{place(position)}: {_fault(lon[position], lat[position])}")
+
+
+def check_headings(heading: Degrees, heading_range: Degrees, place: Callable[[int], str]) -> None:
+    """NaN passes. A negative heading does not: it is how many receivers say that they have none."""
+    for name, values, most in (("heading", heading, _FULL_TURN), ("heading_range", heading_range, 180)):
+        if (wrong := (values < 0) | (values > most)).any():
+            position = int(wrong.argmax())
+            raise InvalidInputError(
+                f"{place(position)}: the {name} {values[position]:.10g} is out of range. It must lie "
+                f"between 0 and {most} degrees, or be left empty (NaN)."
+            )
+
+
+def as_sides_of_street(given: Any, place: Callable[[int], str]) -> NDArray[np.str_]:
+    """Each as KERB, OPPOSITE, or "" for either."""
+    # Cut short, since numpy pads every word to the longest.
+    words = np.asarray(given if isinstance(given, np.ndarray) else np.array(given, object)).astype("U24")
+    sides = np.zeros(words.shape, "U8")
+    sides[words == KERB], sides[words == OPPOSITE] = KERB, OPPOSITE
+    for word in dict.fromkeys(words[words != sides].tolist()):
+        if (side := _SIDES.get(word.strip().lower())) is None:
+            raise InvalidInputError(
+                f"{place(int((words == word).argmax()))}: {word!r} is no side of a street. "
+                f"Give {KERB} or {OPPOSITE}, or leave it empty."
+            )
+        sides[words == word] = side
+    return sides
+
+
+def _at_position(position: int) -> str:
+    return f"the point at position {position}"
 
 
 def _fault(lon: float, lat: float) -> str:

@@ -310,11 +310,21 @@ class Oracle:
 
     @_within_memory
     def paths(
-        self, us: Side, vs: Side, *, missing: Missing = "raise", threads: int | None = None
+        self,
+        us: Side,
+        vs: Side,
+        *,
+        missing: Missing = "raise",
+        threads: int | None = None,
+        map_ids: bool = False,
     ) -> list[Path | None]:
-        """The `path` of each pair. Either side may be just one."""
+        """The `path` of each pair. Either side may be just one.
+
+        With `map_ids`, their `nodes` and `ways` are found at once, and not when they are first read.
+        """
         context = self._context(None, missing, threads)
-        return paths(context, *as_sides(us, vs, context.lenient)).paths(self.info.measures)
+        found = paths(context, *as_sides(us, vs, context.lenient))
+        return (found.found_map_ids(True) if map_ids else found).paths(self.info.measures)
 
     @_within_memory
     def snap(self, points: Places, *, missing: Missing = "raise", threads: int | None = None) -> Snapped:

@@ -11,7 +11,7 @@ from google.protobuf.message import Message
 from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.points import DEFAULT_WITHIN, Points
+from howfar_model.points import DEFAULT_WITHIN, DIRECTING, Points, arrays_of
 from howfar_model.queries import IdArray, PlaceArray
 from howfar_proto.v1 import common_pb2
 from howfar_proto.v1.common_pb2 import Ids
@@ -116,8 +116,26 @@ def put_places(message: Ids, places: PlaceArray) -> None:
     if isinstance(places, Points):
         put_line(message.points, places.lon, places.lat)
         message.points.within = places.within
+        if places.directed:
+            _put_directions(message.points, places)
     else:
         put_ids(message, places)
+
+
+def _put_directions(message: common_pb2.Points, points: Points) -> None:
+    """A value that all share is sent once."""
+    for name, values in arrays_of(points).items():
+        if name in DIRECTING:
+            sent = values[:1] if (values == values[0]).all() else values
+            if name == "side":
+                message.side.extend(sent.tolist())
+            else:
+                put_array(message, name, sent)
+
+
+def has_directions(message: Ids) -> bool:
+    """Whether it has points with a heading or a side."""
+    return message.HasField("points") and bool(message.points.heading or message.points.side)
 
 
 def get_places(message: Ids) -> PlaceArray:
@@ -127,7 +145,12 @@ def get_places(message: Ids) -> PlaceArray:
         raise InvalidInputError("a list has both ids and `points`. Fill one of its fields.")
     points = message.points
     within = points.within if points.HasField("within") else DEFAULT_WITHIN
-    return Points(lon=get_array(points, "lon"), lat=get_array(points, "lat"), within=within)
+    directions: dict[str, Any] = {}
+    for name in DIRECTING:
+        if given := getattr(points, name):
+            values = np.fromiter(given[:], object) if name == "side" else get_array(points, name)
+            directions[name] = values[0] if len(values) == 1 else values
+    return Points(lon=get_array(points, "lon"), lat=get_array(points, "lat"), within=within, **directions)
 
 
 def put_line(message: common_pb2.Points, lon: NDArray[np.float64], lat: NDArray[np.float64]) -> None:

@@ -12,7 +12,7 @@ from howfar_model.queries import PlaceArray
 def most_bytes(places: PlaceArray) -> NDArray[np.int64] | int:
     """The most that each takes on the wire. Text has four bytes a character, and four for tag and length."""
     if isinstance(places, Points):
-        return 16
+        return 16 + 16 * (places.heading is not None) + 10 * (places.side is not None)
     return 4 * np.fromiter(map(len, places), np.int64, len(places)) + 4 if places.dtype == object else 8
 
 

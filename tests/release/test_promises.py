@@ -185,6 +185,32 @@ def test_it_reads_a_map_with_new_speeds_and_closed_roads_as_this_code_does(relea
 
 
 @pytest.mark.parametrize("commit", release.COMMITS[1:2], indirect=True)
+def test_its_server_never_answers_without_a_heading_or_a_side(old_server, new_server, tmp_path):
+    (file := tmp_path / "town.osm").write_text(TOWN)
+    with Client(old_server) as old, Client(new_server) as new, howfar.build(file, tmp_path / "town") as here:
+        oracle, ends = old.build(file, "town"), here.snap([0, 10])
+        spots = {"lon": np.linspace(*ends.lon, 152)[1:-1], "lat": np.linspace(*ends.lat, 152)[1:-1] + 1e-4}
+        questions = [
+            lambda o, points: o.distances(points, 0),
+            lambda o, points: o.matrix([0], points),
+            lambda o, points: o.nearest(0, points)[1],
+            lambda o, points: [path and path.length for path in o.paths(points, 0)],
+            lambda o, points: o.snap(points).metres,
+            lambda o, points: o.contains(points),
+        ]
+        for options in ({"heading": [90, np.nan, 270] * 50}, {"side": ["kerb", None, "opposite"] * 50}):
+            points = howfar.Points(**spots, **options)
+            for ask in questions:
+                np.testing.assert_equal(ask(new.oracle("town"), points), ask(here, points))
+                with (
+                    Client(old_server, retry_seconds=0) as hasty,
+                    pytest.raises(UnavailableError, match="runs an older howfar"),
+                ):
+                    ask(hasty.oracle("town"), points)
+            assert (here.distances(points, 0) != oracle.distances(howfar.Points(**spots), 0)).any()
+
+
+@pytest.mark.parametrize("commit", release.COMMITS[1:2], indirect=True)
 def test_it_refuses_shortest_routes_and_tolls_and_its_profiles_still_work(commit, old_server, tmp_path):
     (file := tmp_path / "town.osm").write_text(TOWN)
     howfar.build(file, tmp_path / "short", weight="length").close()

@@ -4,7 +4,7 @@ import math
 from itertools import chain
 from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from howfar_cli.options import (
     Access,
@@ -44,6 +44,9 @@ def path(
     output: Output,
     keep_columns: KeepColumns = False,
     geojson: AsGeoJson = False,
+    map_ids: Annotated[
+        bool, Option("--map-ids", help="On a map, also give OpenStreetMap's ids of the nodes and ways.")
+    ] = False,
 ) -> None:
     """Find a route from U to V.
 
@@ -65,6 +68,8 @@ def path(
         info = lister.info
         if to.format == "geojson":
             features.check_geojson(info)
+        if map_ids and not info.profile:
+            raise InvalidInputError("--map-ids needs an oracle that was built from a map. Leave it out.")
         if pairs is None:
             us, vs = lister.arguments(str(u)), lister.arguments(str(v))
         else:
@@ -75,7 +80,12 @@ def path(
             if pairs is None:
                 routes = [lister.oracle.path(us.single, vs.single, missing=missing)]
             else:
-                routes = lister.oracle.paths(starts, ends, missing=missing)
+                routes = lister.oracle.paths(starts, ends, missing=missing, map_ids=map_ids)
+            if map_ids and any(route and route.ways is None for route in routes):
+                raise InvalidInputError(
+                    "--map-ids needs a newer howfar than the one that built or serves this oracle. "
+                    "Build it again, or upgrade the server."
+                )
             if missing == "raise":
                 return routes
             # For both an unknown end and a missing route, the oracle gives None.
@@ -84,7 +94,12 @@ def path(
 
         def answer(part: slice) -> Rows:
             routes = routes_of(part)
-            columns = beside(_columns(info, routes, to.format), part, source=us, target=vs)
+            columns = _columns(info, routes, to.format)
+            if map_ids:
+                columns |= _map_id_columns(routes, to.format)
+                if to.format == "csv":  # where the vertices fill the rest of the row
+                    columns["vertices"] = columns.pop("vertices")
+            columns = beside(columns, part, source=us, target=vs)
             return Rows(columns, features.lines(map(_line, routes)) if to.format == "geojson" else None)
 
         with naming_unknown(**({} if pairs is None else {"source": us, "target": vs})):
@@ -93,7 +108,33 @@ def path(
                 return
             (route,) = routes_of(slice(1))
     fields = {"generation": info.generation, "source": us.name, "target": vs.name, **_fields(route)}
-    print_result(fields, "" if output.json else _text(route), output.json)
+    passed = _passed(route) if map_ids else {}
+    lines = [_text(route), *(f"{name}: {_spaced(ids)}" for name, ids in passed.items())]
+    print_result(fields | passed, "" if output.json else "\n".join(lines), output.json)
+
+
+def _passed(route: Path | None) -> dict[str, list[int]]:
+    return {name: (route and getattr(route, name)) or [] for name in ("nodes", "ways")}
+
+
+def _spaced(ids: list[int]) -> str:
+    return " ".join(map(str, ids))
+
+
+def _map_id_columns(routes: list[Path | None], format: str) -> dict[str, Any]:
+    """In CSV each list is one cell, with spaces between its ids."""
+    import pyarrow as pa
+
+    from howfar_cli.cells import Written
+
+    passed = list(map(_passed, routes))
+    lists = {name: [each[name] for each in passed] for name in ("nodes", "ways")}
+    if format == "parquet":
+        return {name: pa.array(each, pa.list_(pa.int64())) for name, each in lists.items()}
+    write = _spaced if format == "csv" else as_json
+    return {
+        name: Written(pa.array(list(map(write, each)), pa.large_string())) for name, each in lists.items()
+    }
 
 
 def _length(route: Path | None) -> float:

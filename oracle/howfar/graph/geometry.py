@@ -10,6 +10,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.kernels.jit import inlined
+
 EARTH_RADIUS = 6_371_008.8
 """The mean, in metres."""
 DEGREE = 10**7
@@ -49,6 +51,16 @@ class Segments(NamedTuple):
     """For each directed segment, the vertex of a trip that begins on it, or CLOSED."""
     directed_segment: NDArray[np.int32]
     """Of each vertex."""
+
+
+@inlined
+def segment_of(shape_first: NDArray[np.int64], row: int) -> int:
+    """Whose shape a row is in."""
+    low, high = 0, len(shape_first) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if shape_first[middle] <= row else (low, middle)
+    return low
 
 
 class SegmentFlag(IntFlag):

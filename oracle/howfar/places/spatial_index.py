@@ -15,14 +15,17 @@ from howfar.graph.seeds import Locations, Seeds
 from howfar.kernels.memory import address_of
 from howfar.kernels.signatures import unchecked
 from howfar.kernels.threads import in_slices
+from howfar.places.approaches import ANY_APPROACH, EITHER, Approaches
+from howfar.places.itineraries import Crossings, Itinerary, crossings, itinerary, passed
 from howfar.places.snapping import SNAP, Snaps, Trees, snap_points
 from howfar.places.sphere import Nodes
 from howfar.places.streets import Connections, StreetSeeds, locations_at, street_seeds
-from howfar.places.tracing import Line, Traces, TripEnds, trace
+from howfar.places.tracing import Line, Traces, Trips, trace
 from howfar.places.tree import FANOUT, NO_ITEM, Tree, curve_positions
 from howfar.records.view import View
-from howfar_model.errors import UnplacedPointError
-from howfar_model.points import Degrees, Points, geo_uri
+from howfar_model.errors import InvalidInputError, UnplacedPointError
+from howfar_model.paths import MapIds
+from howfar_model.points import KERB, OPPOSITE, Degrees, Points, geo_uri
 
 COORDINATES, SHAPE_IDS, NAME = "coordinates", "shape_ids", "street_name"
 WAY_IDS, FLAGS = "way_ids", "segment_flags"
@@ -35,6 +38,8 @@ MANY_POINTS, _SORTED_AT_ONCE = 2**12, 2**18
 """Fewer than the first are not worth a thread."""
 _AS_GIVEN = np.arange(32)
 _snap_points, _locations_at, _trace = unchecked(snap_points), unchecked(locations_at), unchecked(trace)
+_passed, _itinerary, _crossings = unchecked(passed), unchecked(itinerary), unchecked(crossings)
+_Kept = TypeVar("_Kept")
 _Arrays = TypeVar("_Arrays", Tree, Segments, Connections)
 
 
@@ -69,34 +74,52 @@ class SpatialIndex:
             Tree(items, boxes.reshape(-1, 6, FANOUT))
             for items, boxes in (_mapped(view, prefix, Tree) for prefix in (MAIN, ISLANDS))
         )
-        no_segments = np.empty(0, np.int64), np.empty(0, np.uint8)
+        no_segments = np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.uint8)
         self.trees = Trees(
             Nodes(address_of(nodes), nodes.dtype == np.int32), span, main, islands, *no_segments
         )
 
+    def approaches(self, points: Points) -> Approaches:
+        """Their headings and sides, as `snap` takes them."""
+        if points.directed:
+            raise InvalidInputError(
+                "this oracle has no streets, so a point cannot have a heading or a side. "
+                "Leave them out, or build it from an OpenStreetMap file."
+            )
+        return ANY_APPROACH
+
     def snap(
-        self, lon: Degrees, lat: Degrees, radii: Degrees, threads: int = 1, each: int = 1
+        self,
+        lon: Degrees,
+        lat: Degrees,
+        radii: Degrees,
+        threads: int = 1,
+        each: int = 1,
+        approaches: Approaches = ANY_APPROACH,
     ) -> SnappedPoints:
         """One radius may stand for all. With `each` above 1, a point's next nearest follow its own."""
         snaps = np.empty(each * len(lon), SNAP)
         if len(lon) <= len(_AS_GIVEN):
-            _snap_points(self.trees, lon, lat, radii, _AS_GIVEN[: len(lon)], snaps)
-            return SnappedPoints(snaps, self._locations_of(snaps))
+            _snap_points(self.trees, lon, lat, radii, approaches, _AS_GIVEN[: len(lon)], snaps)
+            return self.located(snaps)
 
         def snap(part: slice) -> None:
             rows = np.column_stack((lon[part], lat[part]))
             along = curve_positions(Nodes(address_of(rows), False), np.arange(len(rows), dtype=np.int32))
-            _snap_points(self.trees, lon, lat, radii, part.start + np.argsort(along), snaps)
+            _snap_points(self.trees, lon, lat, radii, approaches, part.start + np.argsort(along), snaps)
 
         in_slices(snap, len(lon), min(max(-(-len(lon) // threads), MANY_POINTS), _SORTED_AT_ONCE), threads)
-        return SnappedPoints(snaps, self._locations_of(snaps))
+        return self.located(snaps)
 
-    def _locations_of(self, snaps: Snaps) -> Locations:
-        return snaps["item"].astype(np.int32)
+    def located(self, snaps: Snaps) -> SnappedPoints:
+        return SnappedPoints(snaps, snaps["item"].astype(np.int32))
 
     def snapped_at(self, numbers: Vertices) -> SnappedPoints:
         """Where the ids with these numbers are. They are not moved."""
-        snaps, known = np.full(len(numbers), np.array((NO_ITEM, *[math.nan] * 4), SNAP)), numbers != UNKNOWN
+        snaps, known = (
+            np.full(len(numbers), np.array((NO_ITEM, EITHER, *[math.nan] * 4), SNAP)),
+            numbers != UNKNOWN,
+        )
         snaps["lon"][known], snaps["lat"][known] = self.coordinates(numbers[known]).T
         snaps["metres"][~np.isnan(snaps["lon"])] = 0
         return SnappedPoints(snaps, numbers)
@@ -116,6 +139,8 @@ class SpatialIndex:
             return UnplacedPointError(
                 geo_uri(points, position), position, "The graph has no spot for a point."
             )
+        if metres <= points.within and points[position].directed:
+            return UnplacedPointError(geo_uri(points, position), position, self._unfit(points[position]))
         nearest = "road" if self.trees.span else "vertex"
         detail = (
             f"The nearest {nearest} is {_length(metres)} away, and the limit is {_length(points.within)}."
@@ -126,6 +151,16 @@ class SpatialIndex:
             cure = "Check the point, or raise `within`."
         return UnplacedPointError(geo_uri(points, position), position, f"{detail} {cure}")
 
+    def _unfit(self, point: Points) -> str:
+        """Why a point with a heading found no location, though a road is near."""
+        assert point.heading is not None and point.heading_range is not None
+        side = "" if point.side is None else {KERB: "on", OPPOSITE: "opposite"}.get(point.side[0])
+        return (
+            f"No road within {_length(point.within)} fits its heading of {point.heading[0]:g}°, "
+            f"give or take {point.heading_range[0]:g}°{f', with the point {side} the kerb' * bool(side)}. "
+            "Check the heading, or raise `heading_range` or `within`."
+        )
+
 
 class StreetIndex(SpatialIndex):
     """A map. Its ids are junctions, and a point stands for the nearest location on a street."""
@@ -133,22 +168,45 @@ class StreetIndex(SpatialIndex):
     def __init__(self, view: View, traffic: str | None) -> None:
         segments = _mapped(view, SEGMENTS, Segments)
         super().__init__(view, segments.shape, span=1)
-        self._view = view
+        self._view = view  # which keeps the arrays mapped
+        self.shape_ids: NDArray[np.integer] = view.common(SHAPE_IDS)
         self.segments = segments._replace(shape=self._rows)
         self.connections = _mapped(view, CONNECTIONS, Connections)
         self._names = [view.common(each).data for each in (NAME_TEXT, NAME_OFFSETS, NAME)]
         self.by_length = view.generation.manifest.oracle["measures"][0] == "length"
+        self.trees = self.trees._replace(shape_first=segments.shape_first, cost=segments.cost)
         self.traffic = traffic
         """The side that it keeps to: "left" or "right". This and the next two are None in an older store."""
         self.way_ids: NDArray[np.integer] | None = None
         self.flags: NDArray[np.uint8] | None = None
         if FLAGS in view.sizes:
             self.way_ids, self.flags = view.common(WAY_IDS), np.asarray(_ForKernels(view.common(FLAGS)))
-            self.trees = self.trees._replace(shape_first=segments.shape_first, flags=self.flags)
+            self.trees = self.trees._replace(flags=self.flags)
 
-    def _locations_of(self, snaps: Snaps) -> Locations:
+    def approaches(self, points: Points) -> Approaches:
+        if not points.directed:
+            return ANY_APPROACH
+        side, none = np.zeros(len(points), np.int8), np.full(len(points), np.nan)
+        if points.side is not None and (points.side != "").any():
+            kerb = 1 if self.newer(self.traffic, "which side traffic keeps to") == "right" else -1
+            side[points.side == KERB], side[points.side == OPPOSITE] = kerb, -kerb
+        heading, widths = (
+            none if each is None else each.copy() for each in (points.heading, points.heading_range)
+        )
+        return Approaches(heading, widths, side)
+
+    @staticmethod
+    def newer(kept: _Kept | None, what: str) -> _Kept:
+        """Something that an older store lacks, and that a question cannot do without."""
+        if kept is None:
+            raise InvalidInputError(
+                f"this oracle was built by an older howfar, and does not say {what}. Build it again."
+            )
+        return kept
+
+    def located(self, snaps: Snaps) -> SnappedPoints:
         _locations_at(self.segments, self.trees.nodes, snaps, locations := np.empty(len(snaps), np.int64))
-        return locations
+        return SnappedPoints(snaps, locations)
 
     def coordinates(self, numbers: Vertices) -> Line:
         directed = self.connections.leaving[self.connections.leaving_first[numbers]]
@@ -168,26 +226,46 @@ class StreetIndex(SpatialIndex):
     def seeds(self, locations: Locations, arriving: bool) -> Seeds:
         return self.seeds_on(locations, arriving).seeds
 
-    def trace(
-        self,
-        first: NDArray[np.int64],
-        routes: Vertices,
-        lengths: NDArray[np.float64],
-        out: TripEnds,
-        into: TripEnds,
-    ) -> Traces:
-        return _trace(self.segments, self.trees.nodes, first, routes, lengths, out, into)
+    def trace(self, trips: Trips) -> Traces:
+        return _trace(self.segments, self.trees.nodes, trips)
+
+    def itinerary(self, trip: Trips) -> Itinerary:
+        return _itinerary(self.segments, self.connections, self.trees.nodes, trip)
+
+    def crossings(self, trip: Trips) -> Crossings:
+        return _crossings(self.segments, self.connections, self.trees.nodes, trip)
+
+    def map_ids(self, trips: Trips) -> MapIds:
+        found = _passed(self.segments, self.connections, self.trees.nodes, trips)
+        nodes = self.shape_ids[found.rows].astype(np.int64)
+        if self.way_ids is None:
+            return MapIds(found.row_first, nodes, None, None)
+        ways, is_new = self.way_ids[found.segments], np.ones(len(found.segments) + 1, bool)
+        is_new[1:-1], is_new[found.segment_first] = ways[1:] != ways[:-1], True
+        (kept,) = is_new.nonzero()
+        return MapIds(
+            found.row_first, nodes, kept.searchsorted(found.segment_first), ways[kept[:-1]].astype(np.int64)
+        )
 
     def street_names(self, snaps: Snaps) -> list[str]:
         """For points that were placed."""
-        segments = self.segments.shape_first[1:].searchsorted(snaps["item"], "right").tolist()
+        return self.names_of(self.segments.shape_first[1:].searchsorted(snaps["item"], "right"))
+
+    def names_of(self, segments: NDArray[np.integer]) -> list[str]:
         text, offsets, name = self._names
-        return [str(text[offsets[name[each]] : offsets[name[each] + 1]], "utf-8") for each in segments]
+        return [
+            str(text[offsets[name[each]] : offsets[name[each] + 1]], "utf-8") for each in segments.tolist()
+        ]
+
+    def name_numbers(self, segments: NDArray[np.integer]) -> NDArray[np.int64]:
+        """The same for the same name, and 0 for none."""
+        offsets, name = map(np.asarray, self._names[1:])
+        numbers = name[segments].astype(np.int64)
+        return np.where(offsets[numbers] == offsets[numbers + 1], 0, numbers + 1)
 
     def node_ids(self, snaps: Snaps) -> NDArray[np.int64]:
         """For points that were placed: rows of the map's ids of the two nodes that each lies between."""
-        ids: NDArray[np.int64] = self._view.common(SHAPE_IDS)[snaps["item"][:, None] + (0, 1)]
-        return ids.astype(np.int64)
+        return self.shape_ids[snaps["item"][:, None] + (0, 1)].astype(np.int64)
 
 
 def _length(metres: float) -> str:

@@ -1,7 +1,7 @@
 """From locations on a map to their seeds in its graph of turns.
 
 A *location* is a junction's number, or else `along << 32 | segment`, where `along` is the length from the
-start of the segment, and lies strictly inside it.
+start of the segment, and lies strictly inside it. The two bits below `along` may each bar a direction.
 
 A trip that stays on one directed segment meets no vertex of the graph. So each location also has seeds
 outside it: the positions on its segment that a Fenwick tree visits. Counting up from p and down from q meets
@@ -16,19 +16,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import CLOSED, Segments
+from howfar.graph.geometry import CLOSED, Segments, segment_of
 from howfar.graph.graph import UNKNOWN
 from howfar.graph.searches import as_int
 from howfar.graph.seeds import Seeds
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.signatures import unchecked
-from howfar.places.snapping import Snaps, segment_of
+from howfar.places.approaches import EITHER
+from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
 
 StreetLocations = NDArray[np.int64]
 NO_SEGMENT = -1
-ALONG = 32
+ALONG, BARRED = 32, 30
 _TYPICAL_SEEDS = 32
 
 
@@ -55,7 +56,16 @@ class StreetSeeds(NamedTuple):
 
 @inlined
 def is_junction(location: int) -> bool:
-    return location >> ALONG == 0
+    return location >> BARRED == 0
+
+
+@inlined
+def location_on(segments: Segments, segment: int, along: int, directions: int) -> int:
+    """A junction has no direction, so a location that has one keeps a centimetre off it."""
+    inside = max(min(along, segments.length[segment] - 1), 1)
+    if directions == EITHER and not 0 < along < segments.length[segment]:
+        return as_int(segments.junction[2 * segment + (along > 0)])
+    return inside << ALONG | (EITHER - directions) << BARRED | segment
 
 
 @kernel
@@ -66,21 +76,18 @@ def locations_at(segments: Segments, nodes: Nodes, snaps: Snaps, locations: Stre
     for i in range(len(rows)):
         if rows[i] < 0:
             continue
-        segment, before, total = segment_of(segments.shape_first, rows[i]), 0.0, 0.0
+        segment, before, total = segment_of(segments.shape_first, as_int(rows[i])), 0.0, 0.0
         for row in range(segments.shape_first[segment], segments.shape_first[segment + 1] - 1):
             lon, lat = node_at(nodes, row)
             step = seen_from(frame_at(lon, lat), nodes, row + 1)
             step_length = math.sqrt(dot(step, step))
             before, total = total + shares[i] * step_length if row == rows[i] else before, total + step_length
         along = int(segments.length[segment] * before / total + 0.5) if total else 0
-        if 0 < along < segments.length[segment]:
-            locations[i] = along << ALONG | segment
-        else:
-            locations[i] = segments.junction[2 * segment + (along > 0)]
+        locations[i] = location_on(segments, segment, along, as_int(snaps[i].directions))
 
 
 @inlined
-def _cost_to(segments: Segments, directed: int, position: int) -> int:
+def cost_to(segments: Segments, directed: int, position: int) -> int:
     """From the start of a directed segment. It is whole, so that the parts add up to all of it."""
     length = max(segments.length[directed >> 1], 1)
     return int((segments.cost[directed] * position + length // 2) // length)
@@ -106,12 +113,12 @@ def _add(out: StreetSeeds, count: int, vertex: int, distance: int, secondary: in
 def _leave(segments: Segments, directed: int, position: int, out: StreetSeeds, count: int) -> int:
     if segments.start[directed] == CLOSED:
         return count
-    length, behind = as_int(segments.length[directed >> 1]), _cost_to(segments, directed, position)
+    length, behind = as_int(segments.length[directed >> 1]), cost_to(segments, directed, position)
     ahead = segments.cost[directed] - behind
     count = _add(out, count, as_int(segments.start[directed]), ahead, length - position, directed)
     step = position
     while step < length:
-        ahead = _cost_to(segments, directed, step) - behind
+        ahead = cost_to(segments, directed, step) - behind
         count = _add(out, count, _position_vertex(directed, step), ahead, step - position, directed)
         step = step + (step & -step) if step else length
     return count
@@ -123,7 +130,7 @@ def _arrive(
 ) -> int:
     if segments.cost[directed] == CLOSED:
         return count
-    cost = _cost_to(segments, directed, position)
+    cost = cost_to(segments, directed, position)
     for turn in range(connections.turn_first[directed], connections.turn_first[directed + 1]):
         count = _add(
             out,
@@ -135,7 +142,7 @@ def _arrive(
         )
     step = position
     while step >= 0:
-        behind = cost - _cost_to(segments, directed, step)
+        behind = cost - cost_to(segments, directed, step)
         count = _add(out, count, _position_vertex(directed, step), behind, position - step, directed)
         step = step & (step - 1) if step else -1
     return count
@@ -169,8 +176,10 @@ def list_seeds(
                 ]:
                     count = _leave(segments, as_int(directed), zero, out, count)
         else:
-            segment, along = location & (2**ALONG - 1), location >> ALONG
+            segment, along = location & (2**BARRED - 1), location >> ALONG
             for directed in range(2 * segment, 2 * segment + 2):
+                if location >> BARRED + (directed & 1) & 1:
+                    continue
                 position = segments.length[segment] - along if directed & 1 else along
                 if arriving:
                     count = _arrive(segments, connections, directed, position, out, count)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from howfar.graph.geometry import Segments
 from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, node_at
@@ -25,6 +26,21 @@ class TripEnds(NamedTuple):
     snaps: Snaps
     directed_segment: NDArray[np.int32]
     """That on which the trip leaves, or arrives."""
+
+
+class Trips(NamedTuple):
+    """The route of trip i is `routes[first[i]:first[i + 1]]`. It is empty if the trip meets no vertex."""
+
+    first: NDArray[np.int64]
+    routes: Vertices
+    lengths: NDArray[np.float64]
+    out: TripEnds
+    into: TripEnds
+
+    def only(self, trip: int) -> Trips:
+        one, route = slice(trip, trip + 1), self.routes[self.first[trip] : self.first[trip + 1]]
+        out, into = (TripEnds._make(each[one] for each in end) for end in (self.out, self.into))
+        return Trips(np.array([0, len(route)]), route, self.lengths[one], out, into)
 
 
 class Traces(NamedTuple):
@@ -48,57 +64,69 @@ def _shape_size(segments: Segments, directed: int) -> int:
     return int(segments.shape_first[(directed >> 1) + 1] - segments.shape_first[directed >> 1])
 
 
-@kernel
-def trace(
-    segments: Segments,
-    nodes: Nodes,
-    first: NDArray[np.int64],
-    routes: Vertices,
-    lengths: NDArray[np.float64],
-    out: TripEnds,
-    into: TripEnds,
-) -> Traces:
-    """The route of trip i is `routes[first[i]:first[i + 1]]`. It is empty if the trip meets no vertex."""
-    trips, room = len(first) - 1, 0
-    for vertex in routes:
+@inlined
+def most_rows(segments: Segments, trips: Trips) -> int:
+    """Room for the points of all their lines."""
+    room = 0
+    for vertex in trips.routes:
         room += _shape_size(segments, as_int(segments.directed_segment[vertex]))
-    for trip, directed in enumerate(into.directed_segment):
-        room += 2 + (
-            0
-            if directed == NO_SEGMENT or not lengths[trip] < np.inf
-            else _shape_size(segments, as_int(directed))
-        )
-    junction_first, line_first = np.zeros(trips + 1, np.int64), np.zeros(trips + 1, np.int64)
-    junctions, line = np.empty(len(routes) + trips, np.int32), np.empty((room, 2))
+    for trip, directed in enumerate(trips.into.directed_segment):
+        if directed != NO_SEGMENT and trips.lengths[trip] < np.inf:
+            room += _shape_size(segments, as_int(directed))
+    return room + 2 * len(trips.lengths)
+
+
+@inlined
+def count_pieces(trips: Trips, trip: int) -> int:
+    """The directed segments that it runs on: one for each vertex, and any in the middle of which it ends."""
+    if not trips.lengths[trip] < np.inf:
+        return 0
+    return int(trips.first[trip + 1] - trips.first[trip] + (trips.into.directed_segment[trip] != NO_SEGMENT))
+
+
+@inlined
+def piece_of(segments: Segments, trips: Trips, trip: int, piece: int) -> tuple[int, int, int]:
+    """Its directed segment, the row of the first node that the trip passes on it, and how many it passes."""
+    place = trips.first[trip] + piece
+    is_whole = place < trips.first[trip + 1]
+    directed = (
+        segments.directed_segment[trips.routes[place]] if is_whole else trips.into.directed_segment[trip]
+    )
+    against = directed & 1
+    low, high = segments.shape_first[directed >> 1], segments.shape_first[(directed >> 1) + 1]
+    if piece == 0 and not is_junction(trips.out.locations[trip]):
+        cut = trips.out.snaps[trip].item + 1
+        low, high = (low, cut) if against else (cut, high)
+    if not is_whole:
+        cut = trips.into.snaps[trip].item + 1
+        low, high = (cut, high) if against else (low, cut)
+    return as_int(directed), high - 1 if against else low, high - low
+
+
+@kernel
+def trace(segments: Segments, nodes: Nodes, trips: Trips) -> Traces:
+    segments, trips = borrowed((segments, trips))
+    count, out, into = len(trips.lengths), trips.out, trips.into
+    junction_first, line_first = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    junctions, line = np.empty(len(trips.routes) + count, np.int32), np.empty((most_rows(segments, trips), 2))
     passed = drawn = as_int(0)
-    for trip in range(trips):
+    for trip in range(count):
         junction_first[trip + 1], line_first[trip + 1] = passed, drawn
-        if not lengths[trip] < np.inf:
+        if not trips.lengths[trip] < np.inf:
             continue
-        start, route = drawn, routes[first[trip] : first[trip + 1]]
-        from_junction = is_junction(out.locations[trip])
-        if from_junction:
+        start = drawn
+        if is_junction(out.locations[trip]):
             junctions[passed] = out.locations[trip]
             passed += 1
         else:
             drawn = _draw(line, start, drawn, out.snaps[trip].lon, out.snaps[trip].lat)
-        for leg in range(len(route) + (into.directed_segment[trip] != NO_SEGMENT)):
-            directed = (
-                segments.directed_segment[route[leg]] if leg < len(route) else into.directed_segment[trip]
-            )
-            against = directed & 1
-            low, high = segments.shape_first[directed >> 1], segments.shape_first[(directed >> 1) + 1]
-            if leg == 0 and not from_junction:
-                cut = out.snaps[trip].item + 1
-                low, high = (low, cut) if against else (cut, high)
-            if leg == len(route):
-                cut = into.snaps[trip].item + 1
-                low, high = (cut, high) if against else (low, cut)
-            else:
+        for piece in range(count_pieces(trips, trip)):
+            directed, row, size = piece_of(segments, trips, trip, piece)
+            if piece < trips.first[trip + 1] - trips.first[trip]:
                 junctions[passed] = segments.junction[directed ^ 1]
                 passed += 1
-            for step in range(high - low):
-                lon, lat = node_at(nodes, high - 1 - step if against else low + step)
+            for step in range(size):
+                lon, lat = node_at(nodes, row - step if directed & 1 else row + step)
                 drawn = _draw(line, start, drawn, lon, lat)
         if drawn == start or not is_junction(into.locations[trip]):
             drawn = _draw(line, start, drawn, into.snaps[trip].lon, into.snaps[trip].lat)

@@ -15,6 +15,7 @@ from howfar.graph.searches import as_int
 from howfar.kernels.boxes import GROUP, boxes_within
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import trailing_zeros
+from howfar.places.approaches import Approach, directions
 from howfar.places.sphere import (
     Frame,
     Nodes,
@@ -136,9 +137,16 @@ def hit_on(nodes: Nodes, span: int, frame: Frame, item: int) -> Hit:
 
 @inlined
 def nearest_item(
-    tree: Tree, nodes: Nodes, span: int, frame: Frame, after: Hit, best: Hit, pending: Pending
+    tree: Tree,
+    nodes: Nodes,
+    span: int,
+    frame: Frame,
+    approach: Approach,
+    after: Hit,
+    best: Hit,
+    pending: Pending,
 ) -> Hit:
-    """The least hit between `after` and `best`, or `best` if there is none."""
+    """The least hit between `after` and `best` that suits the approach, or `best` if there is none."""
     boxes, centre, reach = tree.boxes, from_centre(frame), math.sqrt(best.square)
     pending.box[0], pending.square[0], size = -1, 0.0, 1
     while size:
@@ -157,7 +165,11 @@ def nearest_item(
             item, near = as_int(tree.items[np.uint64(start + trailing_zeros(near))]), near & (near - 1)
             if may_lie_within(frame, nodes, item, item + span, reach):
                 hit = hit_on(nodes, span, frame, item)
-                if is_before(hit, best) and is_before(after, hit):
+                if (
+                    is_before(hit, best)
+                    and is_before(after, hit)
+                    and directions(approach, nodes, frame, item)
+                ):
                     best, reach = hit, math.sqrt(hit.square)
     return best
 

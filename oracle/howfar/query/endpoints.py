@@ -37,7 +37,9 @@ def snap(context: QueryContext, places: PlaceArray) -> SnappedPoints:
     if not isinstance(places, Points):
         return spatial.snapped_at(_numbers(context, places))
     threads = context.threads if len(places) > MANY_POINTS else 1
-    snapped = spatial.snap(places.lon, places.lat, np.array([places.within]), threads)
+    snapped = spatial.snap(
+        places.lon, places.lat, np.array([places.within]), threads, approaches=spatial.approaches(places)
+    )
     if snapped.first_unplaced != UNKNOWN and not context.lenient:
         raise spatial.unplaced(places, snapped.first_unplaced)
     return snapped

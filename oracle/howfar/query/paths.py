@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 
 from howfar.graph.graph import UNKNOWN
 from howfar.graph.seeds import Seeds, side_by_side
 from howfar.index import method_named
 from howfar.places.spatial_index import SnappedPoints
-from howfar.places.tracing import TripEnds
+from howfar.places.tracing import TripEnds, Trips
 from howfar.query.context import QueryContext
 from howfar.query.endpoints import both_ends, endpoints_at, locate, snap
 from howfar.query.engine import Engine
@@ -24,7 +27,13 @@ def paths(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> Pa
     engine = context.engine
     _check_paths(engine)
     if engine.streets:
-        return paths_on_streets(engine, *both_ends(snap, context, sources, targets))
+        trips, sums = trips_between(engine, *both_ends(snap, context, sources, targets))
+        traces = engine.streets.trace(trips)
+        ids = engine.ids.ids_of(traces.junctions)
+        map_ids = partial(engine.streets.map_ids, trips)
+        return PathArrays(
+            trips.lengths, sums, traces.junction_first, ids, traces.line_first, traces.line, map_ids
+        )
     us, vs = side_by_side(*both_ends(locate, context, sources, targets))
     ends = endpoints_at(context, vs, True).locations
     if engine.zones:
@@ -42,8 +51,13 @@ def paths(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> Pa
     return PathArrays(lengths, secondaries, first, engine.ids.ids_of(vertices), first, line)
 
 
-def paths_on_streets(engine: Engine, starts: SnappedPoints, ends: SnappedPoints) -> PathArrays:
-    """The index says by which seeds a trip leaves and arrives, and the route between those is the graph's."""
+def trips_between(
+    engine: Engine, starts: SnappedPoints, ends: SnappedPoints
+) -> tuple[Trips, NDArray[np.float64]]:
+    """With their secondary sums.
+
+    The index says by which seeds a trip leaves and arrives, and the route between those is the graph's.
+    """
     _check_paths(engine)
     streets, (us, vs) = engine.streets, side_by_side(starts.locations, ends.locations)
     assert streets
@@ -52,15 +66,11 @@ def paths_on_streets(engine: Engine, starts: SnappedPoints, ends: SnappedPoints)
     joined = np.where(out == UNKNOWN, UNKNOWN, (leaving.vertex[out], arriving.vertex[into]))
     first, vertices, _ = engine.index.routes(*np.maximum(joined, UNKNOWN).astype(np.int32))
     from_snaps, to_snaps = side_by_side(starts.snaps, ends.snaps)
-    traces = streets.trace(
-        first,
-        vertices,
-        lengths,
+    leaves, arrives = (
         TripEnds(us.astype(np.int64), from_snaps, left_on[out]),
         TripEnds(vs.astype(np.int64), to_snaps, arrived_on[into]),
     )
-    ids = engine.ids.ids_of(traces.junctions)
-    return PathArrays(lengths, secondaries, traces.junction_first, ids, traces.line_first, traces.line)
+    return Trips(first, vertices, lengths, leaves, arrives), secondaries
 
 
 def _check_paths(engine: Engine) -> None:

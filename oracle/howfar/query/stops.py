@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 
 from howfar.graph.seeds import Endpoints
 from howfar.index.protocol import Cells
+from howfar.places.approaches import ANY_APPROACH
 from howfar.places.spatial_index import SnappedPoints
-from howfar.places.tracing import Line
+from howfar.places.tracing import Line, Trips
 from howfar.query.context import QueryContext
 from howfar.query.distances import distances_between
 from howfar.query.endpoints import endpoints_at
 from howfar.query.engine import Engine
 from howfar.query.matrix import blocks_between
-from howfar.query.paths import paths_on_streets
+from howfar.query.paths import trips_between
+from howfar.query.through import without_turning
 from howfar_model.errors import InvalidInputError
+from howfar_model.points import Points
 
 DURATION, LENGTH = "duration", "length"
 _ANY_RADIUS, _NO_LINE = np.array([np.inf]), np.empty((0, 2))
@@ -31,6 +34,7 @@ class Leg(NamedTuple):
     seconds: float
     metres: float
     line: Line
+    trip: Trips | None = None
 
 
 class Map:
@@ -38,31 +42,49 @@ class Map:
         if engine.streets is None:
             raise InvalidInputError("this oracle was not built from a map.")
         self._engine, self.streets = engine, engine.streets
+        self.profile = engine.info.profile or ""
         self.weight = engine.info.measures[0]
         """The measure that its routes are shortest by."""
 
-    def stops(self, line: Line, radii: NDArray[np.float64] | None = None, each: int = 1) -> SnappedPoints:
-        """For checked rows of longitude and latitude. With `each` above 1, also their next nearest spots."""
+    def stops(
+        self,
+        line: Line,
+        radii: NDArray[np.float64] | None = None,
+        each: int = 1,
+        directed: Points | None = None,
+    ) -> SnappedPoints:
+        """For checked rows of longitude and latitude. With `each` above 1, also their next nearest spots.
+
+        They take the headings and sides of the `directed` points.
+        """
         lon, lat = np.ascontiguousarray(line.T, np.float64)
         radii = _ANY_RADIUS if radii is None else np.ascontiguousarray(radii, np.float64)
-        return self.streets.snap(lon, lat, radii, each=each)
+        approaches = ANY_APPROACH if directed is None else self.streets.approaches(directed)
+        return self.streets.snap(lon, lat, radii, each=each, approaches=approaches)
+
+    def without_turning(self, stops: SnappedPoints) -> SnappedPoints:
+        """The same stops, for a route that leaves each in the direction in which it came."""
+        return without_turning(
+            self.streets, stops, lambda *ends: distances_between(*self._between(*ends, ()))[0]
+        )
 
     def matrix_blocks(
         self, sources: SnappedPoints, targets: SnappedPoints, measures: Sequence[str], rows: int
     ) -> Iterator[Cells]:
         return blocks_between(*self._between(sources, targets, measures), rows)
 
-    def legs(self, stops: SnappedPoints, *, lines: bool) -> list[Leg]:
-        """From each stop to the next. Unless their `lines` are asked for, those are empty."""
+    def legs(self, stops: SnappedPoints, *, lines: bool, trips: bool = False) -> list[Leg]:
+        """From each stop to the next. They have their `lines` and `trips` only if asked."""
         starts, ends = stops.part(slice(-1)), stops.part(slice(1, None))
-        if not lines:
+        if not (lines or trips):
             sums = distances_between(*self._between(starts, ends, (DURATION, LENGTH)))
             return [Leg(seconds, metres, _NO_LINE) for seconds, metres in sums.T.tolist()]
-        paths = paths_on_streets(self._engine, starts, ends)
-        assert paths.secondaries is not None and paths.line is not None
-        by_name = dict(zip(self._engine.info.measures, (paths.lengths, paths.secondaries), strict=True))
-        drawn = [paths.line[start:stop] for start, stop in pairwise(paths.line_first.tolist())]
-        return list(map(Leg, by_name[DURATION].tolist(), by_name[LENGTH].tolist(), drawn))
+        found, secondaries = trips_between(self._engine, starts, ends)
+        by_name = dict(zip(self._engine.info.measures, (found.lengths, secondaries), strict=True))
+        traces = self.streets.trace(found)
+        drawn = [traces.line[start:stop] for start, stop in pairwise(traces.line_first.tolist())]
+        each = [found.only(leg) if trips else None for leg in range(len(drawn))]
+        return list(map(Leg, by_name[DURATION].tolist(), by_name[LENGTH].tolist(), drawn, each))
 
     def _between(
         self, sources: SnappedPoints, targets: SnappedPoints, measures: Sequence[str]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from howfar.reading.arrow import from_python
+from howfar.reading.directions import direction_columns, directions_in
 from howfar.reading.sheets import Sheet
 from howfar.reading.text.lines import Text
 from howfar_model.errors import InvalidInputError
@@ -41,14 +42,13 @@ def read_geojson(text: Text, *, properties: bool = False) -> tuple[Points, list[
     positions = [_position(each, place(at)) for at, each in enumerate(features)]
     lon, lat = (as_degrees(np.fromiter(map(itemgetter(axis), positions), object), place) for axis in (0, 1))
     check_degrees(lon, lat, place)
-    held = [_object(feature.get("properties")) for feature in features] if properties else []
+    held = [_object(feature.get("properties")) for feature in features]
     keys = list(dict.fromkeys(key for each in held for key in each))
-    columns = {at: from_python([_text(each.get(key)) for each in held]) for at, key in enumerate(keys)}
-    return (
-        Points(lon=lon, lat=lat),
-        _names(features),
-        Sheet(text.name, list(map(_text, keys)), columns, place),
-    )
+    directing = direction_columns(keys, "", alone=True)
+    wanted = range(len(keys)) if properties else directing.values()
+    columns = {at: from_python([_text(each.get(keys[at])) for each in held]) for at in wanted}
+    sheet = Sheet(text.name, list(map(_text, keys)), columns, place)
+    return Points(lon=lon, lat=lat, **directions_in(sheet, directing)), _names(features), sheet
 
 
 def _objects(text: Text) -> Iterator[Any]:

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from howfar.reading.arrow import from_python, matches, to_numpy
+from howfar.reading.directions import check_claimed, direction_columns, directions_in
 from howfar.reading.geojson import is_geojson, read_geojson
 from howfar.reading.geometries import axes_of, names_geometry
 from howfar.reading.idlists import Contains, ListFile, NamedPoints, read_ids, read_pairs
@@ -25,7 +26,7 @@ from howfar.reading.text.separators import ANY_SEPARATOR, MAX_TITLE_ROWS, sample
 from howfar_model.cells import says_total
 from howfar_model.errors import InvalidInputError
 from howfar_model.names import named_ends, named_ids, words
-from howfar_model.nodes import DEGREES, as_degrees, named_points, point_columns, row_name_column
+from howfar_model.nodes import DEGREES, as_degrees, named_points, point_columns, row_name_column, stem_of
 from howfar_model.options import ReadOptions
 from howfar_model.points import Degrees, Points, check_degrees
 from howfar_model.results import Info
@@ -118,14 +119,21 @@ def _read_points(
             return matches(columns[0], r"(?i)^(?:SRID=\d+;)?(?:MULTI)?POINT|^0[01][0-9a-f]{40}")
         return np.asarray(np.all([are_degrees(cells) for cells in columns[: len(axes)]], axis=0))
 
-    sheet = read_sheet(table, [*axes, *named], fits, others=others)
+    names = table.names or ()
+    directing = [direction_columns(names, stem_of(names[lon]), alone=len(points) == 1) for lon, _ in points]
+    claimed = [at for columns in directing for at in columns.values()]
+    if len(points) > 1:
+        with naming(table.name):
+            check_claimed(names, claimed)
+    sheet = read_sheet(table, [*axes, *named, *claimed], fits, others=others)
     if _ends_in_totals(sheet, named, points[0]):
         sheet = sheet.without_last("one of totals")
     texts, sides = {at: as_texts(sheet.columns[at]) for at in named}, []
-    for point, at in zip(points, name_columns, strict=True):
+    for point, at, columns in zip(points, name_columns, directing, strict=True):
         lon, lat = _degrees([sheet.columns[axis] for axis in dict.fromkeys(point)], sheet.place)
         check_degrees(lon, lat, sheet.place)
-        sides.append(NamedPoints(Points(lon=lon, lat=lat), None if at is None else texts[at]))
+        read = Points(lon=lon, lat=lat, **directions_in(sheet, columns))
+        sides.append(NamedPoints(read, None if at is None else texts[at]))
     return ListFile(sides, sheet)
 
 

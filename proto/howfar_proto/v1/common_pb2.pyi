@@ -63,6 +63,9 @@ class Points(_message.Message):
     LON_FIELD_NUMBER: _builtins.int
     LAT_FIELD_NUMBER: _builtins.int
     WITHIN_FIELD_NUMBER: _builtins.int
+    HEADING_FIELD_NUMBER: _builtins.int
+    HEADING_RANGE_FIELD_NUMBER: _builtins.int
+    SIDE_FIELD_NUMBER: _builtins.int
     within: _builtins.float
     """In a question: how many metres a point may lie from the graph. The default is 1,000."""
     @_builtins.property
@@ -73,16 +76,36 @@ class Points(_message.Message):
     def lat(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The latitudes. As many as `lon`."""
 
+    @_builtins.property
+    def heading(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In a question to a map: the direction of travel at each point, in degrees clockwise from north, or NaN for
+        none. This and the next two have no value, one for all points, or one for each. An older server ignores them,
+        so trust only a response that says `directed`.
+        """
+
+    @_builtins.property
+    def heading_range(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """By how many degrees a road may differ from the heading, to either side. The default is 45."""
+
+    @_builtins.property
+    def side(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """In a question to a map: "kerb" to leave and reach the point with it on the side that traffic keeps to,
+        "opposite" for the other, or "" for either.
+        """
+
     def __init__(
         self,
         *,
         lon: _abc.Iterable[_builtins.float] | None = ...,
         lat: _abc.Iterable[_builtins.float] | None = ...,
         within: _builtins.float | None = ...,
+        heading: _abc.Iterable[_builtins.float] | None = ...,
+        heading_range: _abc.Iterable[_builtins.float] | None = ...,
+        side: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "within", b"within"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "lat", b"lat", "lon", b"lon", "within", b"within"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_within", b"_within", "heading", b"heading", "heading_range", b"heading_range", "lat", b"lat", "lon", b"lon", "side", b"side", "within", b"within"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__within: _TypeAlias = _typing.Literal["within"]  # noqa: Y015
     _WhichOneofArgType__within: _TypeAlias = _typing.Literal["_within", b"_within"]  # noqa: Y015

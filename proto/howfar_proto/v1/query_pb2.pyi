@@ -115,6 +115,7 @@ class QueryResponse(_message.Message):
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
     distance: _builtins.float
     """The one pair's distance."""
     lower_bound: _builtins.float
@@ -123,6 +124,8 @@ class QueryResponse(_message.Message):
     """The generation that answered."""
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The batch's distances, in the order of its pairs."""
@@ -145,10 +148,11 @@ class QueryResponse(_message.Message):
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
         measures: _abc.Iterable[Global___Measure] | None = ...,
+        directed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "distance", b"distance", "lower_bound", b"lower_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "distance", b"distance", "distances", b"distances", "generation", b"generation", "lower_bound", b"lower_bound", "lower_bounds", b"lower_bounds", "measures", b"measures", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "directed", b"directed", "distance", b"distance", "distances", b"distances", "generation", b"generation", "lower_bound", b"lower_bound", "lower_bounds", b"lower_bounds", "measures", b"measures", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__distance: _TypeAlias = _typing.Literal["distance"]  # noqa: Y015
     _WhichOneofArgType__distance: _TypeAlias = _typing.Literal["_distance", b"_distance"]  # noqa: Y015
@@ -309,6 +313,7 @@ class MatrixResponse(_message.Message):
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
     first_row: _builtins.int
     """The position of the block's first row among the sources, from 0."""
     rows: _builtins.int
@@ -317,6 +322,8 @@ class MatrixResponse(_message.Message):
     """The generation that answered. It is the same in every block."""
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The cells, row after row: `rows` times the number of targets."""
@@ -334,10 +341,11 @@ class MatrixResponse(_message.Message):
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
         measures: _abc.Iterable[Global___Measure] | None = ...,
+        directed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "first_row", b"first_row", "generation", b"generation", "measures", b"measures", "rows", b"rows", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "distances", b"distances", "first_row", b"first_row", "generation", b"generation", "measures", b"measures", "rows", b"rows", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -416,10 +424,13 @@ class NearestResponse(_message.Message):
     DISTANCES_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
     generation: _builtins.str
     """The generation that answered."""
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def ids(self) -> _common_pb2.Ids:
         """The candidates."""
@@ -435,10 +446,11 @@ class NearestResponse(_message.Message):
         distances: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
+        directed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "generation", b"generation", "ids", b"ids", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "distances", b"distances", "generation", b"generation", "ids", b"ids", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -528,10 +540,13 @@ class NearestEachResponse(_message.Message):
     DISTANCES_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
     generation: _builtins.str
     """The generation that answered. It is the same in every message."""
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """For each entry, the position of its source among the sources, from 0."""
@@ -552,10 +567,11 @@ class NearestEachResponse(_message.Message):
         distances: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
+        directed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "generation", b"generation", "ids", b"ids", "positions", b"positions", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "distances", b"distances", "generation", b"generation", "ids", b"ids", "positions", b"positions", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -572,6 +588,7 @@ class PathRequest(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     ALLOW_MISSING_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
+    MAP_IDS_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     source: _builtins.str
@@ -582,6 +599,8 @@ class PathRequest(_message.Message):
     """Answer as for an unreachable target if a vertex is unknown, instead of failing with NOT_FOUND."""
     generation: _builtins.str
     """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    map_ids: _builtins.bool
+    """On a map, also give `map_ids`."""
     def __init__(
         self,
         *,
@@ -590,10 +609,11 @@ class PathRequest(_message.Message):
         target: _builtins.str = ...,
         allow_missing: _builtins.bool = ...,
         generation: _builtins.str = ...,
+        map_ids: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "oracle", b"oracle", "source", b"source", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["allow_missing", b"allow_missing", "generation", b"generation", "map_ids", b"map_ids", "oracle", b"oracle", "source", b"source", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -611,6 +631,7 @@ class PathResponse(_message.Message):
     STRETCH_FIELD_NUMBER: _builtins.int
     COORDINATES_FIELD_NUMBER: _builtins.int
     MEASURES_FIELD_NUMBER: _builtins.int
+    MAP_IDS_FIELD_NUMBER: _builtins.int
     length: _builtins.float
     """The sum of its edges' weights. Infinity if the target is unreachable."""
     generation: _builtins.str
@@ -629,6 +650,10 @@ class PathResponse(_message.Message):
     def measures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measure]:
         """Its sum by each measure, if the oracle has two."""
 
+    @_builtins.property
+    def map_ids(self) -> Global___MapIds:
+        """If they were asked for, and the oracle is a map."""
+
     def __init__(
         self,
         *,
@@ -638,10 +663,11 @@ class PathResponse(_message.Message):
         stretch: _builtins.float = ...,
         coordinates: _common_pb2.Points | None = ...,
         measures: _abc.Iterable[Global___Measure] | None = ...,
+        map_ids: Global___MapIds | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "vertices", b"vertices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "map_ids", b"map_ids", "vertices", b"vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "generation", b"generation", "length", b"length", "measures", b"measures", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "generation", b"generation", "length", b"length", "map_ids", b"map_ids", "measures", b"measures", "stretch", b"stretch", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -660,6 +686,7 @@ class PathsRequest(_message.Message):
     TARGETS_FIELD_NUMBER: _builtins.int
     ALLOW_MISSING_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
+    MAP_IDS_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     source: _builtins.str
@@ -670,6 +697,8 @@ class PathsRequest(_message.Message):
     """Answer NaN for a pair with an unknown vertex, instead of failing with NOT_FOUND."""
     generation: _builtins.str
     """Answer from this generation, the current or the previous one, or fail with ABORTED. Empty means the current."""
+    map_ids: _builtins.bool
+    """On a map, also give `map_ids`."""
     @_builtins.property
     def sources(self) -> _common_pb2.Ids:
         """Where each route starts."""
@@ -688,10 +717,11 @@ class PathsRequest(_message.Message):
         targets: _common_pb2.Ids | None = ...,
         allow_missing: _builtins.bool = ...,
         generation: _builtins.str = ...,
+        map_ids: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "allow_missing", b"allow_missing", "generation", b"generation", "oracle", b"oracle", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_source", b"_source", "_target", b"_target", "allow_missing", b"allow_missing", "generation", b"generation", "map_ids", b"map_ids", "oracle", b"oracle", "source", b"source", "sources", b"sources", "target", b"target", "targets", b"targets"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__source: _TypeAlias = _typing.Literal["source"]  # noqa: Y015
     _WhichOneofArgType__source: _TypeAlias = _typing.Literal["_source", b"_source"]  # noqa: Y015
@@ -718,10 +748,14 @@ class PathsResponse(_message.Message):
     MEASURES_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     STRETCH_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
+    MAP_IDS_FIELD_NUMBER: _builtins.int
     generation: _builtins.str
     """The generation that answered. It is the same in every message."""
     stretch: _builtins.float
     """The guarantee: true <= length <= stretch * true."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def lengths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The length of each route. Infinity if its target is unreachable."""
@@ -746,6 +780,10 @@ class PathsResponse(_message.Message):
     def measures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Measure]:
         """The routes' sums by each measure, if the oracle has two."""
 
+    @_builtins.property
+    def map_ids(self) -> Global___MapIds:
+        """If they were asked for, and the oracle is a map."""
+
     def __init__(
         self,
         *,
@@ -757,14 +795,58 @@ class PathsResponse(_message.Message):
         measures: _abc.Iterable[Global___Measure] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
+        directed: _builtins.bool = ...,
+        map_ids: Global___MapIds | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "vertices", b"vertices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "map_ids", b"map_ids", "vertices", b"vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinate_counts", b"coordinate_counts", "coordinates", b"coordinates", "generation", b"generation", "lengths", b"lengths", "measures", b"measures", "stretch", b"stretch", "vertex_counts", b"vertex_counts", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinate_counts", b"coordinate_counts", "coordinates", b"coordinates", "directed", b"directed", "generation", b"generation", "lengths", b"lengths", "map_ids", b"map_ids", "measures", b"measures", "stretch", b"stretch", "vertex_counts", b"vertex_counts", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PathsResponse: _TypeAlias = PathsResponse  # noqa: Y015
+
+@_typing.final
+class MapIds(_message.Message):
+    """OpenStreetMap's ids of what the routes of a response pass, end to end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODE_COUNTS_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
+    WAY_COUNTS_FIELD_NUMBER: _builtins.int
+    WAYS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def node_counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many of `nodes` each route has."""
+
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Every node that is passed."""
+
+    @_builtins.property
+    def way_counts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """How many of `ways` each route has. Empty for an oracle that an older release built, which has no ways."""
+
+    @_builtins.property
+    def ways(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Each way that is followed, in turn."""
+
+    def __init__(
+        self,
+        *,
+        node_counts: _abc.Iterable[_builtins.int] | None = ...,
+        nodes: _abc.Iterable[_builtins.int] | None = ...,
+        way_counts: _abc.Iterable[_builtins.int] | None = ...,
+        ways: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["node_counts", b"node_counts", "nodes", b"nodes", "way_counts", b"way_counts", "ways", b"ways"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MapIds: _TypeAlias = MapIds  # noqa: Y015
 
 @_typing.final
 class SnapRequest(_message.Message):
@@ -811,8 +893,11 @@ class SnapResponse(_message.Message):
     POINTS_FIELD_NUMBER: _builtins.int
     METRES_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
     generation: _builtins.str
     """The generation that answered."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def points(self) -> _common_pb2.Points:
         """The spots on the graph."""
@@ -827,10 +912,11 @@ class SnapResponse(_message.Message):
         points: _common_pb2.Points | None = ...,
         metres: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
+        directed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "metres", b"metres", "points", b"points"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "generation", b"generation", "metres", b"metres", "points", b"points"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -876,8 +962,11 @@ class ContainsResponse(_message.Message):
 
     FOUND_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
+    DIRECTED_FIELD_NUMBER: _builtins.int
     generation: _builtins.str
     """The generation that answered."""
+    directed: _builtins.bool
+    """Whether points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def found(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
         """For each place, whether a question may name it."""
@@ -887,10 +976,11 @@ class ContainsResponse(_message.Message):
         *,
         found: _abc.Iterable[_builtins.bool] | None = ...,
         generation: _builtins.str = ...,
+        directed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["found", b"found", "generation", b"generation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "found", b"found", "generation", b"generation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from howfar.query.context import QueryContext
 from howfar_model.queries import PlaceArray
-from howfar_proto.arrays import count_ids
+from howfar_proto.arrays import count_ids, has_directions
 from howfar_proto.v1.common_pb2 import Ids
 from howfar_server.settings import Settings
 from howfar_server.worker import requests
@@ -40,11 +40,13 @@ class Resources(NamedTuple):
 class Job:
     """One request, to one generation of one oracle."""
 
-    __slots__ = ("_request", "call", "oracle", "resources")
+    __slots__ = ("_request", "call", "directed", "oracle", "resources")
 
     def __init__(self, resources: Resources, request: Any, call: Call) -> None:
         self.oracle = resources.catalogue.find(request.oracle, request.generation)
         self.resources, self.call, self._request = resources, call, request
+        self.directed = False
+        """Whether the request has points with a heading or a side."""
 
     def context(self, measures: Sequence[str] = (), within: float | None = None) -> QueryContext:
         """With the request's `strategy` and `allow_missing`, where it has such fields."""
@@ -54,11 +56,16 @@ class Job:
 
     def places(self, message: Ids, what: str) -> PlaceArray:
         """A list of the request, held to --max-batch."""
+        self._note_directions(message)
         return requests.places(message, what, self.resources.settings.max_batch)
 
     def sides(self) -> tuple[PlaceArray, PlaceArray]:
         """The sources and targets of a request for pairs, held to --max-batch."""
+        self._note_directions(self._request.sources, self._request.targets)
         return requests.sides(self.oracle, self._request, self.resources.settings.max_batch)
+
+    def _note_directions(self, *lists: Ids) -> None:
+        self.directed |= any(map(has_directions, lists))
 
     def check_cells(self, count: int, what: str) -> None:
         requests.check_limit(count, what, self.resources.settings.max_matrix, "--max-matrix")

@@ -46,17 +46,20 @@ class QueryService:
 
 
 def _handler(method: MethodDescriptor, resources: Resources) -> Callable[[Any, Call], Any]:
-    """Finds the generation, has the question answered, and fills in each reply's generation and stretch."""
+    """Finds the generation, has the question answered, and fills in what all replies say of themselves."""
     module = re.sub("(?<=.)(?=[A-Z])", "_", method.name).lower()
     answer = import_module(f"{questions.__name__}.{module}").answer
     has_generation = "generation" in method.output_type.fields_by_name
     has_stretch = "stretch" in method.output_type.fields_by_name
+    has_directed = "directed" in method.output_type.fields_by_name
     takes_strategy = "strategy" in method.input_type.fields_by_name
 
     def signed(response: Any, request: Any, job: Job) -> Any:
         info = job.oracle.info
         if has_generation:
             response.generation = info.generation
+        if job.directed and has_directed:
+            response.directed = True
         if has_stretch:
             strategy = request.strategy if takes_strategy else "tightest"
             response.stretch = info.strategies[strategy] if strategy else info.stretch

@@ -27,6 +27,7 @@ GENERAL = """
     radiuses=;; radiuses=unlimited;999.5;-1 radiuses=100;0.01;100 radiuses=0;0;0 radiuses=1 radiuses=
     radiuses=;;inf colour=red generate_hints=true&
     hints=; bearings=; bearings=;;north approaches=x;; exclude= skip_waypoints=1
+    bearings=90,45;;360,180 bearings=361,10;; bearings=0,181;; bearings=-1,10;; bearings=90;; approaches=curb;;opposite
 """
 QUERIES = {
     "table": """
@@ -41,6 +42,7 @@ QUERIES = {
         geometries=geojson geometries=wkt steps=false steps=1 annotations=false annotations=foo
         alternatives=true alternatives=2 alternatives=some continue_straight=false continue_straight=default
         waypoints=0;2 waypoints=0;0;2 waypoints=0;1 waypoints=0;2;1 waypoints=0;5 sources=0 alternatives=false
+        continue_straight=true
     """,
     "nearest": "number=2 number=0 number=101 number=x radiuses=0;100;100&number=2",
 }
@@ -77,6 +79,7 @@ BODIES = [
     *(("table", {"radiuses": value}) for value in ([None, "unlimited", 50], [100], [], [0, 0, 0])),
     *(("table", {"scale_factor": value}) for value in (2, "2", None, 0)),
     *(("table", {"coordinates": value}) for value in ([], TWO, f"polyline({ENCODED})", [[1, 2, 3], [1, 2]])),
+    *(("table", {"bearings": [None, None, value]}) for value in ([90, 45], [90], [400, 5], "90,45")),
     ("table", {"bearings": [None] * 3, "hints": [None, "", None], "exclude": [], "format": "json"}),
     *(("route", {"overview": value, "geometries": "geojson"}) for value in ("false", "full", False)),
     *(("route", {"continue_straight": value}) for value in (False, "default", None)),

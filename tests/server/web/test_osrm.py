@@ -192,11 +192,6 @@ def test_a_profile_finds_its_one_oracle_or_says_which_there_are(server):
 @pytest.mark.parametrize(
     ("service", "option", "words"),
     [
-        ("route", "steps=true", "steps"),
-        ("route", "annotations=nodes", "annotations"),
-        ("route", "continue_straight=true", "continue_straight"),
-        ("route", "approaches=;curb;", "approaches"),
-        ("table", "bearings=;;0,20", "bearings"),
         ("nearest", "snapping=any", "snapping"),
         *((service, "", service) for service in ("match", "trip", "tile")),
     ],
@@ -209,8 +204,8 @@ def test_what_is_lacking_is_refused_by_name(server, service, option, words):
 @pytest.mark.parametrize(
     ("member", "code"),
     [
-        ({"steps": True}, "NotImplemented"),
-        ({"bearings": [None, [0, 20]]}, "NotImplemented"),
+        ({"bearings": [None, [0, 200]]}, "InvalidOptions"),
+        ({"bearings": [None, "north"]}, "InvalidQuery"),
         ({"exclude": ["ferry"]}, "InvalidValue"),
         ({"format": "flatbuffers"}, "NotImplemented"),
         ({"overveiw": "full"}, "InvalidQuery"),

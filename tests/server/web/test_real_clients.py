@@ -75,5 +75,5 @@ def test_routingpy_gets_a_matrix_and_directions(monaco, oracle, monkeypatch):
         route = router.directions(places[:2], profile="driving", geometries=form, overview="full")
         assert np.array(route.geometry) == pytest.approx(expected, abs=1e-5)
         assert (route.duration, route.distance) == pytest.approx((seconds[0, 1], metres[0, 1]), abs=1)
-    with pytest.raises(routingpy.exceptions.RouterApiError, match="steps=true"):
-        router.directions(places[:2], profile="driving", steps=True)
+    (leg,) = router.directions(places[:2], profile="driving", steps=True).raw["routes"][0]["legs"]
+    assert sum(step["distance"] for step in leg["steps"]) == pytest.approx(metres[0, 1], abs=1)

@@ -94,6 +94,18 @@ def _radius(value: Any) -> float:
     return math.inf if value in ("unlimited", -1) else _require(_is_number(value) and value >= 0, value)
 
 
+def _bearing_from(text: str) -> list[int]:
+    return list(map(int, _require(_BEARING.fullmatch(text), text).split(",")))
+
+
+def _is_bearing(value: Any) -> bool:
+    return (
+        isinstance(value, list)
+        and len(value) == 2
+        and all(_is_number(each) and abs(each) < 1e6 for each in value)
+    )
+
+
 _FLAG = _single("true or false", lambda value: isinstance(value, bool))
 _NUMBER = _single("a number", _is_number)
 _POSITIONS = Option("a list of the coordinates' positions, from 0", _indices_from, _indices)
@@ -101,7 +113,7 @@ _POSITIONS = Option("a list of the coordinates' positions, from 0", _indices_fro
 _GENERAL = {
     "radiuses": _for_each(Option("metres or unlimited", _plain, _radius)),
     "hints": _for_each(_single("text", lambda value: isinstance(value, str), str)),
-    "bearings": _for_each(_single("bearings", bool, lambda text: _require(_BEARING.fullmatch(text), text))),
+    "bearings": _for_each(_single("a bearing and a range in degrees", _is_bearing, _bearing_from)),
     "approaches": _for_each(_one_of("unrestricted", "curb", "opposite")),
     "exclude": _single(
         "a list of classes", lambda value: isinstance(value, list), lambda text: text and text.split(",")
@@ -141,17 +153,8 @@ OPTIONS = {
 }
 
 
-def lacking(service: str, options: dict[str, Any], coordinates: int) -> str | None:
+def lacking(options: dict[str, Any]) -> str | None:
     """The first option that would change the answer, and that howfar does not have."""
-    asked = {
-        "bearings": any(options.get("bearings") or ()),
-        "approaches other than unrestricted": {"curb", "opposite"}.intersection(
-            options.get("approaches") or ()
-        ),
-        "snapping=any": options.get("snapping") == "any",
-        "the flatbuffers format": options.get("format") == "flatbuffers",
-        "steps=true": options.get("steps"),
-        "annotations of a route": service == "route" and options.get("annotations"),
-        "continue_straight=true": options.get("continue_straight") is True and coordinates > 2,
-    }
-    return next((words for words, is_asked in asked.items() if is_asked), None)
+    if options.get("snapping") == "any":
+        return "snapping=any"
+    return "the flatbuffers format" if options.get("format") == "flatbuffers" else None

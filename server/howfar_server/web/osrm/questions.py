@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.points import check_degrees
+from howfar_model.points import Points, check_degrees
 from howfar_server.web.compression import plain_body
 from howfar_server.web.messages import Headers, Request, shown
 from howfar_server.web.osrm import polyline
@@ -53,6 +53,21 @@ class Question(NamedTuple):
         return (
             None if radii is None else np.nan_to_num(np.array(radii, np.float64), nan=np.inf, posinf=np.inf)
         )
+
+    @property
+    def directed(self) -> Points | None:
+        """The coordinates with their `bearings` and `approaches`, if there are any."""
+        bearings, sides = self.options.get("bearings"), self.options.get("approaches")
+        if not (bearings or sides):
+            return None
+        headings = np.array([each or (np.nan, np.nan) for each in bearings or [None] * len(self.line)], float)
+        lon, lat = self.line.T
+        try:
+            return Points(lon=lon, lat=lat, heading=headings[:, 0], heading_range=headings[:, 1], side=sides)
+        except InvalidInputError:
+            raise InvalidOptions(
+                "bearings must be from 0 to 360 degrees, with ranges from 0 to 180."
+            ) from None
 
 
 def read_question(request: Request, max_batch: int) -> Question:
@@ -138,5 +153,5 @@ def _check_together(service: str, options: dict[str, Any], count: int) -> None:
             raise InvalidOptions(
                 f"{name} has {value.max()}, but the coordinates count from 0 to {count - 1}."
             )
-    if options and (words := lacking(service, options, count)):
+    if options and (words := lacking(options)):
         raise NotImplementedHere(f"howfar does not offer {words}, and will not answer as if it did.")

@@ -15,6 +15,7 @@ from howfar.query.stops import DURATION, Map
 from howfar_server.web.osrm import polyline
 from howfar_server.web.osrm.errors import InvalidValue, NoRoute
 from howfar_server.web.osrm.questions import Question
+from howfar_server.web.osrm.steps import Steps, annotation, summary, sums
 from howfar_server.web.osrm.waypoints import waypoints
 
 
@@ -23,20 +24,28 @@ def route_reply(map: Map, stops: SnappedPoints, question: Question) -> dict[str,
     options = question.options
     overview, form = options.get("overview", "simplified"), options.get("geometries", "polyline")
     chosen = _leg_ends(options.get("waypoints"), len(stops.locations))
-    seconds, metres, lines = zip(*map.legs(stops, lines=overview != "false"), strict=True)
+    has_steps, annotations = options.get("steps", False), options.get("annotations")
+    passed = map.without_turning(stops) if options.get("continue_straight") is True else stops
+    found = map.legs(passed, lines=overview != "false", trips=bool(has_steps or annotations))
+    seconds, metres, lines, trips = zip(*found, strict=True)
     if math.inf in seconds:
         start = seconds.index(math.inf)
         raise NoRoute(f"there is no route from coordinate {start} to {start + 1}.")
-    weight = "duration" if map.weight == DURATION else "distance"
     legs, duration, distance = [], 0.0, 0.0
     for start, stop in pairwise(chosen):
-        legs.append(
-            leg := _sums(sum(seconds[start:stop]), sum(metres[start:stop]), weight, summary="", steps=())
-        )
+        leg = sums(map, sum(seconds[start:stop]), sum(metres[start:stop])) | {"summary": "", "steps": ()}
         duration, distance = duration + leg["duration"], distance + leg["distance"]
         if overview == "by_legs":
-            leg["geometry"] = _geometry(lines[start:stop], form, simplify=False)
-    route = _sums(duration, distance, weight, weight_name=weight, legs=legs)
+            leg["geometry"] = _geometry(lines[start:stop], form)
+        if has_steps:
+            ends = [(question.line[end], stops.snaps["metres"][end]) for end in (start, stop)]
+            steps = Steps(map, trips[start:stop], ends).steps(lambda line: _geometry([line], form))
+            leg |= {"steps": steps, "summary": summary(steps)}
+        if annotations:
+            leg["annotation"] = annotation(map, trips[start:stop], annotations)
+        legs.append(leg)
+    route = sums(map, duration, distance)
+    route |= {"weight_name": "duration" if map.weight == DURATION else "distance", "legs": legs}
     if overview in ("simplified", "full"):
         route["geometry"] = _geometry(lines, form, simplify=overview == "simplified")
     reply = {"code": "Ok", "routes": [route]}
@@ -53,13 +62,7 @@ def _leg_ends(given: Any, count: int) -> list[int]:
     return sorted(set(given.tolist()))
 
 
-def _sums(seconds: float, metres: float, weight: str, **others: object) -> dict[str, Any]:
-    seconds, metres = int(10 * seconds + 0.5) / 10, int(10 * metres + 0.5) / 10  # as a table rounds
-    sums = {"duration": seconds, "distance": metres}
-    return {**sums, "weight": sums[weight], **others}
-
-
-def _geometry(lines: Sequence[polyline.Line], form: str, *, simplify: bool) -> Any:
+def _geometry(lines: Sequence[polyline.Line], form: str, *, simplify: bool = False) -> Any:
     line = joined(lines[0] if len(lines) == 1 else np.concatenate(lines), simplify)
     if form == "geojson":
         return {"type": "LineString", "coordinates": line.round(6)}

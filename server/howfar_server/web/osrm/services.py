@@ -23,6 +23,8 @@ from howfar_server.worker.throttle import PLACE_WORK, ROUTE_WORK, Throttle
 # These replies are made whole.
 _MOST_STOPS = 2000
 _MOST_NEAREST = 100
+_DETAILED = 20
+"""A leg with its steps takes about so many times as long as a plain one."""
 
 
 class Services:
@@ -44,7 +46,8 @@ class Services:
     def route(self, question: Question, call: Call) -> dict[str, Any]:
         map = self._find(question)
         _check_fixed_limit(count := len(question.line), "coordinates", _MOST_STOPS)
-        with self._throttle.one(ROUTE_WORK * (count - 1), call):
+        is_detailed = any(question.options.get(name) for name in ("steps", "annotations"))
+        with self._throttle.one(ROUTE_WORK * (count - 1) * (_DETAILED if is_detailed else 1), call):
             reply = route_reply(map, place(map, question), question)
         CURRENT_RECORD.get().answered(count - 1)
         return reply

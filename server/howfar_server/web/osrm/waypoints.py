@@ -20,7 +20,7 @@ _TIMES_NEARER = 100
 
 
 def place(map: Map, question: Question) -> SnappedPoints:
-    stops = map.stops(question.line, question.radii)
+    stops = map.stops(question.line, question.radii, directed=question.directed)
     _refuse_swapped(map, question, stops.snaps["metres"])
     if stops.locations[first := stops.locations.argmin()] < 0:
         raise NoSegment(f"{UNPLACED} {first}")
@@ -29,7 +29,7 @@ def place(map: Map, question: Question) -> SnappedPoints:
 
 def nearest_locations(map: Map, question: Question, number: int) -> list[list[dict[str, Any]]]:
     """For each coordinate. The first is where a table or a route would place it."""
-    stops = map.stops(question.line, question.radii, number)
+    stops = map.stops(question.line, question.radii, number, question.directed)
     _refuse_swapped(map, question, stops.snaps["metres"][::number])
     (placed,) = (stops.locations >= 0).nonzero()
     stops, found = stops.part(placed), [list[dict[str, Any]]() for _ in question.line]

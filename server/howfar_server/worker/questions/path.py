@@ -12,6 +12,6 @@ from howfar_server.worker.requests import one_id
 
 def answer(request: pb.PathRequest, job: Job) -> pb.PathResponse:
     source, target = (as_ids([one_id(job.oracle, each)]) for each in (request.source, request.target))
-    route = paths(job.context(), source, target)
+    route = paths(job.context(), source, target).found_map_ids(request.map_ids)
     job.count(1)
     return path_message(route, job.oracle.info.measures)

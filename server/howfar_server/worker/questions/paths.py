@@ -21,7 +21,10 @@ def answer(request: pb.PathsRequest, job: Job) -> Iterator[pb.PathsResponse]:
     sources, targets = job.sides()
     if (count := count_pairs(sources, targets)) > 1:
         take_time(job.call)
-    for routes in job.each_throttled(count * ROUTE_WORK, _routes_in_parts(job.context(), sources, targets)):
+    parts = (
+        each.found_map_ids(request.map_ids) for each in _routes_in_parts(job.context(), sources, targets)
+    )
+    for routes in job.each_throttled(count * ROUTE_WORK, parts):
         yield from paths_messages(routes, job.oracle.info.measures, BLOCK_BYTES)
     job.count(count)
 
