@@ -52,7 +52,7 @@ def compile_queries() -> None:
 
 def compile_for_http() -> None:
     """What only HTTP needs besides."""
-    _compile_modules("kernels.decimals", "places.lines")
+    _compile_modules("kernels.decimals", "places.itineraries", "places.lines")
 
 
 def compile_builds() -> None:

@@ -1,4 +1,4 @@
-"""What a trip passes on the map: nodes and segments, the time between them, and the roads that it meets."""
+"""One trip in detail: the time from each node to the next, and the roads that it meets."""
 
 from __future__ import annotations
 
@@ -8,27 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import DEGREE, EARTH_RADIUS, STREET_UNITS, Segments, segment_of
+from howfar.graph.geometry import EARTH_RADIUS, STREET_UNITS, Segments, segment_of
 from howfar.graph.searches import as_int
-from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
-from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
 from howfar.places.streets import ALONG, Connections, cost_to, is_junction
 from howfar.places.tracing import Line, Trips, count_pieces, most_rows, piece_of
 
 _SIGHT = 15 / EARTH_RADIUS
 """A road's bearing at a junction is taken over this much of it, so that a kink in its shape is no turn."""
-
-
-class Passed(NamedTuple):
-    """By trip, in lists that lie end to end."""
-
-    row_first: NDArray[np.int64]
-    rows: NDArray[np.int64]
-    """Of the nodes, in the segments' shapes."""
-    segment_first: NDArray[np.int64]
-    segments: NDArray[np.int32]
 
 
 class Itinerary(NamedTuple):
@@ -58,42 +46,6 @@ class Crossings(NamedTuple):
     """Each as it leads away."""
     bearing: NDArray[np.float64]
     may_enter: NDArray[np.bool_]
-
-
-@inlined
-def _is_at(nodes: Nodes, row: int, snaps: Snaps, trip: int) -> bool:
-    lon, lat = node_at(nodes, row)
-    return bool(max(abs(lon - snaps[trip].lon), abs(lat - snaps[trip].lat)) < 1 / DEGREE)
-
-
-@kernel
-def passed(segments: Segments, connections: Connections, nodes: Nodes, trips: Trips) -> Passed:
-    segments, trips = borrowed((segments, trips))
-    count, out, into = len(trips.lengths), trips.out, trips.into
-    row_first, segment_first = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    rows, used = np.empty(most_rows(segments, trips), np.int64), np.empty(len(trips.routes) + count, np.int32)
-    filled = pieces = 0
-    for trip in range(count):
-        last = count_pieces(trips, trip) - 1
-        if last < 0 and trips.lengths[trip] < np.inf:  # from a junction to itself
-            directed = connections.leaving[connections.leaving_first[out.locations[trip]]]
-            rows[filled] = segments.shape_first[(directed >> 1) + (directed & 1)] - (directed & 1)
-            filled += 1
-        for piece in range(last + 1):
-            directed, row, size = piece_of(segments, trips, trip, piece)
-            step = -1 if directed & 1 else 1
-            if piece:  # its junction ended the piece before
-                row, size = row + step, size - 1
-            elif not is_junction(out.locations[trip]) and _is_at(nodes, row - step, out.snaps, trip):
-                row, size = row - step, size + 1
-            if piece == last and not is_junction(into.locations[trip]):
-                size += _is_at(nodes, row + size * step, into.snaps, trip)
-            for each in range(size):
-                rows[filled + each] = row + each * step
-            used[pieces] = directed >> 1
-            filled, pieces = filled + max(size, 0), pieces + 1
-        row_first[trip + 1], segment_first[trip + 1] = filled, pieces
-    return Passed(row_first, rows[:filled], segment_first, used[:pieces])
 
 
 @inlined
@@ -136,7 +88,8 @@ def itinerary(segments: Segments, connections: Connections, nodes: Nodes, trips:
             end, size = _position(segments, directed, into.locations[0]), size + 1
         whole = behind = 0.0
         for item in range(low, high):
-            whole += (chord := _chord(nodes, item, item + 1))
+            chord = _chord(nodes, item, item + 1)
+            whole += chord
             behind += chord * (item >= row if directed & 1 else item < row)
         used[piece], rows[pairs] = directed, row
         if piece:
@@ -183,9 +136,8 @@ def crossings(segments: Segments, connections: Connections, nodes: Nodes, trips:
     pieces, starts = max(count_pieces(trips, as_int(0)), 1), connections.leaving_first
     first, junctions = np.zeros(pieces + 1, np.int64), np.empty(pieces, np.int32)
     for piece in range(1, pieces):
-        junctions[piece] = junction = segments.junction[
-            segments.directed_segment[trips.routes[piece - 1]] ^ 1
-        ]
+        junction = segments.junction[segments.directed_segment[trips.routes[piece - 1]] ^ 1]
+        junctions[piece] = junction
         first[piece + 1] = first[piece] + as_int(starts[junction + 1]) - as_int(starts[junction])
     found = Crossings(
         first, np.empty(first[-1], np.int32), np.empty(first[-1]), np.empty(first[-1], np.bool_)

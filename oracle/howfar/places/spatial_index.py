@@ -16,11 +16,10 @@ from howfar.kernels.memory import address_of
 from howfar.kernels.signatures import unchecked
 from howfar.kernels.threads import in_slices
 from howfar.places.approaches import ANY_APPROACH, EITHER, Approaches
-from howfar.places.itineraries import Crossings, Itinerary, crossings, itinerary, passed
 from howfar.places.snapping import SNAP, Snaps, Trees, snap_points
 from howfar.places.sphere import Nodes
 from howfar.places.streets import Connections, StreetSeeds, locations_at, street_seeds
-from howfar.places.tracing import Line, Traces, Trips, trace
+from howfar.places.tracing import Line, Traces, Trips, passed, trace
 from howfar.places.tree import FANOUT, NO_ITEM, Tree, curve_positions
 from howfar.records.view import View
 from howfar_model.errors import InvalidInputError, UnplacedPointError
@@ -38,7 +37,7 @@ MANY_POINTS, _SORTED_AT_ONCE = 2**12, 2**18
 """Fewer than the first are not worth a thread."""
 _AS_GIVEN = np.arange(32)
 _snap_points, _locations_at, _trace = unchecked(snap_points), unchecked(locations_at), unchecked(trace)
-_passed, _itinerary, _crossings = unchecked(passed), unchecked(itinerary), unchecked(crossings)
+_passed = unchecked(passed)
 _Kept = TypeVar("_Kept")
 _Arrays = TypeVar("_Arrays", Tree, Segments, Connections)
 
@@ -228,12 +227,6 @@ class StreetIndex(SpatialIndex):
 
     def trace(self, trips: Trips) -> Traces:
         return _trace(self.segments, self.trees.nodes, trips)
-
-    def itinerary(self, trip: Trips) -> Itinerary:
-        return _itinerary(self.segments, self.connections, self.trees.nodes, trip)
-
-    def crossings(self, trip: Trips) -> Crossings:
-        return _crossings(self.segments, self.connections, self.trees.nodes, trip)
 
     def map_ids(self, trips: Trips) -> MapIds:
         found = _passed(self.segments, self.connections, self.trees.nodes, trips)

@@ -1,4 +1,4 @@
-"""From routes in a graph of turns to the junctions that they pass, and their lines on the map."""
+"""From routes in a graph of turns to the junctions and nodes that they pass, and their lines on the map."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import Segments
+from howfar.graph.geometry import DEGREE, Segments
 from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.snapping import Snaps
 from howfar.places.sphere import Nodes, node_at
-from howfar.places.streets import NO_SEGMENT, StreetLocations, is_junction
+from howfar.places.streets import NO_SEGMENT, Connections, StreetLocations, is_junction
 
 Line = Annotated[NDArray[np.float64], 2]
 
@@ -48,6 +48,16 @@ class Traces(NamedTuple):
     junctions: Vertices
     line_first: NDArray[np.int64]
     line: Line
+
+
+class Passed(NamedTuple):
+    """By trip, in lists that lie end to end."""
+
+    row_first: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    """Of the nodes, in the segments' shapes."""
+    segment_first: NDArray[np.int64]
+    segments: NDArray[np.int32]
 
 
 @inlined
@@ -132,3 +142,39 @@ def trace(segments: Segments, nodes: Nodes, trips: Trips) -> Traces:
             drawn = _draw(line, start, drawn, into.snaps[trip].lon, into.snaps[trip].lat)
         junction_first[trip + 1], line_first[trip + 1] = passed, drawn
     return Traces(junction_first, junctions[:passed], line_first, line[:drawn])
+
+
+@inlined
+def _is_at(nodes: Nodes, row: int, snaps: Snaps, trip: int) -> bool:
+    lon, lat = node_at(nodes, row)
+    return bool(max(abs(lon - snaps[trip].lon), abs(lat - snaps[trip].lat)) < 1 / DEGREE)
+
+
+@kernel
+def passed(segments: Segments, connections: Connections, nodes: Nodes, trips: Trips) -> Passed:
+    segments, trips = borrowed((segments, trips))
+    count, out, into = len(trips.lengths), trips.out, trips.into
+    row_first, segment_first = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    rows, used = np.empty(most_rows(segments, trips), np.int64), np.empty(len(trips.routes) + count, np.int32)
+    filled = pieces = 0
+    for trip in range(count):
+        last = count_pieces(trips, trip) - 1
+        if last < 0 and trips.lengths[trip] < np.inf:  # from a junction to itself
+            directed = connections.leaving[connections.leaving_first[out.locations[trip]]]
+            rows[filled] = segments.shape_first[(directed >> 1) + (directed & 1)] - (directed & 1)
+            filled += 1
+        for piece in range(last + 1):
+            directed, row, size = piece_of(segments, trips, trip, piece)
+            step = -1 if directed & 1 else 1
+            if piece:  # its junction ended the piece before
+                row, size = row + step, size - 1
+            elif not is_junction(out.locations[trip]) and _is_at(nodes, row - step, out.snaps, trip):
+                row, size = row - step, size + 1
+            if piece == last and not is_junction(into.locations[trip]):
+                size += _is_at(nodes, row + size * step, into.snaps, trip)
+            for each in range(size):
+                rows[filled + each] = row + each * step
+            used[pieces] = directed >> 1
+            filled, pieces = filled + max(size, 0), pieces + 1
+        row_first[trip + 1], segment_first[trip + 1] = filled, pieces
+    return Passed(row_first, rows[:filled], segment_first, used[:pieces])

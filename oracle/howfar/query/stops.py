@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from howfar.graph.seeds import Endpoints
 from howfar.index.protocol import Cells
+from howfar.kernels.signatures import unchecked
 from howfar.places.approaches import ANY_APPROACH
+from howfar.places.itineraries import Crossings, Itinerary, crossings, itinerary
 from howfar.places.spatial_index import SnappedPoints
 from howfar.places.tracing import Line, Trips
 from howfar.query.context import QueryContext
@@ -26,6 +28,7 @@ from howfar_model.points import Points
 
 DURATION, LENGTH = "duration", "length"
 _ANY_RADIUS, _NO_LINE = np.array([np.inf]), np.empty((0, 2))
+_itinerary, _crossings = unchecked(itinerary), unchecked(crossings)
 
 
 class Leg(NamedTuple):
@@ -85,6 +88,12 @@ class Map:
         drawn = [traces.line[start:stop] for start, stop in pairwise(traces.line_first.tolist())]
         each = [found.only(leg) if trips else None for leg in range(len(drawn))]
         return list(map(Leg, by_name[DURATION].tolist(), by_name[LENGTH].tolist(), drawn, each))
+
+    def itinerary(self, trip: Trips) -> Itinerary:
+        return _itinerary(self.streets.segments, self.streets.connections, self.streets.trees.nodes, trip)
+
+    def crossings(self, trip: Trips) -> Crossings:
+        return _crossings(self.streets.segments, self.streets.connections, self.streets.trees.nodes, trip)
 
     def _between(
         self, sources: SnappedPoints, targets: SnappedPoints, measures: Sequence[str]

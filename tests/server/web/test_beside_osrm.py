@@ -27,7 +27,8 @@ GENERAL = """
     radiuses=;; radiuses=unlimited;999.5;-1 radiuses=100;0.01;100 radiuses=0;0;0 radiuses=1 radiuses=
     radiuses=;;inf colour=red generate_hints=true&
     hints=; bearings=; bearings=;;north approaches=x;; exclude= skip_waypoints=1
-    bearings=90,45;;360,180 bearings=361,10;; bearings=0,181;; bearings=-1,10;; bearings=90;; approaches=curb;;opposite
+    bearings=90,45;;360,180 bearings=361,10;; bearings=0,181;; bearings=-1,10;; bearings=90;;
+    approaches=curb;;opposite
 """
 QUERIES = {
     "table": """

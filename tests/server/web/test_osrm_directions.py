@@ -90,7 +90,7 @@ def test_annotations_have_each_pair_of_nodes(server):
     assert found["nodes"] == [20, 30, 40, 41, 42] and found["datasources"] == [0] * 4
     assert found["distance"] == near([125, 250, 250, 50]) and found["speed"] == near([25 / 3.6] * 4)
     assert found["duration"] == found["weight"] == near([18, 36, 36, 7.2])
-    (leg,) = legs(server, "annotations=nodes,distance", (3.5, 0), (1.2, 0))
+    (leg,) = legs(server, "annotations=nodes,distance&waypoints=0;2", (3.5, 0), (2.6, 0), (1.2, 0))
     assert leg["annotation"] == {"nodes": [40, 30, 20, 10], "distance": near([125, 250, 200])}
 
 
@@ -152,7 +152,7 @@ def test_leaflet_routing_machine_draws_and_words_a_route(circle):
     (route,) = json.loads(ran.stdout)
     assert route["sentences"] == [
         "Head east on West Street",
-        "Continue straight onto Market",
+        "Continue onto Market",
         "Enter the roundabout and take the 2nd exit onto North Street",
         "Exit the roundabout onto North Street",
         "You have arrived at your destination",

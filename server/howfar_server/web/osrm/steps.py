@@ -30,14 +30,17 @@ def sums(map: Map, seconds: float, metres: float) -> Json:
 
 def annotation(map: Map, trips: Sequence[Trips], wanted: Collection[str]) -> Json:
     """An entry for each pair of nodes. As in OSRM, the time of turns is in none of them."""
-    whole = _end_to_end([map.streets.itinerary(trip) for trip in trips])
-    seconds, metres = whole.seconds, whole.metres
+    whole = _end_to_end([map.itinerary(trip) for trip in trips])
+    nodes = map.streets.shape_ids[whole.rows].astype(np.int64)
+    # A coordinate that is passed on the way cuts its pair in two.
+    (starts,) = np.append(True, nodes[1:-1] != nodes[:-2]).nonzero()
+    seconds, metres = (np.add.reduceat(each, starts).round(2) for each in (whole.seconds, whole.metres))
     columns = {
         "duration": seconds,
         "distance": metres,
         "weight": seconds if map.weight == DURATION else metres,
         "speed": np.divide(metres, seconds, out=np.zeros_like(metres), where=seconds > 0).round(1),
-        "nodes": map.streets.shape_ids[whole.rows].astype(np.int64),
+        "nodes": np.append(nodes[starts], nodes[-1]),
         "datasources": np.zeros(len(seconds), np.int64),
     }
     found: Json = {name: values for name, values in columns.items() if name in wanted}
@@ -63,7 +66,7 @@ class Steps:
     def __init__(self, map: Map, trips: Sequence[Trips], ends: Sequence[tuple[Line, float]]) -> None:
         self._map, self._ends, streets = map, ends, map.streets
         self._flags = streets.newer(streets.flags, "which roads are roundabouts and ramps")
-        parts = [streets.itinerary(trip) for trip in trips]
+        parts = [map.itinerary(trip) for trip in trips]
         self._whole = whole = _end_to_end(parts)
         self._metres, driven = (
             np.append(0, each.cumsum())[whole.first] for each in (whole.metres, whole.seconds)
@@ -85,7 +88,7 @@ class Steps:
         return list(map(Road, *(np.asarray(each).tolist() for each in columns)))
 
     def _add_junctions(self, trip: Trips, start: int) -> None:
-        found, pieces = self._map.streets.crossings(trip), self._whole.directed.tolist()
+        found, pieces = self._map.crossings(trip), self._whole.directed.tolist()
         roads, numbers = self._roads(*found[1:]), found.directed.tolist()
         for piece, (low, high) in enumerate(pairwise(found.first.tolist()), start):
             if low < high:
