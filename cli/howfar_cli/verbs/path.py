@@ -99,8 +99,8 @@ def path(
                 columns |= _map_id_columns(routes, to.format)
                 if to.format == "csv":  # where the vertices fill the rest of the row
                     columns["vertices"] = columns.pop("vertices")
-            columns = beside(columns, part, source=us, target=vs)
-            return Rows(columns, features.lines(map(_line, routes)) if to.format == "geojson" else None)
+            rows = beside(columns, part, source=us, target=vs)
+            return Rows(rows, features.lines(map(_line, routes)) if to.format == "geojson" else None)
 
         with naming_unknown(**({} if pairs is None else {"source": us, "target": vs})):
             if pairs is not None or to.file or geojson:

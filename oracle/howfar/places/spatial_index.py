@@ -258,7 +258,7 @@ class StreetIndex(SpatialIndex):
 
     def node_ids(self, snaps: Snaps) -> NDArray[np.int64]:
         """For points that were placed: rows of the map's ids of the two nodes that each lies between."""
-        return self.shape_ids[snaps["item"][:, None] + (0, 1)].astype(np.int64)
+        return np.asarray(self.shape_ids[snaps["item"][:, None] + (0, 1)], np.int64)
 
 
 def _length(metres: float) -> str:

@@ -68,7 +68,7 @@ class Map:
     def without_turning(self, stops: SnappedPoints) -> SnappedPoints:
         """The same stops, for a route that leaves each in the direction in which it came."""
         return without_turning(
-            self.streets, stops, lambda *ends: distances_between(*self._between(*ends, ()))[0]
+            self.streets, stops, lambda us, vs: distances_between(*self._between(us, vs, ()))[0]
         )
 
     def matrix_blocks(

@@ -52,7 +52,9 @@ def _passings(streets: StreetIndex, stops: SnappedPoints) -> tuple[SnappedPoints
             ways.append(here)
         elif location >> BARRED:
             is_open = segments.cost[2 * (location % 2**BARRED) :][:2] != CLOSED
-            ways += [(at, snap["item"], 1 << each, snap["share"]) for each in np.flatnonzero(is_open)]
+            ways += [
+                (at, snap["item"], 1 << each, snap["share"]) for each in np.flatnonzero(is_open).tolist()
+            ]
         else:
             away = connections.leaving[slice(*connections.leaving_first[location : location + 2])].tolist()
             ways += [

@@ -47,7 +47,9 @@ def directions_in(sheet: Sheet, columns: Mapping[str, int]) -> dict[str, Any]:
                 found[keyword] = as_sides_of_street(as_texts(sheet.columns[at]).to_pylist(), sheet.place)
             else:
                 found[keyword] = sheet.numbers((sheet.names or ())[at], keyword, optional=True)
-        check_headings(*(found.get(name, np.empty(0)) for name in ("heading", "heading_range")), sheet.place)
+        check_headings(
+            found.get("heading", np.empty(0)), found.get("heading_range", np.empty(0)), sheet.place
+        )
     except InvalidInputError as error:
         raise InvalidInputError(f"{error} If the column means something else, rename it.") from None
     return found

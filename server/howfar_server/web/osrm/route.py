@@ -33,7 +33,8 @@ def route_reply(map: Map, stops: SnappedPoints, question: Question) -> dict[str,
         raise NoRoute(f"there is no route from coordinate {start} to {start + 1}.")
     legs, duration, distance = [], 0.0, 0.0
     for start, stop in pairwise(chosen):
-        leg = sums(map, sum(seconds[start:stop]), sum(metres[start:stop])) | {"summary": "", "steps": ()}
+        leg = sums(map, sum(seconds[start:stop]), sum(metres[start:stop]))
+        leg["summary"], leg["steps"] = "", ()
         duration, distance = duration + leg["duration"], distance + leg["distance"]
         if overview == "by_legs":
             leg["geometry"] = _geometry(lines[start:stop], form)

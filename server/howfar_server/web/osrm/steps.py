@@ -144,7 +144,7 @@ class Steps:
         """The manoeuvre and the intersection at the start of a line, which for an arrival runs backwards."""
         departs, location, away = kind == "depart", _location(line[0]), round(_bearing(line)) % 360
         ahead = away if departs else (away + 180) % 360
-        told = {"type": kind, "location": location}
+        told: Json = {"type": kind, "location": location}
         told |= {"bearing_before": ahead * (not departs), "bearing_after": ahead * departs}
         if moved > _BESIDE:
             told["modifier"] = (
