@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from howfar_model.display import info_html
@@ -190,23 +189,26 @@ class Path:
 
         return as_ids(held)
 
-    @cached_property
+    @property
     def nodes(self) -> list[int] | None:
         """On a map, OpenStreetMap's id of every node that it passes."""
         return self._passed("nodes")
 
-    @cached_property
+    @property
     def ways(self) -> list[int] | None:
         """On a map, OpenStreetMap's id of each way that it follows, in turn."""
         return self._passed("ways")
 
     def _passed(self, kind: str) -> list[int] | None:
-        lazy, position = vars(self).get("_map_ids", (None, 0))
-        return None if lazy is None else lazy.of(position, kind)
+        held = vars(self)
+        if kind not in held and held.get("_map_ids"):
+            lazy, position = held["_map_ids"]
+            held[kind] = lazy.of(position, kind)
+        return held.get(kind)
 
     def __getstate__(self) -> dict[str, Any]:
         """The ids travel, and not the store that they would be read from."""
-        return {**vars(self), "nodes": self.nodes, "ways": self.ways, "_map_ids": (None, 0)}
+        return {**vars(self), "nodes": self.nodes, "ways": self.ways, "_map_ids": None}
 
 
 def _listed(path: Path) -> Any:

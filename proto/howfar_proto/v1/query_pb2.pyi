@@ -125,7 +125,7 @@ class QueryResponse(_message.Message):
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The batch's distances, in the order of its pairs."""
@@ -148,16 +148,20 @@ class QueryResponse(_message.Message):
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
         measures: _abc.Iterable[Global___Measure] | None = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "distance", b"distance", "lower_bound", b"lower_bound"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_distance", b"_distance", "_lower_bound", b"_lower_bound", "directed", b"directed", "distance", b"distance", "lower_bound", b"lower_bound"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_distance", b"_distance", "_lower_bound", b"_lower_bound", "directed", b"directed", "distance", b"distance", "distances", b"distances", "generation", b"generation", "lower_bound", b"lower_bound", "lower_bounds", b"lower_bounds", "measures", b"measures", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "_distance", b"_distance", "_lower_bound", b"_lower_bound", "directed", b"directed", "distance", b"distance", "distances", b"distances", "generation", b"generation", "lower_bound", b"lower_bound", "lower_bounds", b"lower_bounds", "measures", b"measures", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
     _WhichOneofReturnType__distance: _TypeAlias = _typing.Literal["distance"]  # noqa: Y015
     _WhichOneofArgType__distance: _TypeAlias = _typing.Literal["_distance", b"_distance"]  # noqa: Y015
     _WhichOneofReturnType__lower_bound: _TypeAlias = _typing.Literal["lower_bound"]  # noqa: Y015
     _WhichOneofArgType__lower_bound: _TypeAlias = _typing.Literal["_lower_bound", b"_lower_bound"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__distance) -> _WhichOneofReturnType__distance | None: ...
     @_typing.overload
@@ -323,7 +327,7 @@ class MatrixResponse(_message.Message):
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def distances(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The cells, row after row: `rows` times the number of targets."""
@@ -341,13 +345,15 @@ class MatrixResponse(_message.Message):
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
         measures: _abc.Iterable[Global___Measure] | None = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "distances", b"distances", "first_row", b"first_row", "generation", b"generation", "measures", b"measures", "rows", b"rows", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "distances", b"distances", "first_row", b"first_row", "generation", b"generation", "measures", b"measures", "rows", b"rows", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
 
 Global___MatrixResponse: _TypeAlias = MatrixResponse  # noqa: Y015
 
@@ -430,7 +436,7 @@ class NearestResponse(_message.Message):
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def ids(self) -> _common_pb2.Ids:
         """The candidates."""
@@ -446,13 +452,15 @@ class NearestResponse(_message.Message):
         distances: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "ids", b"ids"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "distances", b"distances", "generation", b"generation", "ids", b"ids", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "distances", b"distances", "generation", b"generation", "ids", b"ids", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
 
 Global___NearestResponse: _TypeAlias = NearestResponse  # noqa: Y015
 
@@ -546,7 +554,7 @@ class NearestEachResponse(_message.Message):
     stretch: _builtins.float
     """The guarantee: true <= answer <= stretch * true."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def positions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """For each entry, the position of its source among the sources, from 0."""
@@ -567,13 +575,15 @@ class NearestEachResponse(_message.Message):
         distances: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "ids", b"ids"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "distances", b"distances", "generation", b"generation", "ids", b"ids", "positions", b"positions", "stretch", b"stretch"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "distances", b"distances", "generation", b"generation", "ids", b"ids", "positions", b"positions", "stretch", b"stretch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
 
 Global___NearestEachResponse: _TypeAlias = NearestEachResponse  # noqa: Y015
 
@@ -755,7 +765,7 @@ class PathsResponse(_message.Message):
     stretch: _builtins.float
     """The guarantee: true <= length <= stretch * true."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def lengths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The length of each route. Infinity if its target is unreachable."""
@@ -795,14 +805,16 @@ class PathsResponse(_message.Message):
         measures: _abc.Iterable[Global___Measure] | None = ...,
         generation: _builtins.str = ...,
         stretch: _builtins.float = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
         map_ids: Global___MapIds | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "map_ids", b"map_ids", "vertices", b"vertices"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "coordinates", b"coordinates", "directed", b"directed", "map_ids", b"map_ids", "vertices", b"vertices"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["coordinate_counts", b"coordinate_counts", "coordinates", b"coordinates", "directed", b"directed", "generation", b"generation", "lengths", b"lengths", "map_ids", b"map_ids", "measures", b"measures", "stretch", b"stretch", "vertex_counts", b"vertex_counts", "vertices", b"vertices"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "coordinate_counts", b"coordinate_counts", "coordinates", b"coordinates", "directed", b"directed", "generation", b"generation", "lengths", b"lengths", "map_ids", b"map_ids", "measures", b"measures", "stretch", b"stretch", "vertex_counts", b"vertex_counts", "vertices", b"vertices"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
 
 Global___PathsResponse: _TypeAlias = PathsResponse  # noqa: Y015
 
@@ -897,7 +909,7 @@ class SnapResponse(_message.Message):
     generation: _builtins.str
     """The generation that answered."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def points(self) -> _common_pb2.Points:
         """The spots on the graph."""
@@ -912,13 +924,15 @@ class SnapResponse(_message.Message):
         points: _common_pb2.Points | None = ...,
         metres: _abc.Iterable[_builtins.float] | None = ...,
         generation: _builtins.str = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "points", b"points"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "generation", b"generation", "metres", b"metres", "points", b"points"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "generation", b"generation", "metres", b"metres", "points", b"points"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
 
 Global___SnapResponse: _TypeAlias = SnapResponse  # noqa: Y015
 
@@ -966,7 +980,7 @@ class ContainsResponse(_message.Message):
     generation: _builtins.str
     """The generation that answered."""
     directed: _builtins.bool
-    """Whether points had a heading or a side, which the answer heeds."""
+    """Set if points had a heading or a side, which the answer heeds."""
     @_builtins.property
     def found(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
         """For each place, whether a question may name it."""
@@ -976,13 +990,15 @@ class ContainsResponse(_message.Message):
         *,
         found: _abc.Iterable[_builtins.bool] | None = ...,
         generation: _builtins.str = ...,
-        directed: _builtins.bool = ...,
+        directed: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["directed", b"directed", "found", b"found", "generation", b"generation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_directed", b"_directed", "directed", b"directed", "found", b"found", "generation", b"generation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__directed: _TypeAlias = _typing.Literal["directed"]  # noqa: Y015
+    _WhichOneofArgType__directed: _TypeAlias = _typing.Literal["_directed", b"_directed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__directed) -> _WhichOneofReturnType__directed | None: ...
 
 Global___ContainsResponse: _TypeAlias = ContainsResponse  # noqa: Y015
 
