@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Arcs
-from howfar.graph.searches import Tree, grow_tree
+from howfar.graph.graph import Graph
+from howfar.graph.searches import Tree, directions, grow_tree
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.threads import in_slices
 
@@ -36,11 +36,14 @@ class _Forest(NamedTuple):
 
 
 def cover_order(
-    arcs: Arcs, mass: NDArray[np.float64], rng: np.random.Generator, threads: int
+    graph: Graph, mass: NDArray[np.float64], rng: np.random.Generator, threads: int
 ) -> NDArray[np.int32] | None:
-    """All vertices, the most important first, or None if the graph is too large for enough of its trees."""
-    vertices = len(mass)
-    trees = min(vertices, _MOST_NODES // vertices, _MOST_ARCS_SCANNED // (len(arcs.head) + 1))
+    """All vertices, the most important first, or None if the graph is too large for enough of its trees.
+
+    A hub of a directed graph joins labels on both sides, so there the trees grow both ways in turn.
+    """
+    vertices, sides = len(mass), directions(graph)
+    trees = min(vertices, _MOST_NODES // vertices, _MOST_ARCS_SCANNED // (len(graph.forward.head) + 1))
     if trees < min(vertices, _FEWEST_TREES):
         return None
     roots = rng.permutation(vertices)[:trees].astype(np.int32)
@@ -49,7 +52,8 @@ def cover_order(
 
     def plant(share: slice) -> None:
         for number in range(trees)[share]:
-            _plant(forest, number, grow_tree(arcs, roots[number : number + 1], False), mass)
+            grown = grow_tree(sides[number % len(sides)], roots[number : number + 1], False)
+            _plant(forest, number, grown, mass)
 
     in_slices(plant, trees, _FEWEST_TREES, threads)
     return _cover(forest, mass[roots])

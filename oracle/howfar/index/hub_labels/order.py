@@ -48,7 +48,7 @@ def candidate_orders(
     if graph.vertices <= _TINY:
         return orders
     if graph.vertices <= _COVERED_WHOLE:
-        whole = cover_order(graph.forward, np.ones(graph.vertices), rng, context.threads)
+        whole = cover_order(graph, np.ones(graph.vertices), rng, context.threads)
         orders += [] if whole is None else [Order("the shortest paths that they cover", whole)]
     elif is_worth_contracting(graph, is_core):
         core_size = min(
@@ -56,7 +56,7 @@ def candidate_orders(
         )
         contraction = contract(graph, core_size, context, stage="ordering the vertices")
         contracted, core = np.split(contraction.hierarchy.vertex, [contraction.hierarchy.contracted])
-        top = cover_order(contraction.core.forward, contraction.mass, rng, context.threads)
+        top = cover_order(contraction.core, contraction.mass, rng, context.threads)
         if top is None:
             top = np.argsort(-importance[core], kind="stable").astype(np.int32)
         orders.append(Order(BY_CONTRACTION, np.concatenate((core[top], contracted[::-1]))))

@@ -29,8 +29,8 @@ _WORK_PER_EDGE = 1000
 """The edges that all witness searches together may scan, for each edge of the piece."""
 _SCANS_A_STEP = 8
 """Without a heap, an edge is so much cheaper to scan."""
-_DEPTH_WEIGHT = 0.3
-"""How much a vertex's depth in the hierarchy counts against it, which spreads the contractions out."""
+_LABEL_WEIGHT = 0.6
+"""What twice the entries in labels count against a vertex. It also spreads the contractions out."""
 _NEARLY_NEXT = 0.1
 """A vertex this close to the head of the queue does not go back in."""
 _NO_DETOUR = -1.0
@@ -47,7 +47,6 @@ class Vertices(NamedTuple):
     """What shortcuts call it."""
     free: NDArray[np.bool_]
     """Whether it may be contracted."""
-    depth: NDArray[np.int32]
     mass: NDArray[np.float64]
     """How many vertices of the graph it stands for."""
 
@@ -122,9 +121,8 @@ def _contract(
         if not vertices.free[vertex] or max(ins.size, outs.size) > MAX_DEGREE:
             continue
         # Priorities are brought up to date only here, when a vertex seems to be next.
-        cost, work = _cost(lists, vertex, scratch.near, scratch.tilt)
+        priority, work = _cost(lists, vertex, vertices.mass[vertex], scratch.near, scratch.tilt)
         work_left -= work
-        priority = _DEPTH_WEIGHT * vertices.depth[vertex] + cost
         if rating or (waiting > 0 and priority > queue.keys[0] + _NEARLY_NEXT):
             waiting = push(queue, waiting, priority, vertex)
             continue
@@ -156,19 +154,19 @@ def _searchable(span: Any) -> range:
 
 
 @inlined
-def _cost(lists: Lists, vertex: int, near: NDArray[np.float64], tilt: float) -> tuple[float, int]:
-    """What a contraction adds over what it removes: in edges, plus in the arcs that they stand for.
+def _cost(
+    lists: Lists, vertex: int, mass: float, near: NDArray[np.float64], tilt: float
+) -> tuple[float, int]:
+    """The edges that a contraction adds over those that it removes, and the entries that it adds to labels:
+    each neighbour becomes a hub of every vertex that this one stands for.
 
     An estimate, which knows only the witnesses of one or two edges. Returns the work done too.
     """
     pool, ins, outs = lists.pool, span_of(lists, vertex, IN), span_of(lists, vertex, OUT)
-    added = hops_added = hops_removed = scanned = 1 + lists.directed
+    added = scanned = 1 + lists.directed
     removed = added + outs.size + lists.directed * ins.size
-    for place in places(outs):
-        hops_removed += lists.directed * pool[place].hops
     for place in places(ins):
         one, onward = pool[place], _onward(lists, outs, place)
-        hops_removed += one.hops
         if len(onward) == 0:
             continue
         steps = _searchable(span_of(lists, as_int(one.head), OUT))
@@ -183,14 +181,12 @@ def _cost(lists: Lists, vertex: int, near: NDArray[np.float64], tilt: float) -> 
             )
             for step in last_steps:
                 witness = min(witness, near[np.uint32(pool[step].head)] + _tilted(pool[step], tilt))
-            needed = witness > _tilted(one, tilt) + _tilted(other, tilt)
-            added += needed
-            hops_added += needed * (one.hops + other.hops)
+            added += witness > _tilted(one, tilt) + _tilted(other, tilt)
             scanned += as_int(len(last_steps))
         near[np.uint32(one.head)] = np.inf
         for step in steps:
             near[np.uint32(pool[step].head)] = np.inf
-    return float(added / removed + hops_added / hops_removed), scanned // _SCANS_A_STEP
+    return float(added / removed + _LABEL_WEIGHT * np.log2(mass * removed)), scanned // _SCANS_A_STEP
 
 
 @inlined
@@ -278,7 +274,6 @@ def _remove(lists: Lists, vertices: Vertices, vertex: int) -> None:
     for side in range(1 + lists.directed):
         for place in places(span_of(lists, vertex, side)):
             neighbour = as_int(pool[place].head)
-            vertices.depth[neighbour] = max(vertices.depth[neighbour], vertices.depth[vertex] + 1)
             vertices.mass[neighbour] += vertices.mass[vertex] / edges
             span = span_of(lists, neighbour, 1 - side)
             if span.size <= CROWDED:

@@ -43,7 +43,6 @@ class Overlay(NamedTuple):
     backward: Shortcuts
     directed: int
     vertex: NDArray[np.int32]
-    depth: NDArray[np.int32]
     mass: NDArray[np.float64]
 
 
@@ -65,7 +64,6 @@ class Contracted(NamedTuple):
     left: NDArray[np.int32]
     shortcuts: Shortcuts
     """A row for each vertex of `left`."""
-    depth: NDArray[np.int32]
     mass: NDArray[np.float64]
 
 
@@ -156,9 +154,7 @@ class PieceTask:
         )
         _load(overlay, cut.frozen, own, numbering, lists)
         members = numbering.vertex[: numbering.used[0]]
-        vertices = Vertices(
-            overlay.vertex[members], ~cut.frozen[members], overlay.depth[members], overlay.mass[members]
-        )
+        vertices = Vertices(overlay.vertex[members], ~cut.frozen[members], overlay.mass[members])
         vertices.free[len(own) :], vertices.mass[len(own) :] = False, 0
         most = int(np.ceil(self.share * len(own)))
         order = contract_piece(lists, vertices, most, self.growth, self.ties, self.tilt)
@@ -171,9 +167,7 @@ class PieceTask:
         is_left[len(own) :] = cut.frozen[members[len(own) :]]
         left = np.flatnonzero(is_left).astype(np.int32)
         rest = self._shortcuts(lists, left, OUT, members, is_left, with_hops=True)
-        return Contracted(
-            members[order], upward, members[left], rest, vertices.depth[left], vertices.mass[left]
-        )
+        return Contracted(members[order], upward, members[left], rest, vertices.mass[left])
 
     def _shortcuts(
         self,

@@ -137,8 +137,7 @@ def _overlay_of(graph: Graph) -> Overlay:
     sides = zip((graph.forward, graph.backward), secondaries_of(graph), strict=True)
     forward, backward = (Shortcuts(*arcs, secondary, NO_INTS, NO_INTS) for arcs, secondary in sides)
     vertices = np.arange(graph.vertices, dtype=np.int32)
-    depth, mass = np.zeros(graph.vertices, np.int32), np.ones(graph.vertices)
-    return Overlay(forward, backward, int(graph.directed), vertices, depth, mass)
+    return Overlay(forward, backward, int(graph.directed), vertices, np.ones(graph.vertices))
 
 
 def _remainder(overlay: Overlay, results: list[Contracted], ties: Ties) -> Overlay:
@@ -147,18 +146,16 @@ def _remainder(overlay: Overlay, results: list[Contracted], ties: Ties) -> Overl
     for result in results:
         is_left[result.order] = False
     number, count = np.cumsum(is_left, dtype=np.int32) - 1, int(is_left.sum())
-    depth, mass = np.zeros(count, np.int32), np.zeros(count)
+    mass = np.zeros(count)
     for result in results:
         checkpoint()
-        left = number[result.left]
-        depth[left] = np.maximum(depth[left], result.depth)
-        mass[left] += result.mass
+        mass[number[result.left]] += result.mass
     tails = np.concatenate([np.repeat(number[each.left], np.diff(each.shortcuts.first)) for each in results])
     parts = [each.shortcuts._replace(head=number[each.shortcuts.head]) for each in results]
     results.clear()
     checkpoint()
     forward, backward = both_ways(tails, joined(parts), count, bool(overlay.directed), ties)
-    return Overlay(forward, backward, overlay.directed, overlay.vertex[is_left], depth, mass)
+    return Overlay(forward, backward, overlay.directed, overlay.vertex[is_left], mass)
 
 
 def _ranked(vertex: NDArray[np.int32], core: int, upward: Sequence[list[Shortcuts]], ties: Ties) -> Hierarchy:
