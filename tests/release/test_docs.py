@@ -44,7 +44,7 @@ def blocks_of(page):
     return [
         (kind, code)
         for marked, kind, code in BLOCK.findall(page.read_text())
-        if not marked and kind != "text"
+        if not marked and kind not in ("text", "mermaid")
     ]
 
 
