@@ -40,8 +40,7 @@ class PartialOracle(Oracle):
         cache: RecordCache | None = None,
     ) -> None:
         def open_index(method: Method, whole: View) -> Index:
-            kept = cache.for_generation() if cache else None
-            self._view = view = ShardedView(whole.generation, shards, fetch, kept)
+            self._view = view = ShardedView(whole.generation, shards, fetch, cache)
             inner = method.open(view)
             self._sharded = ShardedIndex(inner, view, forward) if isinstance(inner, StrategyIndex) else None
             return self._sharded if self._sharded and not view.holds_all else method.open(whole)

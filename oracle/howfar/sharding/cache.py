@@ -51,10 +51,12 @@ class RecordCache:
         self._lock = threading.Lock()
         self._tags = itertools.count(1 << 32, 1 << 32)
 
-    def for_generation(self) -> GenerationCache:
-        return GenerationCache(self, defaultdict(self._tags.__next__))
+    def new_tags(self) -> defaultdict[str, int]:
+        """For the columns of one generation. No tag is ever used again."""
+        return defaultdict(self._tags.__next__)
 
     def find(self, tag: int, vertices: Vertices, *, use: bool) -> Piece:
+        """A row for each vertex, with address 0 if it is not kept. Records that are in `use` stay longer."""
         rows = np.zeros((len(vertices), 3), np.int64)
         rows[:, 0] = vertices
         with self._lock:
@@ -77,23 +79,6 @@ class RecordCache:
                 if (taken := _add(self._young.index, self._young.room, tag, turn)) < len(turn):
                     self._young, self._old = _Half(self._size // 2), self._young
             rows = rows[taken:]
-
-
-class GenerationCache:
-    """One generation's share of the cache. Each of its columns has a tag that is never used again."""
-
-    def __init__(self, cache: RecordCache, tags: dict[str, int]) -> None:
-        self._cache = cache
-        self._tags = tags
-
-    def find(self, column: str, vertices: Vertices, *, use: bool) -> Piece:
-        return self._cache.find(self._tags[column], vertices, use=use)
-
-    def count(self, hits: int, misses: int, /) -> None:
-        self._cache.count(hits, misses)
-
-    def keep(self, column: str, piece: Piece) -> None:
-        self._cache.keep(self._tags[column], piece.records)
 
 
 @inlined

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
 from howfar.records.view import NO_HUB, Need, View
+from howfar.sharding.cache import RecordCache
 from howfar.sharding.transfer import WHOLE, Fetch, Piece, RecordRequest, check_reply, hash_records, piece_of
 from howfar_model.errors import UnavailableError
 from howfar_model.shards import held_shards
@@ -20,22 +20,15 @@ from howfar_storage.generation import Generation, first_block
 _NO_VERTEX = np.array([-1], np.int32)
 
 
-class Cache(Protocol):
-    """Fetched records of one generation, kept between calls."""
-
-    def find(self, column: str, vertices: Vertices, *, use: bool) -> Piece:
-        """A row for each vertex, with address 0 if it is not kept. Records that are in `use` stay longer."""
-
-    def keep(self, column: str, piece: Piece) -> None: ...
-
-    def count(self, hits: int, misses: int, /) -> None: ...
-
-
 class ShardedView(View):
     """It never changes: `with_records` gives another, which holds all that this one does."""
 
     def __init__(
-        self, generation: Generation, shards: Collection[int] | None, fetch: Fetch | None, cache: Cache | None
+        self,
+        generation: Generation,
+        shards: Collection[int] | None,
+        fetch: Fetch | None,
+        cache: RecordCache | None,
     ) -> None:
         super().__init__(generation)
         count, blocks = generation.manifest.shards, generation.manifest.blocks
@@ -44,6 +37,7 @@ class ShardedView(View):
         self._is_held = np.isin(np.arange(count), held_shards(count, shards))
         self.holds_all = bool(self._is_held.all())
         self._fetch, self._cache, self._most_bytes = fetch, cache, WHOLE
+        self._tags = cache.new_tags() if cache else {}
         self._pieces: dict[str, list[Piece]] = {}
 
     def shards_of(self, vertices: Vertices) -> NDArray[np.int32]:
@@ -95,7 +89,7 @@ class ShardedView(View):
         """A step along a path always goes to the owner, who adds the records that follow."""
         if self._cache is None or need.toward != NO_HUB:
             return need
-        found = [self._cache.find(self._kept_as(column), need.vertices, use=use) for column in need.columns]
+        found = [self._cache.find(self._tag_of(column), need.vertices, use=use) for column in need.columns]
         is_cached = np.logical_and.reduce([piece.records[:, 1] != 0 for piece in found])
         if use and is_cached.any():
             for column, piece in zip(need.columns, found, strict=True):
@@ -116,10 +110,10 @@ class ShardedView(View):
             for column, sizes, data in zip(request.columns, reply.sizes, reply.data, strict=True):
                 self._pieces[column].append(piece := piece_of(reply.vertices, sizes, data))
                 if self._cache:
-                    self._cache.keep(self._kept_as(column), piece)
+                    self._cache.keep(self._tag_of(column), piece.records)
 
-    def _kept_as(self, column: str) -> str:
-        return f"{column}[:{self._most_bytes}]"
+    def _tag_of(self, column: str) -> int:
+        return self._tags[f"{column}[:{self._most_bytes}]"]
 
 
 def _count(needs: Iterable[Need]) -> int:
