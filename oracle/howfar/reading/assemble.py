@@ -55,6 +55,13 @@ class NumberedEdges:
     """How many of the first ids no route may pass through."""
     warnings: tuple[str, ...] = ()
 
+    def take(self, rows: NDArray[np.intp | np.bool_]) -> NumberedEdges:
+        """These of the edges, between the same vertices."""
+        weights, secondary = (None if each is None else each[rows] for each in (self.weights, self.secondary))
+        return replace(
+            self, tails=self.tails[rows], heads=self.heads[rows], weights=weights, secondary=secondary
+        )
+
 
 def graph_from_arrays(
     tails: ArrayLike,
@@ -176,16 +183,7 @@ def _without_endless(edges: NumberedEdges) -> NumberedEdges:
     if edges.weights is None or edges.weights.max(initial=0) < np.inf:
         return edges
     kept = edges.weights < np.inf
-    secondary = None if edges.secondary is None else edges.secondary[kept]
-    closed = edges.closed + len(kept) - int(kept.sum())
-    return replace(
-        edges,
-        tails=edges.tails[kept],
-        heads=edges.heads[kept],
-        weights=edges.weights[kept],
-        secondary=secondary,
-        closed=closed,
-    )
+    return replace(edges.take(kept), closed=edges.closed + len(kept) - int(kept.sum()))
 
 
 def _direction_words(edges: NumberedEdges, asked: bool | None, one_way: int, uneven: int) -> str:

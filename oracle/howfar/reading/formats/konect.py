@@ -108,11 +108,4 @@ def _at_the_end(edges: NumberedEdges, events: list[Rows]) -> NumberedEdges:
         "The network adds and removes edges over time, and was read as it is at the end: "
         f"without {removed:,} that {'was' if removed == 1 else 'were'} removed."
     )
-    return replace(
-        edges,
-        tails=edges.tails[kept],
-        heads=edges.heads[kept],
-        weights=None if edges.weights is None else edges.weights[kept],
-        secondary=None if edges.secondary is None else edges.secondary[kept],
-        warnings=(*edges.warnings, warning),
-    )
+    return replace(edges.take(kept), warnings=(*edges.warnings, warning))

@@ -80,18 +80,12 @@ def with_directions(edges: NumberedEdges, one_way: NDArray[np.bool_]) -> Numbere
     """Among one-way edges, a two-way edge is an arc each way."""
     if one_way.all() or not one_way.any():
         return replace(edges, directed=bool(one_way.any()))
-
-    def doubled(values: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
-        return None if values is None else np.concatenate([values, values[~one_way]])
-
-    return replace(
-        edges,
-        tails=np.concatenate([edges.tails, edges.heads[~one_way]]),
-        heads=np.concatenate([edges.heads, edges.tails[~one_way]]),
-        weights=doubled(edges.weights),
-        secondary=doubled(edges.secondary),
-        directed=True,
+    doubled = edges.take(np.append(np.arange(len(one_way)), np.flatnonzero(~one_way)))
+    doubled.tails[len(one_way) :], doubled.heads[len(one_way) :] = (
+        edges.heads[~one_way],
+        edges.tails[~one_way],
     )
+    return replace(doubled, directed=True)
 
 
 def doubting_directions(numbered: NumberedEdges, edges: Elements, options: ReadOptions) -> NumberedEdges:
