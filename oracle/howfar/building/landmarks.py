@@ -39,9 +39,9 @@ def add_landmarks(
         cost, spare = finder.cost(False), for_distances - columns[BUNCHES]
     if not (count := cost.landmarks(spare)):
         return plain
-    landmarks, notes = finder.find(count, context), tuple(plain.oracle["notes"])
+    plan_with, notes = finder.find(count, context), tuple(plain.oracle["notes"])
     while count > 0:
-        plan = landmarks.plan(count)
+        plan = plan_with(count)
         try:
             return write_generation(replace(plan, notes=notes + plan.notes), graph, options, context)
         except OverBudget as over:

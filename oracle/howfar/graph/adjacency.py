@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
-from howfar.graph.topology import Adjacency
+from howfar.graph.topology import Adjacency, find_arc
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import prefetch
 from howfar.kernels.threads import in_slices
@@ -184,12 +184,8 @@ def _merge(one: Arcs, other: Arcs, into: Arcs, lowest: int, stop: int) -> None:
 @kernel
 def _lower_secondaries(arcs: Arcs, listed: _Listed, secondaries: Floats, least: Floats) -> None:
     for edge in range(len(secondaries)):
-        arc, end = arcs.first[listed.tail[edge]], arcs.first[listed.tail[edge] + 1]
-        above = end
-        while arc < above:
-            middle = (arc + above) // 2
-            arc, above = (middle + 1, above) if arcs.head[middle] < listed.head[edge] else (arc, middle)
-        if arc < end and arcs.head[arc] == listed.head[edge] and arcs.weight[arc] == listed.weight[edge]:
+        arc = find_arc(arcs, listed.tail[edge], listed.head[edge])
+        if arc >= 0 and arcs.weight[arc] == listed.weight[edge]:
             least[arc] = min(least[arc], secondaries[edge])
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.adjacency import components, count_twins
 from howfar.graph.graph import Graph, Vertices, Weights, all_whole
-from howfar.graph.topology import Adjacency, Topology
+from howfar.graph.topology import Adjacency, Topology, find_arc
 from howfar.kernels.jit import kernel
 
 Floats = NDArray[np.float64]
@@ -25,9 +25,12 @@ class ArcEdits(NamedTuple):
     secondary: Floats | None
 
 
+@kernel
 def find_arcs(arcs: Adjacency, tails: Vertices, heads: Vertices) -> NDArray[np.int64]:
-    """The number of each arc. Of one that is not there, `~position` for the position that it would have."""
-    _find(arcs, tails, heads, found := np.empty(len(tails), np.int64))
+    """`find_arc` of each."""
+    found = np.empty(len(tails), np.int64)
+    for i in range(len(tails)):
+        found[i] = find_arc(arcs, tails[i], heads[i])
     return found
 
 
@@ -119,17 +122,6 @@ class _Splice:
         new = np.empty(len(old) + 2 * inserted - len(self._moved), old.dtype)
         _splice(old, self._moved_at, values[self._moved], new)
         return new
-
-
-@kernel
-def _find(arcs: Adjacency, tails: Vertices, heads: Vertices, found: NDArray[np.int64]) -> None:
-    for i in range(len(tails)):
-        arc, end = arcs.first[tails[i]], arcs.first[tails[i] + 1]
-        above = end
-        while arc < above:
-            middle = (arc + above) >> 1
-            arc, above = (middle + 1, above) if arcs.head[middle] < heads[i] else (arc, middle)
-        found[i] = arc if arc < end and arcs.head[arc] == heads[i] else ~arc
 
 
 @kernel

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.kernels.jit import kernel
+from howfar.kernels.jit import inlined, kernel
 
 
 class Adjacency(NamedTuple):
@@ -53,6 +53,17 @@ class Topology:
         """With the arrays that have been asked for so far."""
         asked_for = (each for each in vars(self).values() if isinstance(each, np.ndarray))
         return sum(each.nbytes for each in (*self.forward, *(self.backward * self.directed), *asked_for))
+
+
+@inlined
+def find_arc(arcs: Any, tail: int, head: int) -> int:
+    """Its number in an `Adjacency` or `Arcs`. If it is not there, `~position` for where it would stand."""
+    arc, count = arcs.first[tail], arcs.first[tail + 1] - arcs.first[tail]
+    while count > 1:
+        half = count >> 1
+        arc += half * (arcs.head[arc + half] <= head)
+        count -= half
+    return int(arc if count and arcs.head[arc] == head else ~(arc + (count > 0 and arcs.head[arc] < head)))
 
 
 @kernel

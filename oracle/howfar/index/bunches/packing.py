@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
+from howfar.graph.topology import find_arc
 from howfar.index.bunches.hops import AT_HUB, EDGE, choice_width
 from howfar.index.bunches.indices import write_indices
 from howfar.index.bunches.layout import (
@@ -95,15 +96,9 @@ class Packer:
     arcs: Arcs | None = None
 
     def pack(
-        self, vertices: range, entries: Entries, whole: WholeRows = NO_ROWS
-    ) -> tuple[Packed, Packed | None]:
-        """The bunches and the hops of these vertices, from their entries in any order."""
-        return self.pack_placed(vertices, entries, whole)[:2]
-
-    def pack_placed(
-        self, vertices: range, entries: Entries, whole: WholeRows = NO_ROWS
+        self, vertices: range, entries: Entries, whole: WholeRows
     ) -> tuple[Packed, Packed | None, Positions]:
-        """Also where each entry went."""
+        """The bunches and the hops of these vertices, from entries in any order, and where each went."""
         first = vertices.start
         starts, members = _group_by_vertex(entries, first, len(vertices), self.rows)
         offsets, position_starts = _plan(starts, members, first, self.rows, self.shape)
@@ -307,16 +302,6 @@ def _write_pivots(addresses: NDArray[np.int64], first: int, rows: Rows, pivots: 
             write_indices(bunch_at(addresses[i], shape))
 
 
-@inlined
-def _arc_to(arcs: Arcs, vertex: int, head: int) -> int:
-    arc, count = arcs.first[vertex], arcs.first[vertex + 1] - arcs.first[vertex]
-    while count > 1:
-        half = count >> 1
-        arc += half * (arcs.head[arc + half] <= head)
-        count -= half
-    return int(arc)
-
-
 @kernel
 def _pack_hops(
     positions: Positions, entries: Any, whole: WholeRows, first: int, rows: Rows, arcs: Arcs
@@ -337,7 +322,7 @@ def _pack_hops(
             if choices[position] == AT_HUB:
                 choices[position] = 0
                 continue
-            arc = _arc_to(arcs, first + i, choices[position])
+            arc = find_arc(arcs, first + i, choices[position])
             if number[arc - first_arc] == 0:
                 store_u32(record + 4 + EDGE * edges, arcs.head[arc])
                 store_f64(record + 8 + EDGE * edges, arcs.weight[arc])

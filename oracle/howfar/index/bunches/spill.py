@@ -29,24 +29,24 @@ class Run(NamedTuple):
 def write_run(file: Path, entries: Entries, vertices: int, block_bits: int) -> Run:
     grouped = np.empty_like(entries)
     counts, farthest = _group_by_block(entries, grouped, ((vertices - 1) >> block_bits) + 1, block_bits)
-    _write(file, grouped)
+    write_arrays(file, grouped)
     blocks = np.flatnonzero(counts)
     return Run(file.name, blocks, counts[blocks], farthest)
 
 
-def _write(file: Path, array: NDArray[Any]) -> None:
+def write_arrays(file: Path, *arrays: NDArray[Any]) -> None:
     partial = file.with_name(f".{uuid.uuid4().hex}")  # a task that runs twice must not tear its first file
-    partial.write_bytes(array.reshape(-1).view(np.uint8).data)
+    with partial.open("wb") as opened:
+        opened.writelines(each.reshape(-1).view(np.uint8).data for each in arrays)
     partial.replace(file)
 
 
-def _read_into(file: Path, offset: int, piece: memoryview) -> None:
-    with file.open("rb", buffering=0) as opened:
+def read_arrays(file: Path, offset: int, *arrays: NDArray[Any]) -> None:
+    """Fill them in turn, from a byte of the file on."""
+    with file.open("rb") as opened:
         opened.seek(offset)
-        while piece:
-            if not (got := opened.readinto(piece)):
-                raise OSError(f"the spilled file {file.name} is cut short")
-            piece = piece[got:]
+        if any(opened.readinto(each.reshape(-1).view(np.uint8).data) < each.nbytes for each in arrays):
+            raise OSError(f"the spilled file {file.name} is cut short")
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,12 @@ class SpilledRows:
 
     @classmethod
     def of(cls, array: NDArray[Any], folder: Path) -> SpilledRows:
-        _write(file := folder / uuid.uuid4().hex, array)
+        write_arrays(file := folder / uuid.uuid4().hex, array)
         return cls(file, array.dtype, array.shape[1])
 
     def __getitem__(self, rows: slice) -> NDArray[Any]:
         part = np.empty((rows.stop - rows.start, self.columns), self.dtype)
-        _read_into(self.file, rows.start * self.columns * part.itemsize, part.reshape(-1).view(np.uint8).data)
+        read_arrays(self.file, rows.start * self.columns * part.itemsize, part)
         return part
 
 
@@ -106,9 +106,8 @@ class Spill:
         block = vertices.start >> self._bits
         low, high = np.searchsorted(self._pieces[0], (block, block + 1))
         pieces = self._pieces[1:, low:high]
-        entries = np.empty(pieces[2].sum(), ENTRY)
-        unread = entries.view(np.uint8).data
+        entries = unread = np.empty(pieces[2].sum(), ENTRY)
         for run, start, count in pieces.T.tolist():
-            piece, unread = unread[: count * ENTRY.itemsize], unread[count * ENTRY.itemsize :]
-            _read_into(self._folder / self._names[run], start * ENTRY.itemsize, piece)
+            read_arrays(self._folder / self._names[run], start * ENTRY.itemsize, unread[:count])
+            unread = unread[count:]
         return entries

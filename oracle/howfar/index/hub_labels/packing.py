@@ -45,7 +45,7 @@ class SidePacker:
     def __call__(
         self, vertices: range, run: Run, entries: int, whole: WholeRows = NO_ROWS
     ) -> dict[str, Packed]:
-        bunches, hops, positions = self.packer.pack_placed(vertices, run.entries, whole)
+        bunches, hops, positions = self.packer.pack(vertices, run.entries, whole)
         secondaries = (
             pack_secondaries(positions, run.secondaries, self.secondary_width)
             if self.secondary_width

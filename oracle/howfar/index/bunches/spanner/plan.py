@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,19 +36,15 @@ class _Sample(NamedTuple):
     """Of each arc: whether it is lighter than its tail's distance to the members."""
 
 
-@dataclass(frozen=True)
-class _Parts:
-    near: GrownBunches
-    anchors: NDArray[np.void]
-    sample: GrownBunches
-
-    def pack(self, vertices: range) -> dict[str, Packed]:
-        anchors = self.anchors[vertices.start : vertices.stop]
-        return {
-            BUNCHES: self.near.pack(vertices)[BUNCHES],
-            ANCHORS: Packed(np.arange(len(vertices) + 1) * ANCHOR.itemsize, anchors.view(np.uint8)),
-            SAMPLE_BUNCHES: self.sample.pack(vertices)[BUNCHES],
-        }
+def _pack(
+    near: GrownBunches, anchors: NDArray[np.void], sample: GrownBunches, vertices: range
+) -> dict[str, Packed]:
+    own = anchors[vertices.start : vertices.stop].view(np.uint8)
+    return {
+        BUNCHES: near.pack(vertices)[BUNCHES],
+        ANCHORS: Packed(np.arange(len(vertices) + 1) * ANCHOR.itemsize, own),
+        SAMPLE_BUNCHES: sample.pack(vertices)[BUNCHES],
+    }
 
 
 def stretch(options: BuildOptions) -> float:
@@ -95,7 +92,7 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
         method="spanner",
         strategies=dict.fromkeys(STRATEGIES, stretch(options)),
         entries=near.entries + sample.entries,
-        pack=_Parts(near, anchors, sample).pack,
+        pack=partial(_pack, near, anchors, sample),
         block_bits=near.block_bits,
         estimated_bytes=near.estimated_bytes + anchors.nbytes + sample.estimated_bytes,
         k=k,

@@ -7,7 +7,6 @@ are independent of each other, so threads or machines grow them in any order.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,26 +40,19 @@ def shares(hierarchy: Hierarchy, entries: float, levels: int) -> list[Share]:
     return [Share(i, part, parts[i]) for i in reversed(range(levels)) for part in range(parts[i])]
 
 
-@dataclass(frozen=True)
-class ClusterTask:
-    arcs: Arcs
-    hierarchy: Hierarchy
-    folder: Path
-    block_bits: int
-
-    def __call__(self, share: Share) -> list[Run]:
-        level, vertices = self.hierarchy.level, len(self.hierarchy.level)
-        centres = np.array_split(np.flatnonzero(level == share.level), share.parts)[share.part]
-        is_top = share.level == self.hierarchy.levels - 1
-        limit = np.full(vertices, math.inf) if is_top else self.hierarchy.pivots.distance[share.level + 1]
-        entries = np.empty(RUN_ENTRIES + vertices, ENTRY)
-        runs: list[Run] = []
-        while len(centres):
-            grown, count = _grow(self.arcs, centres, limit, level, entries)
-            centres = centres[grown:]
-            file = self.folder / f"run-{share.level}-{share.part}-{len(runs)}"
-            runs.append(write_run(file, entries[:count], vertices, self.block_bits))
-        return runs
+def grow_clusters(arcs: Arcs, hierarchy: Hierarchy, folder: Path, block_bits: int, share: Share) -> list[Run]:
+    level, vertices = hierarchy.level, len(hierarchy.level)
+    centres = np.array_split(np.flatnonzero(level == share.level), share.parts)[share.part]
+    is_top = share.level == hierarchy.levels - 1
+    limit = np.full(vertices, math.inf) if is_top else hierarchy.pivots.distance[share.level + 1]
+    entries = np.empty(RUN_ENTRIES + vertices, ENTRY)
+    runs: list[Run] = []
+    while len(centres):
+        grown, count = _grow(arcs, centres, limit, level, entries)
+        centres = centres[grown:]
+        file = folder / f"run-{share.level}-{share.part}-{len(runs)}"
+        runs.append(write_run(file, entries[:count], vertices, block_bits))
+    return runs
 
 
 @kernel

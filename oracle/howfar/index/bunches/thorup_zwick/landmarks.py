@@ -7,11 +7,11 @@ the answers of the paper's searches are what they are without.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,9 +53,8 @@ class LandmarkCost(NamedTuple):
         return max(int(groups), 0) * self.group_size
 
 
-class Landmarks(Protocol):
-    def plan(self, count: int) -> Plan:
-        """The bunches, with no more than the landmarks that were found."""
+Landmarks = Callable[[int], Plan]
+"""The plan for the bunches and so many landmarks, but no more than were found."""
 
 
 class LandmarkFinder:
@@ -92,85 +91,68 @@ class LandmarkFinder:
         context.admit(_WHAT, graph, memory=hub_search.thread_bytes, spill=2 * size)
         keep = partial(groups_of, folder=context.new_folder())
         found = hub_search.search_all(_STAGE, place, keep, graph, context)
-        return _Groups(
-            self._bunches, GroupPacker(found, self._served, graph.forward, hub_search.choice_starts, 0)
-        )
+        packer = partial(GroupPacker, found, self._served, graph.forward, hub_search.choice_starts)
+
+        def plan(kept: int) -> Plan:
+            pack = partial(_pack_groups, self._bunches, packer(kept // GROUP))
+            return _plan(self._bunches, pack, kept, kept // GROUP * GROUP_BYTES * graph.vertices)
+
+        return plan
 
     def _find_cells(self, place: NDArray[np.int32], count: int, context: BuildContext) -> Landmarks:
         graph, bits, folder = self._graph, self._bunches.block_bits, context.new_folder()
         context.admit(_WHAT, graph, spill=count * int(self._served.sum()) * (ENTRY.itemsize + FLOAT_WIDTH))
-        task = _CellTask(graph.forward, place, self._bunches.packer.rows.cells[graph.component], folder, bits)
+        packer = self._bunches.packer
+        task = partial(_search_cells, graph.forward, place, packer.rows.cells[graph.component], folder, bits)
         step = math.ceil(RUN_ENTRIES / graph.vertices)
         runs = context.map(
             _STAGE, task, [range(count)[start : start + step] for start in range(0, count, step)]
         )
-        return _Cells(self._bunches, Spill(folder, runs, bits), self._served_components, graph.integral)
+        spill = Spill(folder, runs, bits)
+        width = max(packer.shape.width, width_for(spill.farthest, graph.integral))
+
+        def plan(kept: int) -> Plan:
+            cells = packer.rows.cells + np.int32(kept) * self._served_components
+            cell = np.concatenate((packer.rows.cell, np.arange(cells.max(), dtype=np.int32)))
+            rows = packer.rows._replace(cells=cells, cell=cell)
+            shape = shape_for(width, packer.shape.levels, int(cells.max()))
+            wider = replace(self._bunches, packer=replace(packer, rows=rows, shape=shape))
+            return _plan(wider, partial(_pack_cells, wider, spill), kept, kept * width * graph.vertices)
+
+        return plan
 
 
-def _with_note(plan: Plan, count: int) -> Plan:
+def _plan(
+    bunches: GrownBunches, pack: Callable[[range], Mapping[str, Packed]], count: int, size: int
+) -> Plan:
+    """`size` is about what the landmarks add."""
     note = f"What the bunches leave of the budget holds {count:,} landmarks, which bring `tightest` closer."
-    return replace(plan, notes=(note,))
+    return replace(plan_of(bunches), pack=pack, estimated_bytes=bunches.estimated_bytes + size, notes=(note,))
 
 
-@dataclass(frozen=True)
-class _Groups:
-    bunches: GrownBunches
-    packer: GroupPacker
-
-    def plan(self, count: int) -> Plan:
-        pack = replace(self, packer=replace(self.packer, groups=count // GROUP)).pack
-        size = self.bunches.estimated_bytes + count // GROUP * GROUP_BYTES * len(self.packer.served)
-        return _with_note(replace(plan_of(self.bunches), pack=pack, estimated_bytes=size), count)
-
-    def pack(self, vertices: range) -> Mapping[str, Packed]:
-        columns = self.bunches.pack(vertices)
-        return columns | self.packer(vertices, columns.get(HOPS))
+def _pack_groups(bunches: GrownBunches, packer: GroupPacker, vertices: range) -> Mapping[str, Packed]:
+    columns = bunches.pack(vertices)
+    return columns | packer(vertices, columns.get(HOPS))
 
 
-@dataclass(frozen=True)
-class _CellTask:
+def _search_cells(
+    arcs: Arcs, place: NDArray[np.int32], first_cell: NDArray[np.int32], folder: Path, bits: int, part: range
+) -> Run:
     """Entries whose hub is the count of vertices plus the cell, so that it is no vertex's name."""
-
-    arcs: Arcs
-    place: NDArray[np.int32]
-    first_cell: NDArray[np.int32]
-    folder: Path
-    block_bits: int
-
-    def __call__(self, places: range) -> Run:
-        vertices, equal_weights, found = len(self.place), has_equal_weights(self.arcs), []
-        for place in places:
-            roots = np.flatnonzero(self.place == place).astype(np.int32)
-            settled, distance, parent = grow_tree(self.arcs, roots, equal_weights)
-            found.append(entries := np.empty(len(settled), ENTRY))
-            entries["vertex"], entries["hub"] = settled, vertices + self.first_cell[settled] + place
-            entries["hop"], entries["distance"] = parent[settled], distance[settled]
-        entries = np.concatenate([each.view(np.uint8) for each in found]).view(ENTRY)
-        return write_run(self.folder / str(places.start), entries, vertices, self.block_bits)
+    vertices, equal_weights, found = len(place), has_equal_weights(arcs), []
+    for landmark in part:
+        roots = np.flatnonzero(place == landmark).astype(np.int32)
+        settled, distance, parent = grow_tree(arcs, roots, equal_weights)
+        found.append(entries := np.empty(len(settled), ENTRY))
+        entries["vertex"], entries["hub"] = settled, vertices + first_cell[settled] + landmark
+        entries["hop"], entries["distance"] = parent[settled], distance[settled]
+    entries = np.concatenate([each.view(np.uint8) for each in found]).view(ENTRY)
+    return write_run(folder / str(part.start), entries, vertices, bits)
 
 
-@dataclass(frozen=True)
-class _Cells:
-    bunches: GrownBunches
-    spill: Spill
-    served: NDArray[np.bool_]
-    integral: bool
-
-    def plan(self, count: int) -> Plan:
-        packer = self.bunches.packer
-        cells = packer.rows.cells + np.int32(count) * self.served
-        rows = packer.rows._replace(
-            cells=cells, cell=np.concatenate((packer.rows.cell, np.arange(cells.max(), dtype=np.int32)))
-        )
-        width = max(packer.shape.width, width_for(self.spill.farthest, self.integral))
-        shape = shape_for(width, packer.shape.levels, int(cells.max()))
-        size = self.bunches.estimated_bytes + count * width * len(rows.component)
-        wider = replace(self.bunches, packer=replace(packer, rows=rows, shape=shape), estimated_bytes=size)
-        return _with_note(replace(plan_of(wider), pack=replace(self, bunches=wider).pack), count)
-
-    def pack(self, vertices: range) -> Mapping[str, Packed]:
-        rows, more = self.bunches.packer.rows, self.spill.read(vertices)
-        kept = more["hub"] - len(rows.component) < rows.cells[rows.component[more["vertex"]]]
-        more = more if kept.all() else more[kept]
-        entries = np.concatenate((self.bunches.spill.read(vertices).view(np.uint8), more.view(np.uint8)))
-        return self.bunches.pack_entries(vertices, entries.view(ENTRY))
+def _pack_cells(bunches: GrownBunches, spill: Spill, vertices: range) -> Mapping[str, Packed]:
+    rows, more = bunches.packer.rows, spill.read(vertices)
+    kept = more["hub"] - len(rows.component) < rows.cells[rows.component[more["vertex"]]]
+    more = more if kept.all() else more[kept]
+    entries = np.concatenate((bunches.spill.read(vertices).view(np.uint8), more.view(np.uint8)))
+    return bunches.pack_entries(vertices, entries.view(ENTRY))

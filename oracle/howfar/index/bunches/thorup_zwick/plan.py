@@ -6,6 +6,7 @@ import itertools
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from howfar.index.bunches.hub_distances import BfsRows, HubSearch
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.packing import ENTRY, NO_ROWS, Entries, Packer, estimate_bytes, estimate_hop_bytes
 from howfar.index.bunches.spill import Spill
-from howfar.index.bunches.thorup_zwick.clusters import ClusterTask, shares
+from howfar.index.bunches.thorup_zwick.clusters import grow_clusters, shares
 from howfar.index.bunches.thorup_zwick.levels import (
     BIASED,
     BY_DEGREE,
@@ -74,7 +75,7 @@ class GrownBunches:
 
     def pack_entries(self, vertices: range, entries: Entries) -> dict[str, Packed]:
         whole = self.bfs_rows.block(vertices, self.packer.shape.width) if self.bfs_rows else NO_ROWS
-        bunches, hops = self.packer.pack(vertices, entries, whole)
+        bunches, hops, _ = self.packer.pack(vertices, entries, whole)
         return {BUNCHES: bunches} if hops is None else {BUNCHES: bunches, HOPS: hops}
 
 
@@ -166,7 +167,7 @@ def grow_bunches(
         context.admit(what, graph, store=store_bytes, spill=spill_bytes)
         bits = choose_block_bits(vertices, entry_bytes) if block_bits is None else block_bits
         folder = context.new_folder()
-        task = ClusterTask(arcs, hierarchy, folder, bits)
+        task = partial(grow_clusters, arcs, hierarchy, folder, bits)
         runs = context.map(
             "growing clusters", task, shares(hierarchy, forecast.entries, levels - bool(hub_search))
         )

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,15 +53,11 @@ def stretch(options: BuildOptions) -> float:
     return (2 + tuning.epsilon) * tuning.k
 
 
-@dataclass(frozen=True)
-class _Parts:
-    bunches: GrownBunches
-    forest: Forest
-    comb: NDArray[np.float64]
-
-    def pack(self, vertices: range) -> dict[str, Packed]:
-        columns = self.bunches.pack(vertices) | self.forest.pack(vertices)
-        return columns | {POINTERS: pack_pointers(columns[BUNCHES], self.bunches.packer.shape, self.comb)}
+def _pack(
+    bunches: GrownBunches, forest: Forest, comb: NDArray[np.float64], vertices: range
+) -> dict[str, Packed]:
+    columns = bunches.pack(vertices) | forest.pack(vertices)
+    return columns | {POINTERS: pack_pointers(columns[BUNCHES], bunches.packer.shape, comb)}
 
 
 def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Plan:
@@ -89,7 +85,7 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
             "coarse": ALPHA * coarse_factor * levels,
         },
         entries=bunches.entries,
-        pack=_Parts(bunches, forest, comb).pack,
+        pack=partial(_pack, bunches, forest, comb),
         block_bits=bunches.block_bits,
         estimated_bytes=size + estimate_pointer_bytes(graph.vertices, bunches.entries, len(comb)),
         k=k,
