@@ -22,7 +22,7 @@ from howfar_model.options import MAP_OPTIONS, ReadOptions
 from howfar_model.parts import names_parts
 
 _FIXED_WEIGHTS = ("dimacs", "metis", "mtx", "scipy", "tntp")
-_UNIX_SECONDARY = 6e8, 2.1e9
+_UNIX_SECONDS = 6e8, 2.1e9
 """From 1989 to 2036."""
 
 
@@ -76,8 +76,8 @@ def _doubting_times(edges: NumberedEdges, options: ReadOptions) -> NumberedEdges
     weights = edges.weights
     if weights is None or not len(weights) or options.weight is not None or edges.format in _FIXED_WEIGHTS:
         return edges
-    for per_secondary in (1, 1e3):
-        low, high = (per_secondary * each for each in _UNIX_SECONDARY)
+    for per_second in (1, 1e3):
+        low, high = (per_second * each for each in _UNIX_SECONDS)
         if low <= weights[0] <= high and low <= weights.min() < weights.max() <= high:
             doubt = (
                 f"All weights look like Unix timestamps, such as {weights[0]:.0f}. If they are, give "
