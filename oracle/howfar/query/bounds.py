@@ -6,6 +6,7 @@ import numpy as np
 
 from howfar.graph.seeds import Endpoints, side_by_side
 from howfar.index.protocol import Distances
+from howfar.kernels.threads import in_slices
 from howfar.kernels.vectors import ROUNDING
 from howfar.query.context import QueryContext
 from howfar.query.distances import distances_between, find_pairs
@@ -22,6 +23,11 @@ def bounds(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> t
     if stretch == 1:
         return upper * (1 if is_whole else 1 - ROUNDING), upper
     lower = upper / stretch * (1 - ROUNDING)
-    if (known := engine.index.lower_bounds(us.locations, vs.locations)) is not None:
-        np.maximum(lower, known, out=lower)
+
+    def raise_lower(part: slice) -> None:
+        if (known := engine.index.lower_bounds(us.locations[part], vs.locations[part])) is not None:
+            np.maximum(lower[part], known, out=lower[part])
+
+    batch = engine.planner.pairs(context.query).batch
+    in_slices(raise_lower, len(lower), batch, context.threads if len(lower) > batch else 1)
     return np.ceil(lower) if is_whole else lower, upper
