@@ -15,7 +15,7 @@ SIDE = 100
 
 class Three:
     def __init__(self, store, *, cache=None, forwards=True, answers=True):
-        self.bytes, self.forwarded, self._answers = 0, 0, answers
+        self.bytes, self.rounds, self.forwarded, self._answers = 0, 0, 0, answers
         ways = {"fetch": self._fetch, "forward": self._forward if forwards else None}
         self.parts = [PartialOracle(store, shards=[0], cache=cache, **ways)]
         self.parts += [PartialOracle(store, shards=[shard], **ways) for shard in (1, 2)]
@@ -23,6 +23,7 @@ class Three:
     def _fetch(self, requests):
         replies = [self.parts[each.shard].export_records(each) for each in requests]
         self.bytes += sum(len(data) for reply in replies for data in reply.data)
+        self.rounds += 1
         return replies
 
     def _forward(self, strategy, shards, us, vs):
@@ -113,6 +114,21 @@ def test_heads_and_forwarding_each_send_less(store):
     assert Three(store).cost(whole, us, vs, strategy="linear") < 0.7 * records
     assert Three(store, forwards=False).cost(whole, us, vs) < 0.8 * records
     assert Three(store).cost(whole, us, vs) < 0.45 * records
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda oracle, us, vs: oracle.matrix(us[:300], vs, threads=1),
+        lambda oracle, us, vs: oracle.matrix(us[:300], vs, threads=1, strategy="linear"),
+        lambda oracle, us, vs: np.concatenate(oracle.nearest_each(us, vs, threads=1)),
+    ],
+    ids=["matrix", "matrix by pairs", "nearest"],
+)
+def test_a_question_that_is_worked_out_in_parts_fetches_in_one_round(store, ask):
+    three, (us, vs) = Three(store, cache=RecordCache(2**25)), pairs(3000)
+    assert_array_equal(ask(three.parts[0], us, vs), ask(howfar.open(store), us, vs))
+    assert three.rounds == 1
 
 
 def test_records_in_use_stay_in_the_cache_while_others_pass_through(store):

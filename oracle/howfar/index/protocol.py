@@ -140,6 +140,9 @@ class Index(ABC):
         """Those that do not look at every candidate for every origin."""
         return []
 
+    def expect(self, query: Query, rows: Endpoints, columns: Endpoints) -> None:  # noqa: B027
+        """Kernels are about to get these a part at a time. What has to be fetched can come in one round."""
+
     def one_pair(self, strategy: str, ids: Ints) -> Callable[[int, int], float] | None:
         """The distance between two ids of this table, or NaN for an unknown one, with no array made."""
         return None

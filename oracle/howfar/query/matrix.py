@@ -36,6 +36,7 @@ def blocks_between(
         for start in range(0, len(rows), at_once):
             yield np.empty((len(context.measures), len(rows[start : start + at_once]), 0))
         return
+    context.engine.index.expect(context.query, rows, columns)
     planner = context.engine.planner
     plan = planner.matrix(context.query, len(rows), len(columns), at_once)
     kept: dict[int, FillRows] | None = {} if len(rows) > plan.rows else None

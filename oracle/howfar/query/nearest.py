@@ -87,6 +87,8 @@ def _shortlists(
         return
     rows = max(_CELLS // len(others), 1)
     chosen = context.engine.planner.nearest(context.query, len(origins), others, rows, wanted, may_search)
+    if chosen:
+        context.engine.index.expect(context.query, origins, others)
     lister = chosen and chosen.prepare(others, wanted, planner.MEMORY)
     taken = lister.candidates if lister else 0
     if lister and taken == len(others):

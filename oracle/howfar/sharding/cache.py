@@ -51,6 +51,11 @@ class RecordCache:
         self._lock = threading.Lock()
         self._tags = itertools.count(1 << 32, 1 << 32)
 
+    @property
+    def capacity(self) -> int:
+        """The bytes of records that a half holds."""
+        return self._young.capacity
+
     def new_tags(self) -> defaultdict[str, int]:
         """For the columns of one generation. No tag is ever used again."""
         return defaultdict(self._tags.__next__)
@@ -72,7 +77,7 @@ class RecordCache:
         return Piece(rows, (young.data, old.data))
 
     def keep(self, tag: int, rows: Rows) -> None:
-        rows = rows[rows[:, 2] <= self._young.capacity]
+        rows = rows[rows[:, 2] <= self.capacity]
         while len(rows):
             with self._lock:
                 turn = rows[:_RECORDS_A_TURN]

@@ -32,6 +32,7 @@ from howfar.index.protocol import (
     Wanted,
 )
 from howfar.index.strategy_index import StrategyIndex, answer_pairs, needs_of
+from howfar.records.view import SECONDARY, Need
 from howfar.sharding.view import ShardedView
 
 Forward = Callable[[str, NDArray[np.int32], Vertices, Vertices], Callable[[], Distances]]
@@ -40,6 +41,7 @@ waits for their distances. Either side may be a single vertex. A pair that no ow
 _Answer = Callable[[str, Vertices, Vertices], Distances]
 
 _MANY_RECORDS = 1024  # fewer cost less to fetch than another round of calls does
+_FEW_ENDPOINTS = 256  # a question about fewer comes in one part
 _REPEATS = 4  # with more pairs than this to a record, it pays to fetch the records whole, and keep them
 _SCAN_RECORDS = 2**15  # fewer may be a list of candidates that comes again, and is then in the cache
 _SCAN_ROWS = 8  # their cells take fewer bytes than the record of a column does
@@ -76,6 +78,19 @@ class ShardedIndex(Index):
 
     def nearest_kernels(self, query: Query, candidates: int, wanted: Wanted) -> list[NearestKernel]:
         return self._inner.nearest_kernels(query, candidates, wanted)
+
+    def expect(self, query: Query, rows: Endpoints, columns: Endpoints) -> None:
+        """Each part would take a round of its own. A long side does, since its parts are large."""
+        view, needs = self._view, []
+        if min(len(rows), len(columns)) == 1 or len(rows) + len(columns) < _FEW_ENDPOINTS:
+            return
+        has_sums = query.measures > 1 and view.has_column(SECONDARY)
+        names = (*self._inner.strategies[query.strategy].columns, *[SECONDARY] * has_sums)
+        for side in (rows, columns):
+            if len(side) < _SCAN_RECORDS:
+                own = tuple(map(view.for_target, names)) if side.arriving else names
+                needs.append(Need(own, side[:].seeds().in_graph()))
+        view.fill_cache(needs)
 
     def lower_bounds(self, us: Vertices, vs: Vertices) -> Distances | None:
         return self._inner.lower_bounds(us, vs)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,12 @@ class ShardedView(View):
                 np.concatenate([each.records for each in view._pieces[column]])
             )
         return view
+
+    def fill_cache(self, needs: Sequence[Need]) -> None:
+        """Fetch these records in one round, if they are few enough to stay in the cache for a while."""
+        size = sum(len(need.vertices) * self.sizes[name] for need in needs for name in need.columns)
+        if self._cache and size / self.vertices <= self._cache.capacity and self.count_absent(needs):
+            self.with_records(needs)
 
     def count_absent(self, needs: Iterable[Need]) -> int:
         """For how many vertices `with_records` would have to ask."""
