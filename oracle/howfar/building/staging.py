@@ -6,11 +6,12 @@ idle. So every block is first packed by a task of its own, into a file in the sc
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from howfar.index.bunches.spill import read_arrays, write_arrays
 from howfar.index.method import Columns
@@ -30,7 +31,7 @@ def staged(columns: Columns, stage: str, context: BuildContext, folder: Path) ->
 
 def _stage(columns: Columns, folder: Path, block: int) -> _Extents:
     packed = columns.pack_block(block)
-    write_arrays(folder / str(block), *chain(*(each[:2] for each in packed.values())))
+    write_arrays(folder / str(block), *_arrays(packed))
     return {name: (len(records.data), records.entries) for name, records in packed.items()}
 
 
@@ -40,5 +41,9 @@ def _read(folder: Path, block_bits: int, extents: list[_Extents], vertices: rang
         name: Packed(np.empty(len(vertices) + 1, np.int64), np.empty(size, np.uint8), entries)
         for name, (size, entries) in extents[block].items()
     }
-    read_arrays(folder / str(block), 0, *chain(*(each[:2] for each in packed.values())))
+    read_arrays(folder / str(block), 0, *_arrays(packed))
     return packed
+
+
+def _arrays(packed: Mapping[str, Packed]) -> list[NDArray[np.integer]]:
+    return [array for each in packed.values() for array in (each.offsets, each.data)]
