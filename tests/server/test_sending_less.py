@@ -8,6 +8,7 @@ import howfar
 from howfar.partial import PartialOracle
 from howfar.sharding.cache import RecordCache
 from howfar_model.errors import InvalidInputError
+from tests.roads.towns import spot, way, xml
 from tests.server.support import grid_edges
 
 SIDE = 100
@@ -159,6 +160,24 @@ def test_generations_that_share_a_cache_of_any_size_keep_their_own_records(store
 def test_forwarded_pairs_are_checked(store, us, vs):
     with pytest.raises(InvalidInputError):
         PartialOracle(store).answer_forwarded("tightest", np.array(us), np.array(vs))
+
+
+@pytest.mark.parametrize("compact", [False, True])
+@pytest.mark.parametrize("live", [False, True])
+def test_one_point_against_a_whole_map_is_answered_where_the_records_are(
+    tmp_path, monkeypatch, compact, live
+):
+    monkeypatch.setattr("howfar.sharding.index._SCAN_RECORDS", 20)
+    avenues = [way(*range(10 * east + 1, 10 * east + 10)) for east in range(9)]
+    streets = [way(*range(north, 90, 10), "oneway=yes") for north in range(2, 10)]
+    (tmp_path / "town.osm").write_text(xml(*avenues, *streets, way(*range(1, 90, 10))))
+    store = tmp_path / "store"
+    whole = howfar.build(tmp_path / "town.osm", store, compact=compact, live=live, shards=3, threads=1)
+    three, every = Three(store), np.append(whole.ids(), -1)
+    for one in (spot(1.5, 2), every[3], -1):
+        three.cost(whole, one, every, missing="nan")
+        three.cost(whole, every, one, missing="nan")
+    assert three.forwarded
 
 
 @pytest.mark.parametrize("compact", [False, True])

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
-from howfar.graph.seeds import Endpoints, Seeds, in_order, side_by_side
+from howfar.graph.seeds import Endpoints, Seeds, side_by_side
+from howfar.graph.ties import Ties
 from howfar.index.bunches.heads import BY_HEADS, head_bytes, heads_settle_most
 from howfar.index.bunches.tightest import TIGHTEST
 from howfar.index.protocol import (
@@ -32,6 +33,7 @@ from howfar.index.protocol import (
     Wanted,
 )
 from howfar.index.strategy_index import StrategyIndex, answer_pairs, needs_of
+from howfar.index.through_seeds import through_seeds
 from howfar.records.view import SECONDARY, Need
 from howfar.sharding.view import ShardedView
 
@@ -69,12 +71,12 @@ class ShardedIndex(Index):
 
     def matrix_kernels(self, query: Query, rows: int, columns: int) -> list[MatrixKernel]:
         kernels = self._inner.matrix_kernels(query, rows, columns)
-        if not (query.plain and self._forward and rows <= _SCAN_ROWS and columns >= _SCAN_RECORDS):
+        if not (query.measures == 1 and self._forward and rows <= _SCAN_ROWS and columns >= _SCAN_RECORDS):
             return kernels
         scan = partial(self._prepare_scan, query.strategy)
         if self._view.compact:
             return [each._replace(prepare=scan) if each.name == ONE_TO_MANY else each for each in kernels]
-        return [MatrixKernel(ONE_TO_MANY, Cost(1), scan, _ROUND_OF_PAIRS)]
+        return [MatrixKernel(ONE_TO_MANY, Cost(1, column_bytes=500 * query.seeded), scan, _ROUND_OF_PAIRS)]
 
     def nearest_kernels(self, query: Query, candidates: int, wanted: Wanted) -> list[NearestKernel]:
         return self._inner.nearest_kernels(query, candidates, wanted)
@@ -108,14 +110,13 @@ class ShardedIndex(Index):
         return Routes(np.cumsum(sizes), vertices, lengths)
 
     def answer_here(self, strategy: str, us: Vertices, vs: Vertices) -> Distances:
-        """No pair is passed on. Either side may be a single vertex."""
+        """In the store's units. No pair is passed on. Either side may be a single vertex."""
         if len(us) != len(vs) and self._view.compact and len(us) and len(vs):
             one, many = sorted((Endpoints(us, False), Endpoints(vs, True)), key=len)
-            kernels = self._inner.matrix_kernels(Query(strategy, 1, False), 1, len(many))
-            row: Distances = next(each for each in kernels if each.name == ONE_TO_MANY).prepare(many)(one)[
-                0, 0
-            ]
-            return row
+            unit = self._view.unit
+            kernels = self._inner.matrix_kernels(Query(strategy, 1, unit != 1), 1, len(many))
+            cells = next(each for each in kernels if each.name == ONE_TO_MANY).prepare(many)(one)
+            return cells.ravel() if unit == 1 else np.rint(cells.ravel() * unit)
         us, vs = side_by_side(us, vs)
         return (self._heads_first if self._lacks_many(strategy, us, vs) else self._by_records)(
             strategy, us, vs
@@ -131,15 +132,21 @@ class ShardedIndex(Index):
         return self._shared_out(strategy, us, vs, us, is_foreign, self._heads_first)
 
     def _prepare_scan(self, strategy: str, columns: Endpoints) -> FillRows:
-        """Each owner answers for its own columns, and fetches nothing but the row's record."""
-        many = columns.locations
+        """Each owner answers for its own seeds of the columns, and fetches nothing but the row's records."""
+        seeds = columns.seeds()
+        many = seeds.in_graph()
         is_foreign = self._view.is_foreign(many)
 
         def fill(rows: Endpoints) -> Cells:
-            out = np.full((1, len(rows), len(many)), np.nan)
-            for row in np.flatnonzero(rows.locations >= 0).tolist():
-                us, vs = (side.locations for side in in_order(rows[row : row + 1], columns))
-                out[0, row] = self._shared_out(strategy, us, vs, many, is_foreign, self.answer_here)
+            ones, to_many = rows.seeds(), np.full((1, len(rows), len(many)), np.inf)
+            for seed in np.flatnonzero(ones.vertex[: ones.first[-1]] >= 0).tolist():
+                one = ones.vertex[seed : seed + 1].astype(np.int32)
+                us, vs = (many, one) if rows.arriving else (one, many)
+                onward = self._shared_out(strategy, us, vs, many, is_foreign, self.answer_here)
+                best = to_many[0, ones.first.searchsorted(seed, "right") - 1]
+                np.minimum(best, ones.distance[seed] + onward, out=best)
+            out = np.empty((1, len(rows), len(columns)))
+            through_seeds(ones, to_many, seeds, Ties(1.0, 1.0), self._view.unit, out)
             return out
 
         return fill
