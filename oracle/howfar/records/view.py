@@ -16,6 +16,7 @@ from howfar.records.column import Column
 from howfar_storage.generation import Generation
 
 BUNCHES, HOPS, SECONDARY, COMPACT, RUNS = "bunches", "hops", "seconds", "compact", "runs"
+"""Stores hold these names: "seconds" are secondary sums, and "runs" the core's shortcuts, unpacked."""
 LANDMARKS = "landmarks"
 NO_HUB = -1
 _NOTHING_FETCHED = np.array([[-1, 0, 0]], np.int64)

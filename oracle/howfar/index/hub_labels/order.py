@@ -71,7 +71,7 @@ def is_worth_contracting(graph: Graph, is_core: bool) -> bool:
 def is_small_world(graph: Graph) -> bool:
     """Whether most vertices lie a few edges from the busiest. Contraction only makes such a graph dense.
 
-    Crowded vertices do not count: a town with a depot that has a link to every street is still a town.
+    Crowded vertices do not count: a town with a depot that has an edge to every street is still a town.
     """
     if graph.vertices <= _TINY:
         return False

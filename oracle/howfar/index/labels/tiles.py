@@ -3,8 +3,9 @@
 The few hubs that many columns have become dense rows, which are scanned in vectors. A source visits the
 buckets of its other hubs one column at a time.
 
-Two measures of whole numbers are *folded* into one where it stays exact: distance × scale + second. The least
-of those is the shortest route, and of equal ones that with the least secondary sum, in a third of the time.
+Two measures of whole numbers are *folded* into one where it stays exact: distance × scale + secondary. The
+least of those is the shortest route, and of equal ones that with the least secondary sum, in a third of the
+time.
 """
 
 from __future__ import annotations

@@ -31,7 +31,7 @@ _NO_WEIGHT = r"(?i)^(?:|[wcpsal]|a[p12]|[hk][12]|l[prca]|lphi|fos|font|\[.*)$"
 _ZERO = r"^[+-]?0*\.?0*$"
 
 
-class _Network:
+class _PajekFile:
     def __init__(self, text: Text, options: ReadOptions) -> None:
         self._text, self._options = text, options
         self._section, self._section_line = "network", 0
@@ -162,7 +162,7 @@ class _Network:
 def read_pajek(text: Text, options: ReadOptions) -> NumberedEdges:
     """The vertices' labels are the ids, if all have one of their own. Their x and y are only a drawing's."""
     refuse_options(options, "a Pajek network", "source", "target", "weight", "also", "header")
-    network = _Network(text, options)
+    network = _PajekFile(text, options)
     for rows in ragged_rows(text, text.blocks(), _DIALECT):
         start = 0
         for star in np.flatnonzero(matches(rows.column(0), r"^\*")).tolist():
