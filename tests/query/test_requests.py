@@ -54,6 +54,15 @@ def test_the_true_distance_lies_between_the_bounds(built):
         assert np.array_equal(upper, oracle.distances(*case.pairs, strategy=strategy))
 
 
+def test_bounds_in_many_batches_are_those_of_each_pair(tmp_path):
+    case = random_case("unit", seed=5)
+    oracle, (us, vs) = case.build(tmp_path, k=3), case.pairs
+    picked = np.random.default_rng(0).integers(len(us), size=70_000)
+    lower, upper = oracle.bounds(us[picked], vs[picked], threads=2)
+    assert (lower > np.ceil(upper / oracle.info.stretch)).any()
+    np.testing.assert_array_equal((lower, upper), np.array(oracle.bounds(us, vs))[:, picked])
+
+
 def test_paths_are_routes_in_the_input(built):
     case, oracle = built
     if not oracle.info.paths:
