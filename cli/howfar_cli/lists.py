@@ -10,11 +10,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar_cli.cells import as_arrow
 from howfar_cli.printing import warn
 from howfar_model.errors import InvalidInputError, UnknownVertexError, UnplacedPointError
 from howfar_model.options import ReadOptions
@@ -22,7 +19,9 @@ from howfar_model.points import DEFAULT_WITHIN, DIRECTING, Points, arrays_of, ch
 from howfar_model.queries import IdArray, Place, PlaceArray, as_ids
 from howfar_model.results import Info
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # one pair is asked without pyarrow, which takes longer to import than all else
+    import pyarrow as pa
+
     from howfar import Oracle
     from howfar.reading.idlists import ListFile, NamedPoints
     from howfar.reading.sheets import Sheet
@@ -51,6 +50,10 @@ class Listed:
 
     def rows_of(self, found: IdArray) -> NDArray[np.int64]:
         """Where the candidates that `nearest` gave stand in this list: ids first, and points by position."""
+        import pyarrow.compute as pc
+
+        from howfar_cli.cells import as_arrow
+
         if isinstance(self.places, Points):
             return found.astype(np.int64)
         ids = as_arrow(self.places)
@@ -138,12 +141,14 @@ class Lister:
 
 
 def _labels(read: NamedPoints) -> IdArray | pa.StringArray:
+    import pyarrow.compute as pc
+
     from howfar.reading.arrow import lengths, to_arrow
 
     numbers = np.arange(1, len(read.points) + 1)
     if read.names is None or lengths(read.names).all():
         return numbers if read.names is None else read.names
-    return pc.if_else(pc.equal(read.names, ""), to_arrow(numbers).cast(pa.string()), read.names)
+    return pc.if_else(pc.equal(read.names, ""), to_arrow(numbers).cast("string"), read.names)
 
 
 def _degrees(uri: str) -> tuple[float, float]:

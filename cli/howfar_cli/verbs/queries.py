@@ -59,7 +59,6 @@ def query(
     It prints the bare number, or inf if there is no route. With a file it prints CSV.
     """
     from howfar_cli.lists import naming_unknown
-    from howfar_cli.rows import Rows, beside
 
     files = [each for each in (pairs, sources, targets) if each is not None]
     given = [each for each in (u, v) if each is not None]
@@ -74,7 +73,7 @@ def query(
         refuse_without_file("--pairs", **unused, header=None if files else header)
     if not files:
         refuse_without_file("--pairs", keep_columns=keep_columns or None)
-    to = output.destination("pairs")
+    to = output.destination("pairs") if files or output.file else None
     with opened(oracle, access, snap_within, asking.threads) as lister:
         if pairs is not None:
             sides = dict(
@@ -102,7 +101,9 @@ def query(
             return _answers(lister, us, vs, asking, bounds, within)
 
         with naming_unknown(**listed):
-            if files or to.file:
+            if to:
+                from howfar_cli.rows import Rows, beside
+
                 count = max((len(side.places) for side in listed.values()), default=1)
                 # One vertex against many may be a single sweep, which blocks would repeat.
                 size = None if pairs is not None else count
