@@ -35,7 +35,8 @@ from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.meter import WORK, spend, start_meter
 
-_FIRST_WORK_A_COLUMN = 4
+LEFT_OPEN = -1.0
+"""In a cell that costs less as a pair of its own."""
 
 
 class Balls(NamedTuple):
@@ -54,6 +55,14 @@ class Open(NamedTuple):
 
     column: NDArray[np.int64]
     cutoff: Distances
+
+
+class Effort(NamedTuple):
+    """In arcs."""
+
+    first_round: int
+    """Of a row's search."""
+    pair: int
 
 
 def new_balls(columns: int, size: int, secondary: bool) -> Balls:
@@ -135,6 +144,7 @@ def fill_rows(
     columns: Seeds,
     balls: Balls,
     within: float,
+    effort: Effort,
     unsure: Open,
     out: Cells,
 ) -> None:
@@ -153,23 +163,24 @@ def fill_rows(
             count += known.cutoff > 0
         spend(search.meter, out.shape[2])
         start(search, rules, rows, row, beyond(limit))
-        began, probing = search.meter[WORK], _FIRST_WORK_A_COLUMN * count
-        while count:
-            # The search grows by half, or by as much as the probes took, so that neither wastes much.
-            now = search.meter[WORK]
-            advance(search, rules, beyond(limit), now + max((now - began) // 2, probing))
+        began, work = search.meter[WORK], 1 + effort.first_round * count // out.shape[2]
+        while count * effort.pair > work:
+            advance(search, rules, beyond(limit), search.meter[WORK] + work)
             reach, left, probing = radius(search, rules), 0, 0
             for place in range(count):
                 column = unsure.column[place]
                 secondary = out[last, row, column] if rules.secondary else 0.0
                 cell = _Cell(out[0, row, column], secondary, unsure.cutoff[place])
-                cell, work = _probe(search, rules, reach, columns, balls, column, cell)
+                cell, probes = _probe(search, rules, reach, columns, balls, column, cell)
                 out[last, row, column] = cell.secondary
                 out[0, row, column] = cell.distance
                 unsure.column[left], unsure.cutoff[left] = column, cell.cutoff
-                left, probing = left + (cell.cutoff > 0), probing + work
+                left, probing = left + (cell.cutoff > 0), probing + probes
             count = left
             spend(search.meter, probing)
+            work = 1 + (search.meter[WORK] - began) // 2
+        for column in unsure.column[:count]:
+            out[0, row, column] = LEFT_OPEN
         for measure in range(len(out) if ways.unit != 1 else 0):
             for column in range(out.shape[2]):
                 out[measure, row, column] /= ways.unit

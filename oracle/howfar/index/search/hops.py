@@ -26,13 +26,17 @@ from howfar.index.search.landmarks import (
 from howfar.index.search.scratch import ScratchPool
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
+from howfar.kernels.memory import copy_bytes, load_u32, prefetch
 from howfar.kernels.meter import WORK, Meter, new_meter, spend, start_meter
-from howfar.records.graph import StoredArcs, StoredGraph, first_arc, head_of, prefetch_arc, prefetch_first_arc
+from howfar.records.graph import StoredArcs, StoredGraph, first_arc, prefetch_first_arc
 from howfar.records.ids import Ints, find_int
 
 _LANES = 4
 _LANDMARK = 0xFF
 _PAIRS_AHEAD, _VERTICES_AHEAD = 8, 16
+_SHORT, _GATHERED = 16, 64  # heads
+_SAMPLED = 32  # vertices of a frontier
+_VERTEX_WORK = 2  # in arcs
 _LANE = np.dtype(
     [
         ("pair", "i8"),
@@ -42,6 +46,7 @@ _LANE = np.dtype(
         ("is_ready", "i8"),
         ("start", "i8", 2),
         ("stop", "i8", 2),
+        ("work", "f8", 2),
     ]
 )
 """No route has `hops` or fewer, and none with more than `most` matters. `side` moves next, once its arcs have
@@ -56,6 +61,7 @@ class Lanes(NamedTuple):
     lanes: Annotated[NDArray[np.void], _LANE]
     landmarks: Vertices
     """Those that are marked."""
+    gathered: Vertices
     meter: Meter
     ends: Vertices
     """Room for a single pair."""
@@ -65,7 +71,16 @@ class Lanes(NamedTuple):
 def _new_lanes(vertices: int) -> Lanes:
     queues, lanes = np.empty((2 * _LANES, vertices + 1), np.int32), np.zeros(_LANES, _LANE)
     marks, landmarks = np.zeros(vertices, np.uint8), np.zeros(MOST_LANDMARKS, np.int32)
-    return Lanes(marks, queues, lanes, landmarks, new_meter(), np.empty(2, np.int32), np.empty(1))
+    return Lanes(
+        marks,
+        queues,
+        lanes,
+        landmarks,
+        np.empty(_GATHERED + _SHORT, np.int32),
+        new_meter(),
+        np.empty(2, np.int32),
+        np.empty(1),
+    )
 
 
 @inlined
@@ -109,7 +124,7 @@ def _begin(scratch: Lanes, number: int, landmarks: Landmarks, u: int, v: int, wi
         return via
     lane.most, lane.side, lane.is_ready = min(via - 1, within), 0, False
     if lane.most >= 1:
-        lane.hops = 0
+        lane.hops = lane.work[1] = 0
         for side, end in enumerate((u, v)):
             marks[end] |= 1 << 2 * number + side
             scratch.queues[2 * number + side, 0], lane.start[side], lane.stop[side] = end, 0, 1
@@ -117,59 +132,94 @@ def _begin(scratch: Lanes, number: int, landmarks: Landmarks, u: int, v: int, wi
 
 
 @inlined
-def _expand(scratch: Lanes, number: int, graph: StoredGraph) -> bool:
-    """Move one side by a level. Returns whether it has met the other."""
+def _visit(scratch: Lanes, number: int, heads: int, count: int) -> bool:
+    """So many heads at an address. Returns whether the other side has been at one of them."""
     lane, marks = scratch.lanes[number], scratch.marks
-    side = lane.side
-    arcs, queue = _arcs(graph, side), scratch.queues[np.uint64(2 * number + side)]
-    own, both = 1 << 2 * number + side, 3 << 2 * number
-    stop = size = lane.stop[side]
-    lane.hops += 1
-    is_last = lane.hops + 1 > lane.most  # so nothing that it reaches has to be kept
-    for place in range(lane.start[side], stop):
+    queue, size = scratch.queues[np.uint64(2 * number + lane.side)], lane.stop[lane.side]
+    own, both, has_met = 1 << 2 * number + lane.side, 3 << 2 * number, False
+    spend(scratch.meter, count + 1)
+    if lane.hops + 1 > lane.most:  # the last level, which need not be kept
+        for place in range(count):  # noqa: SIM110
+            if marks[np.uint64(load_u32(heads + 4 * place))] & both == both ^ own:
+                return True
+        return False
+    for place in range(count):
+        head = np.uint64(load_u32(heads + 4 * place))
+        mark = marks[head]
+        has_met = mark & both == both ^ own
+        if has_met:
+            break
+        marks[head], queue[np.uint64(size)] = mark | own, head
+        size += mark & both == 0
+    lane.stop[lane.side] = size
+    return has_met
+
+
+@inlined
+def _expand(scratch: Lanes, number: int, graph: StoredGraph) -> bool:
+    """Move one side by a level. Returns whether it has met the other.
+
+    The end of a short list is a branch that nobody can predict. So short lists are first gathered into a long
+    one, each by a copy of fixed size.
+    """
+    lane, gathered, count = scratch.lanes[number], as_int(scratch.gathered.ctypes.data), as_int(0)
+    arcs, queue = _arcs(graph, lane.side), scratch.queues[np.uint64(2 * number + lane.side)]
+    start, stop = lane.start[lane.side], lane.stop[lane.side]
+    lane.start[lane.side], lane.hops = stop, lane.hops + 1
+    for place in range(start, stop):
         if place + _VERTICES_AHEAD < stop:
             prefetch_first_arc(arcs, as_int(queue[np.uint64(min(place + 2 * _VERTICES_AHEAD, stop - 1))]))
-            prefetch_arc(arcs, first_arc(arcs, as_int(queue[np.uint64(place + _VERTICES_AHEAD)])))
+            _prefetch_heads(arcs, as_int(queue[np.uint64(place + _VERTICES_AHEAD)]))
         tail = as_int(queue[np.uint64(place)])
         begin, end = first_arc(arcs, tail), first_arc(arcs, tail + 1)
-        spend(scratch.meter, end - begin + 1)
-        if is_last:
-            for arc in range(begin, end):
-                if marks[np.uint64(head_of(arcs, arc))] & both == both ^ own:
-                    return True
-            continue
-        for arc in range(begin, end):
-            head = head_of(arcs, arc)
-            mark = marks[np.uint64(head)]
-            if mark & both == both ^ own:
-                lane.stop[side] = size
+        if end - begin > _SHORT or begin + _SHORT > graph.arcs:
+            if _visit(scratch, number, arcs.head + 4 * begin, end - begin):
                 return True
-            marks[np.uint64(head)], queue[np.uint64(size)] = mark | own, head
-            size += mark & both == 0
-        lane.stop[side] = size
-    lane.start[side] = stop
-    return False
+            continue
+        copy_bytes(gathered + 4 * count, arcs.head + 4 * begin, 4 * _SHORT)
+        count += end - begin
+        if count >= _GATHERED:
+            if _visit(scratch, number, gathered, count):
+                return True
+            count = as_int(0)
+    return _visit(scratch, number, gathered, count)
 
 
 @inlined
-def _choose_side(scratch: Lanes, number: int, graph: StoredGraph) -> bool:
-    """The smaller frontier moves. Returns whether there is one."""
-    lane = scratch.lanes[number]
-    side = lane.side = as_int(lane.stop[1] - lane.start[1] < lane.stop[0] - lane.start[0])
-    start, arcs, lane.is_ready = lane.start[side], _arcs(graph, side), False
-    for place in range(start, min(lane.stop[side], start + 2 * _VERTICES_AHEAD)):
-        prefetch_first_arc(arcs, as_int(scratch.queues[np.uint64(2 * number + side), np.uint64(place)]))
-    return bool(start < lane.stop[side])
+def _prefetch_heads(arcs: StoredArcs, vertex: int) -> None:
+    heads = arcs.head + 4 * first_arc(arcs, vertex)
+    prefetch(heads)
+    prefetch(heads + 4 * _SHORT - 1)
 
 
 @inlined
-def _ask_for_arcs(scratch: Lanes, number: int, graph: StoredGraph) -> None:
+def _ask_for_degrees(scratch: Lanes, number: int, graph: StoredGraph) -> bool:
+    """Of the frontier that has just moved. Returns whether there is one."""
     lane = scratch.lanes[number]
-    start, arcs, lane.is_ready = lane.start[lane.side], _arcs(graph, lane.side), True
-    for place in range(start, min(lane.stop[lane.side], start + _VERTICES_AHEAD)):
-        arc = first_arc(arcs, as_int(scratch.queues[np.uint64(2 * number + lane.side), np.uint64(place)]))
-        prefetch_arc(arcs, arc)
-        prefetch_arc(arcs, arc + 15)
+    start, stop, lane.is_ready = lane.start[lane.side], lane.stop[lane.side], False
+    arcs, queue = _arcs(graph, lane.side), scratch.queues[np.uint64(2 * number + lane.side)]
+    for place in range(start, min(stop, start + _SAMPLED)):
+        prefetch_first_arc(arcs, as_int(queue[np.uint64(place)]))
+    return bool(start < stop)
+
+
+@inlined
+def _choose_side(scratch: Lanes, number: int, graph: StoredGraph) -> None:
+    """The frontier with fewer arcs moves, as its first few vertices tell. Their heads are asked for."""
+    lane, leaving = scratch.lanes[number], 0
+    start, stop = lane.start[lane.side], lane.stop[lane.side]
+    arcs, queue = _arcs(graph, lane.side), scratch.queues[np.uint64(2 * number + lane.side)]
+    sampled = min(stop - start, _SAMPLED)
+    for place in range(start, start + sampled):
+        tail = as_int(queue[np.uint64(place)])
+        leaving += first_arc(arcs, tail + 1) - first_arc(arcs, tail) + _VERTEX_WORK
+    lane.work[lane.side] = leaving * (stop - start) / sampled
+    lane.side, lane.is_ready = lane.work[1] < lane.work[0], True
+    arcs, queue = _arcs(graph, lane.side), scratch.queues[np.uint64(2 * number + lane.side)]
+    for place in range(
+        lane.start[lane.side], min(lane.stop[lane.side], lane.start[lane.side] + _VERTICES_AHEAD)
+    ):
+        _prefetch_heads(arcs, as_int(queue[np.uint64(place)]))
 
 
 @inlined
@@ -194,7 +244,7 @@ def _run(
                 has_met = _expand(scratch, number, graph)
                 if has_met:
                     out[lane.pair] = lane.hops
-                if has_met or not _choose_side(scratch, number, graph):
+                if has_met or not _ask_for_degrees(scratch, number, graph):
                     _unmark(scratch, number)
                     in_flight -= 1
                 else:
@@ -204,10 +254,11 @@ def _run(
                 prefetch_rows(landmarks, as_int(us[ahead]))
                 prefetch_rows(landmarks, as_int(vs[ahead]))
                 prefetch_first_arc(graph.forward, as_int(us[ahead]))
+                prefetch_first_arc(graph.backward, as_int(vs[ahead]))
                 out[taken] = _begin(scratch, number, landmarks, as_int(us[taken]), as_int(vs[taken]), within)
                 lane.pair, taken, in_flight = taken, taken + 1, in_flight + (lane.stop[0] > 0)
             if lane.stop[0]:
-                _ask_for_arcs(scratch, number, graph)
+                _choose_side(scratch, number, graph)
     _unmark_landmarks(scratch)
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from howfar.graph.graph import Vertices
-from howfar.graph.seeds import Endpoints, Seeds
+from howfar.graph.seeds import Endpoints, Seeds, in_order
 from howfar.graph.ties import Ties
 from howfar.index.protocol import (
     BestSeeds,
@@ -23,7 +23,7 @@ from howfar.index.protocol import (
     Query,
     Routes,
 )
-from howfar.index.search.balls import Open, fill_rows, grow_balls, new_balls
+from howfar.index.search.balls import Effort, Open, fill_rows, grow_balls, new_balls
 from howfar.index.search.bidirectional import Traced, search_pairs
 from howfar.index.search.dijkstra import SEARCHES, Search, arc_nanoseconds, rules_for
 from howfar.index.search.hops import LANES, count_hops, count_hops_by_id
@@ -45,7 +45,13 @@ _HOP_NANOSECONDS = 3  # for an arc, in a lane
 _BATCH_NANOSECONDS = 1e7
 _SMALL_SHARE = 1 / 50
 """In a small world a pair scans less of the graph than this."""
-_BALL_WORK, _LARGEST_BALL = 1.0, 2**13
+_PRODUCT = 1.0
+"""Times the square of a pair's work."""
+_MARGIN, _LARGEST_BALL = 4, 2**14
+"""A ball is this many times as large as the usual cell needs."""
+_PROBE_COST = 0.25  # in arcs
+_SETTLED_SHARE = 1 / 16
+"""The vertices that Dijkstra's search settles for each arc that it scans, at most."""
 _ROUTE_ROOM = 2**16
 
 
@@ -80,20 +86,51 @@ class SearchIndex(Index):
         ]
 
     def matrix_kernels(self, query: Query, rows: int, columns: int) -> list[MatrixKernel]:
-        """The larger the balls, the sooner a row meets them: what counts is the product of the two sizes."""
+        """In a small world, a row and a column meet once the product of their work passes that of a pair's
+        halves. The work is shared between the rows, the balls and the probes so that its sum is least.
+        """
         ways, whole = (
             self._both_ways(query.measures > 1, parents=False),
             self._graph.arcs + self._graph.vertices,
         )
-        half, ball, row = self._pair_work / 2, 0, float(whole)
+        by_pairs, each_arc = self.pair_kernels(query)[-1], arc_nanoseconds(ways.forward)
+        first_round, row, ball = 4 * columns, whole, 0
         if self._pair_work < _SMALL_SHARE * whole:
-            ball = min(int(_BALL_WORK * 8 * half * math.sqrt(rows / columns)), _LARGEST_BALL)
-            row = min(16 * half**2 * math.log(columns + 1) / (ball + 1), whole)
-        size = ball if ways.forward.breadth_first else ball // 4
-        each_arc = arc_nanoseconds(ways.forward)
-        cell = 40 + 400 * query.seeded
-        cost = Cost(cell, each_arc * row, 60 + each_arc * ball, 20_000, 60 + 600 * query.seeded + 20 * size)
-        return [MatrixKernel("balls", cost, partial(self._prepare, ways, query, ball, size), 2**24)]
+            product = _PRODUCT * self._pair_work**2
+            probing = _PROBE_COST if ways.forward.breadth_first else _PROBE_COST * _SETTLED_SHARE
+            first_round = row = min(int(math.sqrt(product * columns * (_MARGIN / rows + probing))), whole)
+            ball = min(int(_MARGIN * product / row), _LARGEST_BALL)
+        size = ball if ways.forward.breadth_first else int(ball * _SETTLED_SHARE)
+        cell = 30 + 400 * query.seeded + size / _MARGIN
+        cost = Cost(
+            cell, 2 * each_arc * row, 60 + 2 * each_arc * ball, 30_000, 60 + 600 * query.seeded + 20 * size
+        )
+        effort = Effort(first_round, math.ceil(by_pairs.cost.cell / each_arc))
+        lend = partial(SEARCHES[ways.forward.secondary].lend, self._graph.vertices)
+
+        def prepare(columns: Endpoints) -> FillRows:
+            outward, seeds, count = (
+                ways if columns.arriving else ways.reversed(),
+                columns.seeds(),
+                len(columns),
+            )
+            balls = new_balls(count, size, ways.forward.secondary)
+            lend(_grow_balls, outward, seeds, ball, query.within, balls)
+
+            def fill(rows: Endpoints) -> Cells:
+                out, unsure = (
+                    np.empty((query.measures, len(rows), count)),
+                    Open(np.empty(count, np.int64), np.empty(count)),
+                )
+                lend(_fill_rows, outward, rows.seeds(), seeds, balls, query.within, effort, unsure, out)
+                in_row, in_column = np.divmod(np.flatnonzero(out[0] < 0), count)
+                if len(in_row):
+                    out[:, in_row, in_column] = by_pairs.answer(*in_order(rows[in_row], columns[in_column]))
+                return out
+
+            return fill
+
+        return [MatrixKernel("balls", cost, prepare, 2**24)]
 
     def one_pair(self, strategy: str, ids: Ints) -> Callable[[int, int], float] | None:
         """With weights, a search takes much longer than the arrays of a batch do."""
@@ -154,26 +191,6 @@ class SearchIndex(Index):
 
         self._with_two_searches(ways, run)
         return out, work[0]
-
-    def _prepare(self, ways: BothWays, query: Query, work: int, size: int, endpoints: Endpoints) -> FillRows:
-        ways, columns, count = (
-            ways if endpoints.arriving else ways.reversed(),
-            endpoints.seeds(),
-            len(endpoints),
-        )
-        lend = partial(SEARCHES[ways.forward.secondary].lend, self._graph.vertices)
-        balls = new_balls(count, size, ways.forward.secondary)
-        lend(_grow_balls, ways, columns, work, query.within, balls)
-
-        def fill(rows: Endpoints) -> Cells:
-            out, unsure = (
-                np.empty((query.measures, len(rows), count)),
-                Open(np.empty(count, np.int64), np.empty(count)),
-            )
-            lend(_fill_rows, ways, rows.seeds(), columns, balls, query.within, unsure, out)
-            return out
-
-        return fill
 
 
 def open_index(view: View, _strategies: Mapping[str, Strategy]) -> SearchIndex:

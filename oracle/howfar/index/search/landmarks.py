@@ -10,8 +10,8 @@ import math
 from typing import NamedTuple
 
 from howfar.kernels.jit import inlined
-from howfar.kernels.memory import address_of, load_u32, prefetch
-from howfar.records.distances import load_cell, scan_rows
+from howfar.kernels.memory import address_of, load_f64, load_i64, load_u32, prefetch
+from howfar.records.distances import FLOAT_WIDTH, scan_rows
 from howfar_storage.arrays import Arrays
 from howfar_storage.manifest import array_file
 
@@ -63,10 +63,23 @@ def via_landmarks(landmarks: Landmarks, u: int, v: int) -> float:
 def rules_out(landmarks: Landmarks, u: int, v: int) -> bool:
     """There is no route if a landmark reaches u and not v, or is reached from v and not from u."""
     _, size, outward, inward, stride, width = landmarks
-    for number in range(size):
-        of_u, of_v = stride * u + width * number, stride * v + width * number
-        if load_cell(inward + of_u, width) < math.inf == load_cell(inward + of_v, width):
-            return True
-        if load_cell(outward + of_v, width) < math.inf == load_cell(outward + of_u, width):
-            return True
-    return False
+    if width == FLOAT_WIDTH:
+        for cell in range(0, size * width, width):
+            at_u, at_v = stride * u + cell, stride * v + cell
+            if load_f64(inward + at_u) < math.inf == load_f64(inward + at_v):
+                return True
+            if load_f64(outward + at_v) < math.inf == load_f64(outward + at_u):
+                return True
+        return False
+    # Only a hole has its highest bit set, so eight bytes of cells are compared at once.
+    highest, proofs = (
+        0x0101010101010101 if width == 1 else 0x0100010001000100 if width == 2 else 2**56 + 2**24,
+        0,
+    )
+    for cell in range(0, size * width, 8):
+        at_u, at_v = stride * u + cell, stride * v + cell
+        holes = ~load_i64(inward + at_u) & load_i64(inward + at_v) | ~load_i64(outward + at_v) & load_i64(
+            outward + at_u
+        )
+        proofs |= holes >> 7 & highest >> 8 * max(cell + 8 - size * width, 0)
+    return proofs != 0

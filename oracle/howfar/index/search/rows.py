@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import Graph, Vertices
-from howfar.graph.searches import grow_tree
+from howfar.graph.graph import Arcs, Graph, Vertices
+from howfar.graph.searches import as_int, directions, grow_tree
 from howfar.graph.topology import Adjacency
 from howfar.index.search.landmarks import MOST_LANDMARKS
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import address_of, trailing_zeros
+from howfar.kernels.memory import address_of, prefetch_bytes, trailing_zeros
+from howfar.kernels.row_minima import lower_by_sum
 from howfar.kernels.vectors import ROW_BYTES
 from howfar.records.distances import FLOAT_WIDTH, store_distance
 from howfar.tasks.context import BuildContext
@@ -23,7 +24,10 @@ from howfar_storage.arrays import Arrays
 _MOST_ARCS_OF_A_CROSSING = 8
 """A vertex with no more is no hub. So roads and grids get no landmarks, which would not help them."""
 _PUSH_COST = 6  # of an arc, against one that is pulled along
+_MOST_SWEEPS, _AHEAD = 40, 16
 _STAGE = "measuring from the landmarks"
+Sums = Annotated[NDArray[np.float64], 2]
+"""By vertex and landmark."""
 Bits = NDArray[np.uint16]
 """For each vertex, a bit for each landmark."""
 
@@ -43,7 +47,9 @@ def landmark_bytes(graph: Graph, threads: int) -> int:
     """About the most memory that `pack_landmarks` takes."""
     sides, cells = 1 + graph.directed, (1 + graph.directed) * len(choose_landmarks(graph))
     return graph.vertices * (
-        cells + 14 * min(threads, sides) if graph.unweighted else 12 * cells + 40 * threads
+        cells + 14 * min(threads, sides)
+        if graph.unweighted
+        else 8 * (sides * MOST_LANDMARKS + cells) + 40 * threads
     )
 
 
@@ -64,19 +70,44 @@ def _empty_rows(graph: Graph, landmarks: Vertices, width: int) -> NDArray[Any]:
 
 
 def _sum_weights(graph: Graph, landmarks: Vertices, context: BuildContext) -> NDArray[Any]:
-    sides = [graph.backward, graph.forward][: 1 + graph.directed]
-    rows = _empty_rows(graph, landmarks, FLOAT_WIDTH)
-    searches = [(side, number) for side in range(len(sides)) for number in range(len(landmarks))]
+    def search(arcs: Arcs) -> Sums:
+        sums = np.full((graph.vertices, MOST_LANDMARKS), np.inf)
+        if not _correct_labels(arcs, landmarks, sums):
+            for number in range(len(landmarks)):
+                sums[:, number] = grow_tree(arcs, landmarks[number:][:1], False).distance
+        return sums[:, : len(landmarks)]
 
-    def search(which: tuple[int, int]) -> float:
-        settled, distance, _ = grow_tree(sides[which[0]], landmarks[which[1] :][:1], False)
-        rows[:, *which] = distance
-        return float(distance[settled[-1]])
+    sides = context.map(_STAGE, search, directions(graph)[::-1])
+    width = distance_width(graph, max(sums.max(where=sums < np.inf, initial=0) for sums in sides))
+    rows = _empty_rows(graph, landmarks, width)
+    for side, sums in enumerate(sides):
+        np.minimum(sums, rows[:, side], out=rows[:, side], casting="unsafe")
+    return rows
 
-    width = distance_width(graph, max(context.map(_STAGE, search, searches)))
-    if width == FLOAT_WIDTH:
-        return rows
-    return np.minimum(rows, 256**width - 1, out=_empty_rows(graph, landmarks, width), casting="unsafe")
+
+@kernel
+def _correct_labels(arcs: Arcs, roots: Vertices, sums: Sums) -> bool:
+    """Bellman and Ford's method, for all roots at once. In a small world it ends after a few sweeps.
+
+    Returns False if it has given up, which it does before it has cost as much as Dijkstra's searches would.
+    """
+    (first, head, weight), rows, row_bytes = arcs, as_int(sums.ctypes.data), 8 * MOST_LANDMARKS
+    has_changed, work, changes = np.zeros(len(sums), np.bool_), 0, len(roots)
+    for number, root in enumerate(roots):
+        sums[root, number], has_changed[root] = 0.0, True
+    while changes and work < _MOST_SWEEPS * (len(head) + len(sums)):
+        work, changes = work + len(sums) // 8, 0
+        for tail in range(len(sums)):
+            if has_changed[tail]:
+                has_changed[tail], work = False, work + first[tail + 1] - first[tail]
+                for arc in range(first[tail], first[tail + 1]):
+                    prefetch_bytes(rows + row_bytes * head[min(arc + _AHEAD, len(head) - 1)], row_bytes)
+                    is_lower = lower_by_sum(
+                        rows + row_bytes * head[arc], rows + row_bytes * tail, weight[arc]
+                    )
+                    has_changed[np.uint32(head[arc])] |= is_lower
+                    changes += is_lower
+    return not changes
 
 
 def _count_hops(graph: Graph, landmarks: Vertices, context: BuildContext) -> NDArray[Any]:
