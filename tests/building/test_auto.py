@@ -74,8 +74,7 @@ def test_the_default_budget_counts_the_distances_but_not_the_hops(expander, tmp_
     assert info.method == "thorup-zwick"
     assert info.parts["bunches"] <= 1.1 * parts["bunches"] / 2
     assert "growing labels" not in stages
-    with pytest.raises(howfar.LimitError, match=r"stretch of at most 1 fits the default budget"):
-        howfar.build(expander, tmp_path / "promised", max_stretch=1)
+    assert howfar.build(expander, tmp_path / "promised", max_stretch=1).info.method == "search"
 
 
 def test_labels_that_the_sample_underrates_are_stopped_as_they_grow(expander, sizes, tmp_path, monkeypatch):
@@ -86,7 +85,7 @@ def test_labels_that_the_sample_underrates_are_stopped_as_they_grow(expander, si
     assert last.done < last.total - 1
     assert choice(info) == 3
     with pytest.raises(howfar.LimitError) as refusal:
-        howfar.build(expander, tmp_path, max_size=sizes[3], max_stretch=1)
+        howfar.build(expander, tmp_path, max_size=sizes[3], method="exact")
     assert sizes["exact"] < size_that_would_do(refusal) < 1.02 * sizes["exact"]
 
 
@@ -150,8 +149,39 @@ def test_a_refusal_says_what_size_would_do_and_leaves_the_store(
 
 def test_a_promised_stretch_is_never_traded_for_size(expander, sizes, tmp_path):
     assert howfar.build(expander, tmp_path, max_size=sizes[3] + 1000, max_stretch=5).info.stretch == 5
-    with pytest.raises(howfar.LimitError, match=r"stretch of at most 4\.99.*k = 2.*raise --max-stretch"):
-        howfar.build(expander, tmp_path, max_size=sizes[3] + 1000, max_stretch=4.99)
+    info = howfar.build(expander, tmp_path, max_size=sizes[3] + 1000, max_stretch=4.99).info
+    assert (info.method, info.stretch) == ("search", 1)
+    assert re.search(r"auto chose search.*no labels fit.*nor does.*at most 4\.99", info.notes[0])
+    with pytest.raises(howfar.LimitError, match=r"stretch of at most 4\.99.*search.*give --max-size"):
+        howfar.build(expander, tmp_path, max_size=info.bytes // 2, max_stretch=4.99)
+
+
+@pytest.mark.parametrize("paths", [True, False])
+def test_a_directed_graph_whose_labels_do_not_fit_is_searched(expander, tmp_path, paths):
+    arcs, stages = expander + [(v, u) for u, v in expander[1:]], []
+    options = {"directed": True, "max_size": "400kB", "paths": paths}
+    oracle = howfar.build(arcs, tmp_path, progress=lambda at: stages.append(at.stage), **options)
+    assert bytes_on_disk(tmp_path, oracle.info) == oracle.info.bytes <= 400_000
+    assert re.search(
+        "auto chose search.*no labels fit --max-size 400kB.*a directed graph", oracle.info.notes[0]
+    )
+    assert "growing labels" not in stages
+    assert oracle.distance(0, 99) == nx.shortest_path_length(nx.DiGraph(arcs), 0, 99)
+
+
+def test_compact_labels_of_a_small_world_are_given_up_from_a_sample(real_graph, tmp_path):
+    stages, options = [], {"directed": True, "max_size": "20MB"}
+    oracle = howfar.build(
+        real_graph("p2p-Gnutella31.txt"), tmp_path, progress=lambda at: stages.append(at.stage), **options
+    )
+    assert oracle.info.method == "search" and "contracting the graph" not in stages
+
+
+def test_a_directed_graph_whose_labels_outgrow_the_memory_is_searched(expander, tmp_path):
+    info = howfar.build(
+        expander + [(v, u) for u, v in expander[1:]], tmp_path, directed=True, memory="310MiB"
+    ).info
+    assert re.search("auto chose search.*exact method needs about .* of memory", info.notes[0])
 
 
 def test_the_default_budget_never_refuses_a_directed_graph(expander, tmp_path, monkeypatch):
@@ -159,7 +189,7 @@ def test_the_default_budget_never_refuses_a_directed_graph(expander, tmp_path, m
     monkeypatch.setattr(auto, "_BYTES_A_VERTEX", 1)
     info = howfar.build(expander, tmp_path, directed=True).info
     assert (info.method, info.directed) == ("exact", True)
-    assert "only method for a directed graph" in info.notes[0]
+    assert "as a directed graph needs" in info.notes[0]
 
 
 def test_too_little_memory_stops_the_build_rather_than_change_the_answers(expander, tmp_path):

@@ -41,6 +41,8 @@ def _leaner(graph: Graph, given: BuildOptions, tried: BuildOptions) -> str:
 def _leaner_than(tried: BuildOptions) -> Iterator[BuildOptions]:
     if tried.method in LABELS and not tried.compact:
         yield replace(tried, compact=True)
+    if tried.method in LABELS:
+        yield replace(tried, method="search", compact=False)
     k = (tried.k or DEFAULT_K) + (tried.method == "thorup-zwick")
     if k <= MAX_K:
         yield replace(tried, method="thorup-zwick", k=k, compact=False, epsilon=None, coarse_factor=None)

@@ -1,6 +1,7 @@
 """`auto`: full labels if they fit the budget, else compact ones, else bunches with the smallest k that does.
 
-What bunches leave of the budget is spent on landmarks.
+What bunches leave of the budget is spent on landmarks. Where nothing that fits would keep the promised stretch
+or take the graph, the store is one to search.
 
 Every size that it goes by is counted, or predicted from a seeded sample, so the choice repeats.
 """
@@ -26,7 +27,7 @@ from howfar.index.bunches.thorup_zwick.plan import GrownBunches, forecasts, grow
 from howfar.index.hub_labels.order import is_small_world
 from howfar.index.hub_labels.plan import Planner
 from howfar.index.method import Plan
-from howfar.tasks.context import BuildContext, OverBudget
+from howfar.tasks.context import BuildContext, NoRoom, OverBudget
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
 from howfar_model.sizes import format_size
@@ -62,7 +63,13 @@ def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Ma
         plain = write(plan_of(bunches), candidate)
         return add_landmarks(plain, bunches, budget.for_distances, graph, candidate, context)
 
-    candidates = list(_candidates(graph, options))
+    def search(because: str) -> Manifest:
+        labels.forget()
+        plan = method_named("search").make_plan(graph, searching, context)
+        notes = (f"auto chose search, which is exact too, because {because}.", *plan.notes)
+        return _write(replace(plan, notes=notes), graph, searching, context, budget)
+
+    searching, candidates = replace(options, method="search"), list(_candidates(graph, options))
     for candidate in candidates:
         if candidate is not candidates[-1] and (
             _is_hopeless(graph, candidate, budget, misfits) or _is_too_slow(graph, candidate)
@@ -70,13 +77,26 @@ def write_best(graph: Graph, options: BuildOptions, context: BuildContext) -> Ma
             continue
         try:
             with advising(graph, options, candidate, context):
-                return attempt(candidate)
+                try:
+                    return attempt(candidate)
+                except NoRoom as error:
+                    if not _only_exact(graph):
+                        raise
+                    return search(str(error).partition(". ")[0])
         except OverBudget as over:
             misfits.append(Misfit(candidate, over.needed, over.measured))
         sizes = [misfit.needed for misfit in misfits if misfit.options.k]
         if sizes and sizes.index(min(sizes)) < len(sizes) - _LARGER_IN_A_ROW:
             break
+    if _only_exact(graph) or options.max_stretch is not None:
+        try:
+            with advising(graph, options, searching, context):
+                return search(_why_nothing_else(graph, options, budget, misfits))
+        except OverBudget as over:
+            misfits.append(Misfit(searching, over.needed, over.measured))
     labels.forget()
+    if misfits[-1].options is searching:  # labels that a sample has given up are not worth measuring
+        misfits = [misfit for misfit in misfits if misfit.needed]
     smallest = smallest_of(misfits, graph, context)
     raise LimitError(_refusal(graph, options, budget, smallest, what_would_do(smallest, graph, context)))
 
@@ -89,7 +109,7 @@ def budget_for(graph: Graph, options: BuildOptions) -> Budget:
 
 
 def _only_exact(graph: Graph) -> str | None:
-    """What the graph is, if no other method takes it."""
+    """What the graph is, if no approximate method takes it."""
     return "a directed graph" if graph.directed else "a second measure" if graph.secondary else None
 
 
@@ -148,7 +168,11 @@ def _write(
 def _plan_labels(graph: Graph, options: BuildOptions, labels: Planner, budget: Budget) -> Plan:
     """The default budget never refuses the last that is left."""
     only_exact = _only_exact(graph)
-    # A lack of memory or disk is not caught: to settle for less would make the answers depend on the machine.
+    if options.compact and (
+        only_exact or (options.max_stretch or math.inf) < 3
+    ):  # search is all that is left
+        labels.check_compact()
+    # A lack of memory or disk never leads to bunches: that would make the answers depend on the machine.
     plan = labels.make_plan(
         options.compact, math.inf if options.compact and only_exact else budget.for_distances
     )
@@ -169,7 +193,7 @@ def _grow_bunches(graph: Graph, options: BuildOptions, context: BuildContext, bu
 
 
 def _reason(graph: Graph, chosen: BuildOptions, budget: Budget, misfits: list[Misfit]) -> str:
-    only = f", the only method for {what}" if (what := _only_exact(graph)) else ""
+    only = f", as {what} needs" if (what := _only_exact(graph)) else ""
     if not misfits:
         if chosen.compact:
             return "auto chose exact with compact labels, as for every map. --method exact gives full ones."
@@ -189,10 +213,19 @@ def _reason(graph: Graph, chosen: BuildOptions, budget: Budget, misfits: list[Mi
     )
 
 
+def _why_nothing_else(graph: Graph, options: BuildOptions, budget: Budget, misfits: list[Misfit]) -> str:
+    labels = f"no labels fit {budget.words}"
+    if sized := [misfit for misfit in misfits if misfit.needed and not misfit.options.k]:
+        kind = "compact" if sized[-1].options.compact else "full"
+        labels += f" ({kind} ones would take about {format_size(sized[-1].needed)})"
+    if what := _only_exact(graph):
+        return f"{labels}, and the paper's oracles do not take {what}"
+    return f"{labels}, nor does any other oracle with a stretch of at most {options.max_stretch:g}"
+
+
 def _refusal(graph: Graph, options: BuildOptions, budget: Budget, smallest: Misfit, cure: str) -> str:
     if what := _only_exact(graph):
-        kind = "With compact labels it" if smallest.options.compact else "It"
-        return f"exact, the only method for {what}, does not fit {budget.words}. {kind} {cure}."
+        return f"an oracle for {what} does not fit {budget.words}. The smallest, {smallest.name}, {cure}."
     if options.max_stretch is None:
         return f"no oracle fits {budget.words}. The smallest by estimate, {smallest.name}, {cure}."
     return (

@@ -14,6 +14,11 @@ def checkpoint() -> None:
     _watcher.get()()
 
 
+def watch(watcher: Callable[[], None]) -> None:
+    """As `watched`, for a thread that goes from one call to the next, and cannot afford a context for each."""
+    _watcher.set(watcher)
+
+
 @contextmanager
 def watched(watcher: Callable[[], None]) -> Iterator[None]:
     token = _watcher.set(watcher)

@@ -25,7 +25,8 @@ def in_slices(work: Callable[[slice], None], count: int, size: int, threads: int
     starts, helpers = iter(range(0, count, size)), min(threads, -(-count // size)) - 1
     if helpers < 1:
         for start in starts:
-            checkpoint()
+            if start:  # a server takes a checkpoint as a sign of long work
+                checkpoint()
             work(slice(start, start + size))
         return
     errors: dict[int, Exception] = {}

@@ -1,7 +1,8 @@
 """What a handler knows of its call, whichever way that came in.
 
 A handler is first tried *in place*, on the thread that takes all calls in. Before anything long it says
-`take_time`, which ends that attempt, and it is run again from its start on a thread of its own.
+`take_time`, which ends that attempt, and it is run again from its start on a thread of its own. Each
+of the library's checkpoints says so too.
 """
 
 from __future__ import annotations

@@ -14,6 +14,7 @@ from google.protobuf.descriptor import ServiceDescriptor
 from google.protobuf.message import DecodeError
 from google.protobuf.message_factory import GetMessageClass
 
+from howfar.kernels.checkpoints import watch
 from howfar_model.errors import (
     HowfarError,
     InvalidInputError,
@@ -28,7 +29,7 @@ from howfar_server.credentials import Credentials
 from howfar_server.link import as_howfar_error
 from howfar_server.tokens import Rights
 from howfar_server.worker.backlog import Backlog
-from howfar_server.worker.calls import CURRENT_CALL, IN_PLACE, Call, CallerGoneError
+from howfar_server.worker.calls import CURRENT_CALL, IN_PLACE, Call, CallerGoneError, take_time
 from howfar_server.worker.pools import Pool
 from howfar_server.worker.records import CURRENT_RECORD, CallRecord, Headers, Recorder
 from howfar_server.worker.scope import in_scope
@@ -172,6 +173,7 @@ class Gate:
 
     def _handle(self, route: Route, record: CallRecord, request: Any, call: Call) -> Any:
         CURRENT_RECORD.set(record)
+        watch(partial(take_time, call))  # a search that goes on and on leaves its place, and heeds the caller
         if call is not IN_PLACE:
             CURRENT_CALL.set(call)
             if not call.is_active():

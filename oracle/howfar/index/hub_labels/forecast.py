@@ -31,6 +31,7 @@ _FIRST_SAMPLE, _FULL_SAMPLE = 7, 64
 _STANDARD_ERRORS = 3
 _TOP = 16  # ranks, which all lie in the rows
 _ESTIMATES = 16  # into which the sampled hubs are dealt, to see how far they agree
+_ENTRY, _RECORD, _CORE_RECORD, _WITHOUT_HOPS = 6.5, 16, 256, 0.4  # bytes, and a share of them
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,21 @@ def _forecast_by_multi_bfs(
     keys = len(sides) * sample.entries * (rows.cell[sample.hubs] == NO_CELL)
     counts = _ESTIMATES * keys.reshape(-1, _ESTIMATES).sum(axis=0)
     return Forecast(graph, order, rows, True, width, np.empty(0, np.int32), counts.tolist())
+
+
+def least_compact_bytes(graph: Graph, core_size: int, paths: bool, context: BuildContext) -> int:
+    """Of compact labels for a small world, which takes long to contract. Its core is its busiest vertices.
+
+    Each figure is below what real graphs show, so that labels which would fit are not given up.
+    """
+    degrees = [np.diff(arcs.first) for arcs in directions(graph)]
+    order = Order("degree", np.argsort(-(degrees[0] + 1) * (degrees[-1] + 1), kind="stable").astype(np.int32))
+    ranks = (core_size * (np.arange(_ESTIMATES) + 0.5) / _ESTIMATES).astype(np.int64)
+    found = _find_labels(graph, [order], order.vertices[ranks], context)
+    entries = core_size * np.mean([len(each.hubs[0]) for each in found])
+    entries += sum(each[order.vertices[core_size:]].sum() for each in degrees)
+    records = len(degrees) * (_CORE_RECORD * core_size + _RECORD * graph.vertices)
+    return int((_ENTRY * entries + records) * (1 if paths else _WITHOUT_HOPS) + graph.ids.nbytes)
 
 
 def _keys(hubs: NDArray[np.int32], rows: Rows) -> int:

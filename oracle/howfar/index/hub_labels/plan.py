@@ -25,6 +25,7 @@ from howfar.index.bunches.packing import NO_CELL, Packer, Rows
 from howfar.index.compact_labels.packing import CompactPacker, CorePacker
 from howfar.index.hub_labels.coverage import Side
 from howfar.index.hub_labels.expansion import ExpandingPacker
+from howfar.index.hub_labels.forecast import least_compact_bytes
 from howfar.index.hub_labels.hierarchy.rounds import Contraction, Reach, contract
 from howfar.index.hub_labels.hierarchy.search_spaces import search_spaces
 from howfar.index.hub_labels.order import BY_CONTRACTION, is_small_world
@@ -36,7 +37,7 @@ from howfar.index.hub_labels.sizes import THREAD_BYTES, contraction_memory, usua
 from howfar.index.method import Columns, Plan
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.view import BUNCHES, in_core, on_side
-from howfar.tasks.context import BuildContext
+from howfar.tasks.context import BuildContext, OverBudget
 from howfar.tasks.overflow import distance_width, longest_possible, secondary_width
 from howfar_model.options import BuildOptions
 
@@ -93,6 +94,14 @@ class Planner:
         plan = self._compact(size_limit, key) if compact else self._full(size_limit, key)
         context.admit(WHAT, graph, store=plan.estimated_bytes)
         return plan
+
+    def check_compact(self) -> None:
+        """Refuse, from a sample, the compact labels of a small world that are sure to pass --max-size."""
+        graph, context = self._graph, self._context
+        if context.max_size and graph.vertices > SEARCHED_WHOLE and is_small_world(graph):
+            core_size, paths = _core_size(graph.vertices, compact=True), self._labeller.options.paths
+            if least_compact_bytes(graph, core_size, paths, context) > context.max_size:
+                raise OverBudget
 
     def forget(self) -> None:
         """Give up the memory that the contraction holds."""

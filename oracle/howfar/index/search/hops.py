@@ -139,7 +139,7 @@ def _visit(scratch: Lanes, number: int, heads: int, count: int) -> bool:
     own, both, has_met = 1 << 2 * number + lane.side, 3 << 2 * number, False
     spend(scratch.meter, count + 1)
     if lane.hops + 1 > lane.most:  # the last level, which need not be kept
-        for place in range(count):  # noqa: SIM110
+        for place in range(count):
             if marks[np.uint64(load_u32(heads + 4 * place))] & both == both ^ own:
                 return True
         return False
