@@ -20,6 +20,7 @@ TOPICS = {
     "compact": "Full and compact labels",
     "separators": "Separator labels",
     "social": "Social and web graphs",
+    "search": "Search",
     "roads": "Maps",
     "updates": "Updates",
     "tradeoffs": "Accuracy, size and speed",
@@ -37,7 +38,12 @@ TOPICS = {
     "buckets": "Through a bucket",
     "scale": "Larger graphs and more machines",
 }
-ON_REQUEST = {"continent": "A continent", "crowd": "A large social graph", "soak": "A soak with faults"}
+ON_REQUEST = {
+    "continent": "A continent",
+    "crowd": "A large social graph",
+    "followers": "A follower graph",
+    "soak": "A soak with faults",
+}
 """Topics that take so long that they run only when named."""
 ROOT = Path(__file__).parents[1]
 

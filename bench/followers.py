@@ -1,4 +1,4 @@
-"""The search method on 20 million vertices and 300 million arcs. It takes 10 GB of memory and 7 GB of disk."""
+"""The search method on 20 million vertices and 300 million arcs. It takes 8 GB of memory, and 7 of disk."""
 
 from __future__ import annotations
 
@@ -50,8 +50,8 @@ def run(setting: Setting, vertices: int = VERTICES, arcs: int = ARCS) -> list[Se
         Section(
             "Search on 300 million arcs",
             "A directed graph of Chung and Lu's model with the exponent 2.5, from Parquet. The build is a "
-            f"fresh process on all cores, with `--memory {MEMORY}`. Random pairs are asked in a batch, on one "
-            f"thread. {asked:,} answers from {SOURCES} sources are compared with a plain breadth-first search.",
+            f"fresh process on all cores, with `--memory {MEMORY}`. Random pairs are asked in a batch, on "
+            f"one thread. {asked:,} answers from {SOURCES} sources are compared with a plain search.",
             ["vertices", "arcs", "build, s", "CPU, s", "peak GB", "store, GB", "µs a pair"],
             [[info.vertices, info.edges, seconds, cpu_seconds, peak / 1e9, info.bytes / 1e9, pair_ns / 1e3]],
             [

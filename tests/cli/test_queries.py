@@ -23,6 +23,18 @@ def rows(text):
     return list(csv.reader(io.StringIO(text)))
 
 
+def test_within_gives_inf_beyond_it(cli, place, tmp_path):
+    assert cli("query", f"{place}/towns", "Ashby", "Elm", "--within", "20").text == "20\n"
+    assert cli("query", f"{place}/towns", "Ashby", "Elm", "--within", "19").text == "inf\n"
+    (listed := tmp_path / "towns.txt").write_text(lines(["Ashby", "Holt", "Elm"]))
+    assert rows(cli("matrix", f"{place}/towns", "--sources", listed, "--within", "20").text)[1] == [
+        "Ashby",
+        "0",
+        "inf",
+        "20",
+    ]
+
+
 def test_one_pair_prints_the_bare_number(cli, place):
     assert cli("query", f"{place}/towns", "Ashby", "Elm") == (0, "20\n", "")
     assert cli("query", f"{place}/towns", "Dunmore", "Garth").text == "12.5\n"

@@ -1,7 +1,6 @@
 """Stores whose answers are searches, which may take any time."""
 
-import json
-import urllib.request
+from types import SimpleNamespace
 
 import grpc
 import numpy as np
@@ -13,6 +12,7 @@ from howfar_client import Client
 from howfar_proto.v1 import query_pb2 as pb
 from howfar_server.worker.calls import IN_PLACE, NeedsThread, take_time
 from tests.server.support import Connection, fails, ids
+from tests.server.web.support import HTTP, call
 from tests.servers import eventually, running_server
 
 LONG = 300_000
@@ -23,7 +23,7 @@ def chain(tmp_path_factory):
     """One worker, so that a call which held its transport would hold up every other."""
     root = tmp_path_factory.mktemp("searched")
     howfar.build(np.column_stack((range(LONG), range(1, LONG + 1))), root / "chain", method="search").close()
-    with running_server(root, workers=1, http="127.0.0.1:0") as server, Connection(server) as connection:
+    with running_server(root, workers=1, **HTTP) as server, Connection(server) as connection:
         yield server, connection
 
 
@@ -32,7 +32,7 @@ def ended(server, code):
 
 
 def slow_batch():
-    """Few enough pairs to be tried in place, and minutes of work for the whole of many such calls."""
+    """Few enough pairs to be tried in place, and yet some seconds of work."""
     return pb.QueryRequest(oracle="chain", sources=ids([0] * 1000), targets=ids([LONG] * 1000))
 
 
@@ -73,18 +73,21 @@ def test_within_over_grpc_and_http(chain):
         connection.query("chain", within=-1)
     with fails("INVALID_ARGUMENT", "bounds do not go with within"):
         connection.query("chain", within=1, bounds=True)
-    body = json.dumps({"oracle": "chain", "source": "0", "target": "9", "within": 3}).encode()
-    url = f"http://{server.http_address}/howfar.v1.QueryService/Query"
-    request = urllib.request.Request(url, body, {"content-type": "application/json"})
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as reply:
-        assert json.load(reply)["distance"] == "Infinity"
+    assert (
+        call(server, "Query", oracle="chain", source="0", target="9", within=3).json["distance"] == "Infinity"
+    )
 
 
 @pytest.mark.parametrize("ignored", [False, True], ids=["this server", "an older one"])
 def test_the_client_keeps_to_within_even_if_the_server_does_not(chain, monkeypatch, ignored):
-    for name in ("QueryRequest", "MatrixRequest") * ignored:
-        message = getattr(pb, name)
-        monkeypatch.setattr(pb, name, lambda message=message, within=None, **fields: message(**fields))
+    def unsent(message):
+        return lambda within=None, **fields: message(**fields)
+
+    for module in ("batches", "oracle") * ignored:
+        older = SimpleNamespace(
+            **vars(pb) | {name: unsent(vars(pb)[name]) for name in ("QueryRequest", "MatrixRequest")}
+        )
+        monkeypatch.setattr(f"howfar_client.{module}.query_pb2", older)
     with Client(chain[0].address) as client:
         oracle = client.oracle("chain")
         assert [oracle.distance(0, v, within=3) for v in (3, 4)] == [3, np.inf]

@@ -1,7 +1,7 @@
 """`auto`: full labels if they fit the budget, else compact ones, else bunches with the smallest k that does.
 
-What bunches leave of the budget is spent on landmarks. Where nothing that fits would keep the promised stretch
-or take the graph, the store is one to search.
+What bunches leave of the budget is spent on landmarks. Where nothing that fits would keep the promised
+stretch or take the graph, the method is search.
 
 Every size that it goes by is counted, or predicted from a seeded sample, so the choice repeats.
 """

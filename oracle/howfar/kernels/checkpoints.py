@@ -15,7 +15,7 @@ def checkpoint() -> None:
 
 
 def watch(watcher: Callable[[], None]) -> None:
-    """As `watched`, for a thread that goes from one call to the next, and cannot afford a context for each."""
+    """As `watched`, for a thread that goes from call to call, and cannot afford a context for each."""
     _watcher.set(watcher)
 
 
