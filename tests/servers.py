@@ -86,6 +86,9 @@ class RunningServer(ChildServer):
         (pid,) = eventually(lambda: self._children("howfar_server.builder"), pause=0.001)
         return pid
 
+    def updater_pids(self):
+        return self._children("howfar_server.updater")
+
     def _children(self, module):
         pids = []
         for child in psutil.Process(self.pid).children():

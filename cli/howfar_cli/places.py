@@ -92,6 +92,7 @@ class Served:
     """An oracle on a server."""
 
     client: Client
+    server: str
     name: str
 
     @contextmanager
@@ -103,7 +104,16 @@ class Served:
         return self.client.build(graph, self.name, progress=progress, **keywords).info
 
     def update(self, changes: str | None, progress: OnProgress, to: str | None, **keywords: Any) -> Info:
-        raise InvalidInputError("an update takes a store's path. Run it where the server's stores are.")
+        if to is not None and is_address(to):
+            server, name = split_oracle_address(to)
+            if server != self.server:
+                raise InvalidInputError(
+                    f"--to must be on ORACLE's server. Write {self.server}/{name}, or {name}."
+                )
+            to = name
+        updated = self.client.update(self.name, changes, to=to, progress=progress, **keywords).updated
+        assert updated is not None
+        return updated
 
     def describe(self) -> Info:
         return self.client.oracle(self.name).info
@@ -163,7 +173,7 @@ def locate(oracle: str, access: Access, **local_only: object) -> Iterator[Stored
 
     server, name = split_oracle_address(oracle)
     with Client(server, **vars(access)) as client:
-        yield Served(client, name)
+        yield Served(client, server, name)
 
 
 def oracles_in(root: str, access: Access) -> dict[str, Info]:

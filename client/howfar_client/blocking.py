@@ -10,9 +10,10 @@ from howfar_client.building import run_build
 from howfar_client.client import AsyncClient, BaseClient
 from howfar_client.oracle import AsyncRemoteOracle, BaseOracle
 from howfar_client.transport import Blocking, finish
+from howfar_client.updating import run_update
 from howfar_model.display import info_html
 from howfar_model.errors import HowfarError
-from howfar_model.options import BuildKeywords
+from howfar_model.options import BuildKeywords, UpdateKeywords
 from howfar_model.queries import Place, as_sought
 from howfar_model.results import Info, OnProgress
 
@@ -99,7 +100,24 @@ class Client(BaseClient):
         finish(run_build(self._caller, graph, name, progress, keywords))
         return self.oracle(name)
 
+    def update(
+        self,
+        name: str,
+        changes: Any = None,
+        *,
+        remove: Any = None,
+        reset: bool = False,
+        to: str | None = None,
+        progress: OnProgress | None = None,
+        **keywords: Unpack[UpdateKeywords],
+    ) -> RemoteOracle:
+        info = finish(run_update(self._caller, name, changes, remove, reset, to, progress, keywords))
+        oracle = self.oracle(to or name)
+        oracle.updated = info
+        return oracle
+
     build.__doc__ = AsyncClient.build.__doc__
+    update.__doc__ = AsyncClient.update.__doc__
     list = _blocking(AsyncClient.list)
     rollback = _blocking(AsyncClient.rollback)
     cancel = _blocking(AsyncClient.cancel)

@@ -1,4 +1,4 @@
-"""A build on a server, from the upload to its last status."""
+"""A build or an update on a server, from the upload to its last status."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 import grpc
 
 from howfar_client.caller import Caller, Connection
+from howfar_client.endpoints import Endpoint
 from howfar_client.tracing import with_span
 from howfar_client.transport import Blocking
 from howfar_client.uploads import Upload, as_sendable, upload_of
 from howfar_model.errors import HowfarError, OverloadedError, UnavailableError, UnknownBuildError
 from howfar_model.options import BuildKeywords, split_options
-from howfar_model.results import OnProgress, Progress
+from howfar_model.results import Info, OnProgress, Progress
 from howfar_proto.messages import info_of
 from howfar_proto.status import error_of_failure
 from howfar_proto.transport import check_oracle_name
@@ -36,33 +37,44 @@ async def run_build(
     read, options = split_options(keywords)
     sendable = await caller.transport.compute(lambda: as_sendable(graph, read))
     with upload_of(sendable, name, options, report) as upload:
-        builder, build_id = await _send(caller, upload)
+        server, build_id = await send(caller, upload)
+    (await follow(caller, server, build_id, name, name, report)).reading.log_warnings()
+
+
+async def follow(
+    caller: Caller, server: Caller, build_id: str, name: str, target: str, progress: OnProgress
+) -> Info:
+    """The new generation of `target`, once it is served. `name` is the oracle that the upload named."""
     try:
-        status = await _watch(builder, build_id, report)
+        status = await _watch(server, build_pb2.WatchBuildRequest(build_id=build_id, oracle=name), progress)
     except (UnavailableError, GeneratorExit):
         raise  # A cancellation could not be sent either.
     except BaseException:
         with suppress(HowfarError):
-            request = build_pb2.CancelBuildRequest(build_id=build_id)
-            await _until_known(lambda: builder.call("CancelBuild", request))
+            request = build_pb2.CancelBuildRequest(build_id=build_id, oracle=name)
+            await _until_known(lambda: server.call("CancelBuild", request))
         raise
     if status.state != build_pb2.BUILD_STATE_SUCCEEDED:
         raise error_of_failure(status.failure)
-    info_of(status.info).reading.log_warnings()
     if len(caller.endpoints) > 1:
-        await _await_everywhere(caller, name, status.info.generation)
+        await _await_everywhere(caller, target, status.info.generation)
+    return info_of(status.info)
 
 
-async def _send(caller: Caller, upload: Upload) -> tuple[Caller, str]:
-    """The server that took the upload, and the id of its build."""
+async def send(caller: Caller, upload: Upload) -> tuple[Caller, str]:
+    """The server that took the upload, and the id of its build or update."""
+    last_tried: list[Endpoint] = []
 
     async def attempt(connection: Connection, _: float) -> tuple[Caller, str]:
+        if not upload.is_pinned():
+            last_tried[:] = [connection.endpoint]
+        (endpoint,) = last_tried
         # Always on a blocking channel: an asyncio one loses the status of an upload that is refused midway.
-        with Blocking().channel(connection.endpoint.patient()) as channel:
+        with Blocking().channel(endpoint.patient()) as channel:
             build_id = await caller.transport.compute(
                 lambda: upload.send(channel, with_span(caller.metadata))
             )
-        return caller.only(connection.endpoint, connections=_TRIES_BEHIND_AN_ADDRESS), build_id
+        return caller.only(endpoint, connections=_TRIES_BEHIND_AN_ADDRESS), build_id
 
     try:
         return await caller.persist_unless(
@@ -72,9 +84,10 @@ async def _send(caller: Caller, upload: Upload) -> tuple[Caller, str]:
         raise upload.failure or error from None
 
 
-async def _watch(caller: Caller, build_id: str, progress: OnProgress) -> build_pb2.BuildStatus:
+async def _watch(
+    caller: Caller, request: build_pb2.WatchBuildRequest, progress: OnProgress
+) -> build_pb2.BuildStatus:
     """A build may take hours, so each stream has the usual deadline and the next one carries on."""
-    request = build_pb2.WatchBuildRequest(build_id=build_id)
 
     async def attempt(connection: Connection, timeout: float) -> build_pb2.BuildStatus:
         latest = build_pb2.BuildStatus()

@@ -1,4 +1,4 @@
-"""A server's oracles: finding, building and removing them."""
+"""A server's oracles: finding, building, updating and removing them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from howfar_client.endpoints import File, endpoints_of, token_metadata
 from howfar_client.oracle import AsyncRemoteOracle
 from howfar_client.splitting import Splitter
 from howfar_client.transport import Asyncio, Transport
-from howfar_model.options import BuildKeywords
+from howfar_client.updating import run_update
+from howfar_model.options import BuildKeywords, UpdateKeywords
 from howfar_model.results import Info, OnProgress
 from howfar_proto.messages import info_of
 from howfar_proto.transport import check_oracle_name
@@ -90,6 +91,28 @@ class AsyncClient(BaseClient):
         """
         await run_build(self._caller, graph, name, progress, keywords)
         return self.oracle(name)
+
+    async def update(
+        self,
+        name: str,
+        changes: Any = None,
+        *,
+        remove: Any = None,
+        reset: bool = False,
+        to: str | None = None,
+        progress: OnProgress | None = None,
+        **keywords: Unpack[UpdateKeywords],
+    ) -> AsyncRemoteOracle:
+        """Change an oracle's graph, wait until the result is served, and return the oracle.
+
+        The arguments are those of `howfar.update`, but `to` is a name on the same server. The oracle follows
+        later generations, as any other does. Its `updated` is the Info of the generation that this update
+        made, and `updated.update` says what was done. An interrupt cancels the update, if it is not too late.
+        """
+        info = await run_update(self._caller, name, changes, remove, reset, to, progress, keywords)
+        oracle = self.oracle(to or name)
+        oracle.updated = info
+        return oracle
 
     async def rollback(self, name: str) -> Info:
         """Make the previous generation the current one."""

@@ -51,6 +51,9 @@ Sides = tuple[PlaceArray, PlaceArray]
 class BaseOracle:
     """What `RemoteOracle` and `AsyncRemoteOracle` are made of."""
 
+    updated: Info | None = None
+    """If `update` returned this oracle: the generation that it made, with its own report as `update`."""
+
     def __init__(self, splitter: Splitter, name: str, generation: str | None = None) -> None:
         self._splitter = splitter
         self._caller = splitter.caller
@@ -224,7 +227,7 @@ class AsyncRemoteOracle(BaseOracle):
     ) -> AsyncIterator[Distances | Any]:
         """The rows of `matrix`, in blocks of at most `cells` cells, or one row. They are fetched on demand.
 
-        Rows that were handed on cannot be taken back, so two swaps meanwhile raise GenerationGoneError.
+        Rows that were handed on cannot be taken back, so losing the generation raises GenerationGoneError.
         """
         fields = _fields(strategy, missing, measure, within=within)
         sources, targets = (as_places(side, fields["allow_missing"]) for side in (us, vs))

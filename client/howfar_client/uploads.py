@@ -1,4 +1,4 @@
-"""A graph as the messages of a Build call."""
+"""Tables as the messages of an upload."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import os
 import stat
 import sys
 import tempfile
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import BufferedReader, FileIO, TextIOBase
@@ -14,6 +15,7 @@ from threading import Semaphore
 from typing import Any, BinaryIO, NamedTuple
 
 import grpc
+from google.protobuf.message import Message
 
 from howfar_client.endpoints import Metadata
 from howfar_model.edges import EdgeList
@@ -22,10 +24,12 @@ from howfar_model.objects import edge_list, is_file
 from howfar_model.options import PROFILES, BuildOptions, ReadOptions, flag
 from howfar_model.parts import find_parts, names_parts, pack_parts, unreadable
 from howfar_model.results import OnProgress, Progress
+from howfar_model.speeds import Speeds
 from howfar_model.tables import table_locations
 from howfar_proto.arrays import count_ids
 from howfar_proto.edges import edge_batches, location_batches
 from howfar_proto.messages import build_options_message, newer_options, read_options_message
+from howfar_proto.speeds import speed_batches
 from howfar_proto.v1.build_pb2 import Attachment, BuildRequest
 from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
 
@@ -34,46 +38,82 @@ _PIECE_BYTES = 60 << 10
 _STAGE = "uploading"
 
 
-class Upload:
-    """One graph, which can be sent again if it is in memory or in a regular file."""
+class Table:
+    """A graph, or a table of changes: rows in memory, or an open file."""
 
-    def __init__(
-        self,
-        graph: EdgeList | BinaryIO,
-        first: BuildRequest,
-        attachments: list[Attachment],
-        progress: OnProgress,
-        shown_as: str = "",
-    ) -> None:
-        self._graph, self._first, self._progress, self._shown_as = graph, first, progress, shown_as
-        self._attachments = attachments
-        has_secondary = isinstance(graph, EdgeList) and graph.secondary is not None
-        self._has_extras = bool(
-            attachments or has_secondary or first.read.profile or first.read.HasField("also")
-        )
-        self._newer = newer_options(first)
-        self._size = 0 if isinstance(graph, EdgeList) else _size_of(graph)
-        self._start = graph.tell() if self._size and not isinstance(graph, EdgeList) else 0
+    def __init__(self, rows: EdgeList | Speeds | BinaryIO, progress: OnProgress, shown_as: str = "") -> None:
+        self._rows, self._progress, self._shown_as = rows, progress, shown_as
+        self.file_name = _file_name(shown_as)
+        self.is_file = not isinstance(rows, EdgeList | Speeds)
+        self._size = self._start = 0
+        if not isinstance(rows, EdgeList | Speeds) and (size := _size_of(rows)):
+            self._size, self._start = size, rows.tell()
+
+    @property
+    def can_repeat(self) -> bool:
+        """Whether it is in memory or in a regular file."""
+        return not self.is_file or self._size > 0
+
+    def pieces(self) -> Iterator[dict[str, Any]]:
+        """From the start, each as the field of a message."""
+        rows, done = self._rows, 0
+        if isinstance(rows, EdgeList):
+            for edges in edge_batches(rows, _PIECE_BYTES):
+                yield {"edges": edges}
+                done += count_ids(edges.sources)
+                self._progress(Progress(_STAGE, done, len(rows.sources)))
+        elif isinstance(rows, Speeds):
+            for speeds in speed_batches(rows, _PIECE_BYTES):
+                yield {"speeds": speeds}
+                done += len(speeds.ids)
+                self._progress(Progress(_STAGE, done, len(rows.ids)))
+        else:
+            if self._size:
+                rows.seek(self._start)
+            while chunk := _read(rows, self._shown_as):
+                yield {"chunk": chunk}
+                done += len(chunk)
+                self._progress(Progress(_STAGE, done, self._size - self._start))
+
+
+class Upload(ABC):
+    """The messages of one call, which may be sent more than once."""
+
+    def __init__(self) -> None:
         self._ended = False
         self.failure: BaseException | None = None
         """Why the messages stopped short. It is raised once the server has dropped what it got."""
 
+    @abstractmethod
     def can_repeat(self, refused: bool) -> bool:
-        """Whether it can be sent again, and cannot start two builds. `refused`: the server was too busy."""
-        return (refused or not self._ended) and (isinstance(self._graph, EdgeList) or self._size > 0)
+        """Whether it can be sent again, and cannot take effect twice. `refused`: the server was too busy."""
 
+    def is_pinned(self) -> bool:
+        """Whether it may be sent again only to the same server."""
+        return False
+
+    @abstractmethod
     def send(self, channel: grpc.Channel, metadata: Metadata) -> str:
-        """The id of the build. There is no deadline: the graph may be large, or come slowly down a pipe."""
+        """The id to watch. There is no deadline: a table may be large, or come slowly down a pipe."""
+
+    @abstractmethod
+    def _body(self) -> Iterator[Message]: ...
+
+    @abstractmethod
+    def _last(self) -> Message: ...
+
+    def _stream(self, rpc: Any, metadata: Metadata) -> Any:
+        """The call, as a future."""
         # gRPC draws messages in a thread of its own. Were that the one to read them, a silent pipe would
         # hold it for ever, and Python aborts when it exits with standard input locked.
-        ready, room = SimpleQueue[BuildRequest | None](), Semaphore(2)
+        ready, room = SimpleQueue[Message | None](), Semaphore(2)
 
-        def hand_over() -> Iterator[BuildRequest]:
+        def hand_over() -> Iterator[Message]:
             while (message := ready.get()) is not None:
                 room.release()
                 yield message
 
-        call = BuildServiceStub(channel).Build.future(hand_over(), metadata=metadata)
+        call = rpc.future(hand_over(), metadata=metadata)
         call.add_done_callback(lambda _: room.release())
         try:
             for message in self._messages():
@@ -83,47 +123,52 @@ class Upload:
                 ready.put(message)
         finally:
             ready.put(None)
+        return call
+
+    def _messages(self) -> Iterator[Message]:
+        """All the messages, from the start. After a failure the last one is missing, so nothing starts."""
+        self._ended = False
+        try:
+            yield from self._body()
+        except Exception as error:
+            self.failure = error
+            return
+        self._ended = True
+        yield self._last()
+
+
+class _BuildUpload(Upload):
+    def __init__(self, first: BuildRequest, sendable: Sendable, table: Table) -> None:
+        super().__init__()
+        self._first, self._attachments, self._table = first, sendable.attachments, table
+        has_secondary = isinstance(sendable.graph, EdgeList) and sendable.graph.secondary is not None
+        self._has_extras = bool(
+            self._attachments or has_secondary or first.read.profile or first.read.HasField("also")
+        )
+        self._newer = newer_options(first)
+
+    def can_repeat(self, refused: bool) -> bool:
+        return (refused or not self._ended) and self._table.can_repeat
+
+    def send(self, channel: grpc.Channel, metadata: Metadata) -> str:
+        call = self._stream(BuildServiceStub(channel).Build, metadata)
         refusal = call.exception()
         if (self._has_extras or self._newer) and self._ended and "ended without `last`" in str(refusal):
             lacking = " and ".join(map(flag, self._newer)) or "--also, --coordinates and --profile"
             self.failure = UnavailableError(
                 f"the server runs an older howfar, without {lacking}. Upgrade it."
             )
-        return call.result().build_id
+        return str(call.result().build_id)
 
-    def _messages(self) -> Iterator[BuildRequest]:
-        """All the messages, from the start. After a failure the last one is missing, so no build starts."""
-        self._ended = False
-        try:
-            yield self._first
-            yield from (BuildRequest(attachment=each) for each in self._attachments)
-            yield from (
-                self._edges(self._graph) if isinstance(self._graph, EdgeList) else self._chunks(self._graph)
-            )
-        except Exception as error:
-            self.failure = error
-            return
-        self._ended = True
+    def _body(self) -> Iterator[BuildRequest]:
+        yield self._first
+        yield from (BuildRequest(attachment=each) for each in self._attachments)
+        yield from (BuildRequest(**piece) for piece in self._table.pieces())
+
+    def _last(self) -> BuildRequest:
         if self._newer:
-            yield BuildRequest(last_with_options=self._newer)
-        else:
-            yield BuildRequest(last=not self._has_extras, last_with_extras=self._has_extras)
-
-    def _edges(self, edges: EdgeList) -> Iterator[BuildRequest]:
-        done = 0
-        for batch in edge_batches(edges, _PIECE_BYTES):
-            yield BuildRequest(edges=batch)
-            done += count_ids(batch.sources)
-            self._progress(Progress(_STAGE, done, len(edges.sources)))
-
-    def _chunks(self, file: BinaryIO) -> Iterator[BuildRequest]:
-        if self._size:
-            file.seek(self._start)
-        done = 0
-        while chunk := _read(file, self._shown_as):
-            yield BuildRequest(chunk=chunk)
-            done += len(chunk)
-            self._progress(Progress(_STAGE, done, self._size - self._start))
+            return BuildRequest(last_with_options=self._newer)
+        return BuildRequest(last=not self._has_extras, last_with_extras=self._has_extras)
 
 
 def _read(file: BinaryIO | TextIOBase, name: str) -> bytes:
@@ -183,6 +228,10 @@ def _attached_file(file: object, kind: str) -> list[Attachment]:
     return [Attachment(file_name=_file_name(name), **{kind: piece}) for piece in pieces]
 
 
+def attachments_of(read: ReadOptions) -> list[Attachment]:
+    return list(_attachments(read))
+
+
 def _attachments(read: ReadOptions) -> Iterator[Attachment]:
     if is_file(read.coordinates) or names_parts(read.coordinates):
         yield from _attached_file(read.coordinates, "coordinates")
@@ -210,26 +259,31 @@ class Sendable(NamedTuple):
 def as_sendable(graph: Any, read: ReadOptions) -> Sendable:
     """All the work that can be done before a server is called."""
     if is_file(graph) or names_parts(graph):
-        return Sendable(graph, read, list(_attachments(read)))
+        return Sendable(graph, read, attachments_of(read))
     # The weights are chosen by now, but that the caller named them settles any doubt about them.
     left = ReadOptions(
         directed=read.directed, ids=read.ids, weight="weight" if callable(read.weight) else read.weight
     )
-    return Sendable(edge_list(graph, read), left, list(_attachments(read)))
+    return Sendable(edge_list(graph, read), left, attachments_of(read))
+
+
+@contextmanager
+def table_of(rows: Any, progress: OnProgress) -> Iterator[Table]:
+    """With its file open, if it has one."""
+    if isinstance(rows, EdgeList | Speeds):
+        yield Table(rows, progress)
+        return
+    with _opened(rows) as (file, name):
+        yield Table(file, progress, name)
 
 
 @contextmanager
 def upload_of(
     sendable: Sendable, oracle: str, options: BuildOptions, progress: OnProgress
 ) -> Iterator[Upload]:
-    """With its file open, if it has one."""
-    graph, read, attachments = sendable
     first = BuildRequest(
-        oracle=oracle, options=build_options_message(options), read=read_options_message(read)
+        oracle=oracle, options=build_options_message(options), read=read_options_message(sendable.read)
     )
-    if isinstance(graph, EdgeList):
-        yield Upload(graph, first, attachments, progress)
-        return
-    with _opened(graph) as (file, name):
-        first.file_name = _file_name(name)
-        yield Upload(file, first, attachments, progress, name)
+    with table_of(sendable.graph, progress) as table:
+        first.file_name = table.file_name
+        yield _BuildUpload(first, sendable, table)

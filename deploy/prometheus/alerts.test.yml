@@ -180,6 +180,56 @@ tests:
             exp_annotations: {summary: A build on a failed. Its log says why.}
       - {eval_time: 40m, alertname: HowfarBuildFailed}
 
+  - name: a feed that stops is missed, but not one that goes on, or a single update
+    interval: 1m
+    input_series:
+      - {series: 'howfar_update_age_seconds{instance="s", oracle="a"}', values: 1x70 61+60x20}
+      - {series: 'howfar_update_age_seconds{instance="s", oracle="b"}', values: 1x70 61+60x9 1x10}
+      - {series: 'howfar_update_age_seconds{instance="s", oracle="c"}', values: 0+60x90}
+    alert_rule_test:
+      - {eval_time: 80m, alertname: HowfarFeedStopped}
+      - eval_time: 88m
+        alertname: HowfarFeedStopped
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: s, oracle: a}
+            exp_annotations: {summary: s has served no new update of a for 15 minutes.}
+
+  - name: updates are slow if they stay so, and not for one that takes long
+    interval: 1m
+    input_series:
+      - {series: 'howfar_update_duration_seconds_bucket{instance="a", le="10.0"}', values: 0x20}
+      - {series: 'howfar_update_duration_seconds_bucket{instance="a", le="60.0"}', values: 0+2x20}
+      - {series: 'howfar_update_duration_seconds_bucket{instance="a", le="+Inf"}', values: 0+2x20}
+      - {series: 'howfar_update_duration_seconds_bucket{instance="b", le="10.0"}', values: 0x20}
+      - {series: 'howfar_update_duration_seconds_bucket{instance="b", le="60.0"}', values: 0x16 1x3}
+      - {series: 'howfar_update_duration_seconds_bucket{instance="b", le="+Inf"}', values: 0x16 1x3}
+    alert_rule_test:
+      - eval_time: 19m
+        alertname: HowfarUpdatesSlow
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: Updates on a take over 10 seconds. Build their oracles with --live.}
+
+  - name: a failed update is reported, and so are updaters that keep dying
+    interval: 1m
+    input_series:
+      - {series: 'howfar_updates_total{instance="a", result="failed"}', values: 0 0 1x20}
+      - {series: 'howfar_updates_total{instance="b", result="cancelled"}', values: 0 0 1x20}
+      - {series: 'howfar_updater_restarts_total{instance="a"}', values: 0+1x20}
+      - {series: 'howfar_updater_restarts_total{instance="b"}', values: 0 0 1x20}
+    alert_rule_test:
+      - eval_time: 5m
+        alertname: HowfarUpdatesFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, result: failed}
+            exp_annotations: {summary: An update on a failed. update_failed in its log says why.}
+      - {eval_time: 15m, alertname: HowfarUpdatesFailing}
+      - eval_time: 5m
+        alertname: HowfarUpdatersDying
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: Updaters of a keep dying. updater_died in its log gives the cause.}
+
   - name: lost shards raise one alert, however many servers miss them
     interval: 1m
     input_series:

@@ -110,6 +110,37 @@ groups:
         annotations:
           summary: A build on {{ $labels.instance }} failed. Its log says why.
 
+  - name: howfar-updates
+    rules:
+      # An oracle is under a feed if its last update was fresh for over an hour of the last day.
+      - alert: HowfarFeedStopped
+        expr: |
+          howfar_update_age_seconds > 900
+          and count_over_time((howfar_update_age_seconds < 300)[1d:1m]) > 60
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has served no new update of {{ $labels.oracle }} for 15 minutes."
+
+      - alert: HowfarUpdatesSlow
+        expr: |
+          histogram_quantile(0.9, sum by (job, instance, le) (rate(howfar_update_duration_seconds_bucket[5m]))) > 10
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Updates on {{ $labels.instance }} take over 10 seconds. Build their oracles with --live.
+
+      - alert: HowfarUpdatesFailing
+        expr: increase(howfar_updates_total{result="failed"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: An update on {{ $labels.instance }} failed. update_failed in its log says why.
+
+      - alert: HowfarUpdatersDying
+        expr: increase(howfar_updater_restarts_total[15m]) > 2.5
+        labels: {severity: warning}
+        annotations:
+          summary: Updaters of {{ $labels.instance }} keep dying. updater_died in its log gives the cause.
+
   - name: howfar-mirror
     rules:
       - alert: HowfarMirrorFailing

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import IO, Any, TypedDict
 
@@ -228,6 +228,11 @@ def split_options(keywords: BuildKeywords) -> tuple[ReadOptions, BuildOptions]:
         given["max_size"] = parse_size(given["max_size"], "--max-size")
     reading = {field.name: given.pop(field.name) for field in fields(ReadOptions) if field.name in given}
     return ReadOptions(**reading), BuildOptions(**given)
+
+
+def only_ends(options: ReadOptions) -> ReadOptions:
+    """For a table of edges to remove."""
+    return replace(options, weight=None, unweighted=True, also=None)
 
 
 def update_options(keywords: UpdateKeywords) -> ReadOptions:

@@ -19,6 +19,12 @@ _STORED = (
 )
 
 
+def update_columns(manifest: Manifest) -> dict[str, str]:
+    """The names that an update looks for first in its table, by their roles: those that the build knew."""
+    named: dict[str, str] = manifest.oracle.get("recipe", {}).get("columns", {})
+    return named | dict(zip(("weight", "also"), manifest.oracle.get("measures", ()), strict=False))
+
+
 def info_of(manifest: Manifest) -> Info:
     oracle = manifest.oracle
     strategies = {name: float(stretch) for name, stretch in oracle["strategies"]}

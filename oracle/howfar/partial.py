@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from howfar.description import update_columns
 from howfar.graph.graph import Vertices
 from howfar.index.hub_labels.paths import held_along, route_columns
 from howfar.index.method import Method
@@ -61,6 +62,10 @@ class PartialOracle(Oracle):
     @cached_property
     def map(self) -> Map:
         return Map(self._open_engine())
+
+    @cached_property
+    def update_columns(self) -> dict[str, str]:
+        return update_columns(self._view.generation.manifest)
 
     def id_blocks(self, size: int) -> Iterator[IdArray]:
         """`ids`, so many at a time."""

@@ -12,7 +12,7 @@ from howfar_storage.copying import copy_current, resolve, store_at
 from howfar_storage.generation import check, file_names
 from howfar_storage.manifest import read_manifest
 from howfar_storage.origin import Origin as Origin
-from howfar_storage.store import Pointer, Store, store_names
+from howfar_storage.store import MARKER, Pointer, Store, store_names
 from howfar_storage.verified import VerifiedFiles
 
 __all__ = ["cancel", "copy", "delete", "describe", "list_stores", "rollback", "verify"]
@@ -45,6 +45,10 @@ class Verifier:
 
     def __init__(self, store: StorePath, shards: Collection[int] | None) -> None:
         self._store, self._shards, self._verified = Store(store), shards, VerifiedFiles()
+
+    def trust_writer(self) -> None:
+        """Take the word of the store's last writer for the files that it has read back."""
+        self._verified.load(self._store.path / MARKER)
 
     def verify(self, generation: str) -> Info:
         folder = self._store.folder(generation)

@@ -78,6 +78,30 @@ def compile_builds() -> None:
     )
 
 
+def compile_updates(threads: int | None = 1) -> None:
+    """Load, or compile, what updates need, by updating a tiny live store of each kind from a file."""
+    side, ring = range(12), range(64)
+    grid = [(12 * x + y, 12 * x + y + step) for x in side[:-1] for y in side[:-1] for step in (1, 12)]
+    nodes = "".join(f'<node id="{n + 1}" lon="{n // 12 / 1e3}" lat="{n % 12 / 1e3}"/>' for n in range(144))
+    ways = "".join(
+        f'<way id="{way}"><nd ref="{u + 1}"/><nd ref="{v + 1}"/><tag k="highway" v="residential"/></way>'
+        for way, (u, v) in enumerate(grid, 1)
+    )
+    with tempfile.TemporaryDirectory(prefix="howfar-warmup-") as folder:
+        town, changes, store = Path(folder, "town.osm"), Path(folder, "changes.csv"), Path(folder, "store")
+        town.write_text(f"<osm>{nodes}{ways}</osm>")
+        for graph, method, compact, rows in (
+            (town, "separators", False, "1,2,10\n2,3,0\n"),
+            (town, "separators", True, "1,2,10\n2,3,0\n"),
+            ([(u, v, 2) for u, v in grid], "separators", False, "0,1,10\n1,2,inf\n"),
+            ([(u, v, 2) for u, v in grid], "separators", True, "0,1,10\n1,2,inf\n"),
+            ([(u, u // 2) for u in ring], "search", False, "3,60\n5,64\n"),
+        ):
+            howfar.build(graph, store, method=method, compact=compact, threads=threads).close()
+            changes.write_text(rows)
+            howfar.update(store, changes, threads=threads).close()
+
+
 def _compile_modules(*names: str) -> None:
     for name in names:
         for function in vars(import_module(f"howfar.{name}")).values():
@@ -89,3 +113,4 @@ if __name__ == "__main__":
     compile_queries()
     compile_for_http()
     compile_builds()
+    compile_updates()

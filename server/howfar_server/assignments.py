@@ -31,6 +31,10 @@ class Assignment(NamedTuple):
     """Why there is no generation, if there is none."""
     previous: str = ""
     """The one before the first, if it is assigned. In a rolling update, the second is the one to come."""
+    held: tuple[str, ...] = ()
+    """Those that have left the disk. A worker that has them open answers the calls that name them."""
+    needed: tuple[str, ...] = ()
+    """Those of them that this server's calls still use, so that its peers should hold them too."""
 
 
 Assignments = Mapping[str, Assignment]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import signal
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
@@ -15,17 +16,18 @@ from howfar_model.errors import BuildCancelledError
 from howfar_model.options import ReadOptions
 from howfar_model.results import Info, Progress
 from howfar_proto.edges import edge_list_of
-from howfar_proto.v1.build_pb2 import EdgeBatch
+from howfar_proto.speeds import speeds_of
+from howfar_proto.v1.build_pb2 import EdgeBatch, SpeedBatch
 from howfar_server import logs
 from howfar_server.link import Link, die, link_to_parent
 from howfar_server.settings import Settings
-from howfar_server.uploads import Upload, read_attachments, spooled
+from howfar_server.uploads import Spooled, Upload, read_attachments, spooled
 
 if TYPE_CHECKING:
     from howfar.graph.graph import Graph
     from howfar_server.supervisor.builds import Build
 
-_REPORT_SECONDS = 0.1
+REPORT_SECONDS = 0.1
 _SIGNAL_SECONDS = 0.02  # Python runs handlers in this thread, but a signal may wake another
 _NICENESS = 10  # queries come first
 
@@ -47,21 +49,12 @@ class Builder:
     def build(self, settings: Settings, store: Path, upload: Upload) -> Info:
         from howfar.building.inputs import read_input
         from howfar.building.pipeline import build_generation
-        from howfar.reading.source import open_source
 
         def read(options: ReadOptions) -> Graph:
             self._supervisor.holds_store()
-            with upload.path.open("rb") as spool, ExitStack() as closing:
-                attached: dict[str, Any] = read_attachments(spool, upload.attachments)
-                if isinstance(file := attached.get("coordinates"), BytesIO):
-                    attached["coordinates"] = closing.enter_context(
-                        open_source(file, limit=settings.max_unpacked)
-                    )
-                options = replace(options, **attached)
-                source = edge_list_of(spooled(EdgeBatch, spool)) if upload.is_edges else spool
-                name = None if upload.is_edges else upload.file_name
-                graph = read_input(source, options, name=name, max_unpacked_bytes=settings.max_unpacked)
-            upload.path.unlink()
+            with opened(upload.graph, options, settings.max_unpacked) as (source, options):
+                graph = read_input(source, options)
+            upload.graph.path.unlink()
             return graph
 
         logs.configure(settings.log_format)
@@ -83,9 +76,32 @@ class Builder:
         if self._cancelled:
             raise BuildCancelledError("the build was cancelled.")
         now = time.monotonic()
-        if progress.stage != self._stage or now - self._reported_at >= _REPORT_SECONDS:
+        if progress.stage != self._stage or now - self._reported_at >= REPORT_SECONDS:
             self._stage, self._reported_at = progress.stage, now
             self._supervisor.report(progress)
+
+
+@contextmanager
+def opened(
+    table: Spooled | None, options: ReadOptions, max_unpacked: int, *, removing: bool = False
+) -> Iterator[tuple[object, ReadOptions]]:
+    """A spool as the library's readers take it, and the options with its attachments."""
+    from howfar.reading.source import open_source
+
+    if table is None:
+        yield None, options
+        return
+    with table.path.open("rb") as spool, ExitStack() as closing:
+        attached: dict[str, Any] = read_attachments(spool, table.attachments)
+        if isinstance(file := attached.get("coordinates"), BytesIO):
+            attached["coordinates"] = closing.enter_context(open_source(file, limit=max_unpacked))
+        options = replace(options, **attached)
+        if table.kind == "edges":
+            yield edge_list_of(spooled(EdgeBatch, spool)), options
+        elif table.kind == "speeds":
+            yield speeds_of(spooled(SpeedBatch, spool), closing=removing), options
+        else:
+            yield closing.enter_context(open_source(spool, table.file_name, max_unpacked)), options
 
 
 def main() -> None:

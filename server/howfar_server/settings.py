@@ -63,6 +63,9 @@ class Settings:
     connection_seconds: float = _option(
         300.0, "S", "When a connection is asked to reconnect, to spread the load."
     )
+    hold_seconds: float = _option(
+        600.0, "S", "The longest that a generation is held for calls, once updates have replaced it."
+    )
     log_format: str = _option("auto", "FORMAT", "json, text, or auto: text on a terminal.")
     access_log: bool = _option(False, "", "Log a line for each call.")
     otlp: str | None = _option(None, "URL", "Send traces to this OpenTelemetry collector.")
@@ -72,8 +75,8 @@ class Settings:
     http_origins: tuple[str, ...] = _option((), "ORIGIN,...", "The web pages that may call over HTTP, or *.")
     http_seconds: float = _option(30.0, "S", "How long an HTTP caller may take to send, or pause in reading.")
 
-    allow_build: bool = _option(False, "", "Let callers build, roll back and delete oracles.")
-    threads: int | None = _option(None, "N", "Threads for each build. Default: all cores.")
+    allow_build: bool = _option(False, "", "Let callers build, update, roll back and delete oracles.")
+    threads: int | None = _option(None, "N", "Threads for each build or update. Default: all cores.")
     memory: int | None = _option(None, "SIZE", "Memory for each build, such as 4GB.")
     scheduler: str | None = _option(None, "ADDRESS", "Run builds on this Dask cluster.")
 
@@ -98,7 +101,7 @@ class Settings:
     max_url: int = _option(1_000_000, "SIZE", "Bytes in the URL of an HTTP request.")
     max_upload: int = _option(4_000_000_000, "SIZE", "Bytes in an upload.")
     max_unpacked: int = _option(32_000_000_000, "SIZE", "Bytes that a compressed upload may unpack to.")
-    max_builds: int = _option(2, "N", "Builds at once.")
+    max_builds: int = _option(2, "N", "Builds at once, and oracles that are updated at once.")
     max_calls: int = _option(64, "N", "Calls that each worker handles at once. More are turned away.")
 
     def __post_init__(self) -> None:
@@ -128,8 +131,8 @@ class Settings:
         self._check_together()
 
     def _check_together(self) -> None:
-        for name in ("drain_seconds", "connection_seconds", "http_seconds", "mirror_seconds"):
-            least = 0 if name == "drain_seconds" else 0.1
+        for name in ("drain_seconds", "connection_seconds", "http_seconds", "mirror_seconds", "hold_seconds"):
+            least = 0 if name in ("drain_seconds", "hold_seconds") else 0.1
             if not least <= (seconds := getattr(self, name)) <= _LONGEST_SECONDS:
                 raise InvalidInputError(
                     f"{flag(name)} must be from {least} to {_LONGEST_SECONDS}, not {seconds}."

@@ -1,4 +1,4 @@
-"""What passes between the worker that takes an upload and the process that builds from it."""
+"""What passes between the worker that takes an upload and the process that builds or updates from it."""
 
 from __future__ import annotations
 
@@ -15,23 +15,46 @@ from howfar_model.nodes import Located
 from howfar_model.options import BuildOptions, ReadOptions
 from howfar_model.results import Info, Progress
 from howfar_proto.edges import located_of
-from howfar_proto.v1.build_pb2 import Attachment, BuildRequest, EdgeBatch
+from howfar_proto.v1.build_pb2 import Attachment, BuildRequest, EdgeBatch, SpeedBatch, UpdateRequest
 
-Piece = TypeVar("Piece", Attachment, EdgeBatch)
+Piece = TypeVar("Piece", Attachment, EdgeBatch, SpeedBatch)
 _NAME_LENGTH = 255
 
 
-class Upload(NamedTuple):
-    """A spooled graph, and what to make of it."""
+class Spools(NamedTuple):
+    """The files that an upload goes to."""
+
+    table: Path
+    remove: Path
+
+
+class Spooled(NamedTuple):
+    """A graph, or a table of changes."""
 
     path: Path
-    is_edges: bool
-    """Whether the spool holds edge batches, rather than a graph file."""
+    kind: str
+    """Of its pieces: "chunk" for a file, or else "edges" or "speeds"."""
     file_name: str
-    read: ReadOptions
-    options: BuildOptions
     attachments: int = 0
     """How many pieces of attachments stand at the start of the spool."""
+
+
+class Upload(NamedTuple):
+    """A graph, and what to make of it."""
+
+    graph: Spooled
+    read: ReadOptions
+    options: BuildOptions
+
+
+class UpdateUpload(NamedTuple):
+    """The arguments of `howfar.update`."""
+
+    changes: Spooled | None
+    remove: Spooled | None
+    reset: bool
+    to: str
+    read: ReadOptions
 
 
 def unknown_build(build_id: str, name: str = "") -> UnknownBuildError:
@@ -42,7 +65,7 @@ def unknown_build(build_id: str, name: str = "") -> UnknownBuildError:
 
 
 class BuildReport(NamedTuple):
-    """How a build stands. It has no outcome while it runs."""
+    """How a build or an update stands. It has no outcome while it runs."""
 
     build_id: str
     oracle: str
@@ -50,13 +73,11 @@ class BuildReport(NamedTuple):
     outcome: Info | HowfarError | None = None
 
 
-def spool_piece(request: BuildRequest, spool: BinaryIO) -> None:
-    if request.HasField("edges"):
-        serialize_length_prefixed(request.edges, spool)  # type: ignore[arg-type]
-    elif request.HasField("attachment"):
-        serialize_length_prefixed(request.attachment, spool)  # type: ignore[arg-type]
-    else:
+def spool_piece(request: BuildRequest | UpdateRequest, spool: BinaryIO) -> None:
+    if (kind := request.WhichOneof("piece")) is None or kind == "chunk":
         spool.write(request.chunk)
+    else:
+        serialize_length_prefixed(getattr(request, kind), spool)  # type: ignore[arg-type]
 
 
 def spooled(kind: type[Piece], spool: BinaryIO) -> Iterator[Piece]:

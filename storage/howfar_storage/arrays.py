@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import json
 import mmap
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,8 @@ from howfar_storage.manifest import FileEntry
 Arrays = Mapping[str, NDArray[Any]]
 _LINE = 64
 _LENGTH_BYTES = 8
+_MAPPED = WeakValueDictionary[tuple[int, ...], mmap.mmap]()
+"""Generations that share a file share its mapping too, so that its pages are not faulted in again."""
 
 
 def _padded(size: int) -> int:
@@ -51,7 +55,9 @@ def map_arrays(path: Path) -> Arrays:
     """They are read-only, and each keeps the file mapped."""
     with path.open("rb") as file:
         try:
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            status = os.fstat(file.fileno())
+            if (mapped := _MAPPED.get(identity := (status.st_dev, status.st_ino, status.st_size))) is None:
+                mapped = _MAPPED[identity] = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             end = _LENGTH_BYTES + int.from_bytes(mapped[:_LENGTH_BYTES], "little")
             return {
                 name: np.frombuffer(mapped, each["type"], each["count"], _padded(end) + each["offset"])

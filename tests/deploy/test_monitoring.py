@@ -112,6 +112,7 @@ def prometheus(tmp_path_factory):
 
         with repeating(load):
             client.build([(0, 1, 5)], "built", k=1)
+            assert client.update("built", [(0, 1, 6)]).updated.update.changed == 1
             # Until the peers have heard of each other's new shards, an alert about those is pending.
             eventually(lambda: len(prometheus.series('howfar_ownerless_shards{oracle="built"} == 0')) == 2)
             prometheus.await_scrapes()

@@ -119,6 +119,26 @@ def test_another_teams_build_is_unknown_by_its_id_too(server):
             assert connection.builds.CancelBuild(request, metadata=connection.metadata).status.oracle == name
 
 
+def test_an_update_reaches_no_oracle_outside_the_tokens_own(server):
+    before = stores.generations(server.root / "blue")
+    with Client(server.address, token=KEEPER) as client:
+        for to in ("blue", "green"):
+            with pytest.raises(PermissionDeniedError, match=f"may not make an oracle named '{to}'"):
+                client.update("red", [(0, 1, 9)], to=to)
+        with pytest.raises(UnknownOracleError):
+            client.update("blue", reset=True, to="red-loot")
+    with Connection(server, token=KEEPER) as connection, fails("PERMISSION_DENIED", "'blue'"):
+        late = [
+            build_pb2.UpdateRequest(oracle="red", reset=True),
+            build_pb2.UpdateRequest(to="blue", last=True),
+        ]
+        connection.builds.Update(iter(late), metadata=connection.metadata)
+    with Client(server.address, token=READER) as client, pytest.raises(PermissionDeniedError):
+        client.update("red", reset=True)
+    assert stores.generations(server.root / "blue") == before
+    assert not {"green", "red-loot"} & set(stores.list_stores(server.root))
+
+
 def test_a_servers_token_file_serves_a_client_and_its_limits_are_renewed(server):
     before = server.query_token_file.read_text()
     with Client(server.address, token_file=server.query_token_file) as client:

@@ -36,7 +36,7 @@ def update(
     *,
     remove: Annotated[str | None, option("EDGES", "A table of edges to remove, or roads to close.")] = None,
     reset: Annotated[bool, Option("--reset", help="Start from the graph as it was built.")] = False,
-    to: Annotated[str | None, option("ORACLE", "Make this store, and leave the first as it is.")] = None,
+    to: Annotated[str | None, option("ORACLE", "Make this oracle, and leave the first as it is.")] = None,
     reading: Reading,
     resources: Resources,
     access: Access,

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from howfar.building.kept_graph import Recipe
-from howfar.description import info_of
+from howfar.description import info_of, update_columns
 from howfar.graph.geometry import Coordinates
 from howfar.reading.assemble import NumberedEdges, assemble
 from howfar.reading.collector import EmptyInputError
 from howfar.reading.graphs import read_edges
+from howfar.reading.source import Source
 from howfar_model.errors import InvalidInputError
 from howfar_model.locations import as_folder
-from howfar_model.options import ReadOptions
+from howfar_model.options import ReadOptions, only_ends
 from howfar_model.results import Info
 from howfar_model.speeds import Speeds
 from howfar_storage.manifest import read_manifest
@@ -63,7 +64,9 @@ def read_changes(
     if not isinstance(reset, bool | np.bool_):
         raise InvalidInputError(f"reset must be True or False, not {reset!r:.60}.")
     manifest = read_manifest(Store(as_folder(store)).folder())
-    reader = _Reader(info_of(manifest), Recipe.kept_in(manifest), max_unpacked_bytes)
+    reader = _Reader(
+        info_of(manifest), Recipe.kept_in(manifest), update_columns(manifest), max_unpacked_bytes
+    )
     options = options or ReadOptions()
     given = [
         (changes, options, False, name),
@@ -87,6 +90,7 @@ def read_changes(
 class _Reader(NamedTuple):
     info: Info
     recipe: Recipe
+    columns: dict[str, str]
     max_unpacked_bytes: int | None
 
     def table(
@@ -136,17 +140,15 @@ class _Reader(NamedTuple):
         return EdgeRows(name, edges, placed)
 
     def _removals(self, source: object, options: ReadOptions) -> EdgeRows:
-        only_ends = replace(options, weight=None, unweighted=True, also=None)
-        name, edges, _ = self._rows(source, only_ends, _called(source, "the edges to remove"))
+        name, edges, _ = self._rows(source, only_ends(options), _called(source, "the edges to remove"))
         return EdgeRows(name, replace(edges, weights=np.full(len(edges.tails), np.inf), secondary=None))
 
     def _rows(self, source: object, options: ReadOptions, name: str | None) -> EdgeRows:
-        preferred = self.recipe.columns | dict(zip(("weight", "also"), self.info.measures, strict=False))
-        options = replace(options, ids=self.info.id_type, preferred=preferred)
+        options = replace(options, ids=self.info.id_type, preferred=self.columns)
         edges, name = read_edges(source, options, name=name, max_unpacked_bytes=self.max_unpacked_bytes)
         return EdgeRows(name or "the changes", edges)
 
 
 def _called(source: object, words: str) -> str | None:
-    """A path speaks for itself."""
-    return None if isinstance(source, str | os.PathLike) else words
+    """A path speaks for itself, and so does a file that has been given its name."""
+    return None if isinstance(source, str | os.PathLike | Source) else words

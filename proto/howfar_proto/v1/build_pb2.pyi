@@ -551,6 +551,164 @@ class BuildResponse(_message.Message):
 Global___BuildResponse: _TypeAlias = BuildResponse  # noqa: Y015
 
 @_typing.final
+class UpdateRequest(_message.Message):
+    """One message of an update. The first names the oracle and the options, any may carry a piece of a table,
+    and the last says that it is the last. A small update fits in a single message.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ORACLE_FIELD_NUMBER: _builtins.int
+    TO_FIELD_NUMBER: _builtins.int
+    RESET_FIELD_NUMBER: _builtins.int
+    READ_FIELD_NUMBER: _builtins.int
+    UPDATE_ID_FIELD_NUMBER: _builtins.int
+    RESENT_FIELD_NUMBER: _builtins.int
+    REMOVE_FIELD_NUMBER: _builtins.int
+    FILE_NAME_FIELD_NUMBER: _builtins.int
+    CHUNK_FIELD_NUMBER: _builtins.int
+    EDGES_FIELD_NUMBER: _builtins.int
+    SPEEDS_FIELD_NUMBER: _builtins.int
+    ATTACHMENT_FIELD_NUMBER: _builtins.int
+    LAST_FIELD_NUMBER: _builtins.int
+    oracle: _builtins.str
+    """First message: the oracle whose graph changes."""
+    to: _builtins.str
+    """First message: make this oracle, and leave the first as it is."""
+    reset: _builtins.bool
+    """First message: start from the graph as it was built."""
+    update_id: _builtins.str
+    """First message: an id of the caller's choice, of at most 64 letters, digits, dots and dashes. If the server has
+    had the whole of an update of this oracle with this id, it does not take another. Left out, the server chooses.
+    """
+    resent: _builtins.bool
+    """First message: an earlier sending with this `update_id` may have arrived. A server that has no record of the id,
+    as after a restart, then refuses the update, where it might otherwise apply it a second time after later ones.
+    """
+    remove: _builtins.bool
+    """Whether this message's piece and file name belong to the table of edges to remove, or of roads to close.
+    Otherwise they belong to the changes.
+    """
+    file_name: _builtins.str
+    """With a table's first piece, or before it: what its file is called."""
+    chunk: _builtins.bytes
+    """The next bytes of a file, compressed or not."""
+    last: _builtins.bool
+    """Last message: the update is complete. An upload that ends without this is refused, since it may be cut short."""
+    @_builtins.property
+    def read(self) -> Global___ReadOptions:
+        """First message: how to read the changes, or if there are none, what is to be removed. An update takes `format`,
+        `source`, `target`, `weight`, `also`, `unweighted` and `header`.
+        """
+
+    @_builtins.property
+    def edges(self) -> Global___EdgeBatch:
+        """The next edges. On a map, their ends are nodes and their weights are speeds."""
+
+    @_builtins.property
+    def speeds(self) -> Global___SpeedBatch:
+        """The next speeds, for a map."""
+
+    @_builtins.property
+    def attachment(self) -> Global___Attachment:
+        """The next coordinates of new vertices. These come before the pieces of the changes."""
+
+    def __init__(
+        self,
+        *,
+        oracle: _builtins.str = ...,
+        to: _builtins.str = ...,
+        reset: _builtins.bool = ...,
+        read: Global___ReadOptions | None = ...,
+        update_id: _builtins.str = ...,
+        resent: _builtins.bool = ...,
+        remove: _builtins.bool = ...,
+        file_name: _builtins.str = ...,
+        chunk: _builtins.bytes = ...,
+        edges: Global___EdgeBatch | None = ...,
+        speeds: Global___SpeedBatch | None = ...,
+        attachment: Global___Attachment | None = ...,
+        last: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "piece", b"piece", "read", b"read", "speeds", b"speeds"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attachment", b"attachment", "chunk", b"chunk", "edges", b"edges", "file_name", b"file_name", "last", b"last", "oracle", b"oracle", "piece", b"piece", "read", b"read", "remove", b"remove", "resent", b"resent", "reset", b"reset", "speeds", b"speeds", "to", b"to", "update_id", b"update_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_piece: _TypeAlias = _typing.Literal["chunk", "edges", "speeds", "attachment"]  # noqa: Y015
+    _WhichOneofArgType_piece: _TypeAlias = _typing.Literal["piece", b"piece"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_piece) -> _WhichOneofReturnType_piece | None: ...
+
+Global___UpdateRequest: _TypeAlias = UpdateRequest  # noqa: Y015
+
+@_typing.final
+class SpeedBatch(_message.Message):
+    """Some rows of speeds. Either every batch with rows is of ways, or every one is of pairs of nodes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    TO_NODES_FIELD_NUMBER: _builtins.int
+    DIRECTIONS_FIELD_NUMBER: _builtins.int
+    KMH_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    directions: _builtins.bytes
+    """For ways, a byte each: 1 is forward, 2 backward and 3 both. Left out, all are both."""
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """OpenStreetMap's ids of the ways, or of the first nodes."""
+
+    @_builtins.property
+    def to_nodes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For pairs of consecutive nodes: the second of each."""
+
+    @_builtins.property
+    def kmh(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Each row's speed in km/h. 0 closes the road. Roads to close need none."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """First batch: the sender's doubts about the table. They show in UpdateReport.warnings."""
+
+    def __init__(
+        self,
+        *,
+        ids: _abc.Iterable[_builtins.int] | None = ...,
+        to_nodes: _abc.Iterable[_builtins.int] | None = ...,
+        directions: _builtins.bytes = ...,
+        kmh: _abc.Iterable[_builtins.float] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["directions", b"directions", "ids", b"ids", "kmh", b"kmh", "to_nodes", b"to_nodes", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SpeedBatch: _TypeAlias = SpeedBatch  # noqa: Y015
+
+@_typing.final
+class UpdateResponse(_message.Message):
+    """An update has its place in the order."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UPDATE_ID_FIELD_NUMBER: _builtins.int
+    update_id: _builtins.str
+    """Its id, which WatchBuild and CancelBuild take as `build_id`."""
+    def __init__(
+        self,
+        *,
+        update_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["update_id", b"update_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateResponse: _TypeAlias = UpdateResponse  # noqa: Y015
+
+@_typing.final
 class WatchBuildRequest(_message.Message):
     """Which build to watch. Give either field."""
 
@@ -559,7 +717,7 @@ class WatchBuildRequest(_message.Message):
     BUILD_ID_FIELD_NUMBER: _builtins.int
     ORACLE_FIELD_NUMBER: _builtins.int
     build_id: _builtins.str
-    """The id that Build returned."""
+    """The id that Build or Update returned."""
     oracle: _builtins.str
     """An oracle's name, for its latest build."""
     def __init__(
@@ -609,7 +767,7 @@ class CancelBuildRequest(_message.Message):
     BUILD_ID_FIELD_NUMBER: _builtins.int
     ORACLE_FIELD_NUMBER: _builtins.int
     build_id: _builtins.str
-    """The id that Build returned."""
+    """The id that Build or Update returned."""
     oracle: _builtins.str
     """An oracle's name, for its running build."""
     def __init__(
@@ -652,7 +810,7 @@ Global___CancelBuildResponse: _TypeAlias = CancelBuildResponse  # noqa: Y015
 
 @_typing.final
 class BuildStatus(_message.Message):
-    """How a build stands."""
+    """How a build or an update stands."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -678,7 +836,7 @@ class BuildStatus(_message.Message):
     """Units of work in this stage, or 0 if that is not known."""
     @_builtins.property
     def info(self) -> _common_pb2.Info:
-        """If it succeeded: the new generation."""
+        """If it succeeded: the new generation. For an update, `update` is its own report, though others made the generation too."""
 
     @_builtins.property
     def failure(self) -> Global___Failure:

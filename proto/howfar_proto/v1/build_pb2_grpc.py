@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class BuildServiceStub(object):
-    """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
+    """Makes, changes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
     """
@@ -41,6 +41,11 @@ class BuildServiceStub(object):
                 '/howfar.v1.BuildService/Build',
                 request_serializer=howfar__proto_dot_v1_dot_build__pb2.BuildRequest.SerializeToString,
                 response_deserializer=howfar__proto_dot_v1_dot_build__pb2.BuildResponse.FromString,
+                _registered_method=True)
+        self.Update = channel.stream_unary(
+                '/howfar.v1.BuildService/Update',
+                request_serializer=howfar__proto_dot_v1_dot_build__pb2.UpdateRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_build__pb2.UpdateResponse.FromString,
                 _registered_method=True)
         self.WatchBuild = channel.unary_stream(
                 '/howfar.v1.BuildService/WatchBuild',
@@ -65,13 +70,21 @@ class BuildServiceStub(object):
 
 
 class BuildServiceServicer(object):
-    """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
+    """Makes, changes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
     """
 
     def Build(self, request_iterator, context):
         """Uploads a graph and starts a build. The build goes on after the call ends: follow it with WatchBuild.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Update(self, request_iterator, context):
+        """Uploads changes to an oracle's graph. They are applied after those of every Update that has ended before.
+        The update goes on after the call ends: WatchBuild and CancelBuild take its id as they do a build's.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -113,6 +126,11 @@ def add_BuildServiceServicer_to_server(servicer, server):
                     request_deserializer=howfar__proto_dot_v1_dot_build__pb2.BuildRequest.FromString,
                     response_serializer=howfar__proto_dot_v1_dot_build__pb2.BuildResponse.SerializeToString,
             ),
+            'Update': grpc.stream_unary_rpc_method_handler(
+                    servicer.Update,
+                    request_deserializer=howfar__proto_dot_v1_dot_build__pb2.UpdateRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_build__pb2.UpdateResponse.SerializeToString,
+            ),
             'WatchBuild': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchBuild,
                     request_deserializer=howfar__proto_dot_v1_dot_build__pb2.WatchBuildRequest.FromString,
@@ -142,7 +160,7 @@ def add_BuildServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class BuildService(object):
-    """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
+    """Makes, changes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
     """
@@ -164,6 +182,33 @@ class BuildService(object):
             '/howfar.v1.BuildService/Build',
             howfar__proto_dot_v1_dot_build__pb2.BuildRequest.SerializeToString,
             howfar__proto_dot_v1_dot_build__pb2.BuildResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Update(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_unary(
+            request_iterator,
+            target,
+            '/howfar.v1.BuildService/Update',
+            howfar__proto_dot_v1_dot_build__pb2.UpdateRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_build__pb2.UpdateResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -27,7 +27,7 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class BuildServiceStub:
-    """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
+    """Makes, changes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
     """
@@ -38,6 +38,10 @@ class BuildServiceStub:
     def __new__(cls, channel: _aio.Channel) -> BuildServiceAsyncStub: ...
     Build: _grpc.StreamUnaryMultiCallable[_build_pb2.BuildRequest, _build_pb2.BuildResponse]
     """Uploads a graph and starts a build. The build goes on after the call ends: follow it with WatchBuild."""
+    Update: _grpc.StreamUnaryMultiCallable[_build_pb2.UpdateRequest, _build_pb2.UpdateResponse]
+    """Uploads changes to an oracle's graph. They are applied after those of every Update that has ended before.
+    The update goes on after the call ends: WatchBuild and CancelBuild take its id as they do a build's.
+    """
     WatchBuild: _grpc.UnaryStreamMultiCallable[_build_pb2.WatchBuildRequest, _build_pb2.WatchBuildResponse]
     """Streams a build's status: at once, on every change, and a last time when it has ended."""
     CancelBuild: _grpc.UnaryUnaryMultiCallable[_build_pb2.CancelBuildRequest, _build_pb2.CancelBuildResponse]
@@ -49,7 +53,7 @@ class BuildServiceStub:
 
 @_typing.type_check_only
 class BuildServiceAsyncStub(BuildServiceStub):
-    """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
+    """Makes, changes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
     """
@@ -57,6 +61,10 @@ class BuildServiceAsyncStub(BuildServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Build: _aio.StreamUnaryMultiCallable[_build_pb2.BuildRequest, _build_pb2.BuildResponse]  # type: ignore[assignment]
     """Uploads a graph and starts a build. The build goes on after the call ends: follow it with WatchBuild."""
+    Update: _aio.StreamUnaryMultiCallable[_build_pb2.UpdateRequest, _build_pb2.UpdateResponse]  # type: ignore[assignment]
+    """Uploads changes to an oracle's graph. They are applied after those of every Update that has ended before.
+    The update goes on after the call ends: WatchBuild and CancelBuild take its id as they do a build's.
+    """
     WatchBuild: _aio.UnaryStreamMultiCallable[_build_pb2.WatchBuildRequest, _build_pb2.WatchBuildResponse]  # type: ignore[assignment]
     """Streams a build's status: at once, on every change, and a last time when it has ended."""
     CancelBuild: _aio.UnaryUnaryMultiCallable[_build_pb2.CancelBuildRequest, _build_pb2.CancelBuildResponse]  # type: ignore[assignment]
@@ -67,7 +75,7 @@ class BuildServiceAsyncStub(BuildServiceStub):
     """Removes an oracle with all its generations."""
 
 class BuildServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Makes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
+    """Makes, changes and removes oracles. Off unless the server runs with --allow-build. Needs admin rights, if it has tokens.
 
     Once a call here reports success, every query that follows it sees the change, on any worker of the server.
     """
@@ -79,6 +87,16 @@ class BuildServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_build_pb2.BuildResponse, _abc.Awaitable[_build_pb2.BuildResponse]]:
         """Uploads a graph and starts a build. The build goes on after the call ends: follow it with WatchBuild."""
+
+    @_abc_1.abstractmethod
+    def Update(
+        self,
+        request_iterator: _MaybeAsyncIterator[_build_pb2.UpdateRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_build_pb2.UpdateResponse, _abc.Awaitable[_build_pb2.UpdateResponse]]:
+        """Uploads changes to an oracle's graph. They are applied after those of every Update that has ended before.
+        The update goes on after the call ends: WatchBuild and CancelBuild take its id as they do a build's.
+        """
 
     @_abc_1.abstractmethod
     def WatchBuild(

@@ -1092,12 +1092,33 @@ class DescribeResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class UpdateColumnsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     INFO_FIELD_NUMBER: _builtins.int
     PREVIOUS_GENERATION_FIELD_NUMBER: _builtins.int
     OWN_SHARDS_FIELD_NUMBER: _builtins.int
     OWNERLESS_SHARDS_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     SAMPLE_FIELD_NUMBER: _builtins.int
+    UPDATE_COLUMNS_FIELD_NUMBER: _builtins.int
     previous_generation: _builtins.str
     """The generation before the current one, if this server still answers for it."""
     @_builtins.property
@@ -1120,6 +1141,10 @@ class DescribeResponse(_message.Message):
     def sample(self) -> _common_pb2.Ids:
         """The vertex ids that `sample` asked for: distinct, and all of them if the graph has fewer."""
 
+    @_builtins.property
+    def update_columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """The columns that an update looks for first in its table: their names, by "source", "target", "weight" and "also"."""
+
     def __init__(
         self,
         *,
@@ -1129,10 +1154,11 @@ class DescribeResponse(_message.Message):
         ownerless_shards: _abc.Iterable[_builtins.int] | None = ...,
         limits: Global___Limits | None = ...,
         sample: _common_pb2.Ids | None = ...,
+        update_columns: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["info", b"info", "limits", b"limits", "sample", b"sample"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["info", b"info", "limits", b"limits", "own_shards", b"own_shards", "ownerless_shards", b"ownerless_shards", "previous_generation", b"previous_generation", "sample", b"sample"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["info", b"info", "limits", b"limits", "own_shards", b"own_shards", "ownerless_shards", b"ownerless_shards", "previous_generation", b"previous_generation", "sample", b"sample", "update_columns", b"update_columns"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bhowfar_proto/v1/shard.proto\x12\thowfar.v1\"\x13\n\x11ListShardsRequest\";\n\x12ListShardsResponse\x12%\n\x05owned\x18\x01 \x03(\x0b\x32\x16.howfar.v1.OwnedShards\"A\n\x0bOwnedShards\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12\x12\n\ngeneration\x18\x02 \x01(\t\x12\x0e\n\x06shards\x18\x03 \x03(\r\"c\n\x13\x46\x65tchRecordsRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12\x12\n\ngeneration\x18\x02 \x01(\t\x12(\n\x06wanted\x18\x03 \x03(\x0b\x32\x18.howfar.v1.WantedRecords\"\x89\x01\n\rWantedRecords\x12\r\n\x05shard\x18\x01 \x01(\r\x12\x0f\n\x07\x63olumns\x18\x02 \x03(\t\x12\x10\n\x08vertices\x18\x03 \x03(\x0f\x12\x13\n\x06toward\x18\x04 \x01(\x03H\x00\x88\x01\x01\x12\x17\n\nmost_bytes\x18\x05 \x01(\rH\x01\x88\x01\x01\x42\t\n\x07_towardB\r\n\x0b_most_bytes\"b\n\x14\x46\x65tchRecordsResponse\x12\r\n\x05\x65ntry\x18\x01 \x01(\r\x12\x10\n\x08vertices\x18\x02 \x03(\x0f\x12)\n\x07\x63olumns\x18\x03 \x03(\x0b\x32\x18.howfar.v1.ColumnRecords\",\n\rColumnRecords\x12\r\n\x05sizes\x18\x01 \x03(\x07\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"l\n\x12\x41nswerPairsRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12\x12\n\ngeneration\x18\x02 \x01(\t\x12\x10\n\x08strategy\x18\x03 \x01(\t\x12\x0f\n\x07sources\x18\x04 \x03(\x0f\x12\x0f\n\x07targets\x18\x05 \x03(\x0f\"(\n\x13\x41nswerPairsResponse\x12\x11\n\tdistances\x18\x01 \x03(\x01\x32\x89\x02\n\x0cShardService\x12N\n\nListShards\x12\x1c.howfar.v1.ListShardsRequest\x1a\x1d.howfar.v1.ListShardsResponse\"\x03\x90\x02\x01\x12V\n\x0c\x46\x65tchRecords\x12\x1e.howfar.v1.FetchRecordsRequest\x1a\x1f.howfar.v1.FetchRecordsResponse\"\x03\x90\x02\x01\x30\x01\x12Q\n\x0b\x41nswerPairs\x12\x1d.howfar.v1.AnswerPairsRequest\x1a\x1e.howfar.v1.AnswerPairsResponse\"\x03\x90\x02\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bhowfar_proto/v1/shard.proto\x12\thowfar.v1\"\x13\n\x11ListShardsRequest\";\n\x12ListShardsResponse\x12%\n\x05owned\x18\x01 \x03(\x0b\x32\x16.howfar.v1.OwnedShards\"Q\n\x0bOwnedShards\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12\x12\n\ngeneration\x18\x02 \x01(\t\x12\x0e\n\x06shards\x18\x03 \x03(\r\x12\x0e\n\x06needed\x18\x04 \x01(\x08\"c\n\x13\x46\x65tchRecordsRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12\x12\n\ngeneration\x18\x02 \x01(\t\x12(\n\x06wanted\x18\x03 \x03(\x0b\x32\x18.howfar.v1.WantedRecords\"\x89\x01\n\rWantedRecords\x12\r\n\x05shard\x18\x01 \x01(\r\x12\x0f\n\x07\x63olumns\x18\x02 \x03(\t\x12\x10\n\x08vertices\x18\x03 \x03(\x0f\x12\x13\n\x06toward\x18\x04 \x01(\x03H\x00\x88\x01\x01\x12\x17\n\nmost_bytes\x18\x05 \x01(\rH\x01\x88\x01\x01\x42\t\n\x07_towardB\r\n\x0b_most_bytes\"b\n\x14\x46\x65tchRecordsResponse\x12\r\n\x05\x65ntry\x18\x01 \x01(\r\x12\x10\n\x08vertices\x18\x02 \x03(\x0f\x12)\n\x07\x63olumns\x18\x03 \x03(\x0b\x32\x18.howfar.v1.ColumnRecords\",\n\rColumnRecords\x12\r\n\x05sizes\x18\x01 \x03(\x07\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"l\n\x12\x41nswerPairsRequest\x12\x0e\n\x06oracle\x18\x01 \x01(\t\x12\x12\n\ngeneration\x18\x02 \x01(\t\x12\x10\n\x08strategy\x18\x03 \x01(\t\x12\x0f\n\x07sources\x18\x04 \x03(\x0f\x12\x0f\n\x07targets\x18\x05 \x03(\x0f\"(\n\x13\x41nswerPairsResponse\x12\x11\n\tdistances\x18\x01 \x03(\x01\x32\x89\x02\n\x0cShardService\x12N\n\nListShards\x12\x1c.howfar.v1.ListShardsRequest\x1a\x1d.howfar.v1.ListShardsResponse\"\x03\x90\x02\x01\x12V\n\x0c\x46\x65tchRecords\x12\x1e.howfar.v1.FetchRecordsRequest\x1a\x1f.howfar.v1.FetchRecordsResponse\"\x03\x90\x02\x01\x30\x01\x12Q\n\x0b\x41nswerPairs\x12\x1d.howfar.v1.AnswerPairsRequest\x1a\x1e.howfar.v1.AnswerPairsResponse\"\x03\x90\x02\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,19 +42,19 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LISTSHARDSRESPONSE']._serialized_start=63
   _globals['_LISTSHARDSRESPONSE']._serialized_end=122
   _globals['_OWNEDSHARDS']._serialized_start=124
-  _globals['_OWNEDSHARDS']._serialized_end=189
-  _globals['_FETCHRECORDSREQUEST']._serialized_start=191
-  _globals['_FETCHRECORDSREQUEST']._serialized_end=290
-  _globals['_WANTEDRECORDS']._serialized_start=293
-  _globals['_WANTEDRECORDS']._serialized_end=430
-  _globals['_FETCHRECORDSRESPONSE']._serialized_start=432
-  _globals['_FETCHRECORDSRESPONSE']._serialized_end=530
-  _globals['_COLUMNRECORDS']._serialized_start=532
-  _globals['_COLUMNRECORDS']._serialized_end=576
-  _globals['_ANSWERPAIRSREQUEST']._serialized_start=578
-  _globals['_ANSWERPAIRSREQUEST']._serialized_end=686
-  _globals['_ANSWERPAIRSRESPONSE']._serialized_start=688
-  _globals['_ANSWERPAIRSRESPONSE']._serialized_end=728
-  _globals['_SHARDSERVICE']._serialized_start=731
-  _globals['_SHARDSERVICE']._serialized_end=996
+  _globals['_OWNEDSHARDS']._serialized_end=205
+  _globals['_FETCHRECORDSREQUEST']._serialized_start=207
+  _globals['_FETCHRECORDSREQUEST']._serialized_end=306
+  _globals['_WANTEDRECORDS']._serialized_start=309
+  _globals['_WANTEDRECORDS']._serialized_end=446
+  _globals['_FETCHRECORDSRESPONSE']._serialized_start=448
+  _globals['_FETCHRECORDSRESPONSE']._serialized_end=546
+  _globals['_COLUMNRECORDS']._serialized_start=548
+  _globals['_COLUMNRECORDS']._serialized_end=592
+  _globals['_ANSWERPAIRSREQUEST']._serialized_start=594
+  _globals['_ANSWERPAIRSREQUEST']._serialized_end=702
+  _globals['_ANSWERPAIRSRESPONSE']._serialized_start=704
+  _globals['_ANSWERPAIRSRESPONSE']._serialized_end=744
+  _globals['_SHARDSERVICE']._serialized_start=747
+  _globals['_SHARDSERVICE']._serialized_end=1012
 # @@protoc_insertion_point(module_scope)

@@ -68,10 +68,13 @@ class OwnedShards(_message.Message):
     ORACLE_FIELD_NUMBER: _builtins.int
     GENERATION_FIELD_NUMBER: _builtins.int
     SHARDS_FIELD_NUMBER: _builtins.int
+    NEEDED_FIELD_NUMBER: _builtins.int
     oracle: _builtins.str
     """The oracle's name."""
     generation: _builtins.str
     """The generation."""
+    needed: _builtins.bool
+    """Updates have replaced the generation, but this server's calls still use it. Its peers should hold it too."""
     @_builtins.property
     def shards(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """The shards, numbered from 0."""
@@ -82,10 +85,11 @@ class OwnedShards(_message.Message):
         oracle: _builtins.str = ...,
         generation: _builtins.str = ...,
         shards: _abc.Iterable[_builtins.int] | None = ...,
+        needed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "oracle", b"oracle", "shards", b"shards"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["generation", b"generation", "needed", b"needed", "oracle", b"oracle", "shards", b"shards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,11 +25,15 @@ class Discovery:
     """Asks every peer in rounds. A server that finds itself among its peers only learns what it knew."""
 
     def __init__(
-        self, settings: Settings, credentials: Credentials, on_change: Callable[[Owners], None]
+        self,
+        settings: Settings,
+        credentials: Credentials,
+        on_change: Callable[[Owners], None],
+        on_needs: Callable[[set[tuple[str, str]]], None],
     ) -> None:
         self._resolved: dict[str, list[Peer]] = {name: [] for name in settings.peers}
         self._connections = Connections(credentials)
-        self._on_change = on_change
+        self._on_change, self._on_needs = on_change, on_needs
         self._lock = threading.Lock()
         self._round_began = 0.0
         self._owners: Owners = {}
@@ -44,7 +48,10 @@ class Discovery:
         with self._lock:
             if self._round_began <= asked:
                 self._round_began = time.monotonic()
-                if (owners := _owners(self._ask(self._peers()))) != self._owners:
+                answers = self._ask(self._peers())
+                owned = (each for answer in answers.values() for each in answer.owned)
+                self._on_needs({(each.oracle, each.generation) for each in owned if each.needed})
+                if (owners := _owners(answers)) != self._owners:
                     self._on_change(owners)
                     self._owners = owners
 

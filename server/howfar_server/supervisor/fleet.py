@@ -24,7 +24,7 @@ _SNAPSHOT_SECONDS = 1
 _EXIT_SECONDS = 5
 _LONGEST_PAUSE = 10.0
 # By default glibc hands a batch's buffers back to the system, and the next batch faults them in again.
-_MALLOC = {
+MALLOC = {
     "MALLOC_MMAP_THRESHOLD_": str(31 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
     "MALLOC_ARENA_MAX": "1",
@@ -90,6 +90,11 @@ class Fleet:
             else:
                 self._assignments[name] = assignment
             self._order(self._listening, "serve", name, assignment)
+
+    def in_use(self, name: str) -> set[str]:
+        """The generations of an oracle that calls are on, or have named since this was last asked."""
+        with self._ordering:
+            return set[str]().union(*self._order(self._listening, "in_use", name))
 
     def set_owners(self, owners: Owners) -> None:
         with self._ordering:
@@ -158,7 +163,7 @@ class Fleet:
             if self._stopping.is_set():
                 return None
             try:
-                worker = _Worker(*spawn("howfar_server.worker", environment=_MALLOC | dict(os.environ)))
+                worker = _Worker(*spawn("howfar_server.worker", environment=MALLOC | dict(os.environ)))
             except OSError as error:
                 self._failed(error)
                 return None

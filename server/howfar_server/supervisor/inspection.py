@@ -72,6 +72,9 @@ class Inspector:
         self._pointer, self._verdicts = None, {}
         return None
 
+    def trust_writer(self) -> None:
+        self._verifier.trust_writer()
+
     def reject(self, generation: str, message: str) -> None:
         """Count a generation as bad because it cannot be opened, unless it has changed since it passed."""
         if verdict := self._valid_verdict(generation):

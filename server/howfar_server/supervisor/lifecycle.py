@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from howfar import stores
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownOracleError
@@ -18,7 +19,7 @@ from howfar_server.settings import Addresses, Settings
 from howfar_server.supervisor import ports
 from howfar_server.supervisor.builds import Builds
 from howfar_server.supervisor.call_metrics import CallCollector
-from howfar_server.supervisor.control_api import ControlApi
+from howfar_server.supervisor.control_api import ControlApi, publish
 from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.fleet import Fleet
 from howfar_server.supervisor.metrics import Exporter, StateCollector
@@ -26,6 +27,7 @@ from howfar_server.supervisor.mirror import Mirror
 from howfar_server.supervisor.reconciler import StoreReconciler
 from howfar_server.supervisor.renewal import Renewal
 from howfar_server.supervisor.scratch import scratch_folder
+from howfar_server.supervisor.updates import Updates
 from howfar_server.tracing import load_tracing
 
 _POLL_SECONDS = 0.2
@@ -80,8 +82,12 @@ class _Supervisor:
         self._stopped = threading.Event()
         self._fleet = Fleet(config)
         self._reconciler = StoreReconciler(settings, self._fleet)
-        self._builds = Builds(settings, config.scratch, exporter.count_build)
-        self._discovery = Discovery(settings, config.credentials, self._reconciler.set_owners)
+        self._builds = Builds(settings, config.scratch, exporter.builds.count)
+        self._discovery = Discovery(
+            settings, config.credentials, self._reconciler.set_owners, self._reconciler.set_needs
+        )
+        serve_update = partial(publish, self._reconciler, self._discovery, just_written=True)
+        self._updates = Updates(settings, config.scratch, self._builds, serve_update, exporter.updates.count)
         self._mirror = (
             Mirror(settings.mirror, settings, self._reconciler.rejected) if settings.mirror else None
         )
@@ -90,7 +96,9 @@ class _Supervisor:
         self._calls = CallCollector(self._fleet)
         exporter.registry.register(self._calls)
         exporter.registry.register(
-            StateCollector(self._reconciler, self._fleet, self._builds, self._discovery, renewal)
+            StateCollector(
+                self._reconciler, self._fleet, self._builds, self._updates, self._discovery, renewal
+            )
         )
 
     def start(self) -> bool:
@@ -99,7 +107,9 @@ class _Supervisor:
             "starting", root=self._settings.root, note="a first start compiles the kernels, which is slow"
         )
         workers = self._settings.workers or 1
-        control_api = ControlApi(self._settings, self._reconciler, self._builds, self._discovery)
+        control_api = ControlApi(
+            self._settings, self._reconciler, self._builds, self._updates, self._discovery
+        )
         self._fleet.start(workers, control_api, self._worker_ended)
         for chore in (self._calls.gather, self._discovery.refresh, self._renew):
             threading.Thread(target=self._repeat, args=[chore], daemon=True).start()
@@ -124,6 +134,9 @@ class _Supervisor:
     def follow_stores(self) -> None:
         while not self._signals:
             self._reconciler.poll()
+            if self._settings.allow_build:
+                served = [state.served for state in self._reconciler.states().values() if state.served]
+                self._updates.poll(expecting=any(info.live for info in served))
             time.sleep(_POLL_SECONDS)
 
     def stop(self) -> None:
@@ -131,8 +144,12 @@ class _Supervisor:
         self._stopped.set()
         self._fleet.drain()
         self._builds.close()
-        self._fleet.join(hurry=lambda: self._signals.count(signal.SIGINT) > 1)
+        self._updates.close(self._is_in_a_hurry)
+        self._fleet.join(self._is_in_a_hurry)
         logs.info("stopped")
+
+    def _is_in_a_hurry(self) -> bool:
+        return self._signals.count(signal.SIGINT) > 1
 
     def _repeat(self, chore: Callable[[], None]) -> None:
         while not self._stopped.wait(_CHORE_SECONDS):
@@ -149,9 +166,9 @@ class _Supervisor:
         self._discovery.use(credentials)
 
     def _worker_ended(self, pid: int) -> None:
-        for build in self._builds.running():
-            if build.uploader == pid:
-                build.abandon(UnavailableError("the worker that took the upload has ended."))
+        for job in (*self._builds.running(), *self._updates.running()):
+            if job.uploader == pid:
+                job.abandon(UnavailableError("the worker that took the upload has ended."))
 
 
 def _check_root(settings: Settings) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 import threading
+import time
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from howfar_server import logs
 from howfar_server.assignments import Assignment, Owners
 from howfar_server.settings import Settings
 from howfar_server.supervisor.fleet import Fleet
+from howfar_server.supervisor.holds import Holds
 from howfar_server.supervisor.inspection import Finding, Inspector
 
 _NICENESS = 5
@@ -29,6 +31,8 @@ class StoreState(NamedTuple):
     served: Info | None
     """The generation that answers the calls that name none."""
     finding: Finding
+    held: int = 0
+    """How many generations are still open for their calls, though they have left the disk."""
 
     @property
     def held_back(self) -> Info | None:
@@ -42,6 +46,7 @@ _UNKNOWN = StoreState(None, Finding((), {}))
 @dataclass
 class _Watched:
     inspector: Inspector
+    holds: Holds
     busy: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -55,6 +60,7 @@ class StoreReconciler:
         self._states: dict[str, StoreState] = {}
         self._complaints: set[str] = set()
         self._owners: Owners = {}
+        self._needed_by_peers: set[tuple[str, str]] = set()
         self.reloads = Counter(served=0, rejected=0)
 
     def states(self) -> dict[str, StoreState]:
@@ -69,7 +75,9 @@ class StoreReconciler:
         for name in {*self._names(), *self.states()}:
             watched, state = self._watch(name), self._states.get(name, _UNKNOWN)
             if not watched.busy.locked() and (
-                watched.inspector.is_stale() or self._choose(name, state.finding) != state.served
+                watched.inspector.is_stale()
+                or watched.holds.is_due()
+                or self._choose(name, state.finding) != state.served
             ):
                 threads.append(threading.Thread(target=self._refresh_gently, args=[name], daemon=True))
                 threads[-1].start()
@@ -81,10 +89,15 @@ class StoreReconciler:
             os.nice(_NICENESS)
         self.refresh(name)
 
-    def refresh(self, name: str) -> StoreState:
-        """Return once every worker serves the store as it is now."""
+    def refresh(self, name: str, *, just_written: bool = False) -> StoreState:
+        """Return once every worker serves the store as it is now.
+
+        If this server has `just_written` a generation, and read it back, it is not read a second time.
+        """
         watched = self._watch(name)
         with watched.busy:
+            if just_written:
+                watched.inspector.trust_writer()
             while finding := watched.inspector.inspect():
                 failures = self._fleet.prepare(name, [info.generation for info in finding.good])
                 if not failures:
@@ -92,6 +105,7 @@ class StoreReconciler:
                 for generation, message in failures.items():
                     watched.inspector.reject(generation, message)
             self._fleet.serve(name, None)
+            watched.holds = Holds(self._settings.hold_seconds)
             if self._states.pop(name, None):
                 logs.info("oracle_removed", oracle=name)
             return _UNKNOWN
@@ -99,6 +113,9 @@ class StoreReconciler:
     def set_owners(self, owners: Owners) -> None:
         self._fleet.set_owners(owners)
         self._owners = owners
+
+    def set_needs(self, needed_by_peers: set[tuple[str, str]]) -> None:
+        self._needed_by_peers = needed_by_peers
 
     def ownerless(self, name: str, info: Info) -> list[int]:
         """The shards of a generation that neither this server nor a live peer owns."""
@@ -115,8 +132,9 @@ class StoreReconciler:
         generations = [info.generation for info in sorted(finding.good, key=lambda info: info != served)]
         previous = next((info.generation for info in finding.good[1:] if info != served), "")
         fault = str(next(iter(finding.faults.values()), ""))
-        self._fleet.serve(name, Assignment(tuple(generations), fault, previous))
-        self._states[name] = StoreState(served, finding)
+        holds = self._review_holds(name, before.finding, finding)
+        self._fleet.serve(name, Assignment(tuple(generations), fault, previous, holds.held, holds.needed))
+        self._states[name] = StoreState(served, finding, len(holds.held))
         self.reloads["rejected"] += len(finding.faults.keys() - before.finding.faults.keys())
         if served and served != before.served:
             self.reloads["served"] += 1
@@ -126,9 +144,22 @@ class StoreReconciler:
             logs.warning("generation_held_back", oracle=name, generation=held_back.generation, shards=shards)
         return self._states[name]
 
+    def _review_holds(self, name: str, before: Finding, now: Finding) -> Holds:
+        """Builds are far apart and share no file, so only updates make a generation worth holding."""
+        holds, is_updated = self._watch(name).holds, any(info.update for info in (*before.good, *now.good))
+        holds.review(
+            on_disk={*(info.generation for info in now.good), *now.faults},
+            displaced=[info.generation for info in before.good if is_updated],
+            used_here=self._fleet.in_use(name),
+            used_by_peers=[generation for oracle, generation in self._needed_by_peers if oracle == name],
+            now=time.monotonic(),
+        )
+        return holds
+
     def _watch(self, name: str) -> _Watched:
+        settings = self._settings
         return self._watched.get(name) or self._watched.setdefault(
-            name, _Watched(Inspector(self._settings.root / name, self._settings.own_shards))
+            name, _Watched(Inspector(settings.root / name, settings.own_shards), Holds(settings.hold_seconds))
         )
 
     def _names(self) -> list[str]:

@@ -65,6 +65,9 @@ class Worker:
     def serve(self, name: str, assignment: Assignment | None) -> None:
         self._server.catalogue.serve(name, assignment)
 
+    def in_use(self, name: str) -> set[str]:
+        return self._server.catalogue.in_use(name)
+
     def set_owners(self, owners: Owners) -> None:
         self._server.fetcher.set_owners(owners)
 

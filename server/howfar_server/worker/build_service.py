@@ -3,31 +3,32 @@
 from __future__ import annotations
 
 import os
-import shutil
-from collections import Counter
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from howfar.building.pipeline import check_options
-from howfar_model.errors import BuildCancelledError, HowfarError, InvalidInputError, LimitError
+from howfar_model.errors import BuildCancelledError, HowfarError, InvalidInputError
+from howfar_model.options import update_options
 from howfar_model.results import Info
-from howfar_model.sizes import format_size
-from howfar_proto.messages import build_options_of, check_known_options, info_message, read_options_of
+from howfar_proto.messages import build_options_of, info_message, read_options_of
 from howfar_proto.status import failure_of
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2 as pb
 from howfar_server.settings import Settings
-from howfar_server.uploads import BuildReport, Upload, shown_name, spool_piece, unknown_build
+from howfar_server.uploads import BuildReport, Spooled, UpdateUpload, Upload, shown_name, unknown_build
 from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.gate import without
 from howfar_server.worker.records import CURRENT_RECORD
+from howfar_server.worker.spooling import receive
 
 if TYPE_CHECKING:
     from howfar_server.supervisor.control_api import ControlApi
 
 _WATCH_SECONDS = 0.5  # between checks that the watcher is still there
+_UPDATE_ID = re.compile("[A-Za-z0-9._-]{0,64}")
 
 
 class BuildService:
@@ -43,19 +44,28 @@ class BuildService:
             read_options_of(first.read),
         )
         check_options(options)
-        build_id, spool = self._supervisor.reserve_build(name, os.getpid())
-        try:
-            kinds = self._receive(chain([first], requests), spool)
-            file_name = shown_name(first.file_name, "the upload")
-            upload = Upload(spool, "edges" in kinds, file_name, read, options, kinds["attachment"])
-            self._supervisor.start_build(build_id, upload)
-        except Exception as error:
-            cause = (
-                error if isinstance(error, HowfarError) else BuildCancelledError("the upload was cut short.")
-            )
-            self._supervisor.abandon_build(build_id, cause)
-            raise
+        build_id, spools = self._supervisor.reserve_build(name, os.getpid())
+        with self._abandoning(build_id, name):
+            graph, _ = receive(chain([first], requests), spools, self._settings.max_upload)
+            graph = graph or Spooled(spools.table, "chunk", shown_name(first.file_name, "the upload"))
+            self._supervisor.start_build(build_id, Upload(graph, read, options))
         return pb.BuildResponse(build_id=build_id)
+
+    def Update(self, requests: Iterator[pb.UpdateRequest], call: Call) -> pb.UpdateResponse:
+        first = next(requests, pb.UpdateRequest())
+        name, to = check_oracle_name(first.oracle), first.to and check_oracle_name(first.to)
+        read = read_options_of(first.read)
+        given: Any = {field.name: getattr(read, field.name) for field, _ in first.read.ListFields()}
+        update_options(given)
+        if not _UPDATE_ID.fullmatch(first.update_id):
+            raise InvalidInputError("an update_id has at most 64 letters, digits, dots and dashes.")
+        update_id, spools = self._supervisor.reserve_update(name, first.update_id, first.resent, os.getpid())
+        if spools:
+            with self._abandoning(update_id, name):
+                changes, remove = receive(chain([first], requests), spools, self._settings.max_upload)
+                upload = UpdateUpload(changes, remove, first.reset, "" if to == name else to, read)
+                self._supervisor.start_update(update_id, name, upload)
+        return pb.UpdateResponse(update_id=update_id)
 
     def WatchBuild(self, request: pb.WatchBuildRequest, call: Call) -> Iterator[pb.WatchBuildResponse]:
         report = self._supervisor.next_report(*self._which_build(request), None, 0)
@@ -64,7 +74,7 @@ class BuildService:
             take_time(call)
             seen, report = (
                 report.progress,
-                self._supervisor.next_report(report.build_id, "", report.progress, _WATCH_SECONDS),
+                self._supervisor.next_report(report.build_id, report.oracle, report.progress, _WATCH_SECONDS),
             )
             if report.outcome is not None or report.progress != seen:
                 yield pb.WatchBuildResponse(status=self._status(report))
@@ -88,44 +98,22 @@ class BuildService:
         if not request.build_id and not request.oracle:
             raise InvalidInputError("name a build by its build_id, or by its oracle.")
         if request.build_id and (token := CURRENT_RECORD.get().token).oracles:
-            report = self._supervisor.next_report(request.build_id, "", None, 0)
+            report = self._supervisor.next_report(request.build_id, request.oracle, None, 0)
             if not token.sees(report.oracle):
                 raise unknown_build(request.build_id)
         return request.build_id, request.oracle and check_oracle_name(request.oracle)
 
-    def _receive(self, requests: Iterator[pb.BuildRequest], path: Path) -> Counter[str | None]:
-        """Spool an upload. Returns how many pieces of each kind it had."""
-        kinds = Counter[str | None]()
+    @contextmanager
+    def _abandoning(self, job_id: str, name: str) -> Iterator[None]:
+        """Goes around an upload, whose failure ends its build or update."""
         try:
-            with path.open("r+b") as spool:
-                for number, request in enumerate(requests):
-                    kinds[request.WhichOneof("piece")] += 1
-                    _check_order(request, number, kinds)
-                    spool_piece(request, spool)
-                    if spool.tell() > (limit := self._settings.max_upload):
-                        raise LimitError(
-                            f"the upload is larger than this server's limit of {format_size(limit)}. "
-                            "Compress the file, or raise the limit with --max-upload."
-                        )
-                    if not path.exists():
-                        raise FileNotFoundError
-                    if request.last or request.last_with_extras or request.last_with_options:
-                        check_known_options(request.last_with_options)
-                        break
-                else:
-                    raise InvalidInputError(
-                        "the upload ended without `last`, so it may be cut short. Set that field."
-                    )
-        except FileNotFoundError:  # the supervisor removes the spool of a build that has ended
-            raise BuildCancelledError("the build was cancelled.") from None
-        except OSError as error:
-            free = format_size(shutil.disk_usage(path.parent).free)
-            raise LimitError(
-                f"the server cannot keep the upload ({error.strerror}). Its TMPDIR has {free} free."
-            ) from None
-        if next(requests, None) is not None:
-            raise InvalidInputError("the upload goes on after the message that has `last`.")
-        return kinds
+            yield
+        except Exception as error:
+            cause = (
+                error if isinstance(error, HowfarError) else BuildCancelledError("the upload was cut short.")
+            )
+            self._supervisor.abandon_upload(job_id, name, cause)
+            raise
 
     def _status(self, report: BuildReport) -> pb.BuildStatus:
         stage, done, total = report.progress
@@ -142,12 +130,3 @@ class BuildService:
             status.state = pb.BUILD_STATE_CANCELLED if cancelled else pb.BUILD_STATE_FAILED
             status.failure.CopyFrom(failure_of(without(self._settings.root, report.outcome)))
         return status
-
-
-def _check_order(request: pb.BuildRequest, number: int, kinds: Counter[str | None]) -> None:
-    if {"chunk", "edges"} <= kinds.keys():
-        raise InvalidInputError("an upload is either the chunks of a file or batches of edges, not both.")
-    if request.HasField("attachment") and {"chunk", "edges"} & kinds.keys():
-        raise InvalidInputError("the attachments of an upload come before its graph.")
-    if number and (request.HasField("options") or request.HasField("read")):
-        raise InvalidInputError("the options of a build belong in the upload's first message.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from howfar_server.assignments import Assignment
 from howfar_server.link import as_howfar_error
 from howfar_server.settings import Settings
 from howfar_server.worker.fetcher import Fetcher
-from howfar_server.worker.records import CURRENT_RECORD
+from howfar_server.worker.records import CURRENT_RECORD, UNDER_WAY
 
 _NAMES_SHOWN = 10
 
@@ -40,6 +41,7 @@ class Catalogue:
         caches = settings.peers and settings.record_cache
         self._cache = RecordCache(settings.record_cache, _count_lookups) if caches else None
         self._shelves: dict[str, Shelf] = {}
+        self._named: dict[str, set[str]] = defaultdict(set)
         self._mapped_inodes = WeakKeyDictionary[PartialOracle, list[int] | None]()
 
     def find(self, name: str, generation: str = "") -> PartialOracle:
@@ -58,8 +60,20 @@ class Catalogue:
                     f"It serves {assignment.generations[0]}; start again with that."
                 )
             generation = assignment.generations[0]
+        else:
+            self._named[name].add(generation)
         record.oracle, record.generation = name, generation
         return oracles[generation]
+
+    def in_use(self, name: str) -> set[str]:
+        """The generations that calls are on, or have named since this was last asked."""
+        under_way = {each.generation for each in UNDER_WAY.copy() if each.oracle == name and each.generation}
+        return under_way | self._named.pop(name, set())
+
+    def is_needed(self, name: str, generation: str) -> bool:
+        """Whether this server's calls use a generation that has left the disk."""
+        assignment, _ = self._shelves.get(name) or Shelf(None, {})
+        return bool(assignment and generation in assignment.needed)
 
     def has(self, name: str) -> bool:
         """Whether there is such a store, fit to serve or not."""
@@ -107,15 +121,15 @@ class Catalogue:
         """Serve what is assigned, and let go of the rest."""
         if assignment is None:
             self._shelves.pop(name, None)
+            self._named.pop(name, None)
             return
         _, held = self._shelves.get(name) or Shelf(None, {})
         failures = self.prepare(name, [each for each in assignment.generations if each not in held])
         held = self._shelves[name].oracles
-        oracles = {
-            generation: held[generation] for generation in assignment.generations if generation in held
-        }
+        generations = tuple(each for each in assignment.generations if each in held)
+        oracles = {each: held[each] for each in (*generations, *assignment.held) if each in held}
         fault = next(iter(failures.values()), assignment.fault)
-        self._shelves[name] = Shelf(Assignment(tuple(oracles), fault, assignment.previous), oracles)
+        self._shelves[name] = Shelf(assignment._replace(generations=generations, fault=fault), oracles)
 
     def _open(self, name: str, generation: str) -> PartialOracle:
         return PartialOracle(

@@ -31,7 +31,7 @@ from howfar_server.tokens import Rights
 from howfar_server.worker.backlog import Backlog
 from howfar_server.worker.calls import CURRENT_CALL, IN_PLACE, Call, CallerGoneError, take_time
 from howfar_server.worker.pools import Pool
-from howfar_server.worker.records import CURRENT_RECORD, CallRecord, Headers, Recorder
+from howfar_server.worker.records import CURRENT_RECORD, UNDER_WAY, CallRecord, Headers, Recorder
 from howfar_server.worker.scope import in_scope
 
 _DEADLINE_SLACK = 0.05  # the caller's clock starts first, and it hangs up when that one runs out
@@ -176,6 +176,7 @@ class Gate:
         watch(partial(take_time, call))  # a search that goes on and on leaves its place, and heeds the caller
         if call is not IN_PLACE:
             CURRENT_CALL.set(call)
+            UNDER_WAY.add(record)
             if not call.is_active():
                 raise CallerGoneError
         parse = route.parse

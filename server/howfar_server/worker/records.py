@@ -46,8 +46,12 @@ class CallRecord:
 
     def end(self, code: str, seconds: float | None = None) -> None:
         """A call that was turned away took no seconds."""
+        UNDER_WAY.discard(self)
         counters.count_call(self.rpc, code, seconds)
 
+
+UNDER_WAY: set[CallRecord] = set()
+"""Of the calls that have a thread, and so may take long."""
 
 CURRENT_RECORD = ContextVar("record", default=CallRecord("", None, Token(Rights.NONE, oracles=frozenset())))  # noqa: B039
 """That of the call being answered. Outside a call, no oracle can be seen."""

@@ -25,7 +25,10 @@ class ShardService:
         return pb.ListShardsResponse(
             owned=[
                 pb.OwnedShards(
-                    oracle=name, generation=oracle.info.generation, shards=self._catalogue.own_shards(oracle)
+                    oracle=name,
+                    generation=oracle.info.generation,
+                    shards=self._catalogue.own_shards(oracle),
+                    needed=self._catalogue.is_needed(name, oracle.info.generation),
                 )
                 for name, oracle in self._catalogue.held()
             ]

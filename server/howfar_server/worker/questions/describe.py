@@ -19,6 +19,7 @@ def answer(request: pb.DescribeRequest, job: Job) -> pb.DescribeResponse:
     response = pb.DescribeResponse(
         info=info_message(oracle.info),
         previous_generation=catalogue.previous(request.oracle),
+        update_columns=oracle.update_columns,
         own_shards=own,
         ownerless_shards=fetcher.ownerless(request.oracle, oracle.info.generation, others),
         limits=pb.Limits(**{name: getattr(settings, name) for name in pb.Limits.DESCRIPTOR.fields_by_name}),
