@@ -31,6 +31,7 @@ TOPICS = {
     "paper": "The paper's claims",
     "reading": "Reading graphs",
     "tables": "Tables in and out",
+    "closures": "Closures on a server",
     "rpc": "Over gRPC",
     "web": "Over HTTP",
     "serving": "Under load",
@@ -43,6 +44,7 @@ ON_REQUEST = {
     "crowd": "A large social graph",
     "followers": "A follower graph",
     "soak": "A soak with faults",
+    "feed": "Under a feed",
 }
 """Topics that take so long that they run only when named."""
 ROOT = Path(__file__).parents[1]

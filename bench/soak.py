@@ -14,7 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
-from itertools import count
+from itertools import count, cycle
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +29,16 @@ from howfar_client import Client, HowfarError
 from howfar_storage.store import POINTER, Store
 from tests.servers import RunningServer, eventually, running_server
 
-ANSWERS, FAULTS, WORKERS = 10**9, 200, 2
+ANSWERS, FAULTS, WORKERS = 10**9, 350, 2
 SIDE, WEIGHTINGS = 45, 3
 VERTICES = SIDE**2
-KINDS = (({"method": "exact"}, 1), ({"k": 2}, 3), ({"method": "exact", "compact": True}, 1), ({"k": 3}, 5))
+KINDS = (
+    ({"method": "exact"}, 1),
+    ({"k": 2}, 3),
+    ({"method": "exact", "compact": True}, 1),
+    ({"k": 3}, 5),
+    ({"live": True}, 1),
+)
 """Options, and the stretch that they promise."""
 MARK = VERTICES, VERTICES + 1
 """An edge apart from the grid, whose weight is the version. Every call asks for it, as its last pair."""
@@ -48,13 +54,18 @@ def _weights(version: int) -> NDArray[np.int64]:
     return np.random.default_rng(version % WEIGHTINGS).integers(1, 1000, len(_TAILS))
 
 
+def graph_of(version: int) -> NDArray[np.int64]:
+    return np.vstack((np.column_stack((_TAILS, _HEADS, _weights(version))), (*MARK, version)))
+
+
 class Judge:
     """Knows which versions were published whole, and their true distances."""
 
     def __init__(self) -> None:
         grids = (csr_array((_weights(each), (_TAILS, _HEADS)), (VERTICES,) * 2) for each in range(WEIGHTINGS))
         self._true = [dijkstra(grid, directed=False) for grid in grids]
-        self.published: set[int] = set()
+        self.published: dict[int, int] = {}
+        """The stretch that each promises."""
         self.newest = 0
         self.counts: Counter[tuple[str, str]] = Counter()
         self._lock = threading.Lock()
@@ -72,13 +83,23 @@ class Judge:
     ) -> None:
         wrong = upper.size
         if mark in self.published:
-            true, (_, stretch) = self._true[int(mark) % WEIGHTINGS][pairs], KINDS[int(mark) % len(KINDS)]
+            true, stretch = self._true[int(mark) % WEIGHTINGS][pairs], self.published[int(mark)]
             wrong -= np.count_nonzero((lower <= true) & (true <= upper) & (upper <= stretch * true))
             self.newest = max(self.newest, int(mark))
         self.tally(caller, calls=1, answers=upper.size, wrong=wrong)
 
+    def update(self, client: Client, version: int, stretch: int) -> None:
+        """Once the call has returned, an answer from an older version is wrong."""
+        self.published[version] = stretch
+        try:
+            mark = client.update("grid", graph_of(version)).distance(*MARK)
+            self.tally("gRPC, updates", calls=1, answers=1, wrong=int(mark != version))
+        except HowfarError as error:
+            print(f"an update failed: {error!r}")
+            self.tally("gRPC, updates", failed=1)
 
-def _marked(rng: np.random.Generator, size: int) -> NDArray[np.int64]:
+
+def marked(rng: np.random.Generator, size: int) -> NDArray[np.int64]:
     return np.column_stack((rng.integers(VERTICES, size=(2, size)), MARK))
 
 
@@ -89,21 +110,21 @@ def _call_by_grpc(server: RunningServer, judge: Judge, stop: threading.Event) ->
         while not stop.is_set():
             try:
                 for size in (1, BATCH):
-                    lower, upper = oracle.bounds(*(ends := _marked(rng, size)))
+                    lower, upper = oracle.bounds(*(ends := marked(rng, size)))
                     judge.check("gRPC, pairs", upper[-1], tuple(ends[:, :-1]), upper[:-1], lower[:-1])
-                matrix = oracle.matrix(*(ends := _marked(rng, MATRIX_SIDE)))
+                matrix = oracle.matrix(*(ends := marked(rng, MATRIX_SIDE)))
                 judge.check("gRPC, matrices", matrix[-1, -1], np.ix_(*ends[:, :-1]), matrix[:-1, :-1])
             except HowfarError as error:
                 print(f"a call failed: {error!r}")
                 judge.tally("gRPC, pairs", failed=1)
 
 
-def _call_by_http(server: RunningServer, judge: Judge, stop: threading.Event) -> None:
+def call_by_http(server: RunningServer, judge: Judge, stop: threading.Event, pause: float = 0.01) -> None:
     """A call whose connection breaks is sent once more, as a proxy would."""
     rng = np.random.default_rng(2)
     with closing(HTTPConnection(server.http, timeout=60)) as connection:
-        while not stop.wait(0.01):
-            us, vs = ends = _marked(rng, JSON_BATCH)
+        while not stop.wait(pause):
+            us, vs = ends = marked(rng, JSON_BATCH)
             body = {"oracle": "grid", "sources": {"ints": us.tolist()}, "targets": {"ints": vs.tolist()}}
             for outcome in ("resent", "failed"):
                 try:
@@ -126,15 +147,18 @@ class Faults:
     def __init__(self, work: Path, judge: Judge) -> None:
         self.store, self._work, self._judge = Store(work / "root" / "grid"), work, judge
         self._versions, self._rng = count(1), np.random.default_rng(3)
+        self._kinds = cycle(KINDS)
+        self._options, self._stretch = KINDS[0]
 
     def _next_graph(self) -> tuple[int, Path, dict]:
         version, file = next(self._versions), self._work / "grid.txt"
-        np.savetxt(file, [*zip(_TAILS, _HEADS, _weights(version), strict=True), (*MARK, version)], "%d")
-        return version, file, KINDS[version % len(KINDS)][0]
+        np.savetxt(file, graph_of(version), "%d")
+        return version, file, self._options
 
     def publish(self) -> int:
+        self._options, self._stretch = next(self._kinds)
         version, file, options = self._next_graph()
-        self._judge.published.add(version)
+        self._judge.published[version] = self._stretch
         howfar.build(file, self.store.path, **options).close()
         return version
 
@@ -147,11 +171,40 @@ class Faults:
         os.kill(int(self._rng.choice(server.worker_pids())), signal.SIGKILL)
         return eventually(lambda: len(server.events("worker_started")) > started)
 
+    def update(self, server: RunningServer) -> bool:
+        with Client(server.address) as client:
+            self._judge.update(client, next(self._versions), self._stretch)
+        return True
+
+    def kill_an_updater(self, server: RunningServer) -> bool:
+        def kill() -> None:
+            for pid in updaters:
+                os.kill(pid, signal.SIGKILL)
+
+        updaters = eventually(server.updater_pids)
+        return self._in_an_update(server, kill)
+
+    def kill_a_worker_in_an_update(self, server: RunningServer) -> bool:
+        return self._in_an_update(server, lambda: self.kill_a_worker(server))
+
+    def _in_an_update(self, server: RunningServer, strike: Callable[[], object]) -> bool:
+        """As it takes the store, while it writes, or as it publishes. The update must still succeed."""
+        sign = self._rng.choice(["drafts/*", "drafts/*/*", "generations/*"])
+        litter = set(self.store.path.glob(sign))
+        with ThreadPoolExecutor() as pool:
+            update = pool.submit(self.update, server)
+            with suppress(FileNotFoundError):
+                while not update.done() and not {*self.store.path.glob(sign)} - litter:
+                    time.sleep(0.001)
+            if struck := not update.done():
+                strike()
+            return update.result() and struck
+
     def kill_a_build(self, _server: RunningServer) -> bool:
         version, file, options = self._next_graph()
         before, litter = self.store.pointer(), set(self.store.path.glob("drafts/*"))
         flags = [f"--{name}" + f"={value}" * (value is not True) for name, value in options.items()]
-        self._judge.published.add(version)  # it may end first
+        self._judge.published[version] = self._stretch  # it may end first
         quietly = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen([*release.COMMAND, "build", file, self.store.path, *flags], **quietly) as build:
             # Half of them at once, and half while they write their files.
@@ -161,7 +214,7 @@ class Faults:
                     time.sleep(0.002)
             build.kill()
         if struck := self.store.pointer() == before:
-            self._judge.published.remove(version)
+            del self._judge.published[version]
         return struck
 
     def damage_a_generation(self, server: RunningServer) -> bool:
@@ -186,16 +239,21 @@ def run(setting: Setting) -> list[Section]:
     faults = Faults(setting.work, judge)
     kinds: dict[str, Callable[[RunningServer], bool]] = {
         "swaps": faults.swap,
+        "updates": faults.update,
+        "updaters killed in an update": faults.kill_an_updater,
+        "workers killed in an update": faults.kill_a_worker_in_an_update,
         "damaged generations": faults.damage_a_generation,
         "killed workers": faults.kill_a_worker,
         "killed builds": faults.kill_a_build,
     }
     faults.publish()
     with (
-        running_server(faults.store.path.parent, workers=WORKERS, http="127.0.0.1:0") as server,
+        running_server(
+            faults.store.path.parent, workers=WORKERS, allow_build=True, http="127.0.0.1:0"
+        ) as server,
         ThreadPoolExecutor() as pool,
     ):
-        callers = [pool.submit(each, server, judge, stop) for each in (_call_by_grpc, _call_by_http)]
+        callers = [pool.submit(each, server, judge, stop) for each in (_call_by_grpc, call_by_http)]
         try:
             for _ in range(FAULTS // len(kinds)):
                 for name, fault in kinds.items():
@@ -212,10 +270,11 @@ def run(setting: Setting) -> list[Section]:
     minutes, suffered = (time.monotonic() - start) / 60, [f"{times} {name}" for name, times in struck.items()]
     method = (
         f"{WORKERS} workers serve a grid of {VERTICES:,} vertices for {minutes:.0f} minutes, through "
-        f"{', '.join(suffered)}. Each swap changes the weights, and is to full labels, compact labels or "
-        "bunches. An answer is wrong if it, or its lower bound, breaks the guarantee against scipy's "
-        "Dijkstra, or if it comes from a damaged or unfinished generation. gRPC calls have the client's "
-        f"retries. An HTTP call whose connection breaks is resent once, after {RESEND_SECONDS} s."
+        f"{', '.join(suffered)}. Each swap and update changes the weights, and swaps are to full, compact "
+        "or separator labels, or to bunches. An answer is wrong if it, or its lower bound, breaks the "
+        "guarantee against scipy's Dijkstra, or if it comes from a damaged or unfinished generation. gRPC "
+        "calls have the client's retries. An HTTP call whose connection breaks is resent once, after "
+        f"{RESEND_SECONDS} s."
     )
     rows = [[name, *(judge.counts[name, what] for what in columns)] for name in names]
     targets = [
