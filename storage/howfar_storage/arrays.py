@@ -7,10 +7,12 @@ generations can share the file.
 
 from __future__ import annotations
 
+import hashlib
 import json
 import mmap
 import os
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -19,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar_model.errors import DamagedStoreError
-from howfar_storage.files import checksum, sync
+from howfar_storage.files import settle
 from howfar_storage.manifest import FileEntry
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -42,13 +44,23 @@ def write_arrays(path: Path, arrays: Arrays, meanwhile: Callable[[], None] = lam
         offset += _padded(array.nbytes)
     header = json.dumps(table).encode()
     start = np.frombuffer(len(header).to_bytes(_LENGTH_BYTES, "little") + header, np.uint8)
+    pieces = [
+        piece
+        for array in (start, *arrays.values())
+        for piece in (np.ascontiguousarray(array).data, bytes(_padded(array.nbytes) - array.nbytes))
+    ]
     with path.open("xb") as file:  # never through a link to a published file
-        for array in (start, *arrays.values()):
+        for piece in pieces:
             meanwhile()
-            file.write(np.ascontiguousarray(array).data)
-            file.write(bytes(_padded(array.nbytes) - array.nbytes))
-    sync(path)
-    return FileEntry(path.stat().st_size, checksum(path, from_disk=True, meanwhile=meanwhile))
+            file.write(piece)
+    digest = hashlib.sha256()
+    with ThreadPoolExecutor(1) as beside:  # so that the checksum is made while the disk works
+        settling = beside.submit(settle, path)
+        for piece in pieces:
+            meanwhile()
+            digest.update(piece)
+    settling.result()
+    return FileEntry(path.stat().st_size, digest.hexdigest())
 
 
 def map_arrays(path: Path) -> Arrays:

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-_WINDOW = 16 * 2**20
+_WINDOW, _HUGE_PAGE = 16 * 2**20, 2 * 2**20
 _COARSEST_TICK_NS = 2 * 10**9
 _MADV_POPULATE_READ = 22  # Linux 5.14; unlike a page fault, it cannot raise SIGBUS
 
@@ -58,6 +58,16 @@ def checksum(path: Path, *, from_disk: bool = False, meanwhile: Callable[[], Non
             while file.tell() < start + _WINDOW and (count := file.readinto(buffer)):
                 digest.update(buffer[:count])
     return digest.hexdigest()
+
+
+def settle(path: Path) -> None:
+    """Sync a new file, and bring it back into the page cache as `checksum` does `from_disk`."""
+    sync(path)
+    if sys.platform == "linux" and (size := path.stat().st_size) >= _HUGE_PAGE:
+        with path.open("rb", buffering=0) as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            for start in range(0, size, _WINDOW):
+                _cache_in_huge_pages(file.fileno(), start, min(_WINDOW, size - start))
 
 
 def _cache_in_huge_pages(descriptor: int, start: int, length: int) -> None:

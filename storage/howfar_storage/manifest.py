@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,7 @@ class Manifest:
         """Whether it answers from its files of arrays, which every server must then hold."""
         return bool(self.oracle.get("needs_graph"))
 
-    @property
+    @cached_property
     def total_bytes(self) -> int:
         """The size of the generation, this manifest included."""
         return sum(entry.size for entry in self.files.values()) + len(self.to_text())

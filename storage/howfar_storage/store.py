@@ -84,6 +84,15 @@ class Draft(NamedTuple):
         self.adopted.add(target.name)
         return entry
 
+    def adopt_if_there(self, file: Path, entry: FileEntry, name: str | None = None) -> FileEntry | None:
+        """None if it has gone, as that of another store does when two later generations are published."""
+        try:
+            return self.adopt(file, entry, name)
+        except DamagedStoreError as error:
+            if error.reason != "missing":
+                raise
+            return None
+
     def cancel(self) -> None:
         (self.folder.parent / _CANCEL).touch()
 

@@ -36,7 +36,7 @@ class VerifiedFiles:
         return known == sha256
 
     def add(self, file: Path, sha256: str) -> None:
-        """Take the word of whoever has just written the file and read it back."""
+        """Take the word of whoever has just written the file."""
         self._known[_identity(file)] = sha256, time.time()
 
     def keep_only(self, generations: Path) -> None:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from howfar.description import info_of
-from howfar.graph.adjacency import components
 from howfar.graph.graph import Graph
 from howfar.places.packing import unpack_places
 from howfar.records.graph import (
@@ -26,7 +24,7 @@ from howfar.tasks.context import BuildContext
 from howfar_model.columns import ROLES
 from howfar_model.errors import InvalidInputError
 from howfar_model.options import BuildOptions, ReadOptions
-from howfar_storage.arrays import Arrays, write_arrays
+from howfar_storage.arrays import write_arrays
 from howfar_storage.generation import Generation
 from howfar_storage.manifest import Manifest
 
@@ -97,8 +95,13 @@ def about(graph: Graph, recipe: Recipe) -> dict[str, Any]:
 
 def load_graph(generation: Generation) -> Graph:
     """A copy of the graph that a generation keeps."""
-    manifest = generation.manifest
-    arcs, info = load_arcs(generation.array_files), info_of(manifest)
+    files, manifest = generation.array_files, generation.manifest
+    if TOPOLOGY not in files:
+        raise _no_graph()
+    topology, info = unpack_topology(files[TOPOLOGY]), info_of(manifest)
+    weights, secondary = (
+        unpack_weights(files[name]) if name in files else None for name in (WEIGHTS, SECONDARY_WEIGHTS)
+    )
     vertices = manifest.oracle["vertices"]
     if manifest.oracle.get("places", {}).get("streets"):
         ids = np.arange(vertices, dtype=np.int64)  # the stored ones are those of the junctions
@@ -111,25 +114,15 @@ def load_graph(generation: Generation) -> Graph:
         ids = pa.LargeStringArray.from_buffers(vertices, *buffers)
     return Graph(
         ids=ids,
+        topology=topology,
+        weights=weights,
+        secondary=secondary,
         reading=info.reading,
         measures=info.measures,
         geometry=unpack_places(generation),
         zones=manifest.oracle.get("zones", 0),
-        **arcs,
         **manifest.oracle["graph"],
     )
-
-
-def load_arcs(files: Mapping[str, Arrays]) -> dict[str, Any]:
-    """The fields of a Graph that its own files hold."""
-    if TOPOLOGY not in files:
-        raise _no_graph()
-    topology = unpack_topology(files[TOPOLOGY])
-    weights, secondary = (
-        unpack_weights(files[name]) if name in files else None for name in (WEIGHTS, SECONDARY_WEIGHTS)
-    )
-    component = components(topology.forward)
-    return {"topology": topology, "weights": weights, "secondary": secondary, "component": component}
 
 
 def _no_graph() -> InvalidInputError:

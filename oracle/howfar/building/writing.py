@@ -24,7 +24,6 @@ from howfar.records.column import block_bytes
 from howfar.records.view import LANDMARKS
 from howfar.tasks.context import BuildContext, OverBudget
 from howfar.tasks.watch import Steps
-from howfar_model.errors import DamagedStoreError
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.arrays import write_arrays
 from howfar_storage.blocks import Block, write_blocks
@@ -111,14 +110,8 @@ def _ready_to_write(
 
 
 def _array_file(plan: Plan, name: str, steps: Steps) -> FileEntry:
-    """Later generations of another store may have pushed out a file that was to be adopted."""
-    if name in plan.adopted:
-        try:
-            return steps.draft.adopt(*plan.adopted[name])
-        except DamagedStoreError as error:
-            if error.reason != "missing":
-                raise
-    return write_arrays(steps.draft.folder / name, plan.array_files[name], steps.check)
+    adopted = steps.draft.adopt_if_there(*plan.adopted[name]) if name in plan.adopted else None
+    return adopted or write_arrays(steps.draft.folder / name, plan.array_files[name], steps.check)
 
 
 def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:

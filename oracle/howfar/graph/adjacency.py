@@ -11,13 +11,10 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs
 from howfar.graph.topology import Adjacency, find_arc
-from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import prefetch
+from howfar.kernels.jit import kernel
 from howfar.kernels.threads import in_slices
 
 _BUCKET_BITS = 14
-_AHEAD = 16
-"""How many arcs early a random access is prefetched."""
 
 Floats = NDArray[np.float64]
 
@@ -103,13 +100,6 @@ def least_secondaries(
     least = np.full(len(arcs.head), np.inf)
     _lower_secondaries(arcs, _Listed(tails, heads, weights), secondaries, least)
     return least
-
-
-def components(arcs: Adjacency) -> NDArray[np.int32]:
-    """Each vertex's component, ignoring direction, numbered in the order of their first vertices."""
-    labels = np.arange(len(arcs.first) - 1, dtype=np.int32)
-    _label_components(arcs, labels)
-    return labels
 
 
 @kernel
@@ -202,31 +192,3 @@ def count_twins(forward: Arcs, backward: Arcs) -> tuple[int, int]:
                 twins += 1
                 equal_twins += len(forward.weight) == 0 or backward.weight[back] == forward.weight[arc]
     return twins, equal_twins
-
-
-@inlined
-def _root(parent: NDArray[np.int32], vertex: int) -> int:
-    while parent[vertex] != vertex:
-        parent[vertex] = parent[parent[vertex]]
-        vertex = parent[vertex]
-    return vertex
-
-
-@kernel
-def _label_components(arcs: Adjacency, parent: NDArray[np.int32]) -> None:
-    """Union-find. A parent is never larger than its child, so one pass turns parents into labels."""
-    for tail in range(len(parent)):
-        root = _root(parent, tail)
-        for arc in range(arcs.first[tail], arcs.first[tail + 1]):
-            if arc + _AHEAD < len(arcs.head):
-                prefetch(int(np.int64(parent.ctypes.data)) + 4 * arcs.head[arc + _AHEAD])
-            other = _root(parent, arcs.head[arc])
-            parent[max(root, other)] = min(root, other)
-            root = min(root, other)
-    count = 0
-    for vertex in range(len(parent)):
-        if parent[vertex] == vertex:
-            parent[vertex] = count
-            count += 1
-        else:
-            parent[vertex] = parent[parent[vertex]]

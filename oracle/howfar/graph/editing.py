@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.adjacency import components, count_twins
+from howfar.graph.adjacency import count_twins
 from howfar.graph.graph import Graph, Vertices, Weights, all_whole
 from howfar.graph.topology import Adjacency, Topology, find_arc
 from howfar.kernels.jit import kernel
@@ -57,7 +57,7 @@ def edited(graph: Graph, edits: ArcEdits, *, directed: bool) -> Graph:
     graph = replace(graph, weights=weights, secondary=secondary)
     if splices[0].moves_arcs or directed != topology.directed:
         sides = [splice.adjacency() for splice in splices]
-        graph = replace(graph, topology=Topology(sides[0], sides[-1]), component=components(sides[0]))
+        graph = replace(graph, topology=Topology(sides[0], sides[-1]), known_component=None)
     return graph if topology.directed or not directed else _counting_one_way_arcs(graph)
 
 

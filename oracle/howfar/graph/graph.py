@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.components import components_of
 from howfar.graph.topology import Adjacency, Topology
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import Reading
@@ -85,8 +87,8 @@ class Graph:
     """None if every arc weighs 1. Labels and bunches are built only from finite ones."""
     secondary: Weights | None = None
     """Summed along the shortest route: of several, along the one on which that sum is least."""
-    component: NDArray[np.int32]
-    """Each vertex's connected component, from 0, ignoring direction."""
+    known_component: NDArray[np.int32] | None = None
+    """`component`, if whoever made the graph had it at hand."""
     one_way_arcs: int
     """Arcs that were read without a reverse of the same weight, and so made the graph directed."""
     uneven_arcs: int = 0
@@ -101,6 +103,11 @@ class Graph:
     So each is two vertices: routes leave from z, which no arc enters, and arrive at -z, which none leaves. An
     arc of weight 0 runs from z to -z. So the first `zones` vertices are arrivals, which users never see.
     """
+
+    @cached_property
+    def component(self) -> NDArray[np.int32]:
+        """Each vertex's connected component, from 0, ignoring direction."""
+        return components_of(self.topology) if self.known_component is None else self.known_component
 
     @property
     def directed(self) -> bool:
@@ -138,7 +145,7 @@ class Graph:
             self.topology.nbytes
             + weights * (1 + self.directed)
             + int(self.ids.nbytes)
-            + self.component.nbytes
+            + 4 * self.vertices  # for the components
         )
 
     @property

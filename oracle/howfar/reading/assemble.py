@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from howfar.graph.adjacency import (
-    components,
     count_twins,
     least_secondaries,
     reversed_arcs,
@@ -18,6 +17,7 @@ from howfar.graph.adjacency import (
     tails_of,
     two_way_arcs,
 )
+from howfar.graph.components import components
 from howfar.graph.graph import Arcs, Graph, Weights, all_whole, one_way_words, topology_of
 from howfar_model.edges import edge_at
 from howfar_model.errors import InvalidInputError
@@ -147,7 +147,7 @@ def assemble(edges: NumberedEdges, directed: bool | None = None, threads: int = 
         ids=edges.ids,
         topology=topology_of(forward, backward),
         weights=None if edges.weights is None else Weights(forward.weight, backward.weight, integral),
-        component=component,
+        known_component=component,
         one_way_arcs=one_way if as_arcs else 0,
         uneven_arcs=twins - equal_twins if as_arcs else 0,
         secondary=secondary,

@@ -15,7 +15,9 @@ from howfar.reading.sheets import as_texts
 from howfar.reading.source import File, Source, naming, open_source
 from howfar.reading.tabular import Table, open_list, open_table
 from howfar.reading.text.numbers import WeightParser
+from howfar.reading.text.plain import plain_columns
 from howfar.reading.text.separators import ANY_SEPARATOR
+from howfar.reading.text.table import TextTable
 from howfar_model.directions import BOTH
 from howfar_model.errors import InvalidInputError
 from howfar_model.frames import header_of
@@ -73,7 +75,11 @@ def _rows(table: Table, options: ReadOptions, closing: bool) -> Speeds:
     wanted = [at for at in columns if at is not None]
     ends: dict[int, list[NDArray[np.int64]]] = {at: [] for at in columns[:2] if at is not None}
     speeds, directions = _SpeedParser(expect_commas=table.separator == ";"), way_directions()
-    for batch, place in table.batches(wanted):
+    if isinstance(table, TextTable) and columns.to_nodes is not None:
+        batches = table.batches(wanted, short_cut=plain_columns)
+    else:
+        batches = table.batches(wanted)
+    for batch, place in batches:
         cells = dict(zip(wanted, batch, strict=True))
         for at, blocks in ends.items():
             blocks.append(_map_ids(cells[at], place))

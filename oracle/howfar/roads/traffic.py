@@ -14,19 +14,27 @@ from numpy.typing import NDArray
 
 from howfar.graph.geometry import CLOSED, STREET_UNITS, Segments, Streets
 from howfar.graph.graph import Graph, Weights
+from howfar.graph.searches import as_int
 from howfar.graph.topology import Adjacency, Topology
+from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
-from howfar.roads.layout import metres_between, spans
+from howfar.kernels.memory import prefetch
+from howfar.roads.layout import metres_between
 from howfar_model.directions import BACKWARD, FORWARD
 from howfar_model.errors import InvalidInputError
 from howfar_model.speeds import Speeds
+from howfar_storage.arrays import Arrays
 
 PieceSpeeds = NDArray[np.float32]
 """Km/h on each piece: 0 where an update has closed it, and NaN where it is as it was built."""
-Ids = NDArray[np.int64]
-_NO_ROW = -1
+_NO_ROW, _AHEAD = -1, 8
 _KMH = 3.6
 """A metre a second."""
+
+
+class _Pairs(NamedTuple):
+    first: NDArray[np.int64]
+    second: NDArray[np.int64]
 
 
 class Matches(NamedTuple):
@@ -56,7 +64,9 @@ def match(built: Streets, rows: Speeds) -> Matches:
         assert rows.directions is not None
         origin, side = np.divmod(np.flatnonzero(rows.directions[:, None] & np.array([FORWARD, BACKWARD])), 2)
         given, sought = (rows.ids[origin], side), (np.repeat(built.way_ids, nodes)[row], against)
-    found, is_used = _last_equal(*(np.require(each, np.int64, "CW") for each in (*given, *sought)))
+    found, is_used = _last_equal(
+        *(_Pairs._make(np.require(ids, np.int64, "CW") for ids in each) for each in (given, sought))
+    )
     is_matched, named = np.zeros(len(rows.ids), bool), found != _NO_ROW
     is_matched[origin[is_used]] = True
     kmh = rows.kmh[origin[found[named]]]
@@ -65,15 +75,26 @@ def match(built: Streets, rows: Speeds) -> Matches:
     return Matches(pieces[named], narrow, np.flatnonzero(~is_matched))
 
 
-def with_speeds(graph: Graph, built: Graph, speeds: PieceSpeeds, changed: NDArray[np.intp]) -> Graph:
-    """`graph` has all the `speeds` but those of the `changed` pieces. Closed arcs keep their numbers."""
+def built_segments(built: Graph) -> Arrays:
+    """What every update of a map starts from. `metres` runs from each row of the shapes to the next."""
+    assert isinstance(built.geometry, Streets)
+    segments = built.geometry.segments
+    metres = np.append(metres_between(segments.shape), 0).astype(np.float32)
+    return {"cost": segments.cost, "start": segments.start, "metres": metres}
+
+
+def with_speeds(graph: Graph, built: Graph, metres: NDArray[np.float32], speeds: PieceSpeeds) -> Graph:
+    """The graph at these speeds, or the same object if no segment's time changes. Closed arcs stay in it."""
     streets, before = graph.geometry, built.geometry
     assert isinstance(streets, Streets) and isinstance(before, Streets)
-    is_changed = np.zeros(len(streets.shape_ids), bool)
-    is_changed[changed >> 1] = True
-    touched = np.flatnonzero(np.logical_or.reduceat(is_changed, streets.segments.shape_first[:-1]))
-    cost = streets.segments.cost.copy()
-    cost.reshape(-1, 2)[touched] = _costs(before, speeds, touched)
+    units = before.segments.cost.astype(np.float64)
+    _time_segments(np.array(before.segments.shape_first), np.array(metres), speeds, units)
+    if units.max() > np.iinfo(np.int32).max:
+        raise InvalidInputError(
+            f"at its new speed, way {before.way_ids[units.argmax() >> 1]} takes over 248 days between two "
+            "junctions. Correct the speed, or close the road with 0."
+        )
+    cost = units.astype(np.int32)
     if np.array_equal(cost, streets.segments.cost):
         return graph
     start = np.where(cost == CLOSED, np.int32(CLOSED), before.segments.start)
@@ -85,29 +106,22 @@ def with_speeds(graph: Graph, built: Graph, speeds: PieceSpeeds, changed: NDArra
     return replace(graph, topology=topology, weights=weights, secondary=secondary, geometry=streets)
 
 
-def _costs(built: Streets, speeds: PieceSpeeds, segments: NDArray[np.intp]) -> NDArray[np.int32]:
-    """With a row for each of these segments. A piece without a speed takes its share of the time as built."""
-    first, cost = built.segments.shape_first, built.segments.cost.reshape(-1, 2)[segments]
-    nodes = first[segments + 1] - first[segments]
-    rows, starts = spans(first[segments], nodes), np.cumsum(nodes) - nodes
-    metres = np.append(metres_between(built.segments.shape[rows]), 0)
-    metres[starts + nodes - 1] = 0
-    whole, units = np.add.reduceat(metres, starts), np.empty(cost.shape)
-    for side in range(2):
-        kmh = speeds[2 * rows + side].astype(np.float64)
-        is_given = kmh > 0
-        seconds = np.add.reduceat(np.where(is_given, metres * _KMH / np.where(is_given, kmh, 1), 0), starts)
-        given = np.add.reduceat(metres * is_given, starts)
-        left = 1 - np.divide(given, whole, out=np.zeros(len(whole)), where=whole > 0)
-        open_units = np.maximum(np.rint(seconds * STREET_UNITS + left * cost[:, side]), 1)
-        is_closed = np.logical_or.reduceat(kmh == 0, starts) | (cost[:, side] == CLOSED)
-        units[:, side] = np.where(is_closed, CLOSED, open_units)
-    if len(beyond := np.nonzero(units > np.iinfo(np.int32).max)[0]):
-        raise InvalidInputError(
-            f"at its new speed, way {built.way_ids[segments[beyond[0]]]} takes over 248 days between two "
-            "junctions. Correct the speed, or close the road with 0."
-        )
-    return units.astype(np.int32)
+@kernel
+def _time_segments(
+    first: NDArray[np.int64], metres: NDArray[np.float32], speeds: PieceSpeeds, cost: NDArray[np.float64]
+) -> None:
+    """`cost` goes in as it was built. A piece without a speed takes its share of that."""
+    for directed in range(len(cost)):
+        seconds = whole = unset = 0.0
+        is_closed = cost[directed] == CLOSED
+        for row in range(first[directed >> 1], first[(directed >> 1) + 1] - 1):
+            kmh, length = speeds[2 * row + (directed & 1)], np.float64(metres[row])
+            is_closed |= kmh == 0
+            whole += length
+            seconds += length * _KMH / kmh if kmh > 0 else 0.0
+            unset += 0.0 if kmh > 0 else length
+        units = seconds * STREET_UNITS + cost[directed] * (unset / whole if whole else 1.0)
+        cost[directed] = CLOSED if is_closed else max(np.rint(units), 1.0)
 
 
 def _weights(built: Graph, segments: Segments, cost: NDArray[np.int32]) -> tuple[Weights, Weights]:
@@ -129,34 +143,44 @@ def _weights(built: Graph, segments: Segments, cost: NDArray[np.int32]) -> tuple
 
 
 @inlined
-def _slot(slots: NDArray[np.int32], firsts: Ids, seconds: Ids, first: int, second: int) -> int:
-    """Where a pair stands in a hash table of rows, or else would stand."""
-    mixed = (np.uint64(first) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(second)) * np.uint64(
-        0xBF58476D1CE4E5B9
-    )
-    slot = np.int64(mixed >> np.uint64(32)) & (len(slots) - 1)
-    while slots[slot] != _NO_ROW and (firsts[slots[slot]] != first or seconds[slots[slot]] != second):
-        slot = (slot + 1) & (len(slots) - 1)
-    return int(slot)
+def _home(first: int, second: int, mask: int) -> int:
+    """Where the search for a pair starts, in a hash table."""
+    mixed = np.uint64(first) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(second)
+    return int(np.int64(mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(32)) & mask)
+
+
+@inlined
+def _slot(slots: NDArray[np.int32], rows: _Pairs, sought: _Pairs, i: int) -> int:
+    """Where a sought pair stands in a hash table of the rows, or else would stand."""
+    mask, last = len(slots) - 1, len(sought.first) - 1
+    far, near = min(i + 2 * _AHEAD, last), min(i + _AHEAD, last)
+    prefetch(as_int(slots.ctypes.data) + 4 * _home(sought.first[far], sought.second[far], mask))
+    coming = slots[_home(sought.first[near], sought.second[near], mask)]
+    prefetch(as_int(rows.first.ctypes.data) + 8 * coming)
+    prefetch(as_int(rows.second.ctypes.data) + 8 * coming)
+    first, second = sought.first[i], sought.second[i]
+    slot = _home(first, second, mask)
+    while slots[slot] != _NO_ROW and (rows.first[slots[slot]] != first or rows.second[slots[slot]] != second):
+        slot = (slot + 1) & mask
+    return slot
 
 
 @kernel
-def _last_equal(
-    firsts: Ids, seconds: Ids, sought_firsts: Ids, sought_seconds: Ids
-) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+def _last_equal(rows: _Pairs, sought: _Pairs) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     """The last row that equals each sought pair, or _NO_ROW; and whether each row equals any."""
-    size = 16
-    while size < 3 * len(firsts):
+    count, size = len(rows.first), 16
+    while size < 3 * count:
         size *= 2
     slots, is_hit = np.full(size, _NO_ROW, np.int32), np.zeros(size, np.bool_)
-    home, found = np.empty(len(firsts), np.int64), np.empty(len(sought_firsts), np.int32)
-    for row in range(len(firsts)):
-        home[row] = _slot(slots, firsts, seconds, firsts[row], seconds[row])
-        slots[home[row]] = row
+    places, found = np.empty(count, np.int64), np.empty(len(sought.first), np.int32)
+    table, rows, sought = borrowed((slots, rows, sought))
+    for row in range(count):
+        places[row] = _slot(table, rows, rows, row)
+        slots[places[row]] = row
     for i in range(len(found)):
-        slot = _slot(slots, firsts, seconds, sought_firsts[i], sought_seconds[i])
+        slot = _slot(table, rows, sought, i)
         found[i], is_hit[slot] = slots[slot], True
-    is_used = np.empty(len(firsts), np.bool_)
-    for row in range(len(firsts)):
-        is_used[row] = is_hit[home[row]]
+    is_used = np.empty(count, np.bool_)
+    for row in range(count):
+        is_used[row] = is_hit[places[row]]
     return found, is_used

@@ -118,7 +118,7 @@ def _changed(source: Source, version: Version | None, changes: Changes) -> tuple
     if changes.speeds:
         from howfar.updating.speeds import with_feed  # Only a map needs the roads.
 
-        version, report = with_feed(version, source.as_built.graph, changes.speeds)
+        version, report = with_feed(version, source, changes.speeds)
     return version, replace(report, reset=changes.reset, warnings=(*changes.warnings, *report.warnings))
 
 

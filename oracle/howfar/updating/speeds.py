@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from howfar.graph.geometry import Streets
-from howfar.graph.graph import Graph
 from howfar.roads.traffic import as_built, match, with_speeds
-from howfar.updating.versions import SHOWN, Version
+from howfar.updating.versions import SHOWN, Source, Version
 from howfar_model.directions import BACKWARD, FORWARD
 from howfar_model.errors import InvalidInputError
 from howfar_model.results import UpdateReport
@@ -18,7 +17,8 @@ from howfar_model.speeds import Speeds
 _DIRECTIONS = {FORWARD: " forward", BACKWARD: " backward"}
 
 
-def with_feed(version: Version, built: Graph, tables: tuple[Speeds, ...]) -> tuple[Version, UpdateReport]:
+def with_feed(version: Version, source: Source, tables: tuple[Speeds, ...]) -> tuple[Version, UpdateReport]:
+    built = source.as_built.graph
     assert isinstance(built.geometry, Streets)
     before = as_built(built.geometry) if version.speeds is None else version.speeds
     speeds, unmatched, first = before.copy(), 0, list[str]()
@@ -43,7 +43,8 @@ def with_feed(version: Version, built: Graph, tables: tuple[Speeds, ...]) -> tup
         first_unmatched=tuple(first[:SHOWN]),
     )
     if len(changed):
-        version = replace(version, graph=with_speeds(version.graph, built, speeds, changed), speeds=speeds)
+        graph = with_speeds(version.graph, built, source.built_segments["metres"], speeds)
+        version = replace(version, graph=graph, speeds=speeds)
     return version, report
 
 

@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from howfar.graph.adjacency import components
 from howfar.graph.editing import with_more_vertices
 from howfar.graph.geometry import Coordinates
 from howfar.graph.graph import UNKNOWN, Graph, Vertices
@@ -57,8 +56,7 @@ def with_vertices(graph: Graph, ids: Ids, coordinates: Coordinates | None) -> tu
     if isinstance(geometry, Coordinates):
         degrees = zip(geometry, coordinates or (np.nan, np.nan), strict=True)
         geometry = Coordinates(*(np.insert(old, before, new) for old, new in degrees))
-    component = components(topology.forward)
-    return replace(graph, ids=merged, topology=topology, component=component, geometry=geometry), before
+    return replace(graph, ids=merged, topology=topology, known_component=None, geometry=geometry), before
 
 
 def _places(known: Ids, sought: Ids) -> NDArray[np.intp]:

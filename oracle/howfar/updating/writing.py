@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from howfar.graph.graph import Graph
 from howfar.index import method_named
 from howfar.places.packing import has_every_turn
 from howfar.tasks.context import BuildContext, OverBudget
+from howfar.updating.keeping import GraphFiles, repeated, share_equal_files
 from howfar.updating.versions import Source, Version
 from howfar_model.errors import LimitError
 from howfar_model.options import BuildOptions
@@ -24,37 +26,41 @@ from howfar_storage.manifest import Manifest
 
 def write_version(source: Source, version: Version, context: BuildContext) -> tuple[Manifest, bool]:
     """The draft's manifest, and whether the index was built afresh."""
-    if source.holds(version) and (same := source.repeated(context.draft)):
+    if version is source.current and (same := repeated(source, context.draft)):
         return same, False
     options, graph = replace(source.recipe.options, shards=source.manifest.shards), version.graph
     context = replace(context, max_size=options.max_size).fitted_to(graph)
-    try:
-        quick = _reweighed(source, _described(graph), options, context)
-    except OverBudget as over:
-        raise _too_large(over.needed, options) from None
-    manifest = quick or write_index(_described(without_closed_arcs(graph)), options, context)
-    manifest = source.keep(version, manifest, context)
+    files = GraphFiles(source, version, context.draft)
+    with ThreadPoolExecutor(1) as beside:
+        writing = beside.submit(files.write)
+        quick = _reweighed(source, graph, options, context)
+        manifest = quick or write_index(_described(without_closed_arcs(graph)), options, context)
+    writing.result()
+    manifest = files.add_to(manifest)
     if options.max_size and manifest.total_bytes > options.max_size:
         raise _too_large(manifest.total_bytes, options)
-    source.share_equal_files(manifest, context.draft)
+    share_equal_files(source, manifest, context.draft)
     return manifest, quick is None
 
 
 def _reweighed(source: Source, graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest | None:
     """None if the index cannot take the change."""
-    reweigh = method_named(source.manifest.oracle["method"]).reweigh
-    if reweigh is None or (plan := reweigh(source.generation, graph, options, context)) is None:
+    if (reweigh := method_named(source.manifest.oracle["method"]).reweigh) is None:
         return None
-    kept = [name for name in _unchanged_parts(source, graph) if name in source.manifest.files]
-    plan = replace(
-        plan,
-        array_files={**plan.array_files, **{name: source.generation.array_files[name] for name in kept}},
-        adopted={
-            **plan.adopted,
-            **{name: (source.folder / name, source.manifest.files[name]) for name in kept},
-        },
-    )
-    return write_generation(plan, graph, options, context)
+    graph = _described(graph)
+    try:
+        if (plan := reweigh(source.generation, graph, options, context)) is None:
+            return None
+        files, mapped = source.manifest.files, source.generation.array_files
+        kept = [name for name in _unchanged_parts(source, graph) if name in files]
+        plan = replace(
+            plan,
+            array_files={**plan.array_files, **{name: mapped[name] for name in kept}},
+            adopted={**plan.adopted, **{name: (source.folder / name, files[name]) for name in kept}},
+        )
+        return write_generation(plan, graph, options, context)
+    except OverBudget as over:
+        raise _too_large(over.needed, options) from None
 
 
 def _unchanged_parts(source: Source, graph: Graph) -> list[str]:
@@ -89,4 +95,4 @@ def _described(graph: Graph) -> Graph:
     if graph.directed != reading.direction.startswith("directed") and not (graph.zones or is_map):
         words = "directed, as --directed asks" if graph.directed else "undirected, as it was built"
         reading = replace(reading, direction=words)
-    return replace(graph, reading=reading)
+    return replace(graph, reading=reading, known_component=graph.component)

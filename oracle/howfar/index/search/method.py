@@ -13,12 +13,14 @@ from howfar.graph.searches import ties_of
 from howfar.index.method import Method, Plan
 from howfar.index.search.index import PAIR_WORK, SearchIndex, open_index
 from howfar.index.search.landmarks import LANDMARKS_FILE, stored_landmarks
+from howfar.index.search.repair import repaired_landmarks
 from howfar.index.search.rows import landmark_bytes, pack_landmarks
 from howfar.records.column import Packed
 from howfar.records.graph import graph_in_memory
 from howfar.tasks.context import BuildContext
 from howfar.tasks.overflow import check_any_sum
 from howfar_model.options import BuildOptions
+from howfar_storage.arrays import Arrays
 from howfar_storage.generation import Generation
 
 _WHAT = "the search method"
@@ -30,7 +32,10 @@ _SAMPLES, _SAMPLE_WORK = (4, 16, 64, 256, 1024), 2**18
 def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Plan:
     check_any_sum(graph)
     context.admit(_WHAT, graph, memory=landmark_bytes(graph, context.threads))
-    arrays = pack_landmarks(graph, context)
+    return _plan(pack_landmarks(graph, context), graph, options, context)
+
+
+def _plan(arrays: Arrays, graph: Graph, options: BuildOptions, context: BuildContext) -> Plan:
     context.progress("timing some searches")
     index = SearchIndex(graph_in_memory(graph), stored_landmarks(arrays, graph.directed), ties_of(graph))
     pairs, work, seconds = _sample(index, graph.vertices, options.seed)
@@ -54,7 +59,9 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
 
 def reweigh(previous: Generation, graph: Graph, options: BuildOptions, context: BuildContext) -> Plan:
     """The landmarks are all that there is to work out, so any change will do."""
-    plan = make_plan(graph, options, context)
+    check_any_sum(graph)
+    arrays = repaired_landmarks(previous, graph, context)
+    plan = _plan(arrays, graph, options, context) if arrays else make_plan(graph, options, context)
     return replace(plan, notes=(*previous.manifest.oracle["notes"][: -len(plan.notes)], *plan.notes))
 
 

@@ -1,4 +1,4 @@
-"""Choosing the landmarks, and working out their rows. Every update does this again, so it has to be quick."""
+"""Choosing the landmarks, and working out their rows. A large update does this again."""
 
 from __future__ import annotations
 
@@ -62,7 +62,7 @@ def pack_landmarks(graph: Graph, context: BuildContext) -> Arrays:
     return {"vertices": landmarks, "rows": rows.ravel()}
 
 
-def _empty_rows(graph: Graph, landmarks: Vertices, width: int) -> NDArray[Any]:
+def empty_rows(graph: Graph, landmarks: Vertices, width: int) -> NDArray[Any]:
     """By vertex, side and landmark."""
     shape = graph.vertices + 2 * ROW_BYTES, 1 + graph.directed, len(landmarks)
     rows = np.full(shape, np.inf) if width == FLOAT_WIDTH else np.full(shape, 256**width - 1, f"<u{width}")
@@ -79,7 +79,7 @@ def _sum_weights(graph: Graph, landmarks: Vertices, context: BuildContext) -> ND
 
     sides = context.map(_STAGE, search, directions(graph)[::-1])
     width = distance_width(graph, max(sums.max(where=sums < np.inf, initial=0) for sums in sides))
-    rows = _empty_rows(graph, landmarks, width)
+    rows = empty_rows(graph, landmarks, width)
     for side, sums in enumerate(sides):
         np.minimum(sums, rows[:, side], out=rows[:, side], casting="unsafe")
     return rows
@@ -119,7 +119,7 @@ def _count_hops(graph: Graph, landmarks: Vertices, context: BuildContext) -> NDA
         return _search_from_all(ways[side], ways[1 - side], landmarks, *cells)
 
     for width in (1, 2, 4):
-        rows = _empty_rows(graph, landmarks, width)
+        rows = empty_rows(graph, landmarks, width)
         if all(context.map(_STAGE, partial(search, rows), range(1 + graph.directed))):
             break
     return rows

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from howfar.reading.arrow import holds, matches, offsets_and_bytes, take
 from howfar.reading.text.layout import NamesColumns, find_layout
 from howfar.reading.text.lines import Block, Text
-from howfar.reading.text.rows import Cells, misfits, places, split_cells
+from howfar.reading.text.rows import Cells, ShortCut, misfits, places, split_cells
 from howfar.reading.text.separators import Separators, sample_table
 from howfar_model.options import ReadOptions
 from howfar_model.spreadsheets import FORMULA
@@ -73,10 +73,10 @@ class TextTable:
         return found
 
     def batches(
-        self, wanted: Sequence[int], fits: Fits | None = None
+        self, wanted: Sequence[int], fits: Fits | None = None, short_cut: ShortCut | None = None
     ) -> Iterator[tuple[list[pa.Array], Place]]:
         """The cells of the columns at some positions, and where their rows stand."""
-        for rows in self.layout.read(self._text, wanted) if self.layout.start else ():
+        for rows in self.layout.read(self._text, wanted, short_cut) if self.layout.start else ():
             columns, lines = self._unguarded(rows.columns), rows.lines
             if rows.irregular and len(rows.irregular.comments):
                 marked, marked_lines = self._marked_rows(rows.irregular, wanted, fits)
@@ -118,7 +118,7 @@ class TextTable:
     def _unguarded(self, columns: list[pa.StringArray]) -> list[pa.StringArray]:
         return [
             pc.replace_substring_regex(cells, _FORMULA_GUARD, r"\1")
-            if self._is_list and holds(cells, "'")
+            if self._is_list and not isinstance(cells, np.ndarray) and holds(cells, "'")
             else cells
             for cells in columns
         ]

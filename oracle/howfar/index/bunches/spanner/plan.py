@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.adjacency import components, reversed_arcs, two_way_arcs
+from howfar.graph.adjacency import reversed_arcs, two_way_arcs
+from howfar.graph.components import components
 from howfar.graph.graph import Arcs, Graph
 from howfar.index.bunches.spanner.baswana_sen import spanner_arcs
 from howfar.index.bunches.spanner.design import LEAST_K, cheapest_design
@@ -83,7 +84,7 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
         options,
         context,
         arcs=spanner,
-        component=component,
+        known_component=component,
         block_bits=near.block_bits,
     )
     distance_width(graph, anchors["distance"].max() + sample.spill.farthest)  # refuses inexact detours

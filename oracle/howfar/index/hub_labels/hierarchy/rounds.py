@@ -178,7 +178,7 @@ def _core_graph(graph: Graph, overlay: Overlay) -> Graph:
         ids=overlay.vertex.astype(np.int64),
         topology=topology_of(forward, backward),
         weights=Weights(forward.weight, backward.weight, graph.integral),
-        component=graph.component[overlay.vertex],
+        known_component=graph.component[overlay.vertex],
         secondary=graph.secondary
         and Weights(overlay.forward.secondary, overlay.backward.secondary, graph.secondary.integral),
         geometry=None,
