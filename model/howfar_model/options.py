@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
-from typing import IO, Any, TypedDict
+from typing import IO, Any, TypedDict, cast
 
 from howfar_model.errors import InvalidInputError
 from howfar_model.sizes import parse_size
@@ -243,4 +243,4 @@ def update_options(keywords: UpdateKeywords) -> ReadOptions:
             f"{unknown[0]!r} is no option of an update, which keeps those of the store's build. "
             f"These are: {', '.join(known)}."
         )
-    return split_options(BuildKeywords(**keywords))[0]
+    return split_options(cast(BuildKeywords, keywords))[0]

@@ -13,6 +13,7 @@ import howfar
 from tests.cases import town
 
 INF = float("inf")
+APPROXIMATE = ("thorup-zwick", "wulff-nilsen", "mendel-naor", "spanner")
 
 
 class Model:
@@ -45,7 +46,7 @@ class Model:
         answers = oracle.matrix(ids, ids)
         assert (true * (1 - 1e-12) <= answers).all()
         assert (answers <= true * oracle.info.stretch * (1 + 1e-12)).all()
-        for u, v in rng.integers(len(ids), size=(5, 2)):
+        for u, v in rng.integers(len(ids), size=(5 * oracle.info.paths, 2)):
             path = oracle.path(ids[u], ids[v])
             assert (path is None) == (true[u, v] == INF)
             if path:
@@ -81,11 +82,17 @@ def steps(model, name, rng):
     ("options", "directed", "name"),
     [
         ({}, False, lambda vertex: 3 * vertex),
-        ({"method": "exact", "compact": True, "shards": 2}, True, lambda vertex: f"é{vertex}"),
-        ({"method": "thorup-zwick", "k": 2}, False, str),
-        ({"method": "separators"}, False, int),
-        ({"method": "separators", "compact": True, "shards": 2}, True, str),
-        ({"method": "search"}, True, int),
+        ({"method": "separators", "compact": True, "shards": 2}, True, lambda vertex: f"é{vertex}"),
+        *(
+            pytest.param(*each, marks=pytest.mark.slow)
+            for each in [
+                ({"method": "exact", "compact": True, "shards": 2}, True, str),
+                ({"method": "separators"}, False, int),
+                ({"method": "search"}, True, int),
+                ({"method": "search"}, False, str),
+                *(({"method": name, "k": 6}, False, int) for name in APPROXIMATE),
+            ]
+        ),
     ],
 )
 def test_a_sequence_of_updates_answers_as_dijkstra_does(tmp_path, options, directed, name):

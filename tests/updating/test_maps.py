@@ -17,7 +17,7 @@ LADDER = way(0, 10), way(10, 20), way(20, 30), way(10, 11, 21, 20)
 """Ways 1 to 3 run east, and way 4 goes round way 2."""
 
 
-@pytest.fixture(params=["auto", "separators", "search"])
+@pytest.fixture(params=["auto", "separators", pytest.param("search", marks=pytest.mark.slow)])
 def town(request, tmp_path):
     """Builds a store, and gives its path."""
     numbers = count()

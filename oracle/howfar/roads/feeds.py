@@ -56,7 +56,7 @@ def read_speeds(
         return _read_file(opened, options, closing)
 
 
-def _read_file(file: File, options: ReadOptions, closing: bool) -> Speeds:
+def _read_file(file: File | Source, options: ReadOptions, closing: bool) -> Speeds:
     with open_list(file, options) as opened:
         table = open_table(opened, options, ANY_SEPARATOR, names_roads)
         return (

@@ -65,7 +65,7 @@ def match(built: Streets, rows: Speeds) -> Matches:
         origin, side = np.divmod(np.flatnonzero(rows.directions[:, None] & np.array([FORWARD, BACKWARD])), 2)
         given, sought = (rows.ids[origin], side), (np.repeat(built.way_ids, nodes)[row], against)
     found, is_used = _last_equal(
-        *(_Pairs._make(np.require(ids, np.int64, "CW") for ids in each) for each in (given, sought))
+        *(_Pairs._make(np.require(ids, np.int64, ("C", "W")) for ids in each) for each in (given, sought))
     )
     is_matched, named = np.zeros(len(rows.ids), bool), found != _NO_ROW
     is_matched[origin[is_used]] = True

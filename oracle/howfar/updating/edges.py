@@ -33,6 +33,11 @@ class _Rows(NamedTuple):
     def turned(self) -> _Rows:
         return self._replace(tails=self.heads, heads=self.tails)
 
+    def both_ways(self) -> _Rows:
+        """Each row, and then its reverse."""
+        ends = np.column_stack([self.tails, self.heads])
+        return _Rows(ends.ravel(), ends[:, ::-1].ravel(), self.weights.repeat(2), self.secondary.repeat(2))
+
 
 def _joined(*parts: _Rows) -> _Rows:
     return parts[0] if len(parts) == 1 else _Rows._make(map(np.concatenate, zip(*parts, strict=True)))
@@ -140,10 +145,9 @@ def _numbered(
     if loops := np.count_nonzero(is_loop & stays):
         warnings.append(f"Loops change no distance, and were dropped: {loops:,}.")
     rows = rows.only(is_edge)
-    if directed and edges.directed is False:
-        rows = _Rows._make(np.column_stack(both).ravel() for both in zip(rows, rows.turned(), strict=True))
-    elif not directed and not stays.any():  # so that a removal counts over a row for either direction
-        return _Rows._make(np.column_stack(both).ravel() for both in zip(rows, rows.turned(), strict=True))
+    # On an undirected graph, a table of removals must count over earlier rows for either direction.
+    if edges.directed is False if directed else not stays.any():
+        rows = rows.both_ways()
     return rows._replace(heads=arrivals(rows.heads, graph.zones))
 
 

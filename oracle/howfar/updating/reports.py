@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from howfar.index import method_named
 from howfar.updating.versions import SHOWN
@@ -15,9 +16,10 @@ _COUNTS = ("changed", "added", "removed", "new_vertices", "unmatched")
 def total(reports: Sequence[UpdateReport]) -> UpdateReport:
     """Of the updates that made one generation. What came before a reset left no trace."""
     reports = reports[max((at for at, report in enumerate(reports) if report.reset), default=0) :]
+    counts: dict[str, Any] = {name: sum(getattr(report, name) for report in reports) for name in _COUNTS}
     return replace(
         reports[0],
-        **{name: sum(getattr(report, name) for report in reports) for name in _COUNTS},
+        **counts,
         first_unmatched=tuple(row for report in reports for row in report.first_unmatched)[:SHOWN],
         warnings=tuple(dict.fromkeys(warning for report in reports for warning in report.warnings)),
     )

@@ -54,7 +54,7 @@ def with_vertices(graph: Graph, ids: Ids, coordinates: Coordinates | None) -> tu
         merged = take(pa.concat_arrays([graph.ids, ids]), order)
     geometry, topology = graph.geometry, with_more_vertices(graph.topology, before)
     if isinstance(geometry, Coordinates):
-        degrees = zip(geometry, coordinates or (np.nan, np.nan), strict=True)
+        degrees = zip(geometry, coordinates or Coordinates(*np.full((2, len(ids)), np.nan)), strict=True)
         geometry = Coordinates(*(np.insert(old, before, new) for old, new in degrees))
     return replace(graph, ids=merged, topology=topology, known_component=None, geometry=geometry), before
 

@@ -84,7 +84,7 @@ def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Pla
         options,
         context,
         arcs=spanner,
-        known_component=component,
+        component=component,
         block_bits=near.block_bits,
     )
     distance_width(graph, anchors["distance"].max() + sample.spill.farthest)  # refuses inexact detours
