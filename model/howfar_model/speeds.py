@@ -35,6 +35,7 @@ _WAY = re.compile("(?:osm)?way(?:id)?|osmid")
 _SPEED = re.compile(r"\b(?:speed|kmh|km h|kph|kmph|mph)\b")
 _OTHER_UNIT = re.compile(r"\b(?:mph|mps|ms|m s|knots)\b")
 _DIRECTION = re.compile("dir|direction")
+_LONG_ID = re.compile(r"-?[1-9][0-9]{3,}(?:\.0)?")
 _INTEGER = re.compile("-?[0-9]{1,18}")
 
 
@@ -109,6 +110,8 @@ def choose_speed_columns(
         rest = [at for at in rest if at != direction]
         speed = rest.pop() if speed is None and rest and not closing else speed
         target = rest[0] if rest else None
+        if target is None and speed is not None and any(map(_LONG_ID.fullmatch, map(str, sample(speed)))):
+            raise unclear  # two nodes that have lost their speeds, and not a way with its speed
     if (
         source is None
         or (speed is None and not closing)

@@ -138,6 +138,7 @@ def test_a_bad_feed_changes_nothing(tmp_path):
         (file("way,speed,direction\n1,5,north\n"), "line 2: .*'north'.*forward, backward"),
         (file("from,to,speed_mph\n0,10,5\n"), "km/h"),
         (file("from,to,minutes\n0,10,5\n"), "unclear which columns"),
+        (file("1,250183,\n"), "unclear which columns"),
         (file("0,30,5\n"), "no row matches a road of this map, such as 0 to 30"),
         (file("0,10,1e-9\n"), "way 1 takes over 248 days"),
         (file(""), "empty"),

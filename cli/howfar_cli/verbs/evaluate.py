@@ -5,7 +5,7 @@ from typing import Annotated, cast
 from howfar_cli.files import replacing
 from howfar_cli.options import Access, AsJson, GraphArgument, OracleArgument, Reading, option
 from howfar_cli.places import locate
-from howfar_cli.printing import print_result
+from howfar_cli.printing import print_result, warn
 from howfar_cli.progress import showing_progress
 from howfar_cli.summary import accuracy_table, rank_table
 from howfar_model.errors import HowfarError
@@ -32,6 +32,8 @@ def evaluate(
     if plot is not None:
         evaluation.check_plot(plot)
     with locate(oracle, access) as place, place.open() as opened, showing_progress() as progress:
+        if opened.info.update:
+            warn(["The oracle has been updated since its build, so GRAPH must have the same changes."])
         keywords = cast(BuildKeywords, reading.keywords())
         result = evaluation.evaluate(
             graph, opened, sources=sources, seed=seed, progress=progress, reading=keywords

@@ -56,7 +56,8 @@ def with_edges(
     rows = _joined(*(_numbered(graph, table, directed, unmatched, warnings) for table in tables))
     arcs = find_arcs(graph.topology.forward, rows.tails, rows.heads)
     counting = _counting_rows(graph, rows, arcs, directed)
-    rows, arcs = rows.only(counting), arcs[counting]
+    if not counting.all():
+        rows, arcs = rows.only(counting), arcs[counting]
 
     is_there, stays = arcs >= 0, rows.weights < np.inf
     absent = rows.only(~is_there & ~stays)
@@ -76,7 +77,7 @@ def with_edges(
     )
     if not (report.changed or report.added or report.removed):
         return version, report
-    edits = ArcEdits(*(rows if directed else _joined(rows, rows.turned())))
+    edits = ArcEdits(*(rows if directed else rows.both_ways()))
     return replace(version, graph=edited(graph, edits, directed=directed)), report
 
 
@@ -167,7 +168,8 @@ def _counting_rows(graph: Graph, rows: _Rows, arcs: NDArray[np.int64], directed:
     if directed:
         return counts
     twin = last[numbers[count:]] - 1
-    has_twin = counts & (twin >= 0)
+    if not (has_twin := counts & (twin >= 0)).any():
+        return counts
     for values, what in ((rows.weights, "weight"), (np.nan_to_num(rows.secondary, nan=-1), "second measure")):
         if (uneven := has_twin & (values != values[twin])).any():
             at = int(uneven.argmax())

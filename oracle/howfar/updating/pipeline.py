@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from howfar.building.pipeline import drafting
 from howfar.description import info_of
@@ -14,10 +15,9 @@ from howfar.updating.changes import Changes, kind_of
 from howfar.updating.edges import with_edges
 from howfar.updating.reports import completed, total
 from howfar.updating.versions import Source, Version
-from howfar.updating.writing import write_version
+from howfar.updating.writing import check_size, write_version
 from howfar_model.errors import HowfarError, InvalidInputError, LimitError
 from howfar_model.results import Info, OnProgress, UpdateReport
-from howfar_storage.manifest import Manifest
 from howfar_storage.store import Store
 
 StorePath = str | os.PathLike[str]
@@ -90,19 +90,19 @@ def _publish(store: Store, updates: Sequence[Changes], context: BuildContext) ->
             return [each for each in outcomes if isinstance(each, HowfarError)]
         try:
             manifest, rebuilt = write_version(source, version, context)
+            complete = partial(
+                completed, before=info_of(source.manifest), after=info_of(manifest), rebuilt=rebuilt
+            )
+            report = complete(total([each for each in outcomes if isinstance(each, UpdateReport)]))
+            manifest = replace(manifest, oracle=manifest.oracle | {"update": vars(report)})
+            check_size(manifest.total_bytes, source.recipe.options)
         except _REFUSALS as error:
             raise _Refused(error) from None
-    before, after = info_of(source.manifest), info_of(manifest)
-    summed = total([each for each in outcomes if isinstance(each, UpdateReport)])
     context.progress("publishing")
-    manifest = _reporting(manifest, completed(summed, before, after, rebuilt=rebuilt))
     target.publish(context.draft, manifest)
     info = info_of(manifest)
     return [
-        replace(info, update=completed(each, before, after, rebuilt=rebuilt))
-        if isinstance(each, UpdateReport)
-        else each
-        for each in outcomes
+        replace(info, update=complete(each)) if isinstance(each, UpdateReport) else each for each in outcomes
     ]
 
 
@@ -120,7 +120,3 @@ def _changed(source: Source, version: Version | None, changes: Changes) -> tuple
 
         version, report = with_feed(version, source, changes.speeds)
     return version, replace(report, reset=changes.reset, warnings=(*changes.warnings, *report.warnings))
-
-
-def _reporting(manifest: Manifest, report: UpdateReport) -> Manifest:
-    return replace(manifest, oracle=manifest.oracle | {"update": vars(report)})

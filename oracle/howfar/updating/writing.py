@@ -37,8 +37,6 @@ def write_version(source: Source, version: Version, context: BuildContext) -> tu
         manifest = quick or write_index(_described(without_closed_arcs(graph)), options, context)
     writing.result()
     manifest = files.add_to(manifest)
-    if options.max_size and manifest.total_bytes > options.max_size:
-        raise _too_large(manifest.total_bytes, options)
     share_equal_files(source, manifest, context.draft)
     return manifest, quick is None
 
@@ -77,6 +75,12 @@ def _unchanged_parts(source: Source, graph: Graph) -> list[str]:
         stays = graph.geometry is before.geometry
         same = {GEOMETRY_FILE: stays, SPATIAL_INDEX_FILE: stays and graph.topology is before.topology}
     return [name for name, is_same in {IDS_FILE: graph.ids is before.ids, **same}.items() if is_same]
+
+
+def check_size(size: int, options: BuildOptions) -> None:
+    """An update does not drop the graph to make room, as a build does: it would be the last."""
+    if options.max_size and size > options.max_size:
+        raise _too_large(size, options)
 
 
 def _too_large(size: int, options: BuildOptions) -> LimitError:
