@@ -84,6 +84,22 @@ def test_graphs_without_a_separator(tmp_path, edges, compact):
     assert_array_equal(build(case, tmp_path, compact=compact).distances(*case.pairs), case.true.ravel())
 
 
+def test_a_long_chain_gets_short_labels(tmp_path):
+    oracle = howfar.build([(vertex, vertex + 1) for vertex in range(5000)], tmp_path, method="separators")
+    assert oracle.info.entries < 20 * 5000 and oracle.distance(7, 4321) == 4314
+
+
+def test_many_components(tmp_path):
+    cliques = 4 * np.arange(20_000)[:, None, None] + np.transpose(np.triu_indices(4, 1))
+    oracle = howfar.build(cliques.reshape(-1, 2), tmp_path, method="separators", compact=True)
+    assert oracle.distances([0, 3, 79_999], [3, 4, 79_996]).tolist() == [1, np.inf, 1]
+
+
+def test_sums_that_would_not_be_exact_are_refused(tmp_path):
+    with pytest.raises(howfar.InvalidInputError, match=r"2\^53"):
+        howfar.build([(vertex, vertex + 1, 2**52) for vertex in range(4)], tmp_path, method="separators")
+
+
 def reweigh(store, graph):
     """Whether the store's order took the graph."""
     previous = Generation(Store(store).folder())

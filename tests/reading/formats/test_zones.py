@@ -60,7 +60,11 @@ def network(tmp_path_factory):
     return file
 
 
-@pytest.fixture(scope="module", params=[{}, {"also": "length"}, {"compact": True, "shards": 3}], ids=str)
+@pytest.fixture(
+    scope="module",
+    params=[{}, {"also": "length"}, {"compact": True, "shards": 3}, {"live": True, "compact": True}],
+    ids=str,
+)
 def oracle(request, network, tmp_path_factory):
     with howfar.build(network, tmp_path_factory.mktemp("store") / "town", **request.param) as oracle:
         yield oracle

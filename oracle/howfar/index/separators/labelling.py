@@ -178,8 +178,8 @@ def _with_greatest(greatest: Lines, row: Row, cells: Cells) -> Lines:
     return greatest
 
 
-@inlined
-def _label_spans(
+@kernel
+def _label(
     side: _Side,
     weights: ShortcutWeights,
     shortcuts: Shortcuts,
@@ -187,9 +187,10 @@ def _label_spans(
     spans: Spans,
     depths: int,
     room: Room,
-    cells: Cells,
 ) -> Sums:
-    """A twig's rows are made in `room`, where they have whole lines, and then copied to their records."""
+    """Returns the greatest cell of each measure. A twig's rows are made in `room`, in whole lines."""
+    side, weights, vertex, room = borrowed((side, weights, vertex, room))
+    cells = side.cells
     tree, core, most = side.tree, side.core, _TOO_WIDE if cells.width < FLOAT_WIDTH else math.inf
     rows, entry_at = (
         np.empty((depths, 2), np.int64),
@@ -233,21 +234,6 @@ def _label_spans(
                 copy_cells(label.own, row, label.own.size, cells)
     secondary = greatest_cell(greatest.secondary, cells.width) if cells.secondary else 0.0
     return greatest_cell(greatest.distance, cells.width), secondary
-
-
-@kernel
-def _label(
-    side: _Side,
-    weights: ShortcutWeights,
-    shortcuts: Shortcuts,
-    vertex: Vertices,
-    spans: Spans,
-    depths: int,
-    room: Room,
-) -> Sums:
-    """Returns the greatest cell of each measure."""
-    side, weights, vertex, room = borrowed((side, weights, vertex, room))
-    return _label_spans(side, weights, shortcuts, vertex, spans, depths, room, side.cells)
 
 
 @kernel
