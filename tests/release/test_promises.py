@@ -156,6 +156,17 @@ def test_it_reads_the_labels_of_a_hierarchy_or_refuses_their_format(commit, comp
 
 
 @pytest.mark.parametrize("commit", release.COMMITS[1:], indirect=True)
+def test_it_refuses_separator_labels_and_its_server_refuses_live(released, old_server, tmp_path):
+    town(5).build(tmp_path, live=True).close()
+    with pytest.raises(RuntimeError, match="store format 3, which is newer"):
+        released.call(programs.described, tmp_path)
+    with Client(old_server) as client:
+        with pytest.raises(howfar.HowfarError):
+            client.build([(1, 2)], "live", live=True)
+        assert "live" not in client.list()
+
+
+@pytest.mark.parametrize("commit", release.COMMITS[1:], indirect=True)
 def test_points_on_a_map_get_the_same_from_either_store_client_and_server(
     released, old_server, new_server, tmp_path
 ):

@@ -39,7 +39,7 @@ from tests.servers import eventually, free_addresses, running_server
 SHARDS, SIDE, WIDE, TOKEN = 6, 16, 70, "peer-token"
 LONG = 60_000  # two thirds of it are more than a server fetches to scan
 OWNED = [(0, 1), (2, 3, 4), (4, 5)]  # only shard 4 has two owners
-ORACLES = [*METHODS, "directed", "compact"]
+ORACLES = [*METHODS, "directed", "compact", "compact-separators"]
 
 
 class Cluster(NamedTuple):
@@ -69,6 +69,8 @@ def cluster(tmp_path_factory, authority):
     howfar.build(one_way, whole / "directed", method="exact", directed=True, shards=SHARDS, threads=1).close()
     compact = {"method": "exact", "compact": True, "directed": True}
     howfar.build(one_way, whole / "compact", shards=SHARDS, threads=1, **compact).close()
+    compact |= {"method": "separators"}
+    howfar.build(one_way, whole / "compact-separators", shards=SHARDS, threads=1, **compact).close()
     build_line(whole / "line", 1, shards=SHARDS)
     howfar.build(grid_edges(WIDE), whole / "wide", k=4, shards=SHARDS, threads=1).close()
     chain = np.column_stack((np.arange(LONG - 1), np.arange(1, LONG)))
