@@ -89,7 +89,7 @@ def compile_updates(threads: int | None = 1) -> None:
     )
     with tempfile.TemporaryDirectory(prefix="howfar-warmup-") as folder:
         town, changes, store = Path(folder, "town.osm"), Path(folder, "changes.csv"), Path(folder, "store")
-        town.write_text(f"<osm>{nodes}{ways}</osm>")
+        town.write_text(f'<osm version="0.6">{nodes}{ways}</osm>')
         for graph, method, compact, rows in (
             (town, "separators", False, "1,2,10\n2,3,0\n"),
             (town, "separators", True, "1,2,10\n2,3,0\n"),

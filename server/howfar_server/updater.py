@@ -42,7 +42,10 @@ class Updater:
 
     def warm_up(self) -> None:
         with self._busy:
-            compile_updates(self._settings.threads)
+            try:
+                compile_updates(self._settings.threads)
+            except HowfarError as error:  # Nobody waits for this call. The first update loads what is left.
+                logs.internal_error(error)
             gc.collect()
             gc.freeze()
         logs.info("updater_ready")

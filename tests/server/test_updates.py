@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 import psutil
 import pytest
 
+import howfar
 from howfar import stores
 from howfar_client import Client, GenerationGoneError, HowfarError, InvalidInputError
 from howfar_proto.v1 import build_pb2 as pb
@@ -202,6 +203,17 @@ def test_shard_servers_hold_a_generation_for_each_others_calls(tmp_path):
         assert other.query("line", 0, LINE - 1, generation=first).distance == 2 * (LINE - 1)
         assert {cell for block in blocks for cell in block.distances[::97]} == {2}
         assert not near.events("internal_error") + far.events("internal_error")
+
+
+@pytest.mark.slow
+def test_a_live_store_has_an_updater_ready_before_its_first_update(tmp_path):
+    howfar.build(weighing(1), tmp_path / "line", live=True, threads=1).close()
+    with running_server(tmp_path, allow_build=True) as server, Client(server.address) as client:
+        eventually(lambda: server.events("updater_ready"), seconds=300)
+        assert client.update("line", weighing(2)).distance(0, 3) == 6
+        assert len(server.events("updater_started")) == 1 and not server.events("internal_error")
+        os.kill(*server.updater_pids(), signal.SIGKILL)
+        eventually(lambda: len(server.events("updater_ready")) == 2, seconds=300)
 
 
 @pytest.mark.slow
