@@ -26,6 +26,7 @@ TOPICS = {
     "tradeoffs": "Accuracy, size and speed",
     "requests": "Matrices, paths and bounds",
     "questions": "The nearest for each, many paths, and one to all",
+    "analysis": "Sums within reach, isochrones and loads",
     "cliffs": "One more origin or target",
     "beside": "Beside the last release",
     "paper": "The paper's claims",

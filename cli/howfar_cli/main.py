@@ -16,6 +16,7 @@ from howfar_cli.parsing import Verb, with_option_groups
 from howfar_cli.printing import note
 from howfar_cli.verbs import (
     admin,
+    analysis,
     build,
     copy,
     demo,
@@ -40,6 +41,9 @@ _VERBS: dict[str, Callable[..., None]] = {
     "matrix": queries.matrix,
     "nearest": nearest.nearest,
     "path": path.path,
+    "aggregate": analysis.aggregate,
+    "isochrones": analysis.isochrones,
+    "loads": analysis.loads,
     "snap": vertices.snap,
     "ids": vertices.ids,
     "contains": vertices.contains,

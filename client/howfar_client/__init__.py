@@ -7,6 +7,7 @@ with Client("127.0.0.1:50051") as client:
 from howfar_client.blocking import Client, RemoteOracle
 from howfar_client.client import AsyncClient
 from howfar_client.oracle import AsyncRemoteOracle
+from howfar_model.analysis import Loads
 from howfar_model.errors import (
     BuildCancelledError,
     DamagedStoreError,
@@ -40,6 +41,7 @@ __all__ = [
     "Info",
     "InvalidInputError",
     "LimitError",
+    "Loads",
     "OverloadedError",
     "Path",
     "PermissionDeniedError",

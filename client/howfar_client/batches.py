@@ -76,13 +76,16 @@ def held_to_radius(answers: Any, fields: Fields) -> Any:
     return cut_off(answers, fields.get("within", np.inf))
 
 
-def _cut_pairs(split: Split, sources: PlaceArray, targets: PlaceArray, most: int) -> list[slice]:
+def cut_pairs(
+    split: Split, sources: PlaceArray, targets: PlaceArray, most: int, share: float = 1
+) -> list[slice]:
+    """So that their ids take at most that share of a message."""
     count = count_pairs(sources, targets)
     lists = [side for side in (sources, targets) if len(side) == count]
-    return cut(*lists, ids=most, id_bytes=split.limits.id_bytes * len(lists) // 2)
+    return cut(*lists, ids=most, id_bytes=int(share * split.limits.id_bytes) * len(lists) // 2)
 
 
-def _put_pairs(request: Any, sources: PlaceArray, targets: PlaceArray) -> Any:
+def put_pairs(request: Any, sources: PlaceArray, targets: PlaceArray) -> Any:
     for field, side, other in (("source", sources, targets), ("target", targets, sources)):
         if len(side) == 1 and len(other) != 1 and not isinstance(side, Points):
             setattr(request, field, as_text(side.item()))
@@ -124,7 +127,7 @@ async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: 
     is_costly, is_even = _is_new(sources, targets, fields), len(sources) == len(targets)
 
     async def answer(part: slice) -> Any:
-        request = _put_pairs(query_pb2.QueryRequest(**fields), *part_of(sources, targets, part))
+        request = put_pairs(query_pb2.QueryRequest(**fields), *part_of(sources, targets, part))
         with counting_from(part.start):
             if is_even and not is_costly:
                 return await ask(split, "Query", request)
@@ -134,7 +137,7 @@ async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: 
 
     large = count >= _PAIRS_SIDE_BY_SIDE
     most = min(split.limits.ids, -(-count // 2)) if large else split.limits.ids
-    parts = _cut_pairs(split, sources, targets, min(most, _COSTLY_PAIRS) if is_costly else most)
+    parts = cut_pairs(split, sources, targets, min(most, _COSTLY_PAIRS) if is_costly else most)
     replies = (
         await _ask_side_by_side(split, parts, answer) if large else [await answer(part) for part in parts]
     )
@@ -148,8 +151,8 @@ async def pairs(split: Split, sources: PlaceArray, targets: PlaceArray, fields: 
 
 async def paths(split: Split, sources: PlaceArray, targets: PlaceArray, fields: Fields) -> list[Path | None]:
     found = []
-    for part in split.paced(_cut_pairs(split, sources, targets, split.limits.ids), _FIRST_PATHS):
-        request = _put_pairs(query_pb2.PathsRequest(**fields), *part_of(sources, targets, part))
+    for part in split.paced(cut_pairs(split, sources, targets, split.limits.ids), _FIRST_PATHS):
+        request = put_pairs(query_pb2.PathsRequest(**fields), *part_of(sources, targets, part))
         with counting_from(part.start):
             found += await gather_new(split, "Paths", request, paths_of)
     return list(chain.from_iterable(found))

@@ -6,13 +6,24 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from howfar_client import batches, rankings
+from howfar_client import analysis, batches, rankings
 from howfar_client.batches import Distances, as_text, joined
 from howfar_client.exchanges import Fields, gather_new
 from howfar_client.merging import Pair
 from howfar_client.splitting import Split, Splitter
+from howfar_model.analysis import (
+    Decay,
+    GeoJson,
+    Loads,
+    Numbers,
+    as_amounts,
+    as_limits,
+    as_table,
+    as_values,
+    check_decay,
+)
 from howfar_model.errors import InvalidInputError, UnknownVertexError
 from howfar_model.options import whole_number
 from howfar_model.points import Points, Snapped
@@ -34,6 +45,7 @@ from howfar_model.queries import (
     as_sides,
     by_measure,
     check_nearest,
+    count_pairs,
     matrix_too_large,
     measure_names,
 )
@@ -313,6 +325,51 @@ class AsyncRemoteOracle(BaseOracle):
         """
         fields = {"allow_missing": (lenient := allows_missing(missing)), "map_ids": bool(map_ids)}
         return await self._ask_sides(batches.paths, as_sides(us, vs, lenient), fields)
+
+    async def aggregate(
+        self,
+        us: Places,
+        sites: Places,
+        values: ArrayLike | None = None,
+        within: float | None = None,
+        decay: Decay = "flat",
+        reverse: bool = False,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        measure: str | None = None,
+    ) -> Numbers:
+        """For each of `us`, the sum of the values of the sites that are `within` a distance.
+
+        A table of values gives a column of sums for each of its columns. Without values, each site counts 1.
+        At distance d, a value counts in full, or times 1 - d/within ("linear"), exp(-d/within)
+        ("exponential") or 1/d ("inverse"). `reverse` measures from the sites to `us`.
+        """
+        check_decay(within, decay)
+        fields = _ranking_fields(None, within, reverse, strategy, missing, measure) | {"decay": decay}
+        del fields["count"]
+        origins, others = (as_places(each, fields["allow_missing"]) for each in (us, sites))
+        numbers = as_values(values, len(others))
+        table = as_table(numbers)
+        sums = await self._split(lambda split: analysis.aggregate(split, origins, others, table, fields))
+        return sums if numbers.ndim > 1 else sums[:, 0]
+
+    async def isochrones(self, u: Place, within: ArrayLike, reverse: bool = False) -> GeoJson:
+        """A GeoJSON FeatureCollection of the area within each limit of u, or towards it if `reverse`."""
+        place, limits = as_place(u, lenient=False), as_limits(within)
+        return await self._split(lambda split: analysis.isochrones(split, place, limits, reverse))
+
+    async def loads(
+        self, us: Side, vs: Side, amounts: ArrayLike | None = None, *, missing: Missing = "raise"
+    ) -> Loads:
+        """(tails, heads, loads): each trip's amount on every edge of its route, summed.
+
+        Without amounts, each trip counts 1. `.unrouted` of the result is the amount that found no route.
+        """
+        sides = as_sides(us, vs, lenient := allows_missing(missing))
+        return await self._ask_sides(
+            analysis.loads, sides, (as_amounts(amounts, count_pairs(*sides)), lenient)
+        )
 
     async def snap(self, points: Places, *, missing: Missing = "raise") -> Snapped:
         """Where each point is placed, and how many metres that is from it. For ids, where they are."""

@@ -30,6 +30,7 @@ from howfar_model.results import Info, Path, Progress, Reading, UpdateReport
 
 if _typing.TYPE_CHECKING:
     from howfar.oracle import Oracle
+    from howfar_model.analysis import Loads
     from howfar_model.options import BuildKeywords, UpdateKeywords
     from howfar_model.points import Points, Snapped
     from howfar_model.results import OnProgress
@@ -42,6 +43,7 @@ __all__ = [
     "Info",
     "InvalidInputError",
     "LimitError",
+    "Loads",
     "Oracle",
     "Path",
     "Points",
@@ -143,6 +145,10 @@ def __getattr__(name: str) -> object:
         from howfar.oracle import Oracle
 
         return Oracle
+    if name == "Loads":
+        from howfar_model.analysis import Loads
+
+        return Loads
     if name in ("Points", "Snapped"):
         from howfar_model import points
 

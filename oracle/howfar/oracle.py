@@ -7,17 +7,31 @@ from functools import wraps
 from typing import Any, ParamSpec, Self, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from howfar.index.protocol import Distances
 from howfar.query import lookups
+from howfar.query.aggregate import aggregate
 from howfar.query.bounds import bounds
 from howfar.query.context import QueryContext, strategy_named
 from howfar.query.distances import distances, one_distance
 from howfar.query.engine import Engine
+from howfar.query.isochrones import isochrones
+from howfar.query.loads import loads
 from howfar.query.matrix import matrix_blocks
 from howfar.query.nearest import Nearest, nearest
 from howfar.query.paths import paths
+from howfar_model.analysis import (
+    Decay,
+    GeoJson,
+    Loads,
+    Numbers,
+    as_amounts,
+    as_limits,
+    as_table,
+    as_values,
+    feature_collection,
+)
 from howfar_model.display import info_html
 from howfar_model.errors import DamagedStoreError, GenerationGoneError, InvalidInputError, query_out_of_memory
 from howfar_model.options import whole_number
@@ -36,6 +50,7 @@ from howfar_model.queries import (
     as_sides,
     as_sought,
     by_measure,
+    count_pairs,
     matrix_too_large,
     measure_names,
 )
@@ -325,6 +340,60 @@ class Oracle:
         context = self._context(None, missing, threads)
         found = paths(context, *as_sides(us, vs, context.lenient))
         return (found.found_map_ids(True) if map_ids else found).paths(self.info.measures)
+
+    @_within_memory
+    def aggregate(
+        self,
+        us: Places,
+        sites: Places,
+        values: ArrayLike | None = None,
+        within: float | None = None,
+        decay: Decay = "flat",
+        reverse: bool = False,
+        *,
+        strategy: str | None = None,
+        missing: Missing = "raise",
+        threads: int | None = None,
+        measure: str | None = None,
+    ) -> Numbers:
+        """For each of `us`, the sum of the values of the sites that are `within` a distance.
+
+        A table of values gives a column of sums for each of its columns. Without values, each site counts 1.
+        At distance d, a value counts in full, or times 1 - d/within ("linear"), exp(-d/within)
+        ("exponential") or 1/d ("inverse"). `reverse` measures from the sites to `us`.
+        """
+        context = self._context(strategy, missing, threads, measure_names(measure, several=False))
+        origins, others = as_places(us, context.lenient), as_places(sites, context.lenient)
+        numbers = as_values(values, len(others))
+        blocks = aggregate(context, origins, others, as_table(numbers), within, decay, reverse)
+        sums = np.concatenate(list(blocks))
+        return sums if numbers.ndim > 1 else sums[:, 0]
+
+    @_within_memory
+    def isochrones(self, u: Place, within: ArrayLike, reverse: bool = False) -> GeoJson:
+        """A GeoJSON FeatureCollection of the area within each limit of u, or towards it if `reverse`."""
+        place, limits = as_place(u, lenient=False), as_limits(within)
+        found = dict(isochrones(self._context(None, "raise", None), place, limits, reverse))
+        return feature_collection(limits, map(found.pop, range(len(limits))), self.info.credit)
+
+    @_within_memory
+    def loads(
+        self,
+        us: Side,
+        vs: Side,
+        amounts: ArrayLike | None = None,
+        *,
+        missing: Missing = "raise",
+        threads: int | None = None,
+    ) -> Loads:
+        """(tails, heads, loads): each trip's amount on every edge of its route, summed.
+
+        Without amounts, each trip counts 1. `.unrouted` of the result is the amount that found no route.
+        """
+        context = self._context(None, missing, threads)
+        sides = as_sides(us, vs, context.lenient)
+        *_, found = loads(context, *sides, as_amounts(amounts, count_pairs(*sides)))
+        return found
 
     @_within_memory
     def snap(self, points: Places, *, missing: Missing = "raise", threads: int | None = None) -> Snapped:

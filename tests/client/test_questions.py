@@ -148,6 +148,22 @@ QUESTIONS = {
         o.paths(points(20), points(1, 1)[0]),
         o.paths([], []),
     ),
+    "sums within reach": lambda o: (
+        o.aggregate(ids(30), points(30), np.arange(30), 6 if o.info.profile is None else 90, reverse=True),
+        o.aggregate(points(3), ids(4), np.arange(4 * 70).reshape(4, 70)),
+        o.aggregate(points(20, far=3), ids(20, odd={18: None}), **NAN),
+        o.aggregate([11], [12], [5], 99, "linear").round(9),
+        o.aggregate([], ids(3), np.ones((3, 2))),
+        o.aggregate(ids(3), []),
+    ),
+    "loads": lambda o: [
+        (*found, found.unrouted)
+        for found in (
+            o.loads(ids(40, odd={3: 88}), points(40), np.arange(40), **NAN),
+            o.loads(11, ids(20)),
+            o.loads([], []),
+        )
+    ],
     "the vertices": lambda o: (
         o.ids(),
         o.contains(ids(40, odd={0: None, 20: 7, 39: "x"})),
@@ -197,6 +213,15 @@ FAULTS = [
     lambda o: o.paths(ids(40), ids(40, odd={33: 7})),
     lambda o: o.paths("7", ids(3)),
     lambda o: o.snap(points(40, far=33)),
+    lambda o: o.aggregate(points(40, far=39), ids(40, odd={2: 7})),
+    lambda o: o.aggregate(ids(40), ids(40, odd={25: 7})),
+    lambda o: o.aggregate(ids(2), ids(2), [1, None]),
+    lambda o: o.aggregate(ids(2), ids(2), decay="linear"),
+    lambda o: o.aggregate([], [], measure="cost"),
+    lambda o: o.loads(ids(40), ids(40, odd={33: 7})),
+    lambda o: o.loads("7", ids(3)),
+    lambda o: o.loads(11, ids(3), [1, -1, 1]),
+    lambda o: o.isochrones(11, [5, -1]),
 ]
 
 
@@ -236,6 +261,17 @@ def test_asyncio_answers_are_the_librarys(servers, root, question):
         client = Awaited(AsyncClient(servers["narrow"].address), runner)
         assert_same(QUESTIONS[question](client.oracle("map")), QUESTIONS[question](howfar.open(root / "map")))
         client.close()
+
+
+@pytest.mark.parametrize("name", STORES)
+def test_isochrones_are_the_librarys_on_a_server_that_has_the_graph(servers, root, name):
+    limits, library = [40, 90.5, 0] if name == "map" else [2, 5], howfar.open(root / name)
+    with Client(servers["narrow"].address) as whole, Client(servers["half"].address) as half:
+        for question in (11, limits), (points(1)[0], limits[0], True):
+            assert whole.oracle(name).isochrones(*question) == library.isochrones(*question)
+        for ask in (lambda o: o.isochrones(FAR, 5), lambda o: o.isochrones("7", 5)):
+            assert error_of(ask, whole.oracle(name)) == error_of(ask, library)
+        assert "holds them all" in error_of(lambda o: o.isochrones(11, 5), half.oracle(name))[1]
 
 
 @pytest.mark.parametrize("name", ["full", "map"])

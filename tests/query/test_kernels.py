@@ -207,3 +207,19 @@ def test_no_question_waits_for_a_kernel_that_the_warmup_left_out(tmp_path):
     assert np.isfinite(oracle.matrix(points, points, measure=["duration", "length"])).any()
     assert any(oracle.paths(points, points[0])) and len(oracle.nearest_each(points, points, 2)[0])
     assert [len(each.signatures) for each in kernels] == before
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_every_way_to_sums_within_reach_agrees_with_dijkstra(kind, each_kernel, reverse):
+    (rows, us), (columns, sites) = some(kind, 70, 1), some(kind, 90, 2)
+    true = (kind.true[0].T if reverse else kind.true[0])[np.ix_(rows[:-1], columns[:-1])]
+    within, values = (
+        np.quantile(true[true < np.inf], 0.2, method="lower"),
+        np.random.default_rng(3).random((90, 2)),
+    )
+    most, least = (((true * each <= within * (1 + 1e-12)) @ values[:-1]) for each in (1, kind.stretch))
+    answers = each_kernel(
+        lambda oracle: oracle.aggregate(us, sites, values, within, reverse=reverse, missing="nan")
+    )
+    for sums in answers.values():
+        assert np.isnan(sums[-1]).all() and ((least - 1e-9 <= sums[:-1]) & (sums[:-1] <= most + 1e-9)).all()

@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.geometry import EARTH_RADIUS
 from howfar.graph.searches import as_int
 from howfar.kernels.boxes import GROUP, boxes_within
 from howfar.kernels.jit import inlined, kernel
@@ -191,3 +192,20 @@ def _push_children(boxes: Boxes, box: int, centre: Vector, limit: float, pending
 @inlined
 def is_before(a: Hit, b: Hit) -> bool:
     return a.square < b.square or (a.square == b.square and a.item < b.item)
+
+
+@kernel
+def items_near(tree: Tree, lon: float, lat: float, metres: float) -> NDArray[np.int32]:
+    """All the items of each leaf that comes within so many metres of a point."""
+    centre, limit, pending = from_centre(frame_at(lon, lat)), (metres / EARTH_RADIUS) ** 2, new_pending()
+    items, count = np.empty(len(tree.items), np.int32), 0
+    pending.box[0], pending.square[0], size = -1, 0.0, 1
+    while size:
+        box, size = pending.box[size - 1], size - 1
+        if box + 1 < len(tree.boxes):
+            size = _push_children(tree.boxes, box, centre, limit, pending, size)
+            continue
+        start = _first_item(tree, box)
+        for item in tree.items[start : start + FANOUT]:
+            items[count], count = item, count + 1
+    return items[:count]

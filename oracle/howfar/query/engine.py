@@ -47,10 +47,10 @@ class Engine:
         self.index = open_index(method_named(self.info.method), self.view)
         self.tie = 1.0 if self.index.is_bounded else max(self.view.ties)
         """One pair's answers to two questions may differ by this factor: searches add floats in any order."""
-        graph = stored_graph(generation)
-        # An approximate store keeps to its own answers, which a search would better.
-        is_exact = set(self.info.strategies.values()) == {1}
-        nearby = Nearby(self.view, graph, self.streets, self.zones) if graph and is_exact else None
+        self.graph = graph = stored_graph(generation)
+        self.is_exact = set(self.info.strategies.values()) == {1}
+        """An approximate store keeps to its own answers, which a search of its graph would better."""
+        nearby = Nearby(self.view, graph, self.streets, self.zones) if graph and self.is_exact else None
         self.planner = Planner(self.index, nearby and nearby.kernel)
 
     def __reduce__(self) -> NoReturn:

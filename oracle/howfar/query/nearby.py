@@ -18,8 +18,8 @@ from howfar.graph.geometry import Segments
 from howfar.graph.graph import NO_VERTEX, UNKNOWN
 from howfar.graph.searches import as_int
 from howfar.graph.seeds import Endpoints, EveryId, Seeds
-from howfar.index.labels.merged import FREE, home_of
 from howfar.index.protocol import Cost, NearestKernel, Query, Shortlist, Wanted
+from howfar.index.search.chains import NO_SEED, SeedChains, chained, first_seed, next_seed
 from howfar.index.search.dijkstra import (
     SEARCHES,
     Rules,
@@ -59,15 +59,6 @@ class GaveUp(Exception):
         self.done = done
 
 
-class _Listed(NamedTuple):
-    """Candidates by the vertices of their seeds: a hash table of chains. It is empty if every id is one."""
-
-    table: NDArray[np.int64]
-    following: NDArray[np.int64]
-    candidate: NDArray[np.int64]
-    seeds: Seeds
-
-
 class _Ids(NamedTuple):
     """What tells which id a vertex stands for."""
 
@@ -98,7 +89,8 @@ def _new_found(candidates: int) -> _Found:
 
 
 _FOUND = ScratchPool(_new_found, lambda _: None)
-_ALL_IDS = _Listed(_NOTHING, _NOTHING, _NOTHING, _NO_SEEDS)
+_ALL_IDS = SeedChains(_NOTHING, _NOTHING, _NOTHING, _NO_SEEDS)
+"""In place of the candidates' seeds, where every id is one."""
 
 
 class Nearby:
@@ -127,13 +119,7 @@ class _Lister:
         self.candidates, self._nearby, self._work = len(others), nearby, work
         self._wanted = wanted._replace(within=wanted.within * nearby.unit)
         self._rules, self._ids = nearby.rules[others.arriving], nearby.ids[others.arriving]
-        self._listed = _ALL_IDS
-        if not isinstance(others, EveryId):
-            seeds = others.seeds()
-            count = int(seeds.first[-1])
-            table = np.full(2 << count.bit_length(), FREE, np.int64)
-            self._listed = _Listed(table, np.empty(count, np.int64), np.empty(count, np.int64), seeds)
-            _chain_seeds(self._listed)
+        self._listed = _ALL_IDS if isinstance(others, EveryId) else chained(others.seeds())
 
     def shortlists(self, origins: Endpoints) -> Iterator[Shortlist]:
         for first in range(0, len(origins), _ORIGINS_AT_ONCE):
@@ -152,15 +138,6 @@ class _Lister:
         return done, Shortlist(
             origin[:size] + first, candidate[:size].copy(), distance[:size] / self._nearby.unit
         )
-
-
-@kernel
-def chain_seeds(listed: _Listed) -> None:
-    table, following, candidate, seeds = listed
-    for owner in range(len(seeds.first) - 1):
-        for seed in range(seeds.first[owner], seeds.first[owner + 1]):
-            slot = home_of(seeds.vertex[seed], len(table) - 1)
-            table[slot], following[seed], candidate[seed] = seed, table[slot], owner
 
 
 @inlined
@@ -190,19 +167,22 @@ def _offer(found: _Found, wanted: Wanted, candidate: int, distance: float, so_fa
 
 @inlined
 def _visit(
-    listed: _Listed, ids: _Ids, found: _Found, wanted: Wanted, vertex: int, distance: float, so_far: _Progress
+    listed: SeedChains,
+    ids: _Ids,
+    found: _Found,
+    wanted: Wanted,
+    vertex: int,
+    distance: float,
+    so_far: _Progress,
 ) -> _Progress:
     """Offer the candidates that have a seed at this vertex."""
     if not len(listed.table):
         candidate, offset = _id_with_seed(ids, vertex)
         return _offer(found, wanted, candidate, distance + offset, so_far)
-    seed = listed.table[home_of(vertex, len(listed.table) - 1)]
-    while seed != FREE:
-        if listed.seeds.vertex[seed] == vertex:
-            so_far = _offer(
-                found, wanted, listed.candidate[seed], distance + listed.seeds.distance[seed], so_far
-            )
-        seed = listed.following[seed]
+    seed = first_seed(listed, vertex)
+    while seed != NO_SEED:
+        so_far = _offer(found, wanted, listed.endpoint[seed], distance + listed.seeds.distance[seed], so_far)
+        seed = next_seed(listed, seed)
     return so_far
 
 
@@ -210,7 +190,7 @@ def _visit(
 def list_nearby(
     search: Search,
     rules: Rules,
-    listed: _Listed,
+    listed: SeedChains,
     ids: _Ids,
     wanted: Wanted,
     origins: Seeds,
@@ -247,4 +227,4 @@ def list_nearby(
     return done, size, search.meter[WORK]
 
 
-_chain_seeds, _list_nearby = unchecked(chain_seeds), unchecked(list_nearby)
+_list_nearby = unchecked(list_nearby)

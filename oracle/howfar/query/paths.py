@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.graph import UNKNOWN
-from howfar.graph.seeds import Seeds, side_by_side
+from howfar.graph.graph import UNKNOWN, Vertices
+from howfar.graph.seeds import Locations, Seeds, side_by_side
 from howfar.index import method_named
+from howfar.index.protocol import Distances
 from howfar.places.spatial_index import SnappedPoints
 from howfar.places.tracing import TripEnds, Trips
 from howfar.query.context import QueryContext
@@ -25,7 +27,7 @@ from howfar_model.queries import PlaceArray
 def paths(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> PathArrays:
     """Either side may be a single one, which then stands in every pair."""
     engine = context.engine
-    _check_paths(engine)
+    check_paths(engine)
     if engine.streets:
         trips, sums = trips_between(engine, *both_ends(snap, context, sources, targets))
         traces = engine.streets.trace(trips)
@@ -51,29 +53,39 @@ def paths(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> Pa
     return PathArrays(lengths, secondaries, first, engine.ids.ids_of(vertices), first, line)
 
 
-def trips_between(
-    engine: Engine, starts: SnappedPoints, ends: SnappedPoints
-) -> tuple[Trips, NDArray[np.float64]]:
-    """With their secondary sums.
+class StreetRoutes(NamedTuple):
+    """As `Routes`, with the sums by measure, and the directed segments on which trips leave and arrive."""
 
-    The index says by which seeds a trip leaves and arrives, and the route between those is the graph's.
-    """
-    _check_paths(engine)
-    streets, (us, vs) = engine.streets, side_by_side(starts.locations, ends.locations)
+    first: NDArray[np.int64]
+    vertices: Vertices
+    sums: Distances
+    left_on: NDArray[np.int32]
+    arrived_on: NDArray[np.int32]
+
+
+def street_routes(engine: Engine, us: Locations, vs: Locations) -> StreetRoutes:
+    """The index says by which seeds a trip leaves and arrives, and the route between those is the graph's."""
+    streets = engine.streets
     assert streets
     (leaving, left_on), (arriving, arrived_on) = streets.seeds_on(us, False), streets.seeds_on(vs, True)
-    (lengths, secondaries), (out, into) = engine.index.best_seeds(leaving, arriving, 2)
+    sums, (out, into) = engine.index.best_seeds(leaving, arriving, 2)
     joined = np.where(out == UNKNOWN, UNKNOWN, (leaving.vertex[out], arriving.vertex[into]))
     first, vertices, _ = engine.index.routes(*np.maximum(joined, UNKNOWN).astype(np.int32))
+    return StreetRoutes(first, vertices, sums, left_on[out], arrived_on[into])
+
+
+def trips_between(engine: Engine, starts: SnappedPoints, ends: SnappedPoints) -> tuple[Trips, Distances]:
+    """With their secondary sums."""
+    check_paths(engine)
+    us, vs = side_by_side(starts.locations, ends.locations)
+    first, vertices, (lengths, secondaries), left_on, arrived_on = street_routes(engine, us, vs)
     from_snaps, to_snaps = side_by_side(starts.snaps, ends.snaps)
-    leaves, arrives = (
-        TripEnds(us.astype(np.int64), from_snaps, left_on[out]),
-        TripEnds(vs.astype(np.int64), to_snaps, arrived_on[into]),
-    )
+    leaves = TripEnds(us.astype(np.int64), from_snaps, left_on)
+    arrives = TripEnds(vs.astype(np.int64), to_snaps, arrived_on)
     return Trips(first, vertices, lengths, leaves, arrives), secondaries
 
 
-def _check_paths(engine: Engine) -> None:
+def check_paths(engine: Engine) -> None:
     if engine.info.paths:
         return
     if "paths" in method_named(engine.info.method).options:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from howfar.graph.seeds import Endpoints, in_order
 from howfar.index.protocol import (
@@ -29,7 +30,7 @@ MEMORY = 2**27
 _SLICE_NANOSECONDS = 2e6
 _REPEATED_SHARE = 0.1
 """Of the work, what may be done again for each block of rows, if memory allows that little."""
-_TRANSPOSING, _SELECTING = 2, 5  # nanoseconds a cell
+_TRANSPOSING, _SELECTING, _WEIGHING = 2, 5, 1.5  # nanoseconds a cell
 _FEWEST_COLUMNS, _PAIRS_AT_ONCE = 2**9, 2**15
 _MOST_REMEMBERED = 2**10
 Option = TypeVar("Option")
@@ -95,6 +96,17 @@ class Planner:
             search = self._search(query, others, wanted, min(each[0] for each in options))
             options += [costed(search)] * (candidates * search.cost.column_bytes <= MEMORY)
         return cheapest(options)
+
+    def sums_by_search(
+        self, query: Query, origins: int, sites: int, rows_asked: int, cost: Callable[[float], float]
+    ) -> bool:
+        """Or else from the rows of a matrix. `cost` is that of the searches, given that of the matrix."""
+        by_matrix = self.matrix(query, origins, sites, rows_asked).nanoseconds + _WEIGHING * origins * sites
+        return cheapest([(by_matrix, "matrix", False), (cost(by_matrix), "search", True)])
+
+    def by_trees(self, trips: NDArray[np.int64], route: float, tree: float) -> NDArray[np.bool_]:
+        """For origins with so many trips each: whether one tree costs less than a route for each trip."""
+        return trips * route > tree
 
     def _matrix_plans(self, query: Query, rows: int, columns: int, rows_asked: int) -> Iterator[MatrixPlan]:
         for kernel in [_by_pairs(self.pairs(query), rows), *self._index.matrix_kernels(query, rows, columns)]:

@@ -3,6 +3,7 @@
 import grpc
 import warnings
 
+from howfar_proto.v1 import analysis_pb2 as howfar__proto_dot_v1_dot_analysis__pb2
 from howfar_proto.v1 import query_pb2 as howfar__proto_dot_v1_dot_query__pb2
 
 GRPC_GENERATED_VERSION = '1.76.0'
@@ -74,6 +75,21 @@ class QueryServiceStub(object):
                 '/howfar.v1.QueryService/Paths',
                 request_serializer=howfar__proto_dot_v1_dot_query__pb2.PathsRequest.SerializeToString,
                 response_deserializer=howfar__proto_dot_v1_dot_query__pb2.PathsResponse.FromString,
+                _registered_method=True)
+        self.Aggregate = channel.unary_stream(
+                '/howfar.v1.QueryService/Aggregate',
+                request_serializer=howfar__proto_dot_v1_dot_analysis__pb2.AggregateRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_analysis__pb2.AggregateResponse.FromString,
+                _registered_method=True)
+        self.Isochrones = channel.unary_stream(
+                '/howfar.v1.QueryService/Isochrones',
+                request_serializer=howfar__proto_dot_v1_dot_analysis__pb2.IsochronesRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_analysis__pb2.IsochronesResponse.FromString,
+                _registered_method=True)
+        self.Loads = channel.unary_stream(
+                '/howfar.v1.QueryService/Loads',
+                request_serializer=howfar__proto_dot_v1_dot_analysis__pb2.LoadsRequest.SerializeToString,
+                response_deserializer=howfar__proto_dot_v1_dot_analysis__pb2.LoadsResponse.FromString,
                 _registered_method=True)
         self.Snap = channel.unary_unary(
                 '/howfar.v1.QueryService/Snap',
@@ -160,6 +176,27 @@ class QueryServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Aggregate(self, request, context):
+        """For each source, the sum of the values of the sites within reach.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Isochrones(self, request, context):
+        """The outline of the area within each of some limits of one place.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Loads(self, request, context):
+        """Each trip's amount on every edge of its route, summed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Snap(self, request, context):
         """Where points are placed on the graph, or where vertices are.
         """
@@ -232,6 +269,21 @@ def add_QueryServiceServicer_to_server(servicer, server):
                     servicer.Paths,
                     request_deserializer=howfar__proto_dot_v1_dot_query__pb2.PathsRequest.FromString,
                     response_serializer=howfar__proto_dot_v1_dot_query__pb2.PathsResponse.SerializeToString,
+            ),
+            'Aggregate': grpc.unary_stream_rpc_method_handler(
+                    servicer.Aggregate,
+                    request_deserializer=howfar__proto_dot_v1_dot_analysis__pb2.AggregateRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_analysis__pb2.AggregateResponse.SerializeToString,
+            ),
+            'Isochrones': grpc.unary_stream_rpc_method_handler(
+                    servicer.Isochrones,
+                    request_deserializer=howfar__proto_dot_v1_dot_analysis__pb2.IsochronesRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_analysis__pb2.IsochronesResponse.SerializeToString,
+            ),
+            'Loads': grpc.unary_stream_rpc_method_handler(
+                    servicer.Loads,
+                    request_deserializer=howfar__proto_dot_v1_dot_analysis__pb2.LoadsRequest.FromString,
+                    response_serializer=howfar__proto_dot_v1_dot_analysis__pb2.LoadsResponse.SerializeToString,
             ),
             'Snap': grpc.unary_unary_rpc_method_handler(
                     servicer.Snap,
@@ -454,6 +506,87 @@ class QueryService(object):
             '/howfar.v1.QueryService/Paths',
             howfar__proto_dot_v1_dot_query__pb2.PathsRequest.SerializeToString,
             howfar__proto_dot_v1_dot_query__pb2.PathsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Aggregate(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/howfar.v1.QueryService/Aggregate',
+            howfar__proto_dot_v1_dot_analysis__pb2.AggregateRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_analysis__pb2.AggregateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Isochrones(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/howfar.v1.QueryService/Isochrones',
+            howfar__proto_dot_v1_dot_analysis__pb2.IsochronesRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_analysis__pb2.IsochronesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Loads(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/howfar.v1.QueryService/Loads',
+            howfar__proto_dot_v1_dot_analysis__pb2.LoadsRequest.SerializeToString,
+            howfar__proto_dot_v1_dot_analysis__pb2.LoadsResponse.FromString,
             options,
             channel_credentials,
             insecure,

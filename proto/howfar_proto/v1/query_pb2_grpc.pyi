@@ -5,6 +5,7 @@ isort:skip_file
 
 from collections import abc as _abc
 from grpc import aio as _aio
+from howfar_proto.v1 import analysis_pb2 as _analysis_pb2
 from howfar_proto.v1 import query_pb2 as _query_pb2
 import abc as _abc_1
 import grpc as _grpc
@@ -53,6 +54,12 @@ class QueryServiceStub:
     """A route between two vertices."""
     Paths: _grpc.UnaryStreamMultiCallable[_query_pb2.PathsRequest, _query_pb2.PathsResponse]
     """A route for each pair."""
+    Aggregate: _grpc.UnaryStreamMultiCallable[_analysis_pb2.AggregateRequest, _analysis_pb2.AggregateResponse]
+    """For each source, the sum of the values of the sites within reach."""
+    Isochrones: _grpc.UnaryStreamMultiCallable[_analysis_pb2.IsochronesRequest, _analysis_pb2.IsochronesResponse]
+    """The outline of the area within each of some limits of one place."""
+    Loads: _grpc.UnaryStreamMultiCallable[_analysis_pb2.LoadsRequest, _analysis_pb2.LoadsResponse]
+    """Each trip's amount on every edge of its route, summed."""
     Snap: _grpc.UnaryUnaryMultiCallable[_query_pb2.SnapRequest, _query_pb2.SnapResponse]
     """Where points are placed on the graph, or where vertices are."""
     Contains: _grpc.UnaryUnaryMultiCallable[_query_pb2.ContainsRequest, _query_pb2.ContainsResponse]
@@ -89,6 +96,12 @@ class QueryServiceAsyncStub(QueryServiceStub):
     """A route between two vertices."""
     Paths: _aio.UnaryStreamMultiCallable[_query_pb2.PathsRequest, _query_pb2.PathsResponse]  # type: ignore[assignment]
     """A route for each pair."""
+    Aggregate: _aio.UnaryStreamMultiCallable[_analysis_pb2.AggregateRequest, _analysis_pb2.AggregateResponse]  # type: ignore[assignment]
+    """For each source, the sum of the values of the sites within reach."""
+    Isochrones: _aio.UnaryStreamMultiCallable[_analysis_pb2.IsochronesRequest, _analysis_pb2.IsochronesResponse]  # type: ignore[assignment]
+    """The outline of the area within each of some limits of one place."""
+    Loads: _aio.UnaryStreamMultiCallable[_analysis_pb2.LoadsRequest, _analysis_pb2.LoadsResponse]  # type: ignore[assignment]
+    """Each trip's amount on every edge of its route, summed."""
     Snap: _aio.UnaryUnaryMultiCallable[_query_pb2.SnapRequest, _query_pb2.SnapResponse]  # type: ignore[assignment]
     """Where points are placed on the graph, or where vertices are."""
     Contains: _aio.UnaryUnaryMultiCallable[_query_pb2.ContainsRequest, _query_pb2.ContainsResponse]  # type: ignore[assignment]
@@ -164,6 +177,30 @@ class QueryServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_query_pb2.PathsResponse], _abc.AsyncIterator[_query_pb2.PathsResponse]]:
         """A route for each pair."""
+
+    @_abc_1.abstractmethod
+    def Aggregate(
+        self,
+        request: _analysis_pb2.AggregateRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_analysis_pb2.AggregateResponse], _abc.AsyncIterator[_analysis_pb2.AggregateResponse]]:
+        """For each source, the sum of the values of the sites within reach."""
+
+    @_abc_1.abstractmethod
+    def Isochrones(
+        self,
+        request: _analysis_pb2.IsochronesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_analysis_pb2.IsochronesResponse], _abc.AsyncIterator[_analysis_pb2.IsochronesResponse]]:
+        """The outline of the area within each of some limits of one place."""
+
+    @_abc_1.abstractmethod
+    def Loads(
+        self,
+        request: _analysis_pb2.LoadsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_analysis_pb2.LoadsResponse], _abc.AsyncIterator[_analysis_pb2.LoadsResponse]]:
+        """Each trip's amount on every edge of its route, summed."""
 
     @_abc_1.abstractmethod
     def Snap(

@@ -32,6 +32,14 @@ REQUESTS = {
     "NearestEach": {"oracle": "line", "sources": {"ints": [0, 39]}, "candidates": {"ints": [1, 30]}},
     "Path": PAIR,
     "Paths": SIDES,
+    "Aggregate": {
+        "oracle": "line",
+        "sources": {"ints": [0]},
+        "sites": {"ints": [1]},
+        "columns": [{"values": [4]}],
+    },
+    "Isochrones": {"oracle": "line", "source": "4", "within": [3, 5]},
+    "Loads": SIDES | {"amounts": [1, 2, 3.5]},
     "Snap": {"oracle": "line", "places": {"points": {"lon": [1], "lat": [2.5]}}},
     "Contains": {"oracle": "words", "places": {"strings": ["a", "z"]}},
     "ListIds": {"oracle": "words"},
@@ -55,7 +63,7 @@ def over_grpc(server, method, request):
 def test_every_rpc_answers_in_plain_json_as_it_does_over_grpc(server, rpc):
     method = METHODS[rpc]
     expected, answer = over_grpc(server, method, REQUESTS[rpc]), call(server, rpc, REQUESTS[rpc]).json
-    if rpc == "Snap":  # the line has no coordinates. test_osrm.py snaps on a map.
+    if rpc in ("Snap", "Isochrones"):  # the line has no coordinates. test_osrm.py snaps on a map.
         assert expected.items() <= answer.items()
         return
     messages = answer if method.server_streaming else [answer]
