@@ -89,6 +89,12 @@ def ids(count, seed=0, odd=None):
     return [(odd or {}).get(position, each) for position, each in enumerate(some)]
 
 
+def net_loads(tails, heads, loads):
+    """What leaves each vertex, less what enters it, which no tie between routes changes."""
+    net = pd.Series(np.append(loads, -loads)).groupby(np.append(tails, heads)).sum()
+    return net[net != 0].to_dict()
+
+
 BOTH, NAN = ["length", "duration"], {"missing": "nan"}
 QUESTIONS = {
     "points": lambda o: (
@@ -157,7 +163,7 @@ QUESTIONS = {
         o.aggregate(ids(3), []),
     ),
     "loads": lambda o: [
-        (*found, found.unrouted)
+        (net_loads(*found), found.tails[:0], found.unrouted)
         for found in (
             o.loads(ids(40, odd={3: 88}), points(40), np.arange(40), **NAN),
             o.loads(11, ids(20)),

@@ -215,7 +215,7 @@ def test_every_way_to_sums_within_reach_agrees_with_dijkstra(kind, each_kernel, 
     true = (kind.true[0].T if reverse else kind.true[0])[np.ix_(rows[:-1], columns[:-1])]
     within, values = (
         np.quantile(true[true < np.inf], 0.2, method="lower"),
-        np.random.default_rng(3).random((90, 2)),
+        np.random.default_rng(3).random((len(sites), 2)),
     )
     most, least = (((true * each <= within * (1 + 1e-12)) @ values[:-1]) for each in (1, kind.stretch))
     answers = each_kernel(

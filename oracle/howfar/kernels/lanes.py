@@ -7,10 +7,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from howfar.kernels.memory import F64, emit_call, emit_load
+from howfar.kernels.memory import F64, emit_load
 from howfar.kernels.vectors import splat
 
 LANES = 32
@@ -31,25 +30,30 @@ def _clear_row(_: Any, row: Any) -> Any:
     return types.void(types.int64), emit
 
 
-def _relax_row(_: Any, tail: Any, head: Any, weight: Any) -> Any:
+def _relax_row(_: Any, tail: Any, head: Any, weight: Any, limit: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         offered = builder.fadd(emit_load(builder, arguments[0], _ROW), splat(builder, arguments[2], LANES))
         before = emit_load(builder, arguments[1], _ROW)
-        is_better = builder.fcmp_ordered("<", offered, before)
-        least = cgutils.alloca_once_value(builder, F64(float("inf")))
+        is_within = builder.fcmp_ordered("<=", offered, splat(builder, arguments[3], LANES))
+        is_better = builder.and_(builder.fcmp_ordered("<", offered, before), is_within)
+        _store(builder, arguments[1], builder.select(is_better, offered, before))
         bits = builder.bitcast(is_better, ir.IntType(LANES))
-        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
-            _store(builder, arguments[1], builder.select(is_better, offered, before))
-            improved = builder.select(is_better, offered, _UNREACHED)
-            reduced = emit_call(builder, f"llvm.vector.reduce.fmin.v{LANES}f64", F64, improved)
-            reduced.fastmath.add("nnan")
-            builder.store(reduced, least)
-        return builder.load(least)
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.float64(types.int64, types.int64, types.float64), emit
+    return types.boolean(types.int64, types.int64, types.float64, types.float64), emit
 
 
+def _add_row(_: Any, total: Any, row: Any, factor: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        scaled = builder.fmul(emit_load(builder, arguments[1], _ROW), splat(builder, arguments[2], LANES))
+        _store(builder, arguments[0], builder.fadd(emit_load(builder, arguments[0], _ROW), scaled))
+
+    return types.void(types.int64, types.int64, types.float64), emit
+
+
+add_row: Callable[[int, int, float], None] = intrinsic(_add_row)
+"""To the row at the first address, add that at the second, times a factor."""
 clear_row: Callable[[int], None] = intrinsic(_clear_row)
 """Make every distance of the row at this address infinite."""
-relax_row: Callable[[int, int, float], float] = intrinsic(_relax_row)
-"""Of the addresses of an arc's two rows, and its weight: the least distance that it improved, or inf."""
+relax_row: Callable[[int, int, float, float], bool] = intrinsic(_relax_row)
+"""Of the addresses of an arc's two rows, its weight and a limit: whether a distance within that improved."""

@@ -26,7 +26,7 @@ Nearest = Annotated[NDArray[np.float32], 3]
 """By row and column of a grid: the x and y of the nearest point of a line, in cells, its time, and the square
 of its distance."""
 
-CELLS = 512
+CELLS = 400
 """Along the longer side of the area."""
 _METRES_A_DEGREE = math.radians(EARTH_RADIUS)
 _FINEST, _DECIMALS = 4.0, 7
@@ -147,7 +147,7 @@ def _draw(lines: Lines, left: float, bottom: float, cell: float, nearest: Neares
         if min(x0, x1, y0, y1) < 0 or max(x0, x1) > right or max(y0, y1) > top:
             across, upward = _shares_between(x0, x1, 0.0, right), _shares_between(y0, y1, 0.0, top)
             begin, end = max(across[0], upward[0]), min(across[1], upward[1])
-        steps = int(2 * (end - begin) * max(abs(x1 - x0), abs(y1 - y0))) + 1
+        steps = int(1.2 * (end - begin) * max(abs(x1 - x0), abs(y1 - y0))) + 1
         for step in range(steps + 1 if begin <= end else 0):
             share = begin + (end - begin) * step / steps
             x, y = np.float32(x0 + share * (x1 - x0)), np.float32(y0 + share * (y1 - y0))

@@ -105,7 +105,7 @@ def _weighed_sums(block: Table, curve: Curve, values: Table) -> Table:
     """It overwrites the block."""
     sums = np.zeros((len(block), values.shape[1]))
     for row in range(len(block)):
-        to_shares(curve, block[row])
+        to_shares(curve, block[row], len(values))
         for column in range(values.shape[1]):
             total = 0.0
             for site in range(len(values)):

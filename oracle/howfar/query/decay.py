@@ -38,18 +38,18 @@ class Curve(NamedTuple):
 
 
 @inlined
-def to_shares(curve: Curve, cells: Distances) -> None:
-    """Put its share in place of each distance. Each decay has a loop of its own, which is vectorised."""
+def to_shares(curve: Curve, cells: Distances, count: int) -> None:
+    """Put its share in place of so many distances. Each decay has a loop of its own, to be vectorised."""
     decay, limit, scale = curve
     if decay == _FLAT:
-        for i in range(len(cells)):
+        for i in range(np.uint64(count)):
             cells[i] = 1.0 if cells[i] <= limit else 0.0
     elif decay == _LINEAR:
-        for i in range(len(cells)):
+        for i in range(np.uint64(count)):
             cells[i] = 1 - cells[i] * scale if (cells[i] <= limit) & (cells[i] * scale < 1) else 0.0
     elif decay == _EXPONENTIAL:
-        for i in range(len(cells)):
+        for i in range(np.uint64(count)):
             cells[i] = math.exp(-cells[i] * scale) if cells[i] <= limit else 0.0
     else:
-        for i in range(len(cells)):
+        for i in range(np.uint64(count)):
             cells[i] = 1 / (cells[i] * scale) if (cells[i] <= limit) & (cells[i] > 0) else 0.0

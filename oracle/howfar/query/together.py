@@ -1,8 +1,8 @@
 """Sums over what is within reach, by searching from neighbouring origins together.
 
 Neighbours reach much the same vertices in much the same order. So a *group* of them shares one queue, and a
-vertex has a row with its distance from each (kernels/lanes.py). A vertex is queued by the least distance that
-has improved since it was last scanned, and may be scanned again (Hilger's centralized shortest paths, 2007).
+vertex has a row with its distance from each (kernels/lanes.py). A vertex is queued by the least of them, and
+again whenever another improves. On roads that scans it about 1.2 times, for the whole group.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ from howfar.index.search.dijkstra import (
 from howfar.index.search.scratch import ScratchPool
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.lanes import LANES, ROW_BYTES, clear_row, relax_row
+from howfar.kernels.lanes import LANES, ROW_BYTES, add_row, clear_row, relax_row
 from howfar.kernels.memory import LINE
 from howfar.kernels.meter import WORK, Meter, new_meter, spend, start_meter
 from howfar.kernels.signatures import unchecked
@@ -49,7 +49,7 @@ from howfar.records.view import View
 
 Table = Annotated[NDArray[np.float64], 2]
 Positions = NDArray[np.int64]
-_ARC_NANOSECONDS, _SEED_NANOSECONDS, _CALL_NANOSECONDS, _PART_NANOSECONDS = 30, 40, 2e5, 2e7
+_ARC_NANOSECONDS, _SEED_NANOSECONDS, _CALL_NANOSECONDS, _PART_NANOSECONDS = 40, 40, 2e5, 2e7
 _SEEDS_ON_A_MAP, _PROBES, _SHARE_FOR_PROBES = 32, 5, 0.05
 _GROUP_SHARE = 4
 """A group is gathered from so small a part of what its first origin reaches."""
@@ -60,9 +60,10 @@ class _Rows(NamedTuple):
     """A *node* is a vertex, or a site that lies between them. Those in reach have a slot each, from 1 on."""
 
     slot: NDArray[np.int32]
-    """By node, and the next three by slot."""
+    """By node, and the next four by slot."""
     node: NDArray[np.int32]
-    queued_at: NDArray[np.float64]
+    least: NDArray[np.float64]
+    is_queued: NDArray[np.bool_]
     cells: Table
     queue: Heap
     used: NDArray[np.int64]
@@ -156,7 +157,7 @@ def _new_rows(nodes: int) -> _Rows:
     spare = np.empty(slots * LANES + LINE)
     cells = spare[-spare.ctypes.data % LINE // 8 :][: slots * LANES].reshape(slots, LANES)
     queue = Heap(np.empty(8 * slots + 8), np.empty(8 * slots + 8, np.int32))
-    by_slot = np.empty(slots, np.int32), np.empty(slots), cells
+    by_slot = np.empty(slots, np.int32), np.empty(slots), np.empty(slots, np.bool_), cells
     return _Rows(np.zeros(nodes, np.int32), *by_slot, queue, np.zeros(1, np.int64), new_meter())
 
 
@@ -233,7 +234,8 @@ def _slot_of(rows: _Rows, node: int) -> int:
     slot = as_int(rows.slot[np.uint32(node)])
     if slot == 0 and rows.used[0] + 1 < len(rows.node):
         slot = rows.used[0] = rows.used[0] + 1
-        rows.slot[np.uint32(node)], rows.node[slot], rows.queued_at[slot] = slot, node, math.inf
+        rows.slot[np.uint32(node)], rows.node[slot] = slot, node
+        rows.least[slot], rows.is_queued[slot] = math.inf, False
         clear_row(_row(rows, slot))
     return slot
 
@@ -241,10 +243,11 @@ def _slot_of(rows: _Rows, node: int) -> int:
 @inlined
 def _queue(rows: _Rows, size: int, slot: int, distance: float) -> int:
     """Returns the size of the queue, which stays at its last place once that is reached."""
-    if distance >= rows.queued_at[np.uint32(slot)] or _is_full(rows, size):
+    at = np.uint32(slot)
+    if (rows.is_queued[at] & (distance >= rows.least[at])) | _is_full(rows, size):
         return size
-    rows.queued_at[np.uint32(slot)] = distance
-    return push(rows.queue, size, distance, slot)
+    rows.least[at], rows.is_queued[at] = min(distance, rows.least[at]), True
+    return push(rows.queue, size, rows.least[at], slot)
 
 
 @inlined
@@ -273,19 +276,20 @@ def _set_out(rows: _Rows, seeds: Seeds, origin: int, lane: int, sites: _Sites, s
 
 @inlined
 def _search(rows: _Rows, arcs: StoredArcs, limit: float, size: int) -> bool:
-    """Returns whether there was room. A distance beyond the limit may be too long."""
+    """Returns whether there was room."""
     while size and not _is_full(rows, size):
         distance, slot, size = pop(rows.queue, size)
-        if distance != rows.queued_at[np.uint32(slot)]:
+        if not rows.is_queued[np.uint32(slot)]:
             continue
-        rows.queued_at[np.uint32(slot)] = math.inf
+        rows.is_queued[np.uint32(slot)] = False
         leaving = arcs_of(arcs, as_int(rows.node[np.uint32(slot)]))
         spend(rows.meter, 1 + len(leaving))
         for arc in leaving:
             weight = weight_of(arcs, arc)
             if distance + weight <= limit:
                 head = _slot_of(rows, head_of(arcs, arc))
-                size = _queue(rows, size, head, relax_row(_row(rows, as_int(slot)), _row(rows, head), weight))
+                if relax_row(_row(rows, as_int(slot)), _row(rows, head), weight, limit):
+                    size = _queue(rows, size, head, distance + weight)
     return not _is_full(rows, size)
 
 
@@ -297,7 +301,7 @@ def _reach_sites(rows: _Rows, sites: _Sites) -> None:
         seed = first_seed(chains, as_int(rows.node[slot]))
         while seed != NO_SEED:
             site = _slot_of(rows, sites.first_node + chains.endpoint[seed])
-            relax_row(_row(rows, slot), _row(rows, site), chains.seeds.distance[seed])
+            relax_row(_row(rows, slot), _row(rows, site), chains.seeds.distance[seed], math.inf)
             seed = next_seed(chains, seed)
 
 
@@ -309,12 +313,10 @@ def _add_up(rows: _Rows, sites: _Sites, curve: Curve, totals: Table) -> None:
         node = as_int(rows.node[slot])
         site = node - sites.first_node if sites.first_node else first_seed(sites.chains, node)
         if site >= 0:
-            shares = rows.cells[slot]
-            to_shares(curve, shares)
+            to_shares(curve, rows.cells[slot], as_int(LANES))
             for column in range(len(totals)):
-                value, total = sites.values[site, column], totals[column]
-                for lane in range(len(total)):
-                    total[lane] += value * shares[lane]
+                total = as_int(totals.ctypes.data) + ROW_BYTES * column
+                add_row(total, _row(rows, slot), sites.values[site, column])
 
 
 @kernel

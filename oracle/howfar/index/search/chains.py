@@ -30,12 +30,19 @@ def chained(seeds: Seeds) -> SeedChains:
     return chains
 
 
+@inlined
+def _slot_for(chains: SeedChains, vertex: int) -> int:
+    """Vertices with close numbers tend to be reached together, so they share lines of the cache."""
+    mask = len(chains.table) - 1
+    return (home_of(vertex >> 8, mask) + vertex) & mask
+
+
 @kernel
 def chain_seeds(chains: SeedChains) -> None:
     table, following, endpoint, seeds = chains
     for owner in range(len(seeds.first) - 1):
         for seed in range(seeds.first[owner], seeds.first[owner + 1]):
-            slot = home_of(seeds.vertex[seed], len(table) - 1)
+            slot = _slot_for(chains, seeds.vertex[seed])
             table[slot], following[seed], endpoint[seed] = seed, table[slot], owner
 
 
@@ -52,7 +59,7 @@ def _seed_from(chains: SeedChains, seed: int, vertex: int) -> int:
 @inlined
 def first_seed(chains: SeedChains, vertex: int) -> int:
     """At this vertex, or NO_SEED."""
-    return _seed_from(chains, chains.table[home_of(vertex, len(chains.table) - 1)], vertex)
+    return _seed_from(chains, chains.table[_slot_for(chains, vertex)], vertex)
 
 
 @inlined
