@@ -104,6 +104,28 @@ def _loads(setting: Setting) -> Section:
     )
 
 
+def _drawn(oracle: howfar.Oracle, file: Path) -> Path:
+    from matplotlib.collections import LineCollection
+    from matplotlib.figure import Figure
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path as Outline
+
+    axes = (figure := Figure((7, 6), layout="constrained")).subplots()
+    areas = oracle.isochrones(howfar.Points(lon=9.19, lat=45.47), LIMITS[::-1])["features"]
+    for area, colour in zip(areas, ("#fde3a7", "#f7b267", "#e8674a"), strict=True):
+        rings = [Outline(ring, closed=True) for part in area["geometry"]["coordinates"] for ring in part]
+        label = f"{area['properties']['within'] // 60} minutes"
+        axes.add_patch(PathPatch(Outline.make_compound_path(*rings), fc=colour, lw=0, label=label))
+    segments = oracle._engine.streets.segments
+    roads = np.split(segments.shape / 1e7, segments.shape_first[1:-1])
+    axes.add_collection(LineCollection(roads, lw=0.2, color="#333"))
+    axes.set(xlim=(9.08, 9.31), ylim=(45.405, 45.55), aspect=1.426, xticks=[], yticks=[])
+    axes.set_xlabel(oracle.info.credit, size=7)
+    axes.legend(loc="lower right")
+    figure.savefig(file, dpi=110)
+    return file
+
+
 def _isochrones(setting: Setting) -> Section:
     import shapely
     from scipy.sparse.csgraph import dijkstra
@@ -142,6 +164,7 @@ def _isochrones(setting: Setting) -> Section:
                 "points on the right side, in the worst isochrone", 100 * right.min(), at_least=97, unit="%"
             ),
         ],
+        [_drawn(oracle, setting.plots / "isochrones.png")],
     )
 
 

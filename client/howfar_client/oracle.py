@@ -346,7 +346,8 @@ class AsyncRemoteOracle(BaseOracle):
         ("exponential") or 1/d ("inverse"). `reverse` measures from the sites to `us`.
         """
         check_decay(within, decay)
-        fields = _ranking_fields(None, within, reverse, strategy, missing, measure) | {"decay": decay}
+        fields = _ranking_fields(None, within, reverse, strategy, missing, measure)
+        fields["decay"] = decay
         del fields["count"]
         origins, others = (as_places(each, fields["allow_missing"]) for each in (us, sites))
         numbers = as_values(values, len(others))

@@ -42,12 +42,14 @@ def loads_of(tails: IdArray, heads: IdArray, loads: Numbers, unrouted: float) ->
     return found
 
 
-def summed_by_edge(tails: IdArray, heads: IdArray, loads: Numbers) -> _Edges:
+def summed_by_edge(
+    tails: NDArray[Any], heads: NDArray[Any], loads: Numbers
+) -> tuple[NDArray[Any], NDArray[Any], Numbers]:
     """Each edge once, in order."""
     ids, numbers = np.unique(np.concatenate((tails, heads)), return_inverse=True)
     edges, which = np.unique(numbers[: len(tails)] << 32 | numbers[len(tails) :], return_inverse=True)
     sums = np.bincount(which, loads, len(edges)).astype(np.float64)
-    return _Edges(ids[edges >> 32], ids[edges & (2**32 - 1)], sums)
+    return ids[edges >> 32], ids[edges & (2**32 - 1)], sums
 
 
 def check_decay(within: float | None, decay: str) -> None:

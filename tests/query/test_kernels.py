@@ -212,7 +212,7 @@ def test_no_question_waits_for_a_kernel_that_the_warmup_left_out(tmp_path):
 @pytest.mark.parametrize("reverse", [False, True])
 def test_every_way_to_sums_within_reach_agrees_with_dijkstra(kind, each_kernel, reverse):
     (rows, us), (columns, sites) = some(kind, 70, 1), some(kind, 90, 2)
-    true = (kind.true[0].T if reverse else kind.true[0])[np.ix_(rows[:-1], columns[:-1])]
+    true = (kind.true[0].T if reverse else kind.true[0])[np.ix_(rows, columns)]
     within, values = (
         np.quantile(true[true < np.inf], 0.2, method="lower"),
         np.random.default_rng(3).random((len(sites), 2)),

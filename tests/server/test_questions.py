@@ -12,6 +12,7 @@ import pytest
 import howfar
 from howfar import stores
 from howfar_model.errors import InvalidInputError, LimitError, UnplacedPointError
+from howfar_proto.v1 import analysis_pb2
 from howfar_proto.v1 import query_pb2 as pb
 from tests.roads.towns import DEGREES_A_BLOCK, about, way, xml
 from tests.server.support import LINE, build_line, fails, ids
@@ -197,3 +198,31 @@ def test_the_limits_hold_for_the_new_lists(connection, store):
         next(ask.NearestEach(everything))
     everything.count = 1
     assert sum(len(reply.positions) for reply in ask.NearestEach(everything)) == 70_000
+
+
+def test_sums_loads_and_isochrones_are_held_to_the_limits_and_checked(connection):
+    def ask(rpc, **fields):
+        request = getattr(analysis_pb2, f"{rpc}Request")(oracle="line", **fields)
+        return list(getattr(connection.queries, rpc)(request))
+
+    one, some, many = ids([0]), ids(np.zeros(15_000, int)), ids(np.zeros(300_001, int))
+    for rpc, fields, words in (
+        ("Aggregate", {"sources": one, "sites": many}, "--max-batch"),
+        ("Aggregate", {"sources": some, "sites": some}, "--max-matrix"),
+        ("Loads", {"source": "0", "targets": many}, "--max-batch"),
+    ):
+        with fails("RESOURCE_EXHAUSTED", words, LimitError):
+            ask(rpc, **fields)
+    for rpc, fields, words in (
+        ("Aggregate", {"sites": one, "columns": [{"values": [1]}] * 65}, "65 columns"),
+        ("Aggregate", {"sites": one, "columns": [{"values": [1]}, {}]}, "column 1 needs 1 values"),
+        ("Aggregate", {"sites": one, "columns": [{"values": [math.nan]}]}, "at position 0 in column 0"),
+        ("Aggregate", {"within": math.nan}, "0 or more"),
+        ("Loads", {"sources": one, "targets": one, "amounts": [1, 2]}, "each of the 1 trips"),
+        ("Isochrones", {"source": "0", "within": [1] * 101}, "from 1 to 100 limits"),
+        ("Isochrones", {"source": "0", "sources": one, "within": [1]}, "give one place"),
+    ):
+        with fails("INVALID_ARGUMENT", words, InvalidInputError):
+            ask(rpc, **fields)
+    (counted,) = ask("Aggregate", sources=one, sites=ids([0, 1, 9]), within=5)
+    assert [list(column.values) for column in counted.columns] == [[2]]

@@ -42,7 +42,8 @@ def isochrones(
     _check_drawable(context.engine)
     (spot,), locations = snap(context, place)
     if math.isnan(spot["lon"]):
-        raise InvalidInputError(f"vertex {place[:1].tolist()[0]!r} has no coordinates to draw around.")  # type: ignore[union-attr]
+        (vertex,) = context.engine.ids.ids_of(locations).tolist()
+        raise InvalidInputError(f"vertex {vertex!r} has no coordinates to draw around.")
 
     def outlines() -> Iterator[tuple[int, GeoJson]]:
         plane, bounds = (
@@ -64,7 +65,7 @@ def isochrones(
         for which in np.argsort(-bounds, kind="stable").tolist():
             if grid is None or _MOST_ZOOM * extents[which] < extents[widest]:
                 grid, widest = Grid(plane, boxes[which], margin), which
-                for lines in network.lines(network.near(*grid.centre, grid.radius)):
+                for lines in network.lines(network.near(grid)):
                     grid.draw(lines)
             yield which, grid.outline(boxes[which], bounds[which], bounds[widest])
 
@@ -91,9 +92,9 @@ class _Network:
             self._times = Times(self._by_vertex, arriving, self._streets.by_length, *own)
             self.reached = _segments_beside(self._streets, self.reached, own[0])
 
-    def near(self, lon: float, lat: float, metres: float) -> Items:
-        """At least all that is within so many metres."""
-        trees = self._spatial.trees
+    def near(self, grid: Grid) -> Items:
+        """At least all that lies on it."""
+        trees, (lon, lat), metres = self._spatial.trees, grid.centre, grid.radius
         items = np.sort(
             np.concatenate([items_near(tree, lon, lat, metres) for tree in (trees.main, trees.islands)])
         )
@@ -120,7 +121,8 @@ def _own_segments(
 ) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """As in `Times`. The farthest seed on a directed segment is at its end, if no turn is counted."""
     seeds, on = streets.seeds_on(locations, arriving)
-    on, vertex, distance = (each[: seeds.first[1]] for each in (on, seeds.vertex, seeds.distance))
+    count = seeds.first[1]
+    on, vertex, distance = on[:count], seeds.vertex[:count], seeds.distance[:count]
     counts = (on != NO_SEGMENT) & (vertex < UNKNOWN if arriving else vertex > UNKNOWN)
     own = np.unique(on[counts])
     return own, np.array([distance[counts & (on == each)].max() for each in own], np.float64)
@@ -139,7 +141,7 @@ def _segments_beside(streets: StreetIndex, vertices: Items, own: NDArray[np.int3
 
 
 def _distinct(ascending: Items) -> Items:
-    return ascending[np.diff(ascending, prepend=-1) > 0]  # type: ignore[no-any-return]
+    return ascending[np.diff(ascending, prepend=-1) > 0]
 
 
 def _check_drawable(engine: Engine) -> None:

@@ -166,5 +166,5 @@ def _named(engine: Engine, edges: Keys, sums: Numbers, unrouted: float) -> Loads
         tails, heads = engine.streets.segments.junction[edges], engine.streets.segments.junction[edges ^ 1]
     else:
         tails, heads = (departures(each.astype(np.int32), engine.zones) for each in np.divmod(edges, 2**32))
-    tails, heads, sums = summed_by_edge(tails, heads, sums)  # type: ignore[arg-type, assignment]
+    tails, heads, sums = summed_by_edge(tails, heads, sums)
     return loads_of(engine.ids.ids_of(tails), engine.ids.ids_of(heads), sums, unrouted)

@@ -14,6 +14,7 @@ Keys = NDArray[np.int64]
 
 class Tally:
     def __init__(self) -> None:
+        self._size = 0
         self._clear(2**10)
 
     def add(self, keys: Keys, amounts: Numbers) -> None:

@@ -96,8 +96,8 @@ class Neighbours:
         tried = np.linspace(0, count, min(count, _PROBES), endpoint=False).astype(np.int64)
         allowed = int(min(_SHARE_FOR_PROBES * rival / len(tried) / arc_nanoseconds(self._rules), 2**62))
         given = self._rules, self._anchors, tried, math.nextafter(self._curve.limit, math.inf), allowed
-        work, origins = SEARCHES[False].lend(self._graph.vertices, _probe, *given)
-        self._work, origins = (work // len(tried), origins / len(tried)) if origins else (self._work, count)
+        work, met = SEARCHES[False].lend(self._graph.vertices, _probe, *given)
+        self._work, origins = (work // len(tried), met / len(tried)) if met else (self._work, count)
         if self._work * self._graph.vertices / (self._graph.arcs + self._graph.vertices) > _most_slots():
             return math.inf
         groups = count / min(max(origins / _GROUP_SHARE, 1), LANES)
