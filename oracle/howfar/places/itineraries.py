@@ -15,7 +15,7 @@ from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
 from howfar.places.streets import ALONG, Connections, cost_to, is_junction
 from howfar.places.tracing import Line, Trips, count_pieces, most_rows, piece_of
 
-_SIGHT = 15 / EARTH_RADIUS
+_SIGHT = 5 / EARTH_RADIUS
 """A road's bearing at a junction is taken over this much of it, so that a kink in its shape is no turn."""
 
 

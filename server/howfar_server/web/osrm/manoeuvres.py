@@ -15,7 +15,9 @@ _STRAIGHT, _SLIGHT, _SHARP, _ROUND = 20, 45, 125, 170
 """The degrees at which one word for a turn gives way to the next."""
 _NARROW = 35
 """Two roads that both lie within so many degrees of straight on make a fork."""
-_MINOR = 0.62
+_FAST = 20.0
+"""In metres a second."""
+_MINOR = 0.65
 """A road is no rival to one whose speed it has less than this share of, as a driveway is none to a street."""
 _ONE_JUNCTION = 30.0
 """Manoeuvres within so many metres are one to the traveller, as where a road has two carriageways."""
@@ -70,19 +72,35 @@ def manoeuvres(junctions: Sequence[Junction]) -> list[Manoeuvre]:
         was_in, is_in = junction.came.flags & _ROUNDABOUT, junction.taken.flags & _ROUNDABOUT
         if was_in and is_in:
             exits += any(not road.flags & _ROUNDABOUT for road in junction.choices)
-        elif is_in:
-            entered, exits = len(found), 0
-            found.append(Manoeuvre(at, at, "roundabout", _modifier(junction.angle(junction.taken))))
-        elif was_in:
-            number = None if entered is None else exits + 1
-            if entered is not None:
-                found[entered] = replace(found[entered], onto=at, exit=number)
-            found.append(
-                Manoeuvre(at, at, "exit roundabout", _modifier(junction.angle(junction.taken)), number)
-            )
+        elif was_in or is_in:
+            modifier = _modifier(junction.angle(junction.taken))
+            if is_in:
+                entered, exits = len(found), 0
+            elif entered is not None:
+                found[entered] = replace(found[entered], onto=at, exit=exits + 1)
+            number = exits + 1 if was_in and entered is not None else None
+            found.append(Manoeuvre(at, at, "roundabout" if is_in else "exit roundabout", modifier, number))
         elif told := _told(junction):
-            found.append(Manoeuvre(at, at, *told))
+            begun = _crosses_carriageway(junctions, at) and not (found and found[-1].onto == at - 1)
+            found.append(Manoeuvre(at - begun, at, *told))
     return _combined(found, junctions)
+
+
+def _crosses_carriageway(junctions: Sequence[Junction], at: int) -> bool:
+    """Whether the turn began a junction earlier, where it met the other half of the street that it enters."""
+    before, junction = junctions[at - 1], junctions[at]
+    if (
+        not at
+        or junction.metres - before.metres > _ONE_JUNCTION
+        or abs(junction.angle(junction.taken)) < _SLIGHT
+    ):
+        return False
+    alongside = (
+        abs((road.bearing - junction.taken.bearing + 180) % 360 - 180)
+        for road in before.roads
+        if not road.may_enter and road is not before.came
+    )
+    return min(alongside, default=180) < _NARROW
 
 
 def _modifier(angle: float) -> str:
@@ -100,14 +118,12 @@ def _told(junction: Junction) -> tuple[str, str] | None:
     if (came.flags ^ taken.flags) & _FERRY:
         return "notification", _modifier(angle)
     rival = min(_rivals(junction), key=lambda road: abs(junction.angle(road)), default=None)
-    if came.flags & _RAMP and taken.flags & (_MOTORWAY | _RAMP) == _MOTORWAY and not rival:
-        beside = (road for road in junction.roads if road is not came and road is not taken)
-        if (joined := next(beside, None)) is not None:
-            return "merge", "slight right" if junction.angle(joined) % 360 < 180 else "slight left"
+    if rival is None and (side := _merging_side(junction)):
+        return "merge", f"slight {side}"
     if rival is None or _is_obvious(junction, rival):
-        if taken.name != came.name and taken.name:
-            return "new name", _modifier(angle)
-        return None
+        is_bend = abs(angle) < _NARROW and not junction.choices
+        modifier = "straight" if is_bend else _modifier(angle)
+        return ("new name", modifier) if taken.name and taken.name != came.name else None
     is_narrow = max(abs(angle), abs(junction.angle(rival))) < _NARROW
     modifier = _modifier(angle)
     if is_narrow:
@@ -128,13 +144,25 @@ def _told(junction: Junction) -> tuple[str, str] | None:
     return "continue" if taken.name and taken.name == came.name else "turn", modifier
 
 
+def _merging_side(junction: Junction) -> str | None:
+    """Where the fast road lies that a ramp joins here."""
+    came, taken = junction.came, junction.taken
+    is_fast = taken.flags & _MOTORWAY or (taken.speed > _FAST and taken.name != came.name)
+    if came.flags & ~taken.flags & _RAMP and is_fast:
+        for road in junction.roads:
+            if road is not came and not road.may_enter and abs(junction.angle(road)) > 180 - _NARROW:
+                return "right" if junction.angle(road) > 0 else "left"
+    return None
+
+
 def _rivals(junction: Junction) -> list[Road]:
     """The roads that somebody who was told nothing might take instead."""
     slowest = _MINOR * min(junction.came.speed, junction.taken.speed)
     return [
         road
         for road in junction.choices
-        if road.speed >= slowest and not road.flags & _PRIVATE & ~junction.taken.flags
+        if (road.speed >= slowest or road.flags & junction.taken.flags & _RAMP)
+        and not road.flags & _PRIVATE & ~junction.taken.flags
     ]
 
 
@@ -148,7 +176,7 @@ def _is_obvious(junction: Junction, rival: Road) -> bool:
         if taken.name == came.name:
             return turn < _SLIGHT
         return turn < _STRAIGHT and other > _SLIGHT
-    return turn < _SLIGHT and other > max(_NARROW, 1.4 * turn)
+    return turn < _SLIGHT and other > turn + _STRAIGHT
 
 
 def _combined(found: Sequence[Manoeuvre], junctions: Sequence[Junction]) -> list[Manoeuvre]:
