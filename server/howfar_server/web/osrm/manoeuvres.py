@@ -11,9 +11,9 @@ from howfar.graph.geometry import SegmentFlag
 _ROUNDABOUT, _RAMP, _MOTORWAY, _FERRY, _PRIVATE = map(
     int, (SegmentFlag[name] for name in ("ROUNDABOUT", "RAMP", "MOTORWAY", "FERRY", "PRIVATE"))
 )
-_STRAIGHT, _SLIGHT, _SHARP, _ROUND = 20, 45, 125, 170
+_STRAIGHT, _SLIGHT, _SHARP, _ROUND = 18, 45, 125, 170
 """The degrees at which one word for a turn gives way to the next."""
-_NARROW = 35
+_NARROW = 30
 """Two roads that both lie within so many degrees of straight on make a fork."""
 _FAST = 20.0
 """In metres a second."""
