@@ -138,7 +138,7 @@ class SpatialIndex:
             return UnplacedPointError(
                 geo_uri(points, position), position, "The graph has no spot for a point."
             )
-        if metres <= points.within and points[position].directed:
+        if metres <= points.within and points.heading is not None and points.heading[position] >= 0:
             return UnplacedPointError(geo_uri(points, position), position, self._unfit(points[position]))
         nearest = "road" if self.trees.span else "vertex"
         detail = (
