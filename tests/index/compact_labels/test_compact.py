@@ -43,10 +43,10 @@ def test_a_program_that_names_a_strategy_of_bunches_still_gets_answers(case, siz
             np.testing.assert_array_equal(bound, case.true[some, some[::-1]])
 
 
-def test_a_directed_graph_is_told_the_size_of_its_compact_labels(tmp_path):
+def test_a_directed_graph_is_told_the_size_of_its_smallest_oracle(tmp_path):
     rng = np.random.default_rng(0)
     case = case_of(nx.grid_2d_graph(30, 30, create_using=nx.DiGraph), lambda: int(rng.integers(1, 999)))
-    with pytest.raises(howfar.LimitError, match=r"directed graph.*With compact labels") as refusal:
+    with pytest.raises(howfar.LimitError, match=r"directed graph.*The smallest, search") as refusal:
         case.build(tmp_path, max_size="100kB")
     size = parse_size(re.search(r"give --max-size (\w[\w.]*B)", str(refusal.value))[1], "the advice")
     oracle = case.build(tmp_path, max_size=size)

@@ -293,4 +293,4 @@ def advance(search: Search, rules: Rules, cutoff: float, work: int) -> None:
 
 def arc_nanoseconds(rules: Rules) -> float:
     """About what each arc that is scanned costs, with its share of the queue's work."""
-    return 5 if rules.breadth_first else 25 if rules.secondary else 12
+    return 25 if rules.secondary else 12

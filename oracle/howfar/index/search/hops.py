@@ -26,7 +26,7 @@ from howfar.index.search.landmarks import (
 from howfar.index.search.scratch import ScratchPool
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
-from howfar.kernels.memory import copy_bytes, load_u32, prefetch
+from howfar.kernels.memory import copy_bytes, load_u32, prefetch, prefetch_bytes
 from howfar.kernels.meter import WORK, Meter, new_meter, spend, start_meter
 from howfar.records.graph import StoredArcs, StoredGraph, first_arc, prefetch_first_arc
 from howfar.records.ids import Ints, find_int
@@ -35,6 +35,7 @@ _LANES = 4
 _LANDMARK = 0xFF
 _PAIRS_AHEAD, _VERTICES_AHEAD = 8, 16
 _SHORT, _GATHERED = 16, 64  # heads
+_LONG_BYTES = 1024  # of a long list that are asked for. The processor then sees where the reads are going.
 _SAMPLED = 32  # vertices of a frontier
 _VERTEX_WORK = 2  # in arcs
 _LANE = np.dtype(
@@ -187,9 +188,11 @@ def _expand(scratch: Lanes, number: int, graph: StoredGraph) -> bool:
 
 @inlined
 def _prefetch_heads(arcs: StoredArcs, vertex: int) -> None:
-    heads = arcs.head + 4 * first_arc(arcs, vertex)
+    heads, end = arcs.head + 4 * first_arc(arcs, vertex), arcs.head + 4 * first_arc(arcs, vertex + 1)
     prefetch(heads)
     prefetch(heads + 4 * _SHORT - 1)
+    if end - heads > 4 * _SHORT:
+        prefetch_bytes(heads + 4 * _SHORT, min(end - heads - 4 * _SHORT, _LONG_BYTES))
 
 
 @inlined

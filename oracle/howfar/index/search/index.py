@@ -45,9 +45,9 @@ _HOP_NANOSECONDS = 3  # for an arc, in a lane
 _BATCH_NANOSECONDS = 1e7
 _SMALL_SHARE = 1 / 50
 """In a small world a pair scans less of the graph than this."""
-_PRODUCT = 1.0
+_PRODUCT = 2
 """Times the square of a pair's work."""
-_MARGIN, _LARGEST_BALL = 4, 2**14
+_MARGIN, _LARGEST_BALL = 8, 2**14
 """A ball is this many times as large as the usual cell needs."""
 _PROBE_COST = 0.25  # in arcs
 _SETTLED_SHARE = 1 / 16
