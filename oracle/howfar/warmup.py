@@ -28,6 +28,7 @@ _QUERY_MODULES = (
     "index.search.dijkstra",
     "index.search.hops",
     "index.search.index",
+    "index.search.matrices",
     "index.search.reach",
     "index.separators.index",
     "places.contours",

@@ -266,6 +266,15 @@ def test_the_new_client_gets_the_same_from_its_server(old_server, answers, name)
     assert programs.of_server(old_server, name, KINDS[name].ids) == answers[name]
 
 
+def test_it_refuses_a_store_to_search(commit, tmp_path):
+    howfar.build([(1, 2)], tmp_path, method="search").close()
+    command = [*release.COMMAND, "query", tmp_path, "1", "2"]
+    done = subprocess.run(
+        command, env=release.environment(commit), capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stdout) == (1, "") and "store format 3, which is newer" in done.stderr
+
+
 def test_its_client_and_command_ask_a_map_by_ids(commit, released, new_server):
     answers = released.call(programs.of_server, new_server, "town", [0, 10, 11, 20])
     assert answers["pair"][:2] == [0, pytest.approx(36, abs=0.1)]

@@ -51,7 +51,7 @@ class Engine:
         self.is_exact = set(self.info.strategies.values()) == {1}
         """An approximate store keeps to its own answers, which a search of its graph would better."""
         nearby = Nearby(self.view, graph, self.streets, self.zones) if graph and self.is_exact else None
-        self.planner = Planner(self.index, nearby and nearby.kernel)
+        self.planner = Planner(self.index, nearby.kernel if nearby else None)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("an engine holds addresses of this process. Pickle its Oracle instead.")

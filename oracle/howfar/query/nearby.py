@@ -96,8 +96,8 @@ _ALL_IDS = SeedChains(_NOTHING, _NOTHING, _NOTHING, _NO_SEEDS)
 class Nearby:
     def __init__(self, view: View, graph: StoredGraph, streets: StreetIndex | None, zones: int) -> None:
         self.graph, self.unit = graph, view.unit
-        on_streets = (streets.segments, streets.by_length) if streets else (_NO_STREETS, False)
-        self.ids = [_Ids(*on_streets, zones, arriving) for arriving in (False, True)]
+        segments, by_length = (streets.segments, streets.by_length) if streets else (_NO_STREETS, False)
+        self.ids = [_Ids(segments, by_length, zones, arriving) for arriving in (False, True)]
         self.rules = [rules_for(graph, view.ties, arriving=not arriving) for arriving in (False, True)]
         """Both are by whether the candidates are arriving."""
 

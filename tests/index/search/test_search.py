@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import howfar
 from howfar.graph.seeds import Seeds
-from howfar.index.search import index, rows
+from howfar.index.search import index, matrices, rows
 from howfar.index.search.dijkstra import rules_for
 from howfar.index.search.reach import reach
 from howfar.kernels.checkpoints import watched
@@ -69,7 +69,7 @@ def assert_routes(oracle, case, count=300):
 @BOTH_WAYS
 @pytest.mark.parametrize("weights", ["unit", "ties", "zeros", "floats", "millions", "past 32 bits"])
 def test_every_pair_is_dijkstras(tmp_path, monkeypatch, weights, directed):
-    monkeypatch.setattr(index, "_SMALL_SHARE", 1)  # balls, as in a large graph
+    monkeypatch.setattr(matrices, "_SMALL_SHARE", 1)  # balls, as in a large graph
     for case in small_world(weights, directed, 200), random_case(weights, 3, 60, directed):
         oracle = searched(case, tmp_path)
         assert_exact(oracle, case)
@@ -120,7 +120,7 @@ def test_landmarks_as_ends_and_as_the_only_way(tmp_path, weight):
 
 @BOTH_WAYS
 def test_of_equal_routes_the_least_secondary_sum_counts(tmp_path, monkeypatch, directed):
-    monkeypatch.setattr(index, "_SMALL_SHARE", 1)
+    monkeypatch.setattr(matrices, "_SMALL_SHARE", 1)
     case = small_world("zeros", directed, 150)
     table = pd.DataFrame(case.edges, columns=["u", "v", "minutes"]).assign(toll=lambda each: each.index % 7)
     both = Case(

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.graph.graph import Vertices
+from howfar.graph.searches import as_int
 from howfar.graph.seeds import Seeds
 from howfar.graph.ties import is_better
 from howfar.index.protocol import Cells, Distances
@@ -126,14 +127,14 @@ def _probe(
             cell = _offer(search, rules, vertex, columns.distance[seed], more, cell)
     place, stop = np.uint64(balls.first[column]), np.uint64(balls.first[column + 1])
     while place < stop and reach + balls.distance[place] < cell.cutoff:
-        vertex = np.int64(balls.vertex[place])
+        vertex = as_int(balls.vertex[place])
         if is_labelled(search, vertex):
             more = balls.secondary[place] if rules.secondary else 0.0
             cell = _offer(search, rules, vertex, balls.distance[place], more, cell)
         place += np.uint64(1)
     is_sure = place < stop or reach + balls.radius[column] >= cell.cutoff
-    work = 1 + (np.int64(place) - balls.first[column]) // 4
-    return _Cell(cell.distance, cell.secondary, 0.0 if is_sure else cell.cutoff), work  # type: ignore[return-value]
+    work = 1 + (as_int(place) - balls.first[column]) // 4
+    return _Cell(cell.distance, cell.secondary, 0.0 if is_sure else cell.cutoff), work
 
 
 @kernel
@@ -179,9 +180,9 @@ def fill_rows(
             count = left
             spend(search.meter, probing)
             work = 1 + (search.meter[WORK] - began) // 2
-        for column in unsure.column[:count]:
-            out[0, row, column] = LEFT_OPEN
         for measure in range(len(out) if ways.unit != 1 else 0):
             for column in range(out.shape[2]):
                 out[measure, row, column] /= ways.unit
+        for column in unsure.column[:count]:
+            out[0, row, column] = LEFT_OPEN
     wipe(search)

@@ -88,12 +88,14 @@ def rules_for(
 
 
 def _new_search(vertices: int, secondary: bool) -> Search:
-    queued = 2 * vertices + 8
+    queued, (parent, order, touched) = 2 * vertices + 8, np.empty((3, vertices), np.int32)
     return Search(
         np.zeros(vertices, np.uint8),
         np.empty(vertices),
         np.empty(vertices * secondary),
-        *(np.empty(vertices, np.int32) for _ in range(3)),
+        parent,
+        order,
+        touched,
         Heap(np.empty(queued), np.empty(queued, np.int32)),
         new_tied(queued * secondary),
         np.zeros(4, np.int64),

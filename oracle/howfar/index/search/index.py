@@ -9,25 +9,23 @@ from functools import partial
 import numpy as np
 
 from howfar.graph.graph import Vertices
-from howfar.graph.seeds import Endpoints, Seeds, in_order
+from howfar.graph.seeds import Endpoints, Seeds
 from howfar.graph.ties import Ties
 from howfar.index.protocol import (
     BestSeeds,
-    Cells,
     Cost,
     Distances,
-    FillRows,
     Index,
     MatrixKernel,
     PairKernel,
     Query,
     Routes,
 )
-from howfar.index.search.balls import Effort, Open, fill_rows, grow_balls, new_balls
 from howfar.index.search.bidirectional import Traced, search_pairs
 from howfar.index.search.dijkstra import SEARCHES, Search, arc_nanoseconds, rules_for
 from howfar.index.search.hops import LANES, count_hops, count_hops_by_id
 from howfar.index.search.landmarks import LANDMARKS_FILE, Landmarks, stored_landmarks
+from howfar.index.search.matrices import balls_kernel, share_work
 from howfar.index.search.meeting import BothWays
 from howfar.index.strategy import Strategy
 from howfar.kernels.meter import WORK
@@ -39,19 +37,10 @@ from howfar.records.view import View
 PAIR_WORK = "pair_work"
 """The parameter with the arcs that a random pair scans, which sets the costs."""
 _count_hops, _count_hops_by_id = unchecked(count_hops), unchecked(count_hops_by_id)
-_search_pairs, _grow_balls, _fill_rows = unchecked(search_pairs), unchecked(grow_balls), unchecked(fill_rows)
+_search_pairs = unchecked(search_pairs)
 _NOT_TRACED = Traced(np.empty(0, np.int64), np.empty(0, np.int32))
 _HOP_NANOSECONDS = 3  # for an arc, in a lane
 _BATCH_NANOSECONDS = 1e7
-_SMALL_SHARE = 1 / 50
-"""In a small world a pair scans less of the graph than this."""
-_PRODUCT = 2
-"""Times the square of a pair's work."""
-_MARGIN, _LARGEST_BALL = 8, 2**14
-"""A ball is this many times as large as the usual cell needs."""
-_PROBE_COST = 0.25  # in arcs
-_SETTLED_SHARE = 1 / 16
-"""The vertices that Dijkstra's search settles for each arc that it scans, at most."""
 _ROUTE_ROOM = 2**16
 
 
@@ -63,7 +52,8 @@ class SearchIndex(Index):
     ) -> None:
         """It holds the view that the addresses come from. A build has none yet, and holds its own arrays."""
         self._graph, self._landmarks, self._ties, self._view = graph, landmarks, ties, view
-        self._unit, self._pair_work = (view.unit, view.parameters[PAIR_WORK] + 10) if view else (1.0, 1)
+        self._unit = view.unit if view else 1.0
+        self._pair_work: int = 10 + (view.parameters[PAIR_WORK] if view else 0)
         self._counts_hops = not graph.forward.weight_width
         self._ways: dict[tuple[bool, bool], BothWays] = {}
 
@@ -77,60 +67,19 @@ class SearchIndex(Index):
             found, _ = self._search(ways, sources.seeds(), targets.seeds(), query.within)
             return found.sums[: query.measures]
 
-        answers = [("from both ends", arc_nanoseconds(ways.forward), by_seeds)]
-        answers += [("in lanes", _HOP_NANOSECONDS, by_hops)] * (self._counts_hops and query.plain)
-        return [
-            PairKernel(name, Cost(cell, call=8000), answer, math.ceil(_BATCH_NANOSECONDS / cell))
-            for name, each_arc, answer in answers
-            for cell in [each_arc * self._pair_work]
-        ]
+        def costed(
+            name: str, each_arc: float, answer: Callable[[Endpoints, Endpoints], Distances]
+        ) -> PairKernel:
+            cell = each_arc * self._pair_work
+            return PairKernel(name, Cost(cell, call=8000), answer, math.ceil(_BATCH_NANOSECONDS / cell))
+
+        in_lanes = [costed("in lanes", _HOP_NANOSECONDS, by_hops)] * (self._counts_hops and query.plain)
+        return [costed("from both ends", arc_nanoseconds(ways.forward), by_seeds), *in_lanes]
 
     def matrix_kernels(self, query: Query, rows: int, columns: int) -> list[MatrixKernel]:
-        """In a small world, a row and a column meet once the product of their work passes that of a pair's
-        halves. The work is shared between the rows, the balls and the probes so that its sum is least.
-        """
-        ways, whole = (
-            self._both_ways(query.measures > 1, parents=False),
-            self._graph.arcs + self._graph.vertices,
-        )
-        by_pairs, each_arc = self.pair_kernels(query)[-1], arc_nanoseconds(ways.forward)
-        first_round, row, ball = 4 * columns, whole, 0
-        if self._pair_work < _SMALL_SHARE * whole:
-            product = _PRODUCT * self._pair_work**2
-            probing = _PROBE_COST if ways.forward.breadth_first else _PROBE_COST * _SETTLED_SHARE
-            first_round = row = min(int(math.sqrt(product * columns * (_MARGIN / rows + probing))), whole)
-            ball = min(int(_MARGIN * product / row), _LARGEST_BALL)
-        size = ball if ways.forward.breadth_first else int(ball * _SETTLED_SHARE)
-        cell = 30 + 400 * query.seeded + size / _MARGIN
-        cost = Cost(
-            cell, 2 * each_arc * row, 60 + 2 * each_arc * ball, 30_000, 60 + 600 * query.seeded + 20 * size
-        )
-        effort = Effort(first_round, math.ceil(by_pairs.cost.cell / each_arc))
-        lend = partial(SEARCHES[ways.forward.secondary].lend, self._graph.vertices)
-
-        def prepare(columns: Endpoints) -> FillRows:
-            outward, seeds, count = (
-                ways if columns.arriving else ways.reversed(),
-                columns.seeds(),
-                len(columns),
-            )
-            balls = new_balls(count, size, ways.forward.secondary)
-            lend(_grow_balls, outward, seeds, ball, query.within, balls)
-
-            def fill(rows: Endpoints) -> Cells:
-                out, unsure = (
-                    np.empty((query.measures, len(rows), count)),
-                    Open(np.empty(count, np.int64), np.empty(count)),
-                )
-                lend(_fill_rows, outward, rows.seeds(), seeds, balls, query.within, effort, unsure, out)
-                in_row, in_column = np.divmod(np.flatnonzero(out[0] < 0), count)
-                if len(in_row):
-                    out[:, in_row, in_column] = by_pairs.answer(*in_order(rows[in_row], columns[in_column]))
-                return out
-
-            return fill
-
-        return [MatrixKernel("balls", cost, prepare, 2**24)]
+        ways = self._both_ways(query.measures > 1, parents=False)
+        shares = share_work(self._graph, self._pair_work, ways.forward.breadth_first, rows, columns)
+        return [balls_kernel(ways, self._graph.vertices, query, shares, self.pair_kernels(query)[-1])]
 
     def one_pair(self, strategy: str, ids: Ints) -> Callable[[int, int], float] | None:
         """With weights, a search takes much longer than the arrays of a batch do."""

@@ -145,7 +145,7 @@ def _search_from_all(
             return False
         leaving = 0
         for vertex in frontier[:size]:
-            bits = np.int64(arrived[vertex])
+            bits = as_int(arrived[vertex])
             seen[vertex] |= bits
             leaving += outward.first[vertex + 1] - outward.first[vertex]
             while bits:
