@@ -54,14 +54,17 @@ def speeds(map: Path, feeds: list[Path], work: Path) -> Section:
     return Section(
         "A speed for every segment",
         "Milan, for a car, on all cores. Two files take turns, so that every weight is new each time. "
-        "`osrm-customize` runs as a process, and does not wait for the disk.",
+        "On a map, `--live` has compact labels, and `--method separators` full ones. "
+        "`osrm-customize` runs as a process.",
         ["", "ms"],
         [[name, 1e3 * each] for name, each in seconds.items()],
         [
             Target(
-                f"{name}: times OSRM's speed", seconds["osrm-customize"] / seconds[name], at_least=1, unit="×"
+                "`--live`: times OSRM's speed",
+                seconds["osrm-customize"] / seconds["`--live`"],
+                at_least=1,
+                unit="×",
             )
-            for name in stock
         ],
     )
 

@@ -75,3 +75,11 @@ def test_landmarks_are_mended_to_what_dijkstra_gives(tmp_path, monkeypatch, dire
 def test_landmarks_widen_when_a_distance_outgrows_them(tmp_path):
     howfar.build([(0, leaf, 2) for leaf in range(1, 12)], tmp_path, method="search")
     assert howfar.update(tmp_path, [(0, 1, 200)]).distance(1, 2) == 202
+
+
+def test_a_vertex_that_outgrows_the_landmarks_becomes_one(tmp_path):
+    howfar.build(
+        [(0, leaf) for leaf in range(1, 12)] + [(v, v + 1) for v in range(11, 60)], tmp_path, method="search"
+    )
+    howfar.update(tmp_path, [(60, other) for other in range(20, 58)])
+    assert Generation(Store(tmp_path).folder()).array_files[LANDMARKS_FILE]["vertices"].tolist() == [60, 0]

@@ -17,7 +17,7 @@ from howfar.graph.graph import Graph, Vertices
 from howfar.graph.heap import Heap, new_heap, pop, push
 from howfar.graph.searches import as_int
 from howfar.index.search.landmarks import LANDMARKS_FILE
-from howfar.index.search.rows import choose_landmarks, empty_rows
+from howfar.index.search.rows import empty_rows, ways_through
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.memory import address_of
 from howfar.records.distances import FLOAT_WIDTH, load_cell, store_distance
@@ -37,8 +37,8 @@ from howfar_storage.generation import Generation
 _ARCS_A_CHANGE, _FEW_CHANGES = 256, 2**10
 _ARCS_A_STEP, _FEW_STEPS = 2, 2**17
 """Past so many changes, or steps of a side's repair, it is quicker to measure afresh. A few always pay."""
-_STILL_BUSIEST = 0.75
-"""Any landmarks give exact answers. They stay while this share of a new choice is among them."""
+_OUTGROWN = 4
+"""Any landmarks give exact answers. They stay until another vertex is so many times as busy as one."""
 _AT_ONCE = 32
 _GAVE_UP = -1
 
@@ -70,13 +70,14 @@ def repaired_landmarks(previous: Generation, graph: Graph, context: BuildContext
     is_alike = all(about[name] == getattr(graph, name) for name in ("vertices", "directed", "integral"))
     if not (before and is_alike and len(landmarks)):
         return None
-    if len({*landmarks} & (busiest := {*choose_landmarks(graph)})) < _STILL_BUSIEST * len(busiest):
-        return None
     room = after.arcs // _ARCS_A_CHANGE + _FEW_CHANGES
     changes = _Changes(*np.empty((2, room), np.int32), *np.empty((2, room)))
     if (count := _compare(before.forward, after.forward, graph.vertices, changes)) == _GAVE_UP:
         return None
     changes = _Changes._make(column[:count] for column in changes)
+    others = np.setdiff1d(np.append(changes.tail, changes.head), landmarks)
+    if ways_through(graph, others).max(initial=0) > _OUTGROWN * ways_through(graph, landmarks).min():
+        return None
     rows = empty_rows(graph, landmarks, old["rows"].itemsize)
     rows[:] = old["rows"].reshape(rows.shape)
     ways, turned = (after.backward, after.forward), changes._replace(tail=changes.head, head=changes.tail)

@@ -32,11 +32,16 @@ Bits = NDArray[np.uint16]
 """For each vertex, a bit for each landmark."""
 
 
+def ways_through(graph: Graph, vertices: NDArray[np.integer]) -> NDArray[np.int64]:
+    out, into = graph.topology.forward.first, graph.topology.backward.first
+    return np.asarray((out[vertices + 1] - out[vertices] + 1) * (into[vertices + 1] - into[vertices] + 1))
+
+
 def choose_landmarks(graph: Graph) -> Vertices:
     """The vertices with the most ways through them."""
     leaving, entering = (np.diff(each.first) for each in (graph.topology.forward, graph.topology.backward))
     hubs = np.flatnonzero(np.maximum(leaving, entering) > _MOST_ARCS_OF_A_CROSSING)
-    ways = (leaving[hubs] + 1) * (entering[hubs] + 1)
+    ways = ways_through(graph, hubs)
     if len(hubs) > MOST_LANDMARKS:
         busiest = ways >= np.partition(ways, -MOST_LANDMARKS)[-MOST_LANDMARKS]
         hubs, ways = hubs[busiest], ways[busiest]
