@@ -214,7 +214,7 @@ def building(name: str, map: Path, store: Path) -> Part:
             Target(
                 f"{name}: building, times OSRM's speed", theirs.seconds / ours.seconds, at_least=1, unit="×"
             ),
-            Target(f"{name}: the store, times OSRM's files", size / theirs.bytes, at_most=3, unit="×"),
+            Target(f"{name}: the store, times OSRM's files", size / theirs.bytes, at_most=1, unit="×"),
         ],
     )
 

@@ -126,7 +126,7 @@ class LabelIndex(StrategyIndex):
             return _merge(view.bound(labelling_of, arriving, secondary), seeds, self._ties[secondary])
 
         bunches, entries = self._access * (1.3 if query.seeded else 1), self._cells + self._slots
-        nanoseconds = 100 + bunches * (120 + (4.5 + secondary / 2) * entries) + 100 * query.seeded
+        nanoseconds = 100 + bunches * (120 + (4 + secondary / 2) * entries) + 100 * query.seeded
         return Merger(merged, nanoseconds, 0.8 * entries * bunches**0.25 + 10 * query.seeded)
 
     def _one_to_many(self, query: Query, columns: int) -> MatrixKernel:

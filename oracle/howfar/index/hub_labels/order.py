@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Arcs, Graph
 from howfar.index.hub_labels.cover import cover_order
-from howfar.index.hub_labels.hierarchy.contraction import CROWDED
+from howfar.index.hub_labels.hierarchy.contraction import CROWDED, MAX_DEGREE
 from howfar.index.hub_labels.hierarchy.rounds import contract
 from howfar.kernels.jit import kernel
 from howfar.tasks.context import BuildContext
@@ -64,8 +64,9 @@ def candidate_orders(
 
 
 def is_worth_contracting(graph: Graph, is_core: bool) -> bool:
-    """Shortcuts make the core of any road network look like a small world, but its degrees tell little."""
-    return is_core or not is_small_world(graph)
+    """Shortcuts can make the core of a road network look like a small world. That of a real one is denser."""
+    is_sparse = len(graph.forward.head) <= graph.vertices * MAX_DEGREE / 2
+    return (is_core and is_sparse) or not is_small_world(graph)
 
 
 def is_small_world(graph: Graph) -> bool:

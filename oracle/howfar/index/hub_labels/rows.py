@@ -32,6 +32,8 @@ _BFS_SHARE = 1 / 16  # of a component
 _AT_ONCE = 2**12  # vertices
 _ROW_COST = 0.4
 """What a query pays for a byte of row, which it only scans, against a byte of table, which it merges."""
+_AS_CHEAP = 1.04
+"""A few labels cannot tell costs apart that are this close, and shorter rows make a smaller store."""
 
 
 class Top(NamedTuple):
@@ -78,11 +80,13 @@ def choose_rows(
             cells + keys(cells)
         )
 
-    longest, most = min(_lengths(_LINES, width), key=cost), np.sqrt(sizes)
+    lengths, most = _lengths(_LINES, width), np.sqrt(sizes)
     if by_multi_bfs:
-        usual = min(longest, int(most.max()))
+        usual = min(min(lengths, key=cost), int(most.max()))
         no_larger = (each for each in _lengths(_BFS_LINES, width) if size(each) <= size(usual))
         longest, most = min([usual, *no_larger], key=cost), np.maximum(most, _BFS_SHARE * sizes)
+    else:
+        longest = next(each for each in lengths if cost(each) <= _AS_CHEAP * min(map(cost, lengths)))
     cells = np.minimum(most, longest).astype(np.int32)
     cell = np.where(place < cells[component], place, np.int32(NO_CELL))
     return Rows(component, cell, cells, vertex_keys(graph.forward))

@@ -29,9 +29,9 @@ def tiles_kernel(view: View, merger: Merger, measures: int) -> MatrixKernel:
         return lambda rows: tile.fill(merge(rows), view.unit)
 
     cost = Cost(
-        cell=0.075 * hubs,
+        cell=0.06 * hubs,
         row=nanoseconds + 5 * hubs,
-        column=nanoseconds + 28 * hubs,
+        column=nanoseconds + 22 * hubs,
         call=40_000,
         column_bytes=(26 + 16 * measures) * hubs,
     )
