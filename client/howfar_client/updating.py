@@ -60,9 +60,12 @@ async def run_update(
         attached = await caller.transport.compute(lambda: attachments_of(read)) if False in tables else []
         try:
             server, update_id = await send(caller, _UpdateUpload(first, attached, tables))
-        except UnknownBuildError as unknown:
-            raise UnavailableError(str(unknown)) from None
-    info = await follow(caller, server, update_id, name, first.to or name, report)
+            info = await follow(caller, server, update_id, name, first.to or name, report)
+        except UnknownBuildError:
+            raise UnavailableError(
+                "the call broke off, and the server has no record of the update, as after a restart. "
+                "It may or may not have been applied: see `howfar info`."
+            ) from None
     assert info.update is not None
     info.update.log_warnings()
     return info

@@ -166,7 +166,7 @@ def test_dashboard_and_alerts_use_the_metrics_that_servers_export(prometheus):
 def test_real_faults_raise_their_alerts_and_no_others(prometheus):
     def raised():
         alerts = {(each["alertname"], each.get("oracle")) for each, _ in prometheus.series("ALERTS")}
-        return {alert for alert in alerts if alert[0] != "HowfarQueriesSlow"}  # that depends on the machine
+        return {alert for alert in alerts if not alert[0].endswith("Slow")}  # those depend on the machine
 
     assert raised() == {
         ("HowfarGenerationHeldBack", "stalled"),

@@ -294,7 +294,7 @@ def test_one_name_may_stand_for_all_peers(cluster, authority, monkeypatch):
     monkeypatch.setenv("HOWFAR_QUERY_TOKEN", TOKEN)
     tls = {"tls_cert": authority.cert, "tls_key": authority.key, "tls_client_ca": authority.ca}
     settings, found = Settings(root=cluster.whole, own_shards="0", peers="peers.test:1", **tls), {}
-    Discovery(settings, load_credentials(settings, public=False), found.update).refresh()
+    Discovery(settings, load_credentials(settings, public=False), found.update, lambda needs: None).refresh()
     owners = found["line", stores.generations(cluster.whole / "line").current]
     for server, shards in zip(cluster.servers, OWNED, strict=True):
         assert {
