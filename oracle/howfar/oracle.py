@@ -312,8 +312,8 @@ class Oracle:
         """What `nearest` gives for each of `us`, end to end: (positions in `us`, ids, distances)."""
         context = self._context(strategy, missing, threads, measure_names(measure, several=False))
         others = None if candidates is None else as_places(candidates, context.lenient)
-        parts = nearest(context, as_places(us, context.lenient), others, count, within, reverse)
-        positions, ids, found = map(np.concatenate, zip(*parts, strict=True))
+        parts = list(nearest(context, as_places(us, context.lenient), others, count, within, reverse))
+        positions, ids, found = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
         return positions, ids, found
 
     def path(self, u: Place, v: Place, *, missing: Missing = "raise") -> Path | None:

@@ -62,19 +62,20 @@ def nearest(
 
     def named(positions: NDArray[np.int64]) -> IdArray:
         if isinstance(candidates, Points):
-            return positions
+            return positions.copy()
         return engine.ids.ids_of(
             (engine.zones + positions).astype(np.int32) if found is None else found[positions]
         )
 
     def parts() -> Iterator[Nearest]:
-        nothing = np.empty(0, np.int64)
-        yield nothing, named(nothing), np.empty(0)
+        kept = None
         for origin, candidate, distance in _shortlists(context, starts, others, wanted):
             if wanted.slack > 1 and engine.index.is_bounded:
                 (distance,) = distances_between(context, starts[origin], others[candidate])
             kept = _pick(Shortlist(origin, candidate, distance), wanted, engine.tie)
-            yield origin[:kept].copy(), named(candidate[:kept].copy()), distance[:kept].copy()
+            yield origin[:kept].copy(), named(candidate[:kept]), distance[:kept].copy()
+        if kept is None:
+            yield np.empty(0, np.int64), named(np.empty(0, np.int64)), np.empty(0)
 
     return parts()
 

@@ -84,6 +84,17 @@ class Planner:
         self, query: Query, origins: int, others: Endpoints, rows_asked: int, wanted: Wanted, may_search: bool
     ) -> NearestKernel | None:
         """None if it is cheaper to select from the rows of a matrix."""
+        key = query, origins, len(others), type(others), rows_asked, wanted, may_search
+        if (choice := self._remembered.get(key)) is None:
+            choice = self._remember(
+                key, [self._nearest(query, origins, others, rows_asked, wanted, may_search)]
+            )
+        kernel: NearestKernel | None = choice[0]
+        return kernel
+
+    def _nearest(
+        self, query: Query, origins: int, others: Endpoints, rows_asked: int, wanted: Wanted, may_search: bool
+    ) -> NearestKernel | None:
         candidates = len(others)
 
         def costed(each: NearestKernel) -> tuple[float, str, NearestKernel | None]:

@@ -19,9 +19,9 @@ from howfar.records.graph import StoredGraph
 _grow_balls, _fill_rows = unchecked(grow_balls), unchecked(fill_rows)
 _SMALL_SHARE = 1 / 50
 """In a small world a pair scans less of the graph than this."""
-_MARGIN, _LARGEST_BALL = 8, 2**14
+_MARGIN, _LARGEST_BALL = 12, 2**14
 """A ball is this many times as large as the usual cell needs."""
-_PROBE_COST = 0.25  # in arcs
+_PROBE_COST = 0.08  # in arcs
 _SETTLED_SHARE = 1 / 16
 """The vertices that Dijkstra's search settles for each arc that it scans, at most."""
 
