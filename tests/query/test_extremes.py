@@ -10,14 +10,17 @@ import pytest
 import howfar
 
 
-@pytest.mark.parametrize("compact", [False, True])
-def test_a_paths_second_measure_is_its_own_where_weights_vanish_in_sums(tmp_path, compact):
-    rng, arcs = np.random.default_rng(2), {}
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "exact"}, {"method": "exact", "compact": True}, {"live": True}, {"method": "search"}],
+)
+def test_a_paths_second_measure_is_its_own_where_weights_vanish_in_sums(tmp_path, options):
+    rng, arcs = np.random.default_rng(4), {}
     for u, v in rng.integers(120, size=(360, 2)).tolist():
         if u != v and (v, u) not in arcs:
             arcs[u, v] = rng.choice([1.5, 1e-17, 1e-20]), int(rng.integers(1, 50))
     rows = [(*ends, *weights) for ends, weights in arcs.items()]
-    oracle = howfar.build(rows, tmp_path, weight=3, also=4, directed=True, method="exact", compact=compact)
+    oracle = howfar.build(rows, tmp_path, weight=3, also=4, directed=True, **options)
     ids, second = oracle.ids(), oracle.info.measures[1]
     paths = [path for path in oracle.paths(np.repeat(ids, len(ids)), np.tile(ids, len(ids))) if path]
     assert len(paths) > 10_000

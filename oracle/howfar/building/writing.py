@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import time
 from collections import Counter
@@ -18,11 +19,13 @@ from howfar.building.staging import staged
 from howfar.building.stretch import MEASUREMENT_BYTES, is_measured
 from howfar.graph.geometry import Streets
 from howfar.graph.graph import Graph
+from howfar.graph.ties import FINEST_STEP
 from howfar.index.method import Columns, Plan
 from howfar.places.packing import about_places
 from howfar.records.column import block_bytes
 from howfar.records.view import LANDMARKS
 from howfar.tasks.context import BuildContext, OverBudget
+from howfar.tasks.overflow import longest_possible
 from howfar.tasks.watch import Steps
 from howfar_model.options import MAX_SHARDS, BuildOptions
 from howfar_storage.arrays import write_arrays
@@ -114,6 +117,14 @@ def _array_file(plan: Plan, name: str, steps: Steps) -> FileEntry:
     return adopted or write_arrays(steps.draft.folder / name, plan.array_files[name], steps.check)
 
 
+def _may_hide_arcs(graph: Graph) -> bool:
+    """Whether an arc may vanish in a tie of long sums. Routes that differ in the second measure then tie."""
+    if graph.secondary is None or graph.integral:
+        return False
+    weight = graph.forward.weight
+    return bool(weight.min(initial=math.inf, where=weight > 0) <= FINEST_STEP * longest_possible(graph))
+
+
 def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: BuildContext) -> Manifest:
     """Write the files of a generation, in place of any that an earlier attempt left in the draft."""
     draft, context = context.draft, context.holding(plan.held_bytes).fitted_to(graph, plan.thread_bytes)
@@ -164,7 +175,7 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
             "levels": plan.levels,
             "seed": options.seed,
             "strategies": list(plan.strategies.items()),
-            "parameters": dict(plan.parameters),
+            "parameters": {**plan.parameters, **({"second_by_arcs": True} if _may_hide_arcs(graph) else {})},
             "directed": graph.directed,
             "integral": graph.integral,
             "id_type": graph.id_type,

@@ -8,6 +8,8 @@ from howfar.kernels.jit import inlined
 
 FLOAT_TIE = 1 + 1e-12
 """Sums of the same floats in another order must still tie."""
+FINEST_STEP = 1e-10
+"""Of the longest distance. A lighter arc could hide within a tie."""
 
 
 class Ties(NamedTuple):

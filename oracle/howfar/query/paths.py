@@ -46,7 +46,7 @@ def paths(context: QueryContext, sources: PlaceArray, targets: PlaceArray) -> Pa
         secondaries = engine.index.best_seeds(Seeds.at(us), Seeds.at(ends), 2).sums[1]
         generation = engine.view.generation
         if engine.view.parameters.get("second_by_arcs") and SECONDARY_WEIGHTS in generation.array_files:
-            # The index's route may then have a loop that weighs next to nothing, which the path leaves out.
+            # The index's sum may then be that of another route, which is as short but for rounding.
             secondaries = np.where(np.diff(first), secondary_sums(generation, first, vertices), secondaries)
     vertices = departures(vertices, engine.zones)
     line = engine.spatial.coordinates(vertices) if engine.spatial else None

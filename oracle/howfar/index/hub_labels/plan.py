@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from howfar.graph.graph import Graph, Weights
 from howfar.graph.searches import directions
+from howfar.graph.ties import FINEST_STEP
 from howfar.index.bunches.indices import shape_for
 from howfar.index.bunches.keys import vertex_keys
 from howfar.index.bunches.layout import Shape
@@ -38,7 +39,7 @@ from howfar.index.method import Columns, Plan
 from howfar.records.column import Packed, choose_block_bits
 from howfar.records.view import BUNCHES, in_core, on_side
 from howfar.tasks.context import BuildContext, OverBudget
-from howfar.tasks.overflow import distance_width, longest_possible, secondary_width
+from howfar.tasks.overflow import distance_width, secondary_width
 from howfar_model.options import BuildOptions
 
 _CORE_SHARE = 0.09
@@ -52,8 +53,6 @@ _COMPACT_BLOCK_BITS = 14
 """The larger a block, the less of the hierarchy above it is labelled again for the next."""
 _BYTES_WHILE_PACKED = 3
 """For each byte of a full label."""
-_FINEST_STEP = 1e-10
-"""Of the longest distance. A lighter arc could hide within a tie."""
 
 
 def make_plan(graph: Graph, options: BuildOptions, context: BuildContext) -> Plan:
@@ -163,8 +162,7 @@ class Planner:
         shapes = {named(on_side(BUNCHES, side)): labels.shape._asdict() for side in range(1 + graph.directed)}
         if graph.secondary is None:
             return shapes
-        second = {"second_width": labels.secondary_width, "second_integral": graph.secondary.integral}
-        return shapes | second | ({"second_by_arcs": True} if _may_hide_arcs(graph) else {})
+        return shapes | {"second_width": labels.secondary_width, "second_integral": graph.secondary.integral}
 
 
 @dataclass(frozen=True)
@@ -279,19 +277,12 @@ def _with_tie_break(graph: Graph) -> Graph:
     return replace(graph, secondary=Weights(weightless[0], weightless[-1], integral=True))
 
 
-def _may_hide_arcs(graph: Graph) -> bool:
-    """Whether some arc counts in a short sum, and is lost in a tie of long ones."""
-    weight = graph.forward.weight
-    lightest = weight.min(initial=math.inf, where=weight > 0)
-    return not graph.integral and bool(lightest <= _FINEST_STEP * longest_possible(graph))
-
-
 def _always_advances(graph: Graph, longest: Reach) -> bool:
     """Whether every arc makes a route worse by more than a tie."""
     weight, secondary = graph.forward.weight, graph.secondary
-    idle = weight <= (0 if graph.integral else _FINEST_STEP * longest.distance)
+    idle = weight <= (0 if graph.integral else FINEST_STEP * longest.distance)
     if secondary is None or weight[idle].any():
         return not idle.any()
     return bool(
-        np.all(secondary.forward[idle] > (0 if secondary.integral else _FINEST_STEP * longest.secondary))
+        np.all(secondary.forward[idle] > (0 if secondary.integral else FINEST_STEP * longest.secondary))
     )
