@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from howfar_client import analysis, batches, rankings
 from howfar_client.batches import Distances, as_text, joined
 from howfar_client.exchanges import Fields, gather_new
+from howfar_client.memory import blocks_within_memory, within_memory
 from howfar_client.merging import Pair
 from howfar_client.splitting import Split, Splitter
 from howfar_model.analysis import (
@@ -171,6 +172,7 @@ class AsyncRemoteOracle(BaseOracle):
                 return shared
         return await self._distance(u, v, strategy=strategy, missing=missing, measure=measure, within=within)
 
+    @within_memory
     async def distances(
         self,
         us: Side,
@@ -186,6 +188,7 @@ class AsyncRemoteOracle(BaseOracle):
         answers = await self._ask_sides(batches.pairs, as_sides(us, vs, fields["allow_missing"]), fields)
         return _by_measure(measure, fields, answers)
 
+    @within_memory
     async def bounds(
         self,
         us: Side,
@@ -200,6 +203,7 @@ class AsyncRemoteOracle(BaseOracle):
         upper, lower = await self._ask_sides(batches.pairs, as_sides(us, vs, fields["allow_missing"]), fields)
         return lower, upper
 
+    @within_memory
     async def matrix(
         self,
         us: Places,
@@ -226,6 +230,7 @@ class AsyncRemoteOracle(BaseOracle):
         await self._split(fill)
         return _by_measure(measure, fields, out)
 
+    @blocks_within_memory
     async def matrix_blocks(
         self,
         us: Places,
@@ -261,6 +266,7 @@ class AsyncRemoteOracle(BaseOracle):
             for start in range(0, rows.shape[1], step):
                 yield _by_measure(measure, fields, rows[:, start : start + step])
 
+    @within_memory
     async def nearest(
         self,
         u: Place,
@@ -290,6 +296,7 @@ class AsyncRemoteOracle(BaseOracle):
         except UnknownVertexError as error:
             raise _as_given(error, origin.item()) from None
 
+    @within_memory
     async def nearest_each(
         self,
         us: Places,
@@ -316,6 +323,7 @@ class AsyncRemoteOracle(BaseOracle):
             return (await self._ask_sides(batches.paths, sides, fields))[0]
         return path_of(await self._ask_pair("Path", query_pb2.PathRequest, u, v, **fields))
 
+    @within_memory
     async def paths(
         self, us: Side, vs: Side, *, missing: Missing = "raise", map_ids: bool = False
     ) -> list[Path | None]:
@@ -326,6 +334,7 @@ class AsyncRemoteOracle(BaseOracle):
         fields = {"allow_missing": (lenient := allows_missing(missing)), "map_ids": bool(map_ids)}
         return await self._ask_sides(batches.paths, as_sides(us, vs, lenient), fields)
 
+    @within_memory
     async def aggregate(
         self,
         us: Places,
@@ -355,11 +364,13 @@ class AsyncRemoteOracle(BaseOracle):
         sums = await self._split(lambda split: analysis.aggregate(split, origins, others, table, fields))
         return sums if numbers.ndim > 1 else sums[:, 0]
 
+    @within_memory
     async def isochrones(self, u: Place, within: ArrayLike, reverse: bool = False) -> GeoJson:
         """A GeoJSON FeatureCollection of the area within each limit of u, or towards it if `reverse`."""
         place, limits = as_place(u, lenient=False), as_limits(within)
         return await self._split(lambda split: analysis.isochrones(split, place, limits, reverse))
 
+    @within_memory
     async def loads(
         self, us: Side, vs: Side, amounts: ArrayLike | None = None, *, missing: Missing = "raise"
     ) -> Loads:
@@ -372,6 +383,7 @@ class AsyncRemoteOracle(BaseOracle):
             analysis.loads, sides, (as_amounts(amounts, count_pairs(*sides)), lenient)
         )
 
+    @within_memory
     async def snap(self, points: Places, *, missing: Missing = "raise") -> Snapped:
         """Where each point is placed, and how many metres that is from it. For ids, where they are."""
         places = as_places(points, lenient := allows_missing(missing))
@@ -383,6 +395,7 @@ class AsyncRemoteOracle(BaseOracle):
         lon, lat = (joined([get_array(reply.points, field) for reply in replies]) for field in ("lon", "lat"))
         return Snapped(lon, lat, joined([get_array(reply, "metres") for reply in replies]))
 
+    @within_memory
     async def ids(self) -> IdArray:
         """Every id, in ascending order."""
 
@@ -391,6 +404,7 @@ class AsyncRemoteOracle(BaseOracle):
 
         return joined(await self._split(fetch))
 
+    @within_memory
     async def contains(self, ids: Places) -> NDArray[np.bool_]:
         """Whether each id is in the graph, or each point can be placed on it."""
         places = as_places(ids, lenient=True)

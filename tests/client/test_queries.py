@@ -2,10 +2,12 @@
 
 import asyncio
 import inspect
+import resource
 import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -44,6 +46,30 @@ def test_batch_is_split_to_the_servers_limit(narrow, count):
     answers = narrow.oracle("ring").distances(IDS[us].tolist(), map(str, IDS[vs]))
     assert_array_equal(answers, TRUE[us, vs], strict=True)
     assert answers.flags.writeable
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda oracle, ids: oracle.distances(ids, ids),
+        lambda oracle, ids: oracle.bounds(0, ids),
+        lambda oracle, ids: oracle.paths(ids, ids),
+        lambda oracle, ids: oracle.nearest(0, ids),
+        lambda oracle, ids: oracle.nearest_each(ids, [0]),
+        lambda oracle, ids: oracle.matrix([0], ids),
+        lambda oracle, ids: oracle.matrix_blocks([0], ids),
+        lambda oracle, ids: oracle.snap(ids),
+        lambda oracle, ids: oracle.contains(ids),
+    ],
+)
+def test_a_query_that_runs_out_of_memory_says_so(client, ask):
+    limits = resource.getrlimit(resource.RLIMIT_DATA)
+    resource.setrlimit(resource.RLIMIT_DATA, (psutil.Process().memory_info().data + 2**30, limits[1]))
+    try:
+        with pytest.raises(howfar.LimitError, match="the query ran out of memory"):
+            ask(client.oracle("ring"), np.broadcast_to(np.int32(0), 2**31))
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, limits)
 
 
 def test_long_ids_are_split_by_their_bytes(client, narrow):
