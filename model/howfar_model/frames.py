@@ -101,14 +101,22 @@ def is_from_pyarrow(table: object) -> bool:
 
 def _check_fragments(dataset: Any) -> None:
     """pyarrow goes by the first file: it drops the other columns of later ones, and fills in nulls."""
-    fragments = (
-        dataset.get_fragments() if hasattr(dataset, "get_fragments") else getattr(dataset, "fragments", ())
-    )
-    columns = [(each.path, each.physical_schema.names) for each in fragments if hasattr(each, "path")]
+    files = (each for each in _fragments(dataset) if hasattr(each, "path"))
+    columns = [(each.path, each.physical_schema.names) for each in files]
     columns = [(path, names) for path, names in columns if names]
     for path, names in columns[1:]:
         if sorted(names) != sorted(columns[0][1]):
             raise other_columns(path, listed(names), columns[0][0], listed(columns[0][1]))
+
+
+def _fragments(dataset: Any) -> Iterable[Any]:
+    try:
+        return list(dataset.get_fragments() if hasattr(dataset, "get_fragments") else dataset.fragments)
+    except AttributeError:  # a Scanner does not tell
+        return ()
+    except ValueError:  # a Dataset with a filter tells only its files, if it has any
+        paths = getattr(dataset, "files", ())
+        return [dataset.format.make_fragment(path, dataset.filesystem) for path in paths]
 
 
 @contextmanager

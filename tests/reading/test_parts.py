@@ -88,6 +88,14 @@ def test_a_fault_names_its_part(tmp_path, odd, words):
 def test_a_dataset_whose_files_disagree_is_refused(tmp_path):
     folder_of(tmp_path, a=FRAME[["src", "dst"]].to_parquet(), b=FRAME.to_parquet())
     assert "b: its columns" in refusal(ds.dataset(tmp_path))
+    assert "b: its columns" in refusal(ds.dataset(tmp_path).filter(ds.field("src").is_valid()))
+
+
+def test_a_dataset_keeps_its_filter(tmp_path):
+    rows = pd.DataFrame({"src": [1, 2, 3], "dst": [2, 3, 4]})
+    dataset = ds.dataset(folder_of(tmp_path, a=rows[:2].to_parquet(), b=rows[2:].to_parquet(index=False)))
+    for chosen in (dataset.filter(ds.field("src") > 1), dataset.scanner(filter=ds.field("src") > 1)):
+        assert read(chosen).ids.tolist() == [2, 3, 4]
 
 
 def test_what_is_no_plain_table_in_parts_is_refused(tmp_path):
