@@ -8,6 +8,7 @@ to.write(Rows(beside({"jobs": sums}, source=origins)), origin(lister.info, askin
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ Fields = Mapping[str, Any]
 """What holds for all the rows, such as the generation that answered. CSV has no place for it."""
 
 ROWS_A_BLOCK = 1 << 16
+_FIRST_ROWS, _GROWTH, _QUICK_SECONDS = 1 << 8, 16, 0.25
 _OWN_SUFFIX = "_input"
 
 
@@ -105,24 +107,32 @@ class Destination:
     def write_in_blocks(
         self, count: int, answer: Callable[[slice], Rows], fields: Fields, size: int | None = None
     ) -> None:
-        """`answer` gives the rows for a part of `count` questions. Many parts show their progress."""
-        size, written = size or ROWS_A_BLOCK, 0
+        """`answer` gives the rows for a part of `count` questions. Many parts show their progress.
+
+        Give a `size` if each part has a cost of its own. Otherwise they start small, and grow while quick.
+        """
+        most, written = size or ROWS_A_BLOCK, 0
+        first = size or min(_FIRST_ROWS, most)
 
         def blocks(progress: OnProgress) -> Iterator[Rows]:
             nonlocal written
-            for start in range(0, max(count, 1), size):
-                progress(Progress("answering", start, count))
-                with counting_from(start):
-                    rows = answer(slice(start, start + size))
+            for part in _parts(count, first, most):
+                progress(Progress("answering", part.start, count))
+                with counting_from(part.start):
+                    rows = answer(part)
                 written += rows.size
                 yield rows
 
         if self.file is None:
-            with _progress(count > size) as progress:
+            with _progress(count > first) as progress:
                 known = list(blocks(progress))
             self._write(sys.stdout.buffer, known, fields)
             return
-        with _progress(count > size) as progress, replacing(self.file) as partial, partial.open("wb") as file:
+        with (
+            _progress(count > first) as progress,
+            replacing(self.file) as partial,
+            partial.open("wb") as file,
+        ):
             self._write(file, blocks(progress), fields)
         text = f"Wrote {counted(written, 'row')} to {self.file}."
         print_result({**fields, "output": self.file, "rows": written}, text, self.json)
@@ -142,6 +152,16 @@ class Destination:
                 write_lines(
                     file, chain([header_line(rows.columns)] * (not number), records(rows.columns, json=False))
                 )
+
+
+def _parts(count: int, size: int, most: int) -> Iterator[slice]:
+    """At least one. A pair takes a microsecond with labels, and may take many thousands with a search."""
+    start = 0
+    while start < max(count, 1):
+        began = time.monotonic()
+        yield slice(start, start := start + size)
+        if time.monotonic() - began < _QUICK_SECONDS:
+            size = min(size * _GROWTH, most)
 
 
 @contextmanager

@@ -154,6 +154,18 @@ def test_a_run_that_fails_midway_leaves_nothing_and_names_the_row(cli, trips, tm
     assert "answering" in cli("query", trips, "--pairs", "-", "-o", "out.csv", stdin="a,b\n" * 3).err
 
 
+def test_slow_pairs_and_a_long_list_of_targets_show_their_progress(cli, trips, monkeypatch):
+    for name in ("progress._QUIET_SECONDS", "progress._SECONDS_BETWEEN_LINES", "rows._QUICK_SECONDS"):
+        monkeypatch.setattr(f"howfar_cli.{name}", 0)
+    slow = cli("query", trips, "--pairs", "-", stdin="a,b\na,c\n" * 512)
+    assert slow.out == "source,target,distance\n" + "a,b,10\na,c,15\n" * 512
+    assert "answering: 75%" in slow.err
+    monkeypatch.setattr("howfar_cli.verbs.queries._ROWS_A_SWEEP", 2)
+    listed = cli("query", trips, "a", "--targets", "-", stdin="b\nc\nx\na\n")
+    assert listed.out == "source,target,distance\na,b,10\na,c,15\na,x,inf\na,a,0\n"
+    assert "answering: 50%" in listed.err
+
+
 def test_own_columns_are_kept_and_text_stays_text(cli, trips):
     pairs = '=trip,from,to,distance,note\n007,a,c,-1.50,=1+1\n1e5,b,c,,"x, y"\n'
     assert cli("query", trips, "--pairs", "-", "--keep-columns", stdin=pairs).text == (

@@ -30,6 +30,9 @@ from howfar_model.errors import InvalidInputError
 if TYPE_CHECKING:
     from howfar_cli.lists import Lister
 
+_ROWS_A_SWEEP = 1 << 20
+"""One vertex against many may be a search of the whole graph, which each block repeats."""
+
 
 def query(
     oracle: OracleArgument,
@@ -105,8 +108,7 @@ def query(
                 from howfar_cli.rows import Rows, beside
 
                 count = max((len(side.places) for side in listed.values()), default=1)
-                # One vertex against many may be a single sweep, which blocks would repeat.
-                size = None if pairs is not None else count
+                size = None if pairs is not None else _ROWS_A_SWEEP
                 to.write_in_blocks(
                     count, lambda part: Rows(beside(answer(part), part, **sides)), fields, size
                 )
