@@ -19,7 +19,7 @@ from howfar.index.separators.layout import LABELS
 from howfar.index.separators.order import dissection_order, neighbours_of, ordering_bytes
 from howfar.index.separators.pairs import CORE
 from howfar.index.separators.rows import Cells
-from howfar.index.separators.shortcuts import are_all_shortcuts
+from howfar.index.separators.shortcuts import CORE_SUBTREE, are_all_shortcuts
 from howfar.index.separators.tree import MAX_DEPTH, Forest, elimination_forest
 from howfar.records.column import choose_block_bits
 from howfar.records.distances import FLOAT_WIDTH
@@ -57,7 +57,17 @@ def plan_in_order(
         )
     context.admit(_WHAT, graph, memory=table_bytes(depth + 1, graph))
     context.progress("adding shortcuts")
-    return _weighed(Hierarchy.of(neighbours, forest), _digest(graph), graph, options, context)
+    hierarchy = Hierarchy.of(neighbours, forest)
+    core_lines = (forest.depth[forest.size >= CORE_SUBTREE] // 16 + 1).sum(dtype=np.int64)
+    if (
+        max(core_lines, *(len(each) for arrays in hierarchy.files.values() for each in arrays.values()))
+        >= 2**32
+    ):
+        raise LimitError(
+            "this graph is too large for separator labels, whose offsets have 32 bits. "
+            "Use --method exact --compact."
+        )
+    return _weighed(hierarchy, _digest(graph), graph, options, context)
 
 
 def reweigh(previous: Generation, graph: Graph, options: BuildOptions, context: BuildContext) -> Plan | None:
