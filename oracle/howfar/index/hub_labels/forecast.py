@@ -85,7 +85,7 @@ def forecast_labels(graph: Graph, options: BuildOptions, is_core: bool, context:
     labels = [each.hubs[best] for each in found]
     hubs = np.concatenate(labels)
     sampled = Sampled(hubs, np.full(len(hubs), 1 / (len(labels) * len(directions(graph)))))
-    rows = choose_rows(graph, orders[best].vertices, width, sampled)
+    rows = choose_rows(graph, orders[best].vertices, width, sampled, compact=bool(options.compact))
     return Forecast(
         graph, orders[best], rows, by_multi_bfs, width, sample, [_keys(hubs, rows) for hubs in labels[1:]]
     )

@@ -32,6 +32,8 @@ _BFS_SHARE = 1 / 16  # of a component
 _AT_ONCE = 2**12  # vertices
 _ROW_COST = 0.4
 """What a query pays for a byte of row, which it only scans, against a byte of table, which it merges."""
+_COMPACT_ROW_COST = 0.1
+"""In a compact store a query merges several labels at each end, and their tables cost it more."""
 _AS_CHEAP = 1.04
 """A few labels cannot tell costs apart that are this close, and shorter rows make a smaller store."""
 
@@ -61,6 +63,7 @@ def choose_rows(
     *,
     by_multi_bfs: bool = False,
     paths: bool = False,
+    compact: bool = False,
 ) -> Rows:
     """Rows of the length that makes the sampled labels cheapest to read. A small component's are shorter."""
     component, sizes = graph.component, np.bincount(graph.component)
@@ -73,7 +76,7 @@ def choose_rows(
         return float(sample.entries[sampled >= cells].sum())
 
     def cost(cells: int) -> float:
-        return _ROW_COST * cells * width + keys(cells) * (4 + width)
+        return (_COMPACT_ROW_COST if compact else _ROW_COST) * cells * width + keys(cells) * (4 + width)
 
     def size(cells: int) -> float:
         return estimate_bytes(shape_for(width, 0, cells), 1, cells, keys(cells)) + paths * (
