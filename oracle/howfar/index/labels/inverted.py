@@ -95,8 +95,8 @@ def invert(labels: Merged) -> Buckets:
         count = _number_hubs(entries, table, hubs, bucket_at)
     first = np.zeros(count + 3, np.int64)
     sizes, ends = first[2:], first[1:]
-    for bucket in bucket_at:
-        sizes[bucket] += 1
+    for position in range(len(entries)):
+        sizes[bucket_at[position]] += 1
     for bucket in range(count + 1):
         sizes[bucket] += ends[bucket]
     columns, distances, secondaries = (
