@@ -33,7 +33,7 @@ def test_auto_takes_compact_labels_where_full_ones_do_not_fit(case, sizes, tmp_p
 
 def test_a_program_that_names_a_strategy_of_bunches_still_gets_answers(case, sizes, tmp_path):
     oracle, some = case.build(tmp_path / "auto", max_size=sizes["compact"] + 1000), np.arange(0, 1600, 37)
-    assert oracle.info.method == "search"
+    assert oracle.info.compact
     for strategy in case.build(tmp_path / "bunches", k=2).info.strategies:
         assert oracle.distance(3, 1500, strategy=strategy) == case.true[3, 1500]
         np.testing.assert_array_equal(
