@@ -64,7 +64,7 @@ def test_the_wheel_works_with_the_lowest_version_of_every_dependency(wheel, tmp_
     programs = install(tmp_path, wheel, *lowest)
     assert_the_demo_runs(programs, tmp_path)
     for_tests = ["igraph", "networkx", "pandas", "polars", "polyline", "psutil", "pytest-xdist", "rustworkx"]
-    for_tests += ["flask", "flask-cors", "moto[s3]"]
+    for_tests += ["flask", "flask-cors", "moto[s3]", "shapely"]
     run(programs / "pip", "install", "--quiet", *lowest, *for_tests)
     suites = [
         folder for folder in (REPO / "tests").glob("[a-z]*/") if folder.name not in ("deploy", "release")

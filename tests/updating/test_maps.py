@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 import pandas as pd
 import pytest
+from shapely.geometry import shape
 
 import howfar
 from tests.roads.towns import about, spot, way, xml
@@ -48,6 +49,20 @@ def test_a_speed_changes_only_its_own_piece_in_its_own_direction(town):
     assert howfar.update(store, [(20, 30, 90), (20, 30, 10)]).distance(0, 30) == about(36 + 180 + 90)
     assert howfar.update(store, [(0, 10, 100)], reset=True).distance(0, 30) == about(9 + 36 + 36)
     assert howfar.update(store, reset=True).distance(0, 30) == about(108)
+
+
+def test_a_trip_inside_a_segment_goes_at_the_speed_of_each_piece(town):
+    store, (west, middle, east) = town(STREET), (spot(x, 0) for x in (0.5, 1.25, 2.5))
+    oracle = howfar.update(store, [(10, 20, 5), (30, 20, 10)])
+    assert [oracle.distance(west, middle), oracle.distance(middle, east)] == about([18 + 45, 135 + 18])
+    assert [oracle.distance(east, middle), oracle.distance(middle, 0)] == about([45 + 27, 9 + 36])
+    (area,) = oracle.isochrones(0, within=[36 + 18])["features"]
+    assert (
+        spot(1.09, 0).lon < shape(area["geometry"]).bounds[2] < spot(1.6, 0).lon
+    )  # the average ends at 0.64
+    moved = howfar.update(store, [(0, 10, 5), (10, 20, 25)])  # the whole takes as long as before
+    assert [moved.distance(0, 30), moved.distance(west, middle)] == about([252, 90 + 9])
+    assert howfar.update(store, reset=True).distance(west, middle) == about(27)
 
 
 def test_a_point_in_a_street_gets_its_speed(town):

@@ -157,12 +157,14 @@ def write_generation(plan: Plan, graph: Graph, options: BuildOptions, context: B
         "needs_graph": plan.needs_graph,
     }
     since_format_2 = {name: value for name, value in newer.items() if value}
-    # A reader of format 2 takes a map's first measure for the duration.
-    is_by_length = isinstance(graph.geometry, Streets) and graph.measures[0] == "length"
+    # A reader of format 2 takes a map's first measure for the duration, and a segment to have one speed.
+    is_newer_map = isinstance(graph.geometry, Streets) and (
+        graph.measures[0] == "length" or len(graph.geometry.segments.change) > 0
+    )
     reading = asdict(graph.reading)
     left_out = reading.pop("left_out")  # a reader of format 1 fails on a key in there that it does not know
     manifest = Manifest(
-        format_version=3 if is_by_length or plan.needs_graph else 2 if since_format_2 else 1,
+        format_version=3 if is_newer_map or plan.needs_graph else 2 if since_format_2 else 1,
         generation=draft.generation,
         shards=shards,
         blocks=blocks,

@@ -29,7 +29,7 @@ class Coordinates(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """Pieces of street between two junctions, each of one speed throughout.
+    """Pieces of street between two junctions. Each has one speed, until an update gives it several.
 
     Segment s has two *directed segments*: 2s runs along its shape, and 2s + 1 against it. A vertex of the
     graph is a traveller at the end of a directed segment, before the turn. An arc is a turn and then the
@@ -51,6 +51,31 @@ class Segments(NamedTuple):
     """For each directed segment, the vertex of a trip that begins on it, or CLOSED."""
     directed_segment: NDArray[np.int32]
     """Of each vertex."""
+    change_first: NDArray[np.uint32] = np.empty(0, np.uint32)
+    """The speed along d changes at `change_first[d]:change_first[d + 1]` of `change`. Empty if none does."""
+    change: NDArray[np.int64] = np.empty(0, np.int64)
+    """`length << 32 | duration`, both from the start of the directed segment."""
+
+    def takes_as_long_as(self, other: Segments) -> bool:
+        """Everywhere along the same streets."""
+        fields = "cost", "change_first", "change"
+        return all(np.array_equal(getattr(self, field), getattr(other, field)) for field in fields)
+
+
+@inlined
+def cost_to(segments: Segments, directed: int, position: int) -> int:
+    """From the start of a directed segment. It is whole, so that the parts add up to all of it."""
+    start = early = 0
+    stop, late = np.int64(segments.length[directed >> 1]), np.int64(segments.cost[directed])
+    if len(segments.change):
+        for place in range(segments.change_first[directed], segments.change_first[directed + 1]):
+            length, duration = segments.change[place] >> 32, segments.change[place] & 0xFFFFFFFF
+            if length > position:
+                stop, late = length, duration
+                break
+            start, early = length, duration
+    span = max(stop - start, 1)
+    return int(early + ((late - early) * (position - start) + span // 2) // span)
 
 
 @inlined

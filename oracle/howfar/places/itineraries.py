@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import EARTH_RADIUS, STREET_UNITS, Segments, segment_of
+from howfar.graph.geometry import EARTH_RADIUS, STREET_UNITS, Segments, cost_to, segment_of
 from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
-from howfar.places.streets import ALONG, Connections, cost_to, is_junction
+from howfar.places.streets import ALONG, Connections, is_junction
 from howfar.places.tracing import Line, Trips, count_pieces, most_rows, piece_of
 
 _SIGHT = 5 / EARTH_RADIUS

@@ -24,6 +24,7 @@ from howfar.places.spatial_index import (
     SEGMENTS,
     SHAPE_IDS,
     WAY_IDS,
+    mapped,
     stored_name,
 )
 from howfar.places.sphere import Nodes
@@ -34,7 +35,7 @@ from howfar.records.zones import arrivals
 from howfar_storage.generation import Generation
 
 Arrays = dict[str, NDArray[Any]]
-_COSTS = ("cost", "start")
+_COSTS = ("cost", "start", "change_first", "change")
 """The fields of Segments that speeds and closures change."""
 
 
@@ -50,7 +51,7 @@ def pack_geometry(graph: Graph) -> Arrays:
     """All that does not depend on the weights."""
     if not isinstance(streets := graph.geometry, Streets):
         return {COORDINATES: _rows(graph).ravel()}
-    costs = pack_costs(graph)
+    costs = [stored_name(SEGMENTS, field) for field in _COSTS]
     return {
         **{name: array for name, array in _named(SEGMENTS, streets.segments).items() if name not in costs},
         **_named(CONNECTIONS, _connections(without_closed_arcs(graph), streets)),
@@ -65,7 +66,8 @@ def pack_geometry(graph: Graph) -> Arrays:
 def pack_costs(graph: Graph) -> Arrays:
     """Of a map."""
     assert isinstance(graph.geometry, Streets)
-    return {stored_name(SEGMENTS, field): getattr(graph.geometry.segments, field) for field in _COSTS}
+    arrays = {field: getattr(graph.geometry.segments, field) for field in _COSTS}
+    return {stored_name(SEGMENTS, field): array for field, array in arrays.items() if len(array)}
 
 
 def pack_spatial_index(graph: Graph) -> Arrays:
@@ -96,7 +98,7 @@ def unpack_places(generation: Generation) -> Coordinates | Streets | None:
     array = generation.array
     if not about["streets"]:
         return Coordinates(*array(COORDINATES).reshape(-1, 2).T.copy())
-    segments = Segments._make(array(stored_name(SEGMENTS, field)) for field in Segments._fields)
+    segments = mapped(generation, SEGMENTS, Segments)
     offsets = array(NAME_OFFSETS)
     return Streets(
         segments=segments._replace(shape=segments.shape.reshape(-1, 2)),

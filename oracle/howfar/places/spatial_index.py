@@ -25,6 +25,7 @@ from howfar.records.view import View
 from howfar_model.errors import InvalidInputError, UnplacedPointError
 from howfar_model.paths import MapIds
 from howfar_model.points import KERB, OPPOSITE, Degrees, Points, geo_uri
+from howfar_storage.generation import Generation
 
 COORDINATES, SHAPE_IDS, NAME = "coordinates", "shape_ids", "street_name"
 WAY_IDS, FLAGS = "way_ids", "segment_flags"
@@ -71,7 +72,7 @@ class SpatialIndex:
         self._rows = nodes.reshape(-1, 2)
         main, islands = (
             Tree(items, boxes.reshape(-1, 6, FANOUT))
-            for items, boxes in (_mapped(view, prefix, Tree) for prefix in (MAIN, ISLANDS))
+            for items, boxes in (mapped(view.generation, prefix, Tree) for prefix in (MAIN, ISLANDS))
         )
         no_segments = np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.uint8)
         self.trees = Trees(
@@ -165,12 +166,12 @@ class StreetIndex(SpatialIndex):
     """A map. Its ids are junctions, and a point stands for the nearest location on a street."""
 
     def __init__(self, view: View, traffic: str | None) -> None:
-        segments = _mapped(view, SEGMENTS, Segments)
+        segments = mapped(view.generation, SEGMENTS, Segments)
         super().__init__(view, segments.shape, span=1)
         self._view = view  # which keeps the arrays mapped
         self.shape_ids: NDArray[np.integer] = view.common(SHAPE_IDS)
         self.segments = segments._replace(shape=self._rows)
-        self.connections = _mapped(view, CONNECTIONS, Connections)
+        self.connections = mapped(view.generation, CONNECTIONS, Connections)
         self._names = [view.common(each).data for each in (NAME_TEXT, NAME_OFFSETS, NAME)]
         self.by_length = view.generation.manifest.oracle["measures"][0] == "length"
         self.trees = self.trees._replace(shape_first=segments.shape_first, cost=segments.cost)
@@ -269,9 +270,11 @@ def stored_name(prefix: str, field: str) -> str:
     return f"{prefix}_{'course' if field == 'directed_segment' else field}"
 
 
-def _mapped(view: View, prefix: str, arrays: type[_Arrays]) -> _Arrays:
+def mapped(generation: Generation, prefix: str, arrays: type[_Arrays]) -> _Arrays:
+    """The last fields may have defaults, which are then not stored."""
     names = (stored_name(prefix, field) for field in arrays._fields)
-    return arrays(*(np.asarray(_ForKernels(view.common(name))) for name in names))
+    stored = (name for name in names if name in generation.manifest.oracle["common"])
+    return arrays(*(np.asarray(_ForKernels(generation.array(name))) for name in stored))
 
 
 class _ForKernels:

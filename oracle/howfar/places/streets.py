@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import CLOSED, Segments, segment_of
+from howfar.graph.geometry import CLOSED, Segments, cost_to, segment_of
 from howfar.graph.graph import UNKNOWN
 from howfar.graph.searches import as_int
 from howfar.graph.seeds import Seeds
@@ -84,13 +84,6 @@ def locations_at(segments: Segments, nodes: Nodes, snaps: Snaps, locations: Stre
             before, total = total + shares[i] * step_length if row == rows[i] else before, total + step_length
         along = int(segments.length[segment] * before / total + 0.5) if total else 0
         locations[i] = location_on(segments, segment, along, as_int(snaps[i].directions))
-
-
-@inlined
-def cost_to(segments: Segments, directed: int, position: int) -> int:
-    """From the start of a directed segment. It is whole, so that the parts add up to all of it."""
-    length = max(segments.length[directed >> 1], 1)
-    return int((segments.cost[directed] * position + length // 2) // length)
 
 
 @inlined

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import CLOSED, SegmentFlag, Segments
+from howfar.graph.geometry import CLOSED, SegmentFlag, Segments, cost_to
 from howfar.graph.graph import Vertices
 from howfar.graph.searches import as_int
 from howfar.kernels.borrowing import borrowed
@@ -74,7 +74,7 @@ def street_lines(
         size = segments.shape_first[segment + 1] - segments.shape_first[segment]
         room, longest = room + 2 * size, max(longest, size)
     lines, count = np.empty((room + len(times.own_segment) * longest, 6)), as_int(0)
-    points, passes = np.empty((longest, 3)), np.empty((2 + len(times.own_segment), 2))
+    points, passes = np.empty((longest, 3)), np.empty((2 + len(times.own_segment), 3))
     for segment in chosen:
         if flags[segment] & _HIDDEN:
             continue
@@ -89,17 +89,29 @@ def street_lines(
             points[i, 2] = along
         ways = _passes(segments, connections, times, segment, passes)
         for way in range(ways):
-            early = passes[way, 0]
-            pace = (passes[way, 1] - early) / along if along and early < math.inf else 0.0
+            early = late = passes[way, 0]
             for i in range(1, size):
+                if along and passes[way, 0] < math.inf:
+                    share = _share_of_time(segments, times, int(passes[way, 2]), points[i, 2] / along)
+                    early, late = late, passes[way, 0] + share * (passes[way, 1] - passes[way, 0])
                 a, b = (points[i - 1, 0], points[i - 1, 1]), (points[i, 0], points[i, 1])
-                count = _put(lines, count, a, b, early + pace * points[i - 1, 2], early + pace * points[i, 2])
+                count = _put(lines, count, a, b, early, late)
     return lines[:count]
 
 
 @inlined
+def _share_of_time(segments: Segments, times: Times, directed: int, share: float) -> float:
+    """That is spent on this share of a segment's length, from the first point of its shape."""
+    if times.by_length or not len(segments.change):
+        return share
+    position = int(segments.length[directed >> 1] * (1 - share if directed & 1 else share) + 0.5)
+    spent = cost_to(segments, directed, position) / segments.cost[directed]
+    return float(1 - spent if directed & 1 else spent)
+
+
+@inlined
 def _passes(segments: Segments, connections: Connections, times: Times, segment: int, out: Lines) -> int:
-    """The times at the first and the last point of a segment's shape, for each way. Returns how many."""
+    """For each way, the times at both ends of the shape, and its directed segment. Returns how many."""
     count = 0
     for is_own in (False, True):
         for i in range(len(times.own_segment) if is_own else 2):
@@ -112,7 +124,8 @@ def _passes(segments: Segments, connections: Connections, times: Times, segment:
             )
             if entering < math.inf:
                 end = (directed & 1) ^ times.arriving
-                out[count, end], out[count, 1 - end], count = entering, entering + cost, count + 1
+                out[count, end], out[count, 1 - end], out[count, 2] = entering, entering + cost, directed
+                count += 1
         if not count:
             out[0, 0], out[0, 1], count = math.inf, math.inf, 1
     return count

@@ -88,17 +88,19 @@ def with_speeds(graph: Graph, built: Graph, metres: NDArray[np.float32], speeds:
     streets, before = graph.geometry, built.geometry
     assert isinstance(streets, Streets) and isinstance(before, Streets)
     units = before.segments.cost.astype(np.float64)
-    _time_segments(np.array(before.segments.shape_first), np.array(metres), speeds, units)
+    first, length = np.array(before.segments.shape_first), np.array(before.segments.length)
+    change_first, change = _time_segments(first, length, np.array(metres), speeds, units)
     if units.max() > np.iinfo(np.int32).max:
         raise InvalidInputError(
             f"at its new speed, way {before.way_ids[units.argmax() >> 1]} takes over 248 days between two "
             "junctions. Correct the speed, or close the road with 0."
         )
     cost = units.astype(np.int32)
-    if np.array_equal(cost, streets.segments.cost):
-        return graph
     start = np.where(cost == CLOSED, np.int32(CLOSED), before.segments.start)
-    streets = replace(streets, segments=streets.segments._replace(cost=cost, start=start))
+    segments = streets.segments._replace(cost=cost, start=start, change_first=change_first, change=change)
+    if segments.takes_as_long_as(streets.segments):
+        return graph
+    streets = replace(streets, segments=segments)
     weights, secondary = _weights(built, before.segments, cost)
     topology = graph.topology
     if not topology.directed:  # A lone two-way street is the same from both its ends, until it has speeds.
@@ -108,20 +110,42 @@ def with_speeds(graph: Graph, built: Graph, metres: NDArray[np.float32], speeds:
 
 @kernel
 def _time_segments(
-    first: NDArray[np.int64], metres: NDArray[np.float32], speeds: PieceSpeeds, cost: NDArray[np.float64]
-) -> None:
-    """`cost` goes in as it was built. A piece without a speed takes its share of that."""
+    first: NDArray[np.int64],
+    length: NDArray[np.int32],
+    metres: NDArray[np.float32],
+    speeds: PieceSpeeds,
+    cost: NDArray[np.float64],
+) -> tuple[NDArray[np.uint32], NDArray[np.int64]]:
+    """`cost` goes in as it was built, and a piece without a speed takes its share of that.
+
+    Returns where the speed changes along each directed segment, as `Segments` has it.
+    """
+    change_first, change, count = np.zeros(len(cost) + 1, np.uint32), np.empty(len(speeds), np.int64), 0
     for directed in range(len(cost)):
-        seconds = whole = unset = 0.0
-        is_closed = cost[directed] == CLOSED
-        for row in range(first[directed >> 1], first[(directed >> 1) + 1] - 1):
-            kmh, length = speeds[2 * row + (directed & 1)], np.float64(metres[row])
-            is_closed |= kmh == 0
-            whole += length
-            seconds += length * _KMH / kmh if kmh > 0 else 0.0
-            unset += 0.0 if kmh > 0 else length
-        units = seconds * STREET_UNITS + cost[directed] * (unset / whole if whole else 1.0)
-        cost[directed] = CLOSED if is_closed else max(np.rint(units), 1.0)
+        low, high, against = first[directed >> 1], first[(directed >> 1) + 1] - 1, directed & 1
+        whole = along = units = 0.0
+        for row in range(low, high):
+            whole += metres[row]
+        is_closed, last = cost[directed] == CLOSED, -1.0
+        for step in range(high - low):
+            row = high - 1 - step if against else low + step
+            kmh, position = (
+                np.float64(speeds[2 * row + against]),
+                int(length[directed >> 1] * along / max(whole, 1e-9) + 0.5),
+            )
+            pace = STREET_UNITS * _KMH / kmh if kmh > 0 else cost[directed] / max(whole, 1e-9)
+            if pace != last and 0 < position < length[directed >> 1]:
+                change[count], count = position << 32 | int(min(np.rint(units), 2**31)), count + 1
+            is_closed, last, along, units = (
+                is_closed | (kmh == 0),
+                pace,
+                along + metres[row],
+                units + pace * metres[row],
+            )
+        cost[directed] = CLOSED if is_closed else max(np.rint(units if whole else cost[directed]), 1.0)
+        count = np.int64(change_first[directed]) if is_closed else count
+        change_first[directed + 1] = count
+    return change_first[: len(change_first) * (count > 0)], change[:count].copy()
 
 
 def _weights(built: Graph, segments: Segments, cost: NDArray[np.int32]) -> tuple[Weights, Weights]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from howfar.building.kept_graph import Recipe, load_graph
-from howfar.graph.geometry import Coordinates, Streets
+from howfar.graph.geometry import Coordinates, Segments, Streets
 from howfar.graph.graph import Graph
 from howfar.records.graph import SECONDARY_WEIGHTS, TOPOLOGY, WEIGHTS, unpack_topology, unpack_weights
 from howfar.updating.vertices import ids_at
@@ -85,7 +85,9 @@ class Source:
             graph = replace(graph, ids=ids_at(graph.ids, kept), geometry=geometry)
         if isinstance(streets := graph.geometry, Streets):
             built = self.built_segments
-            segments = streets.segments._replace(cost=built["cost"], start=built["start"])
+            segments = streets.segments._replace(
+                cost=built["cost"], start=built["start"], **Segments._field_defaults
+            )
             graph = replace(graph, geometry=replace(streets, segments=segments))
         parts: dict[str, Any] = {}
         for name, field in GRAPH_FILES.items():

@@ -69,7 +69,7 @@ def _unchanged_parts(source: Source, graph: Graph) -> list[str]:
         same = {
             GEOMETRY_FILE: has_every_turn(source.generation, graph),
             SPATIAL_INDEX_FILE: np.array_equal(old == CLOSED, new == CLOSED),
-            COSTS_FILE: np.array_equal(old, new),
+            COSTS_FILE: graph.geometry.segments.takes_as_long_as(before.geometry.segments),
         }
     else:
         stays = graph.geometry is before.geometry
