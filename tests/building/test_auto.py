@@ -97,6 +97,14 @@ def test_labels_of_unknown_size_are_not_taken_for_the_smallest(expander, sizes, 
     assert size_that_would_do(refusal) < 1.02 * sizes[4] < sizes["exact"]
 
 
+def test_small_oracles_are_measured_since_their_estimates_rank_them_wrongly(tmp_path):
+    edges = list(nx.barabasi_albert_graph(1500, 8, seed=1).edges)
+    with pytest.raises(howfar.LimitError) as refusal:
+        howfar.build(edges, tmp_path, max_size="100kB")
+    least = min(bytes_needed(howfar.build(edges, tmp_path, k=k)) for k in range(3, 8))
+    assert least <= size_that_would_do(refusal) < 1.02 * least
+
+
 def test_the_choice_is_the_same_on_any_threads_and_shards(expander, sizes, tmp_path):
     size = (sizes["exact"] + sizes[2]) // 2
     first, second = (

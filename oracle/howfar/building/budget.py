@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -60,12 +61,14 @@ def write_named(graph: Graph, options: BuildOptions, context: BuildContext, *not
 
 
 def smallest_of(misfits: list[Misfit], graph: Graph, context: BuildContext) -> Misfit:
-    """One of unknown size is built to be measured, but only until it is larger than another."""
-    known = [misfit for misfit in misfits if misfit.needed]
-    for options in (misfit.options for misfit in reversed(misfits) if not misfit.needed):
-        with suppress(OverBudget):
-            least = min((misfit.needed for misfit in known), default=None)
-            known.append(Misfit(options, _measured(options, least, graph, context), measured=True))
+    """One that is small, or has no estimate, is built to be measured, but only until it passes another."""
+    known = [misfit for misfit in misfits if misfit.measured or misfit.needed > _QUICK_TO_MEASURE]
+    unsure = [misfit for misfit in reversed(misfits) if misfit not in known]
+    for options, estimate, _ in sorted(unsure, key=lambda misfit: misfit.needed or math.inf):
+        least = min((misfit.needed for misfit in known), default=None)
+        if least is None or estimate < least:
+            with suppress(OverBudget):
+                known.append(Misfit(options, _measured(options, least, graph, context), measured=True))
     return min(known, key=lambda misfit: misfit.needed)
 
 
