@@ -74,7 +74,7 @@ def cost_to(segments: Segments, directed: int, position: int) -> int:
                 stop, late = length, duration
                 break
             start, early = length, duration
-    span = max(stop - start, 1)
+    span = max(int(stop - start), 1)
     return int(early + ((late - early) * (position - start) + span // 2) // span)
 
 

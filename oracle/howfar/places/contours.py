@@ -77,7 +77,8 @@ class Grid:
 
     def draw(self, lines: Lines) -> None:
         """All the lines come before the first outline."""
-        _draw(lines, *self._corner, self._cell, self._nearest)
+        left, bottom = self._corner
+        _draw(lines, left, bottom, self._cell, self._nearest)
 
     def outline(self, box: NDArray[np.float64], limit: float, longest: float) -> GeoJson:
         """`box` holds all that is within the limit, and `longest` is the limit of the grid's own box."""

@@ -49,7 +49,7 @@ _VERTEX_WORK = 4  # to settle and list one takes as long as so many arcs
 _SEEDS_ON_A_MAP = 32
 _NOTHING, _NO_NUMBERS = np.empty(0, np.int64), np.empty(0, np.int32)
 _NO_SEEDS = Seeds(_NOTHING, _NOTHING, np.empty(0), np.empty(0))
-_NO_STREETS = Segments(_NOTHING, np.empty((0, 2), np.int32), *[_NO_NUMBERS] * 5)
+_NO_STREETS = Segments(_NOTHING, np.empty((0, 2), np.int32), *(_NO_NUMBERS,) * 5)
 
 
 class GaveUp(Exception):

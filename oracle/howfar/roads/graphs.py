@@ -86,7 +86,9 @@ def road_graph(extract: Extract, profile: Profile, name: str, options: ReadOptio
         layout.shape,
         length,
         layout.junction,
-        *(each.astype(np.int32) for each in (cost, moves.start, moves.directed_segment)),
+        cost.astype(np.int32),
+        moves.start.astype(np.int32),
+        moves.directed_segment.astype(np.int32),
     )
     graph = _weighed(moves, segments, _turn_costs(moves, layout, turning, obstacles), options)
     street, names = _names(ways, layout)

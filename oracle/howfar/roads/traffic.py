@@ -143,7 +143,7 @@ def _time_segments(
                 units + pace * metres[row],
             )
         cost[directed] = CLOSED if is_closed else max(np.rint(units if whole else cost[directed]), 1.0)
-        count = np.int64(change_first[directed]) if is_closed else count
+        count = as_int(change_first[directed]) if is_closed else count
         change_first[directed + 1] = count
     return change_first[: len(change_first) * (count > 0)], change[:count].copy()
 
