@@ -257,9 +257,9 @@ class StreetIndex(SpatialIndex):
         numbers = name[segments].astype(np.int64)
         return np.where(offsets[numbers] == offsets[numbers + 1], 0, numbers + 1)
 
-    def node_ids(self, snaps: Snaps) -> NDArray[np.int64]:
-        """For points that were placed: rows of the map's ids of the two nodes that each lies between."""
-        return np.asarray(self.shape_ids[snaps["item"][:, None] + (0, 1)], np.int64)
+    def node_ids(self, snaps: Snaps) -> list[list[int]]:
+        """For a few points that were placed: the map's ids of the two nodes that each lies between."""
+        return [self.shape_ids[row : row + 2].tolist() for row in snaps["item"].tolist()]
 
 
 def _length(metres: float) -> str:

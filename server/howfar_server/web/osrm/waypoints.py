@@ -32,8 +32,10 @@ def nearest_locations(map: Map, question: Question, number: int) -> list[list[di
     stops = map.stops(question.line, question.radii, number, question.directed)
     _refuse_swapped(map, question, stops.snaps["metres"][::number])
     (placed,) = (stops.locations >= 0).nonzero()
-    stops, found = stops.part(placed), [list[dict[str, Any]]() for _ in question.line]
-    nodes = map.streets.node_ids(stops.snaps).tolist()
+    if len(placed) < len(stops.locations):
+        stops = stops.part(placed)
+    found: list[list[dict[str, Any]]] = [[] for _ in range(len(question.line))]
+    nodes = map.streets.node_ids(stops.snaps)
     for position, waypoint, pair in zip(placed.tolist(), waypoints(map, stops, question), nodes, strict=True):
         found[position // number].append(waypoint | {"nodes": pair})
     return found
@@ -44,9 +46,9 @@ def _refuse_swapped(map: Map, question: Question, moved: NDArray[np.float64]) ->
 
     A point that was placed within a radius of its own is meant as it stands.
     """
-    if moved.max() <= DEFAULT_WITHIN:
+    if not np.count_nonzero(is_far := moved > DEFAULT_WITHIN):
         return
-    is_far = (moved > DEFAULT_WITHIN) & (abs(question.line[:, 0]) <= 90)
+    is_far &= abs(question.line[:, 0]) <= 90
     if (radii := question.radii) is not None and len(radii):
         is_far &= np.isinf(radii)
     (far,) = is_far.nonzero()
