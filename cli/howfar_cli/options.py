@@ -43,6 +43,7 @@ MissingOption = Annotated[
 SnapWithin = Annotated[
     float | None, option("METRES", "How far a point may be moved onto the graph. The default is 1000.", min=0)
 ]
+Threads = Annotated[int | None, option("N", "Threads to answer with, on a store's path.", min=1)]
 AsGeoJson = Annotated[bool, Option("--geojson", help="Print the result as GeoJSON, for a map viewer.")]
 KeepColumns = Annotated[
     bool, Option("--keep-columns", help="Put all the columns of the file before each row's answer.")
@@ -141,7 +142,7 @@ class Asking:
         option("NAME", "Which sum to give. `howfar info` lists them. `query` takes several."),
     ] = None
     missing: MissingOption = "raise"
-    threads: Annotated[int | None, option("N", "Threads to answer with, on a store's path.", min=1)] = None
+    threads: Threads = None
 
     def measures(self, known: Collection[str]) -> list[str]:
         """Those that were asked for, one at a time or with commas between them."""

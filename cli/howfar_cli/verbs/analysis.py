@@ -16,6 +16,7 @@ from howfar_cli.options import (
     SnapWithin,
     SourceColumn,
     TargetColumn,
+    Threads,
     option,
 )
 from howfar_cli.printing import number, warn
@@ -131,7 +132,7 @@ def loads(
         str | None, option("COL", "The column of amounts. Without it, each trip counts 1.")
     ] = None,
     missing: MissingOption = "raise",
-    threads: Annotated[int | None, option("N", "Threads to answer with, on a store's path.", min=1)] = None,
+    threads: Threads = None,
     snap_within: SnapWithin = None,
     source: SourceColumn = None,
     target: TargetColumn = None,

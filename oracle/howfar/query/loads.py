@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from howfar.records.zones import departures
 from howfar_model.analysis import Loads, Numbers, loads_of, summed_by_edge
 from howfar_model.queries import PlaceArray
 
-_SAMPLE, _MOST_ROUTES, _MOST_TRIPS_A_TREE = 16, 2**11, 2**18
+_SAMPLE, _MOST_ROUTES, _MOST_TRIPS_A_TREE = 16, 2**11, 2**17
 _PART_NANOSECONDS, _VERTEX_NANOSECONDS, _CALL_NANOSECONDS = 1e7, 45, 5e4
 _PAIRS_A_ROUTE = 4
 
@@ -66,8 +67,8 @@ def loads(
     def steps() -> Iterator[Loads]:
         unrouted = amounts[~is_known].sum()
         parts = _parts(context, trips.part(np.argsort(trips.us, kind="stable")))
-        for done in range(0, len(parts), context.threads):
-            for carried in _at_once(parts[done : done + context.threads]):
+        while some := list(islice(parts, context.threads)):
+            for carried in _at_once(some):
                 tally.add(carried.edges, carried.amounts)
                 unrouted += carried.unrouted
             yield pause
@@ -83,24 +84,22 @@ def _at_once(parts: list[Callable[[], _Carried]]) -> list[_Carried]:
     return [found[number] for number in range(len(parts))]
 
 
-def _parts(context: QueryContext, trips: _Trips) -> list[Callable[[], _Carried]]:
+def _parts(context: QueryContext, trips: _Trips) -> Iterator[Callable[[], _Carried]]:
     """Of trips that are sorted by origin."""
     engine, route = context.engine, _route_nanoseconds(context, trips)
     _, first, counts = np.unique(trips.us, return_index=True, return_counts=True)
-    parts: list[Callable[[], _Carried]] = []
     if engine.graph and (engine.is_exact or not engine.info.paths):
         rules = rules_for(engine.graph, engine.view.ties, arriving=False, secondary=True, parents=True)
         tree = _CALL_NANOSECONDS + (engine.graph.arcs + engine.graph.vertices) * arc_nanoseconds(rules)
         rooted = engine.planner.by_trees(counts, route, tree)
         for begin, end in zip(first[rooted].tolist(), (first + counts)[rooted].tolist(), strict=True):
             for at in range(begin, end, _MOST_TRIPS_A_TREE):
-                parts.append(
-                    partial(_by_tree, context, rules, trips, slice(at, min(at + _MOST_TRIPS_A_TREE, end)))
-                )
+                some = trips.part(slice(at, min(at + _MOST_TRIPS_A_TREE, end)))
+                yield partial(_by_tree, context, rules, some)
         trips = trips.part(np.repeat(~rooted, counts))
     size = max(min(int(_PART_NANOSECONDS / route), _MOST_ROUTES), 1)
-    starts = range(0, len(trips.us), size)
-    return parts + [partial(_by_paths, context, trips.part(slice(at, at + size))) for at in starts]
+    for at in range(0, len(trips.us), size):
+        yield partial(_by_paths, context, trips.part(slice(at, at + size)))
 
 
 def _route_nanoseconds(context: QueryContext, trips: _Trips) -> float:
@@ -128,8 +127,8 @@ def _by_paths(context: QueryContext, trips: _Trips) -> _Carried:
     return _carried(engine, flows, trips.amounts, lengths < math.inf, last_segments)
 
 
-def _by_tree(context: QueryContext, rules: Rules, all_trips: _Trips, which: slice) -> _Carried:
-    engine, trips = context.engine, all_trips.part(which)
+def _by_tree(context: QueryContext, rules: Rules, trips: _Trips) -> _Carried:
+    engine = context.engine
     assert engine.graph
     if engine.streets:
         targets, arrived_on = engine.streets.seeds_on(trips.vs, True)
