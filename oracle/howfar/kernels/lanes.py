@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from howfar.kernels.memory import F64, emit_load
+from howfar.kernels.memory import F64, I64, emit_load
 from howfar.kernels.vectors import splat
 
 LANES = 32
@@ -37,10 +37,9 @@ def _relax_row(_: Any, tail: Any, head: Any, weight: Any, limit: Any) -> Any:
         is_within = builder.fcmp_ordered("<=", offered, splat(builder, arguments[3], LANES))
         is_better = builder.and_(builder.fcmp_ordered("<", offered, before), is_within)
         _store(builder, arguments[1], builder.select(is_better, offered, before))
-        bits = builder.bitcast(is_better, ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.zext(builder.bitcast(is_better, ir.IntType(LANES)), I64)
 
-    return types.boolean(types.int64, types.int64, types.float64, types.float64), emit
+    return types.int64(types.int64, types.int64, types.float64, types.float64), emit
 
 
 def _add_row(_: Any, total: Any, row: Any, factor: Any) -> Any:
@@ -55,5 +54,5 @@ add_row: Callable[[int, int, float], None] = intrinsic(_add_row)
 """To the row at the first address, add that at the second, times a factor."""
 clear_row: Callable[[int], None] = intrinsic(_clear_row)
 """Make every distance of the row at this address infinite."""
-relax_row: Callable[[int, int, float, float], bool] = intrinsic(_relax_row)
-"""Of the addresses of an arc's two rows, its weight and a limit: whether a distance within that improved."""
+relax_row: Callable[[int, int, float, float], int] = intrinsic(_relax_row)
+"""Of the addresses of an arc's two rows, its weight and a limit: a bit for each lane that it improved."""

@@ -2,7 +2,9 @@
 
 Neighbours reach much the same vertices in much the same order. So a *group* of them shares one queue, and a
 vertex has a row with its distance from each (kernels/lanes.py). A vertex is queued by the least of them, and
-again whenever another improves. On roads that scans it about 1.2 times, for the whole group.
+again whenever another improves. On roads that scans it about 1.2 times, for the whole group. Elsewhere such
+haste can spread one correction after another. So a vertex that has been scanned a few times waits for the
+turn of the distance that improved, as it would in Dijkstra's search, and so does any without weights.
 """
 
 from __future__ import annotations
@@ -38,7 +40,7 @@ from howfar.index.search.scratch import ScratchPool
 from howfar.kernels.borrowing import borrowed
 from howfar.kernels.jit import inlined, kernel
 from howfar.kernels.lanes import LANES, ROW_BYTES, add_row, clear_row, relax_row
-from howfar.kernels.memory import LINE
+from howfar.kernels.memory import LINE, trailing_zeros
 from howfar.kernels.meter import WORK, Meter, new_meter, spend, start_meter
 from howfar.kernels.signatures import unchecked
 from howfar.kernels.threads import in_slices
@@ -49,21 +51,22 @@ from howfar.records.view import View
 
 Table = Annotated[NDArray[np.float64], 2]
 Positions = NDArray[np.int64]
-_ARC_NANOSECONDS, _SEED_NANOSECONDS, _CALL_NANOSECONDS, _PART_NANOSECONDS = 40, 40, 2e5, 2e7
+_ARC_NANOSECONDS, _SEED_NANOSECONDS, _CALL_NANOSECONDS, _PART_NANOSECONDS = 20, 40, 2e5, 2e7
 _SEEDS_ON_A_MAP, _PROBES, _SHARE_FOR_PROBES = 32, 5, 0.05
 _GROUP_SHARE = 4
 """A group is gathered from so small a part of what its first origin reaches."""
-_MOST_GROUPS = 2**9
+_MOST_GROUPS, _HASTY_SCANS = 2**9, 3
 
 
 class _Rows(NamedTuple):
     """A *node* is a vertex, or a site that lies between them. Those in reach have a slot each, from 1 on."""
 
     slot: NDArray[np.int32]
-    """By node, and the next four by slot."""
+    """By node, and the next five by slot."""
     node: NDArray[np.int32]
     least: NDArray[np.float64]
-    is_queued: NDArray[np.bool_]
+    queued_at: NDArray[np.float64]
+    scans: NDArray[np.int32]
     cells: Table
     queue: Heap
     used: NDArray[np.int64]
@@ -100,9 +103,12 @@ class Neighbours:
         self._work, origins = (work // len(tried), met / len(tried)) if met else (self._work, count)
         if self._work * self._graph.vertices / (self._graph.arcs + self._graph.vertices) > _most_slots():
             return math.inf
-        groups = count / min(max(origins / _GROUP_SHARE, 1), LANES)
+        members = min(max(origins / _GROUP_SHARE, 1), LANES)
+        scans = min(
+            1 + LANES / 2 * math.sqrt(members / origins), members
+        )  # more, the wider a group is spread
         preparing = _CALL_NANOSECONDS + _SEED_NANOSECONDS * seeds * (count + len(self._sites))
-        return preparing + groups * self._work * _ARC_NANOSECONDS
+        return preparing + count / members * scans * self._work * _ARC_NANOSECONDS
 
     def add_sums(self, values: Table, sums: Table, threads: int) -> Generator[None, None, Positions]:
         """It pauses now and then. Returns the origins that it has left, since memory held too few rows."""
@@ -121,13 +127,23 @@ class Neighbours:
                 sums[some] += out
                 is_done[some] = True
 
-        begin = 0
+        # Searches that each cover much of the graph overlap, even if one origin cannot reach another.
+        begin, is_wide = 0, _GROUP_SHARE * self._work > self._graph.arcs
         while begin < len(sums):
             members, first = (
                 np.empty(LANES * size * threads, np.int64),
                 np.zeros(size * threads + 1, np.int64),
             )
-            given = self._rules, self._anchors, is_taken, begin, self._work // _GROUP_SHARE, members, first
+            given = (
+                self._rules,
+                self._anchors,
+                is_taken,
+                begin,
+                self._work // _GROUP_SHARE,
+                is_wide,
+                members,
+                first,
+            )
             begin, groups = SEARCHES[False].lend(vertices, _gather_groups, *given)
             in_slices(partial(answer, members, first[: groups + 1]), groups, size, threads)
             yield
@@ -157,7 +173,7 @@ def _new_rows(nodes: int) -> _Rows:
     spare = np.empty(slots * LANES + LINE)
     cells = spare[-spare.ctypes.data % LINE // 8 :][: slots * LANES].reshape(slots, LANES)
     queue = Heap(np.empty(8 * slots + 8), np.empty(8 * slots + 8, np.int32))
-    by_slot = np.empty(slots, np.int32), np.empty(slots), np.empty(slots, np.bool_), cells
+    by_slot = np.empty(slots, np.int32), np.empty(slots), np.empty(slots), np.empty(slots, np.int32), cells
     return _Rows(np.zeros(nodes, np.int32), *by_slot, queue, np.zeros(1, np.int64), new_meter())
 
 
@@ -191,11 +207,13 @@ def gather_groups(
     is_taken: NDArray[np.bool_],
     begin: int,
     allowed: int,
+    fills: bool,
     members: Positions,
     first: Positions,
 ) -> tuple[int, int]:
     """Each origin that is not taken, from `begin` on, takes the nearest others, within so much work.
 
+    If it `fills` its group, it takes any others besides.
     Group g is `members[first[g]:first[g + 1]]`. Returns the origin to go on from, and the number of groups.
     """
     search, anchors, is_taken, members, first = borrowed((search, anchors, is_taken, members, first))
@@ -216,6 +234,11 @@ def gather_groups(
                         members[count], is_taken[other], count = other, True, count + 1
                     other = next_seed(anchors, other)
                 scan(search, rules, vertex, math.inf)
+            other = begin
+            while fills and count < full and other < len(is_taken):
+                if not is_taken[other]:
+                    members[count], is_taken[other], count = other, True, count + 1
+                other += 1
             groups += 1
             first[groups] = count
         begin += 1
@@ -235,19 +258,26 @@ def _slot_of(rows: _Rows, node: int) -> int:
     if slot == 0 and rows.used[0] + 1 < len(rows.node):
         slot = rows.used[0] = rows.used[0] + 1
         rows.slot[np.uint32(node)], rows.node[slot] = slot, node
-        rows.least[slot], rows.is_queued[slot] = math.inf, False
+        rows.least[slot], rows.queued_at[slot], rows.scans[slot] = math.inf, math.inf, 0
         clear_row(_row(rows, slot))
     return slot
 
 
 @inlined
-def _queue(rows: _Rows, size: int, slot: int, distance: float) -> int:
+def _queue(rows: _Rows, size: int, slot: int, key: float) -> int:
     """Returns the size of the queue, which stays at its last place once that is reached."""
-    at = np.uint32(slot)
-    if (rows.is_queued[at] & (distance >= rows.least[at])) | _is_full(rows, size):
+    if (key >= rows.queued_at[np.uint32(slot)]) | _is_full(rows, size):
         return size
-    rows.least[at], rows.is_queued[at] = min(distance, rows.least[at]), True
-    return push(rows.queue, size, rows.least[at], slot)
+    rows.queued_at[np.uint32(slot)] = key
+    return push(rows.queue, size, key, slot)
+
+
+@inlined
+def _least_of(rows: _Rows, slot: int, lanes: int) -> float:
+    least = math.inf
+    while lanes:
+        least, lanes = min(least, rows.cells[slot, trailing_zeros(lanes)]), lanes & (lanes - 1)
+    return least
 
 
 @inlined
@@ -264,6 +294,7 @@ def _set_out(rows: _Rows, seeds: Seeds, origin: int, lane: int, sites: _Sites, s
         if vertex > UNKNOWN:
             slot = _slot_of(rows, vertex)
             rows.cells[slot, lane] = min(rows.cells[slot, lane], distance)
+            rows.least[slot] = min(rows.least[slot], distance)
             size = _queue(rows, size, slot, distance)
             continue
         shared = first_seed(chains, vertex)
@@ -277,19 +308,25 @@ def _set_out(rows: _Rows, seeds: Seeds, origin: int, lane: int, sites: _Sites, s
 @inlined
 def _search(rows: _Rows, arcs: StoredArcs, limit: float, size: int) -> bool:
     """Returns whether there was room."""
+    hasty_scans = _HASTY_SCANS if arcs.weight_width else 0
     while size and not _is_full(rows, size):
-        distance, slot, size = pop(rows.queue, size)
-        if not rows.is_queued[np.uint32(slot)]:
+        key, slot, size = pop(rows.queue, size)
+        tail = np.uint32(slot)
+        if key != rows.queued_at[tail]:
             continue
-        rows.is_queued[np.uint32(slot)] = False
-        leaving = arcs_of(arcs, as_int(rows.node[np.uint32(slot)]))
+        rows.queued_at[tail], rows.scans[tail] = math.inf, rows.scans[tail] + 1
+        leaving = arcs_of(arcs, as_int(rows.node[tail]))
         spend(rows.meter, 1 + len(leaving))
         for arc in leaving:
             weight = weight_of(arcs, arc)
-            if distance + weight <= limit:
-                head = _slot_of(rows, head_of(arcs, arc))
-                if relax_row(_row(rows, as_int(slot)), _row(rows, head), weight, limit):
-                    size = _queue(rows, size, head, distance + weight)
+            if rows.least[tail] + weight > limit:
+                continue
+            head = _slot_of(rows, head_of(arcs, arc))
+            lanes, at = relax_row(_row(rows, as_int(slot)), _row(rows, head), weight, limit), np.uint32(head)
+            if lanes:
+                rows.least[at] = min(rows.least[at], rows.least[tail] + weight)
+                is_hasty = rows.scans[at] < hasty_scans
+                size = _queue(rows, size, head, rows.least[at] if is_hasty else _least_of(rows, head, lanes))
     return not _is_full(rows, size)
 
 
