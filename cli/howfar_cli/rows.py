@@ -43,7 +43,9 @@ Fields = Mapping[str, Any]
 """What holds for all the rows, such as the generation that answered. CSV has no place for it."""
 
 ROWS_A_BLOCK = 1 << 16
-_FIRST_ROWS, _GROWTH, _QUICK_SECONDS = 1 << 8, 16, 0.25
+_FIRST_ROWS, _MOST_GROWTH = 1 << 8, 16
+_SECONDS_A_BLOCK = 5.0
+"""Far more than a round trip to a server, which must not keep the blocks small."""
 _OWN_SUFFIX = "_input"
 
 
@@ -160,8 +162,8 @@ def _parts(count: int, size: int, most: int) -> Iterator[slice]:
     while start < max(count, 1):
         began = time.monotonic()
         yield slice(start, start := start + size)
-        if time.monotonic() - began < _QUICK_SECONDS:
-            size = min(size * _GROWTH, most)
+        growth = _SECONDS_A_BLOCK / max(time.monotonic() - began, 1e-3)
+        size = min(max(int(size * min(growth, _MOST_GROWTH)), size), most)
 
 
 @contextmanager

@@ -155,7 +155,7 @@ def test_a_run_that_fails_midway_leaves_nothing_and_names_the_row(cli, trips, tm
 
 
 def test_slow_pairs_and_a_long_list_of_targets_show_their_progress(cli, trips, monkeypatch):
-    for name in ("progress._QUIET_SECONDS", "progress._SECONDS_BETWEEN_LINES", "rows._QUICK_SECONDS"):
+    for name in ("progress._QUIET_SECONDS", "progress._SECONDS_BETWEEN_LINES", "rows._SECONDS_A_BLOCK"):
         monkeypatch.setattr(f"howfar_cli.{name}", 0)
     slow = cli("query", trips, "--pairs", "-", stdin="a,b\na,c\n" * 512)
     assert slow.out == "source,target,distance\n" + "a,b,10\na,c,15\n" * 512
