@@ -12,7 +12,7 @@ import grpc
 import numpy as np
 
 from howfar_client.building import follow, send
-from howfar_client.caller import Caller
+from howfar_client.caller import Caller, UnreachableError
 from howfar_client.endpoints import Metadata
 from howfar_client.uploads import Table, Upload, attachments_of, table_of
 from howfar_model.errors import InvalidInputError, UnavailableError, UnknownBuildError
@@ -27,6 +27,8 @@ from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1.build_pb2 import Attachment, UpdateRequest
 from howfar_proto.v1.build_pb2_grpc import BuildServiceStub
 from howfar_proto.v1.query_pb2 import DescribeRequest, DescribeResponse
+
+_DOUBT = "\nThe update may or may not have been applied: see `howfar info`."
 
 
 async def run_update(
@@ -58,14 +60,18 @@ async def run_update(
                 rows = await _sendable(caller, name, table, options, removing)
                 tables[removing] = closing.enter_context(table_of(rows, report))
         attached = await caller.transport.compute(lambda: attachments_of(read)) if False in tables else []
+        update_id = ""
         try:
             server, update_id = await send(caller, _UpdateUpload(first, attached, tables))
             info = await follow(caller, server, update_id, name, first.to or name, report)
         except UnknownBuildError:
             raise UnavailableError(
-                "the call broke off, and the server has no record of the update, as after a restart. "
-                "It may or may not have been applied: see `howfar info`."
+                f"the server has no record of the call, as after a restart.{_DOUBT}"
             ) from None
+        except UnreachableError as lost:
+            if (update_id or first.resent) and "may or may not" not in str(lost):
+                raise UnreachableError(f"{str(lost).splitlines()[0]}{_DOUBT}") from None
+            raise
     assert info.update is not None
     info.update.log_warnings()
     return info
