@@ -55,7 +55,7 @@ _ARC_NANOSECONDS, _SEED_NANOSECONDS, _CALL_NANOSECONDS, _PART_NANOSECONDS = 20, 
 _SEEDS_ON_A_MAP, _PROBES, _SHARE_FOR_PROBES = 32, 5, 0.05
 _GROUP_SHARE = 4
 """A group is gathered from so small a part of what its first origin reaches."""
-_MOST_GROUPS, _HASTY_SCANS = 2**9, 3
+_MOST_GROUPS, _HASTY_SCANS = 2**9, 8
 
 
 class _Rows(NamedTuple):
