@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from howfar.graph.searches import as_int
 from howfar.graph.ties import Ties, is_better
 from howfar.index.hub_labels.rows import RowTable, row_at
 from howfar.index.hub_labels.tables import Tables, member_secondary
@@ -51,19 +52,17 @@ def is_covered(
     row, other, width = row_at(rows, own), row_at(side.rows, vertex), rows.width
     distance, secondary = route
     longest, only_distance = distance * ties.distance - beyond[0], rows.secondary.shape[1] == 0
-    if scan_rows(row, other, rows.cells, width)[0] <= longest:
-        if only_distance:
+    shortest = scan_rows(row, other, rows.cells, width)[0]
+    if shortest <= longest:
+        if only_distance or (shortest + beyond[0]) * ties.distance < distance:
             return True
-        for cell in range(rows.cells):
-            through = load_cell(row + cell * width, width) + load_cell(other + cell * width, width)
-            if through <= longest and not is_better(
-                distance,
-                secondary,
-                through + beyond[0],
-                beyond[1] + rows.secondary[own, cell] + side.rows.secondary[vertex, cell],
-                ties,
-            ):
-                return True
+        # The routes tie, as all do where weights are 0. The secondary sums are quicker to read, so go first.
+        near, far = rows.secondary[own], side.rows.secondary[vertex]
+        for cell in range(np.uint64(rows.cells)):
+            if beyond[1] + near[cell] + far[cell] <= secondary * ties.secondary:
+                at = as_int(cell) * width
+                if load_cell(row + at, width) + load_cell(other + at, width) <= longest:
+                    return True
     first, members, _ = side.tables
     for place in range(np.uint64(first[vertex]), np.uint64(first[vertex + 1])):
         rank = np.uint32(members[place].rank)
