@@ -48,12 +48,11 @@ class Upload(NamedTuple):
 
 
 class UpdateUpload(NamedTuple):
-    """The arguments of `howfar.update`."""
+    """The arguments of `howfar.update` that say what to change."""
 
     changes: Spooled | None
     remove: Spooled | None
     reset: bool
-    to: str
     read: ReadOptions
 
 

@@ -139,6 +139,25 @@ def test_an_update_reaches_no_oracle_outside_the_tokens_own(server):
     assert not {"green", "red-loot"} & set(stores.list_stores(server.root))
 
 
+def test_an_update_id_leads_only_to_the_tokens_own_update(server):
+    def send(connection, oracle, update_id, **fields):
+        """The table is bad, so the update has a status and changes nothing."""
+        request = build_pb2.UpdateRequest(oracle=oracle, update_id=update_id, chunk=b"", last=True, **fields)
+        connection.builds.Update(iter([request]), metadata=connection.metadata)
+
+    with Connection(server, token=ROOT) as root, Connection(server, token=KEEPER) as red:
+        send(red, "red", "feed-1"), send(root, "blue", "feed-1"), send(root, "red", "feed-2", to="blue-rush")
+        assert (red.outcome("feed-1").oracle, root.outcome("feed-1", "blue").oracle) == ("red", "blue")
+        with fails("INVALID_ARGUMENT", "updates of blue and red have this id"):
+            root.outcome("feed-1")
+        assert root.outcome("feed-2").oracle == "red"
+        for oracle in ("", "red"):
+            with fails("NOT_FOUND", "knows no build 'feed-2'"):
+                red.outcome("feed-2", oracle)
+        with fails("INVALID_ARGUMENT", "another `to` has this update_id"):
+            send(red, "red", "feed-1", to="red-rush")
+
+
 def test_a_servers_token_file_serves_a_client_and_its_limits_are_renewed(server):
     before = server.query_token_file.read_text()
     with Client(server.address, token_file=server.query_token_file) as client:

@@ -8,7 +8,13 @@ from contextlib import contextmanager
 from functools import partial
 
 from howfar import stores
-from howfar_model.errors import BuildCancelledError, HowfarError, UnknownBuildError, UnknownOracleError
+from howfar_model.errors import (
+    BuildCancelledError,
+    HowfarError,
+    InvalidInputError,
+    UnknownBuildError,
+    UnknownOracleError,
+)
 from howfar_model.results import Info, Progress
 from howfar_server import logs
 from howfar_server.settings import Settings
@@ -17,7 +23,8 @@ from howfar_server.supervisor.discovery import Discovery
 from howfar_server.supervisor.jobs import Job
 from howfar_server.supervisor.reconciler import StoreReconciler
 from howfar_server.supervisor.updates import Updates
-from howfar_server.uploads import BuildReport, Spools, UpdateUpload, Upload
+from howfar_server.tokens import Token
+from howfar_server.uploads import BuildReport, Spools, UpdateUpload, Upload, unknown_build
 
 _OWNERS_SECONDS = 10
 
@@ -48,13 +55,13 @@ class ControlApi:
         self._builds.find(build_id).start(self._settings, upload, self._publish)
 
     def reserve_update(
-        self, name: str, update_id: str, resent: bool, uploader: int
+        self, name: str, to: str, update_id: str, resent: bool, uploader: int
     ) -> tuple[str, Spools | None]:
         """As for a build. An update that has arrived before needs no upload."""
         if not self._updates.find(update_id, name):
             with _known(name):
                 stores.generations(self._settings.root / name)
-        update = self._updates.reserve(name, update_id, resent, uploader)
+        update = self._updates.reserve(name, to, update_id, resent, uploader)
         return update.latest.build_id, None if update.is_uploaded else update.spools
 
     def start_update(self, update_id: str, name: str, upload: UpdateUpload) -> None:
@@ -63,6 +70,16 @@ class ControlApi:
 
     def abandon_upload(self, job_id: str, name: str, error: HowfarError) -> None:
         self._job(job_id, name).abandon(error)
+
+    def oracle_of(self, job_id: str, name: str, token: Token) -> str:
+        """Of the job with this id, and perhaps this name, among those that touch only the token's oracles."""
+        jobs = [self._job(job_id, name)] if name else self._updates.with_id(job_id) or [self._job(job_id, "")]
+        names = sorted(job.latest.oracle for job in jobs if all(map(token.sees, job.stores)))
+        if not names:
+            raise unknown_build(job_id)
+        if len(names) > 1:
+            raise InvalidInputError(f"updates of {' and '.join(names)} have this id. Name the oracle too.")
+        return names[0]
 
     def next_report(self, build_id: str, name: str, seen: Progress | None, seconds: float) -> BuildReport:
         return self._job(build_id, name).next_report(seen, seconds)

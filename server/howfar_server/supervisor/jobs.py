@@ -47,6 +47,11 @@ class Job:
     def running(self) -> bool:
         return self.latest.outcome is None
 
+    @property
+    def stores(self) -> set[str]:
+        """The oracles that it reads or writes."""
+        return {self.latest.oracle}
+
     def uploaded(self, stage: str) -> None:
         """From here on it does not depend on its uploader. Raises if it has ended."""
         with self._changed:

@@ -16,7 +16,7 @@ from howfar_server import logs
 from howfar_server.link import Link, LinkClosedError, spawn
 from howfar_server.settings import Settings
 from howfar_server.supervisor.fleet import MALLOC, describe_exit
-from howfar_server.supervisor.jobs import Job, Publication
+from howfar_server.supervisor.jobs import Job, OnEnd, Publication
 from howfar_server.uploads import UpdateUpload
 
 _ATTEMPTS = 2
@@ -27,6 +27,12 @@ class Update(Job):
     kind = "update"
     upload: UpdateUpload
 
+    def __init__(
+        self, name: str, to: str, uploads: Path, uploader: int, on_end: OnEnd, update_id: str
+    ) -> None:
+        super().__init__(name, uploads, uploader, on_end, update_id)
+        self.to = to
+
     def take(self, upload: UpdateUpload) -> None:
         self.upload = upload
         self.uploaded("waiting for its turn")
@@ -34,7 +40,7 @@ class Update(Job):
     @property
     def target(self) -> str:
         """The oracle that gets the new generation."""
-        return self.upload.to or self.latest.oracle
+        return self.to or self.latest.oracle
 
     @property
     def stores(self) -> set[str]:
@@ -66,7 +72,7 @@ class UpdaterProcess:
         Of several that were published already, it is not known which were refused. They are applied again,
         together and with nothing in between, which gives the same graph.
         """
-        root, name, to = self._settings.root, batch[0].latest.oracle, batch[0].upload.to
+        root, name, to = self._settings.root, batch[0].latest.oracle, batch[0].to
         target = root / to if to else None
         for _ in range(_ATTEMPTS):
             self._batch, self._publication = batch, Publication(root / batch[0].target)

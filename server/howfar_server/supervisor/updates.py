@@ -9,7 +9,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from howfar_model.errors import OverloadedError, StoreBusyError, UnavailableError, UnknownBuildError
+from howfar_model.errors import (
+    InvalidInputError,
+    OverloadedError,
+    StoreBusyError,
+    UnavailableError,
+    UnknownBuildError,
+)
 from howfar_model.results import Info
 from howfar_server.link import as_howfar_error
 from howfar_server.settings import Settings
@@ -57,15 +63,19 @@ class Updates:
         return [update for update in self._known.copy().values() if update.running]
 
     def find(self, update_id: str, name: str) -> Update | None:
-        if name:
-            return self._known.get((name, update_id))
-        return next((each for key, each in reversed(self._known.copy().items()) if key[1] == update_id), None)
+        return self._known.get((name, update_id))
 
-    def reserve(self, name: str, update_id: str, resent: bool, uploader: int) -> Update:
+    def with_id(self, update_id: str) -> list[Update]:
+        """Callers choose the ids, so those of several oracles may be the same."""
+        return [update for key, update in self._known.copy().items() if key[1] == update_id]
+
+    def reserve(self, name: str, to: str, update_id: str, resent: bool, uploader: int) -> Update:
         """A place for an update, or else the one of this id whose upload has come through before."""
         with self._changed:
             first = self._known.get((name, update_id))
             if first and first.is_uploaded:
+                if first.to != to:
+                    raise InvalidInputError("an update with another `to` has this update_id. Give a new one.")
                 return first
             if first and first.running:
                 raise OverloadedError("an update with this id is still being uploaded. Try again shortly.")
@@ -78,7 +88,7 @@ class Updates:
                 raise UnavailableError("the server is shutting down.")
             if len(self.running()) >= _MOST_UNDER_WAY:
                 raise OverloadedError(f"{_MOST_UNDER_WAY} updates are waiting already. Try again shortly.")
-            update = Update(name, self._uploads, uploader, self._on_end, update_id)
+            update = Update(name, to, self._uploads, uploader, self._on_end, update_id)
             self._known[name, update.latest.build_id] = update
             forget_oldest(self._known)
             return update
@@ -148,7 +158,7 @@ class Updates:
                 taken |= update.stores
             elif not batch or update.stores & batch[0].stores:
                 # One with `to` starts from its oracle, not from the update before it, so it goes alone.
-                if batch and (update.upload.to or batch[0].upload.to):
+                if batch and (update.to or batch[0].to):
                     break
                 batch.append(update)
         return batch

@@ -18,7 +18,7 @@ from howfar_proto.status import failure_of
 from howfar_proto.transport import check_oracle_name
 from howfar_proto.v1 import build_pb2 as pb
 from howfar_server.settings import Settings
-from howfar_server.uploads import BuildReport, Spooled, UpdateUpload, Upload, shown_name, unknown_build
+from howfar_server.uploads import BuildReport, Spooled, UpdateUpload, Upload, shown_name
 from howfar_server.worker.calls import Call, take_time
 from howfar_server.worker.gate import without
 from howfar_server.worker.records import CURRENT_RECORD
@@ -53,17 +53,20 @@ class BuildService:
 
     def Update(self, requests: Iterator[pb.UpdateRequest], call: Call) -> pb.UpdateResponse:
         first = next(requests, pb.UpdateRequest())
-        name, to = check_oracle_name(first.oracle), first.to and check_oracle_name(first.to)
+        name = check_oracle_name(first.oracle)
+        to = "" if first.to in ("", name) else check_oracle_name(first.to)
         read = read_options_of(first.read)
         given: Any = {field.name: getattr(read, field.name) for field, _ in first.read.ListFields()}
         update_options(given)
         if not _UPDATE_ID.fullmatch(first.update_id):
             raise InvalidInputError("an update_id has at most 64 letters, digits, dots and dashes.")
-        update_id, spools = self._supervisor.reserve_update(name, first.update_id, first.resent, os.getpid())
+        update_id, spools = self._supervisor.reserve_update(
+            name, to, first.update_id, first.resent, os.getpid()
+        )
         if spools:
             with self._abandoning(update_id, name):
                 changes, remove = receive(chain([first], requests), spools, self._settings.max_upload)
-                upload = UpdateUpload(changes, remove, first.reset, "" if to == name else to, read)
+                upload = UpdateUpload(changes, remove, first.reset, read)
                 self._supervisor.start_update(update_id, name, upload)
         return pb.UpdateResponse(update_id=update_id)
 
@@ -97,11 +100,10 @@ class BuildService:
         """The gate has checked the name against the token, but cannot know whose build an id stands for."""
         if not request.build_id and not request.oracle:
             raise InvalidInputError("name a build by its build_id, or by its oracle.")
-        if request.build_id and (token := CURRENT_RECORD.get().token).oracles:
-            report = self._supervisor.next_report(request.build_id, request.oracle, None, 0)
-            if not token.sees(report.oracle):
-                raise unknown_build(request.build_id)
-        return request.build_id, request.oracle and check_oracle_name(request.oracle)
+        name, token = request.oracle and check_oracle_name(request.oracle), CURRENT_RECORD.get().token
+        if request.build_id and (token.oracles or not name):
+            name = self._supervisor.oracle_of(request.build_id, name, token)
+        return request.build_id, name
 
     @contextmanager
     def _abandoning(self, job_id: str, name: str) -> Iterator[None]:
