@@ -39,8 +39,10 @@ class Bucket:
     """The objects under a URL. A missing one is a FileNotFoundError."""
 
     def __init__(self, url: str) -> None:
-        if re.match(r"[^/]*//[^/@]*:[^/@]*@", url):
-            raise InvalidInputError("a bucket's URL takes no password. Give credentials in the environment.")
+        if re.match(r"[^/]*//([^/]*:.*@|.*\?)", url):  # which every message and log would repeat
+            raise InvalidInputError(
+                "a bucket's URL takes no password and no query. Give credentials in the environment."
+            )
         self.url = url.rstrip("/")
         # A download may take any time, so long as bytes keep coming.
         self._client = self._connect(timeout="30d", read_timeout="20s")
