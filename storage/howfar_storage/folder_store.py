@@ -6,7 +6,7 @@ import contextlib
 import errno
 import itertools
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,10 +22,18 @@ _MOST_OPEN = 256
 
 
 class FolderStore:
-    """With `shards`, it receives only the files that a server with those shards needs."""
+    """With `shards`, it receives only the files that a server with those shards needs.
 
-    def __init__(self, path: str | os.PathLike[str], shards: Collection[int] | None = None) -> None:
-        self._store, self._shards = Store(path), shards
+    `keep` names the generation that must not be pruned. It is asked at the end of a download.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        shards: Collection[int] | None = None,
+        keep: Callable[[], str | None] = lambda: None,
+    ) -> None:
+        self._store, self._shards, self._keep = Store(path), shards, keep
 
     def __str__(self) -> str:
         return str(self._store.path)
@@ -62,7 +70,7 @@ class FolderStore:
             with self._store.draft(manifest.generation) as draft:
                 self._adopt(draft, manifest, names)
                 _bring(draft, transfer, [name for name in names if name not in draft.adopted])
-                self._store.publish(draft, manifest, self._shards)
+                self._store.publish(draft, manifest, self._shards, self._keep())
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 size = format_size(sum(manifest.files[name].size for name in names))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from howfar_model.errors import DamagedStoreError, InvalidInputError, UnknownOracleError
@@ -12,6 +12,7 @@ from howfar_model.results import OnProgress
 from howfar_storage.bucket_store import FILES
 from howfar_storage.copying import copy_current, copy_generation, resolve, store_at
 from howfar_storage.folder_store import FolderStore
+from howfar_storage.generation import check
 from howfar_storage.store import MIRRORED, POINTER, Store, store_names
 from howfar_storage.transfer import Source
 
@@ -37,15 +38,16 @@ class Origin:
             raise InvalidInputError(f"{store_at(self._place)} is one store. Mirror the folder that holds it.")
         return names
 
-    def fetch(self, name: str, rejected: Collection[str], progress: OnProgress) -> str | None:
+    def fetch(
+        self, name: str, rejected: Collection[str], keep: Callable[[], str | None], progress: OnProgress
+    ) -> str | None:
         """Bring the current generation and give its name, unless it is here and not among the `rejected`."""
         source = self._sources.setdefault(name, store_at(self._place, name))
-        store, destination = Store(self._root / name), FolderStore(self._root / name, self._shards)
+        store, destination = Store(self._root / name), FolderStore(self._root / name, self._shards, keep)
         current, previous = source.pointer()
-        with contextlib.suppress(DamagedStoreError, UnknownOracleError):
-            if store.pointer().current == current and current not in rejected:
-                self._mark(name)
-                return None
+        if self.held(name) == current and current not in rejected:
+            self._mark(name)
+            return None
         try:
             fetched = copy_current(source, destination, progress)
         except DamagedStoreError:
@@ -56,6 +58,13 @@ class Origin:
             raise
         self._mark(name)
         return fetched.generation
+
+    def held(self, name: str) -> str | None:
+        """The root's current generation, unless it lacks files, as after a change of the server's shards."""
+        try:
+            return check(Store(self._root / name).folder(), self._shards, checksums=False).generation
+        except (DamagedStoreError, UnknownOracleError):
+            return None
 
     def is_mirrored(self, name: str) -> bool:
         try:

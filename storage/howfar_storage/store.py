@@ -185,17 +185,20 @@ class Store:
                 if not (kept or self.exists() or self.generation_names()):
                     self._remove(created)
 
-    def publish(self, draft: Draft, manifest: Manifest, shards: Collection[int] | None = None) -> None:
+    def publish(
+        self, draft: Draft, manifest: Manifest, shards: Collection[int] | None = None, keep: str | None = None
+    ) -> None:
         """Make a draft, whose files are adopted, or written, synced and checked, the current generation.
 
-        With `shards`, the store holds only what a server with those shards needs.
+        With `shards`, the store holds only what a server with those shards needs. `keep` is the generation
+        to keep beside the new one, if not the current one.
         """
         for name in set(file_names(manifest, shards)) - draft.adopted:
             seal(draft.folder / name)
             draft.verified.add(draft.folder / name, manifest.files[name].sha256)
         replace_text(draft.folder / MANIFEST, manifest.to_text())
         seal(draft.folder / MANIFEST)
-        pointer = Pointer(draft.generation, self._best_fallback(draft, shards))
+        pointer = Pointer(draft.generation, self._best_fallback(draft, shards, keep))
         self._generations.mkdir(exist_ok=True)
         if (folder := self.folder(draft.generation)).exists():  # a copy that rolls back, or mends
             for file in list(draft.folder.iterdir()):
@@ -260,13 +263,14 @@ class Store:
     def _point(self, pointer: Pointer) -> None:
         replace_text(self.path / POINTER, json.dumps(pointer._asdict()) + "\n")
 
-    def _best_fallback(self, draft: Draft, shards: Collection[int] | None) -> str | None:
+    def _best_fallback(self, draft: Draft, shards: Collection[int] | None, keep: str | None) -> str | None:
         """The generation to keep beside a new one. A damaged one never displaces the last good one."""
         try:
             candidates = [name for name in self.pointer() if name]
         except (DamagedStoreError, UnknownOracleError):
             candidates = self.generation_names()[::-1]
         candidates = [name for name in candidates if name != draft.generation]
+        candidates.sort(key=lambda name: name != keep)
         if len(candidates) > 1:
             for name in candidates:
                 with contextlib.suppress(DamagedStoreError):

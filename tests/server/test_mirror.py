@@ -241,6 +241,45 @@ def test_each_server_fetches_only_its_own_shards(bucket, tmp_path):
         assert files == ["common.lmdb", "manifest.json", f"shard-000{shard}.lmdb"]
 
 
+@pytest.mark.slow
+def test_a_mirror_that_is_given_further_shards_fetches_them_before_it_listens(bucket, tmp_path):
+    site = Site(bucket, tmp_path)
+    site.publish("line", 1, shards=2)
+    stores.Origin(site.url, site.root, [0]).fetch("line", (), lambda: None, lambda _: None)
+    with site.serving() as server, Connection(server) as connection:
+        assert connection.query("line", 0, LINE - 1).distance == LINE - 1
+        assert not server.events("generation_rejected")
+
+
+@pytest.mark.slow
+def test_peers_that_skip_different_generations_keep_the_one_that_they_share(tmp_path):
+    """Each has an origin of its own, which stands for the moments at which it looks at the bucket."""
+
+    def publish(weight, *shards):
+        generation = build_line(tmp_path / "built", weight, shards=2)
+        for shard in shards:
+            stores.copy(tmp_path / "built", tmp_path / f"origin-{shard}/line")
+        return generation
+
+    def serving(shard):
+        origin = {"mirror": str(tmp_path / f"origin-{shard}"), "mirror_seconds": 0.2}
+        own = {"listen": peers[shard], "own_shards": [shard], "peers": peers, "record_cache": 0}
+        return running_server(tmp_path / str(shard), **origin, **own)
+
+    peers = free_addresses(2)
+    publish(1, 0, 1)
+    with ExitStack() as stack:
+        servers = [stack.enter_context(serving(shard)) for shard in (0, 1)]
+        connection = stack.enter_context(Connection(peers[0]))
+        eventually(lambda: not any(each.metric("howfar_ownerless_shards") for each in servers))
+        for weight in (2, 3, 4, 5):
+            generation, server = publish(weight, weight % 2), servers[weight % 2]
+            eventually(partial(server.events, "generation_held_back", generation=generation))
+            assert connection.query("line", 0, LINE - 1).distance == LINE - 1
+        eventually(partial(connection.serves, "line", publish(6, 0, 1)))
+        assert connection.query("line", 0, LINE - 1).distance == 6 * (LINE - 1)
+
+
 def test_a_mirror_takes_no_builds(tmp_path):
     with pytest.raises(InvalidInputError, match="howfar copy"):
         Settings(root=tmp_path, mirror="s3://maps", allow_build=True)

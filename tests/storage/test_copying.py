@@ -103,6 +103,23 @@ def test_only_the_files_that_the_destination_lacks_are_sent(own, place, tmp_path
     assert stores.verify(tmp_path / "far") == stores.describe(own)
 
 
+@pytest.mark.parametrize("method", ["separators", "search"])
+def test_a_mirror_with_some_shards_has_every_file_of_a_live_store(tmp_path, method):
+    store, copy = tmp_path / "origin/line", tmp_path / "root/line"
+    line = [(vertex, vertex + 1, 1) for vertex in range(39)]
+    howfar.build(line, store, method=method, live=True, shards=2, threads=1).close()
+    origin = stores.Origin(str(store.parent), copy.parent, [0])
+    for weight in (2, 3):
+        held = checksums(store) if copy.exists() else set()
+        howfar.update(store, [(0, 1, weight)], threads=1).close()
+        reports, files = [], manifest_of(store).files
+        origin.fetch("line", (), lambda: None, reports.append)
+        own = files.keys() - {"shard-0001.lmdb"}
+        assert set(os.listdir(current_folder(copy))) == own | {"manifest.json"}
+        assert reports[-1].done == sum(files[name].size for name in own if files[name].sha256 not in held)
+        assert stores.verify(copy, shards=[0]) == stores.describe(store)
+
+
 def test_the_bucket_hears_of_no_file_that_it_has(own, bucket):
     stores.copy(own, bucket.url)
     republish(own)
@@ -329,6 +346,8 @@ def test_mistakes_are_named_and_leave_nothing(own, bucket, tmp_path, monkeypatch
         (own, "s3://", howfar.InvalidInputError, "neither a path nor a bucket"),
         (own, "", howfar.InvalidInputError, "empty"),
         (own, "s3://me:secret@bucket/t", howfar.InvalidInputError, "^((?!secret).)*no password"),
+        (own, "s3://me:secret/more@bucket/t", howfar.InvalidInputError, "^((?!secret).)*no password"),
+        (own, bucket.url + "/t?sig=secret", howfar.InvalidInputError, "^((?!secret).)*no query"),
     ]:
         with pytest.raises(kind, match=cause):
             stores.copy(source, destination)

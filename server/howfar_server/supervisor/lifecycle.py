@@ -88,9 +88,7 @@ class _Supervisor:
         )
         serve_update = partial(publish, self._reconciler, self._discovery, just_written=True)
         self._updates = Updates(settings, config.scratch, self._builds, serve_update, exporter.updates.count)
-        self._mirror = (
-            Mirror(settings.mirror, settings, self._reconciler.rejected) if settings.mirror else None
-        )
+        self._mirror = Mirror(settings.mirror, settings, self._reconciler) if settings.mirror else None
         if self._mirror:
             exporter.registry.register(self._mirror)
         self._calls = CallCollector(self._fleet)

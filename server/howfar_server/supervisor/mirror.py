@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from howfar_model.results import Progress
 from howfar_proto.transport import NAME_PATTERN, is_oracle_name
 from howfar_server import logs
 from howfar_server.settings import Settings
+from howfar_server.supervisor.reconciler import StoreReconciler
 
 _REASONS = ("unreachable", "empty", "damaged", "other")
 _PATIENCE_SECONDS = 5  # for a first word from the bucket, before what the root has is served
@@ -48,10 +49,10 @@ class _Followed:
 
 
 class Mirror(Collector):
-    """`rejected` gives the generations of a store that the server has found damaged, to fetch again."""
+    """The reconciler says which generations are damaged, to fetch again, and which is served, to keep."""
 
-    def __init__(self, url: str, settings: Settings, rejected: Callable[[str], Collection[str]]) -> None:
-        self._url, self._settings, self._rejected = url, settings, rejected
+    def __init__(self, url: str, settings: Settings, reconciler: StoreReconciler) -> None:
+        self._url, self._settings, self._reconciler = url, settings, reconciler
         self._origin = stores.Origin(url, settings.root, settings.own_shards)
         self._listing = _Followed()
         self._followed: dict[str, _Followed] = {}
@@ -62,13 +63,14 @@ class Mirror(Collector):
         self._counting = threading.Lock()
 
     def follow(self, stopped: threading.Event) -> None:
+        """Looks go by the clock, so that under a feed, peers all meet the same generations."""
+        interval = self._settings.mirror_seconds
         while not stopped.is_set():
-            started = time.monotonic()
             try:
                 self._look()
             except Exception as error:
                 self._report(self._listing, _fault_of(error, self._listing))
-            stopped.wait(started + self._settings.mirror_seconds - time.monotonic())
+            stopped.wait(interval - time.time() % interval)
 
     def can_answer(self) -> bool:
         """Whether the root has a store, and all that the bucket is known to have, but for damaged ones."""
@@ -77,7 +79,9 @@ class Mirror(Collector):
             silence = time.monotonic() - self._listing.in_step
             return bool(held and (self._listing.fault or silence > _PATIENCE_SECONDS))
         return bool(held) and all(
-            name in held or each.is_store is False or (each.fault and each.fault.reason == "damaged")
+            (name in held and (each.fault or self._origin.held(name)))
+            or each.is_store is False
+            or (each.fault and each.fault.reason == "damaged")
             for name, each in self._followed.items()
         )
 
@@ -138,9 +142,13 @@ class Mirror(Collector):
                 self._fetched_bytes += max(0, progress.done - followed.fetched)
             followed.fetched, followed.is_store = progress.done, True
 
+        def keep() -> str | None:
+            """Peers may each skip other generations, and the one being served may be the last they share."""
+            return self._reconciler.served(name) if self._settings.peers else None
+
         started, fault = time.monotonic(), None
         try:
-            if generation := self._origin.fetch(name, self._rejected(name), count):
+            if generation := self._origin.fetch(name, self._reconciler.rejected(name), keep, count):
                 logs.info("mirror_fetched", oracle=name, generation=generation)
             followed.is_store = True
         except UnknownOracleError:

@@ -69,6 +69,10 @@ class StoreReconciler:
     def rejected(self, name: str) -> list[str]:
         return list(self._states.get(name, _UNKNOWN).finding.faults)
 
+    def served(self, name: str) -> str | None:
+        info = self._states.get(name, _UNKNOWN).served
+        return info.generation if info else None
+
     def poll(self) -> list[threading.Thread]:
         """Start to refresh each store that has changed."""
         threads = []
