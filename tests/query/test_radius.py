@@ -97,11 +97,20 @@ def test_an_approximate_store_keeps_its_own_answers(tmp_path, always_search):
     assert_nearest_are_the_rows(oracle, oracle.ids(), 8)
 
 
-def test_a_small_radius_takes_no_memory_for_each_vertex(tmp_path):
-    oracle = howfar.build(np.column_stack((range(200_000), range(1, 200_001))), tmp_path, method="search")
+def test_whole_distances_are_not_rounded_for_a_second_measure_of_floats(tmp_path):
+    table = pd.DataFrame({"u": [1, 1], "v": [2, 3], "ns": [10**13 + 1, 10**13], "km": [0.1, 0.7]})
+    oracle = howfar.build(table, tmp_path, weight="ns", also="km", method="search")
+    assert oracle.distances(1, [2, 3], within=10**13).tolist() == [np.inf, 10**13]
+    assert [each.tolist() for each in oracle.nearest(1, [2, 3])] == [[3, 2], [10**13, 10**13 + 1]]
+
+
+@pytest.mark.parametrize("options", [{"method": "search"}, {"k": 9}], ids=str)
+def test_a_small_radius_takes_no_memory_for_each_vertex(tmp_path, options):
+    oracle = howfar.build(np.column_stack((range(30_000), range(1, 30_001))), tmp_path, **options)
     oracle.nearest(5, within=1)
     tracemalloc.start()
     ids, _ = oracle.nearest(100, within=2)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert ids.tolist() == [100, 99, 101, 98, 102] and peak < 50_000
+    answers = oracle.distances(100, near := np.array([100, 99, 101, 98, 102]))
+    assert sorted(ids) == sorted(near[answers <= 2]) and len(ids) > 1 and peak < 25_000

@@ -46,13 +46,18 @@ class QueryContext:
         self._threads = self._threads or thread_count(None)
         return self._threads
 
+    @property
+    def tie(self) -> float:
+        """One pair's answers to two questions may differ by this factor: searches add floats in any order."""
+        return 1.0 if self.engine.index.is_bounded else self.engine.view.ties[self.measures[0]]
+
     def as_asked(self, sums: Distances) -> Distances:
         """A kernel's sums, which are in the store's order of measures, in the caller's, and cut off."""
         sums = sums if self.measures == [0] or self.measures == [0, 1] else sums[self.measures]
         if self.radius == math.inf:
             return sums
-        if self.engine.tie > 1:
-            np.minimum(sums[0], self.radius, out=sums[0], where=sums[0] <= self.radius * self.engine.tie)
+        if self.tie > 1:
+            np.minimum(sums[0], self.radius, out=sums[0], where=sums[0] <= self.radius * self.tie)
         cut_off(sums, self.radius)
         return sums
 

@@ -45,12 +45,10 @@ class Engine:
         ids = open_ids(self.view, self.info.id_type)
         self.ids: IdTable = ZonedIds(ids, self.zones) if self.zones else ids
         self.index = open_index(method_named(self.info.method), self.view)
-        self.tie = 1.0 if self.index.is_bounded else max(self.view.ties)
-        """One pair's answers to two questions may differ by this factor: searches add floats in any order."""
         self.graph = graph = stored_graph(generation)
         self.is_exact = set(self.info.strategies.values()) == {1}
         """An approximate store keeps to its own answers, which a search of its graph would better."""
-        nearby = Nearby(self.view, graph, self.streets, self.zones) if graph and self.is_exact else None
+        nearby = Nearby(self.view, graph, self.streets, self.zones, self.is_exact) if graph else None
         self.planner = Planner(self.index, nearby.kernel if nearby else None)
 
     def __reduce__(self) -> NoReturn:

@@ -1,8 +1,11 @@
 """The candidates near each origin, by a plain search: its time follows the answer, and not the candidates.
 
-Every exact store that has its graph offers this to the planner, beside what its index does. How far a search
-has to go is known only once it is there. So it is costed as if the candidates were spread evenly, and gives
-up when it has used a share of what the next best way would take.
+Every store that has its graph offers this to the planner, beside what its index does. How far a search has to
+go is known only once it is there. So it is costed as if the candidates were spread evenly, and gives up when
+it has used a share of what the next best way would take.
+
+An approximate store keeps to its own answers. None is below the true distance, so a search lists all that is
+truly within the radius, and the index measures those again.
 """
 
 from __future__ import annotations
@@ -17,8 +20,8 @@ from numpy.typing import NDArray
 from howfar.graph.geometry import Segments
 from howfar.graph.graph import NO_VERTEX, UNKNOWN
 from howfar.graph.searches import as_int
-from howfar.graph.seeds import Endpoints, EveryId, Seeds
-from howfar.index.protocol import Cost, NearestKernel, Query, Shortlist, Wanted
+from howfar.graph.seeds import Endpoints, EveryId, Seeds, in_order
+from howfar.index.protocol import Cost, NearestKernel, PairKernel, Query, Shortlist, Wanted
 from howfar.index.search.chains import NO_SEED, SeedChains, chained, first_seed, next_seed
 from howfar.index.search.dijkstra import (
     SEARCHES,
@@ -94,30 +97,45 @@ _ALL_IDS = SeedChains(_NOTHING, _NOTHING, _NOTHING, _NO_SEEDS)
 
 
 class Nearby:
-    def __init__(self, view: View, graph: StoredGraph, streets: StreetIndex | None, zones: int) -> None:
-        self.graph, self.unit = graph, view.unit
+    def __init__(
+        self, view: View, graph: StoredGraph, streets: StreetIndex | None, zones: int, is_exact: bool
+    ) -> None:
+        self.graph, self.unit, self._is_exact = graph, view.unit, is_exact
         segments, by_length = (streets.segments, streets.by_length) if streets else (_NO_STREETS, False)
         self.ids = [_Ids(segments, by_length, zones, arriving) for arriving in (False, True)]
         self.rules = [rules_for(graph, view.ties, arriving=not arriving) for arriving in (False, True)]
         """Both are by whether the candidates are arriving."""
 
-    def kernel(self, query: Query, others: Endpoints, wanted: Wanted, rival: float) -> NearestKernel:
-        """`rival` is the nanoseconds of the next best way."""
+    def kernel(
+        self, query: Query, others: Endpoints, wanted: Wanted, pairs: PairKernel, rival: float
+    ) -> NearestKernel | None:
+        """`rival` is the nanoseconds of the next best way. An approximate store needs a radius."""
+        if not self._is_exact and wanted.within == math.inf:
+            return None
         graph, each_arc, count = self.graph, arc_nanoseconds(self.rules[0]), len(others)
         listed = wanted.nearest if wanted.within == math.inf else 1  # a radius is chosen to hold something
         row = 300 + each_arc * (graph.arcs + _VERTEX_WORK * graph.vertices) * listed / count
         seeds = 0 if isinstance(others, EveryId) else _SEEDS_ON_A_MAP if query.seeded else 1
         cost = Cost(0, row, column=12 * seeds, call=15_000, column_bytes=80 * seeds)
+        again = None if self._is_exact else pairs
+        if again:  # each vertex that is settled may cost a pair too
+            each_arc += again.cost.cell / (_VERTEX_WORK + graph.arcs / graph.vertices)
         work = int(min(SHARE_TO_RISK * rival / each_arc, 2**62))
         return NearestKernel(
-            "search", cost, lambda others, wanted, _room: _Lister(self, others, wanted, work)
+            "search", cost, lambda others, wanted, _room: _Lister(self, others, wanted, work, again)
         )
 
 
 class _Lister:
-    def __init__(self, nearby: Nearby, others: Endpoints, wanted: Wanted, work: int) -> None:
+    def __init__(
+        self, nearby: Nearby, others: Endpoints, wanted: Wanted, work: int, again: PairKernel | None
+    ) -> None:
+        """`again` measures what is listed, if the answers are not the true distances."""
         self.candidates, self._nearby, self._work = len(others), nearby, work
-        self._wanted = wanted._replace(within=wanted.within * nearby.unit)
+        self._others, self._again = others, again
+        self._wanted = wanted._replace(
+            nearest=len(others) if again else wanted.nearest, within=wanted.within * nearby.unit
+        )
         self._rules, self._ids = nearby.rules[others.arriving], nearby.ids[others.arriving]
         self._listed = _ALL_IDS if isinstance(others, EveryId) else chained(others.seeds())
 
@@ -128,6 +146,9 @@ class _Lister:
                 if self._work < 0:
                     raise GaveUp(first + done)
                 done, listed = _FOUND.lend(self.candidates, self._list_some, seeds, first, done)
+                if self._again and len(listed.origin):
+                    ends = in_order(origins[listed.origin], self._others[listed.candidate])
+                    listed = listed._replace(distance=self._again.answer(*ends)[0])
                 yield listed
 
     def _list_some(self, found: _Found, seeds: Seeds, first: int, done: int) -> tuple[int, Shortlist]:

@@ -72,7 +72,7 @@ def nearest(
         for origin, candidate, distance in _shortlists(context, starts, others, wanted):
             if wanted.slack > 1 and engine.index.is_bounded:
                 (distance,) = distances_between(context, starts[origin], others[candidate])
-            kept = _pick(Shortlist(origin, candidate, distance), wanted, engine.tie)
+            kept = _pick(Shortlist(origin, candidate, distance), wanted, context.tie)
             yield origin[:kept].copy(), named(candidate[:kept]), distance[:kept].copy()
         if kept is None:
             yield np.empty(0, np.int64), named(np.empty(0, np.int64)), np.empty(0)

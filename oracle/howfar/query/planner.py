@@ -34,8 +34,8 @@ _TRANSPOSING, _SELECTING, _WEIGHING = 2, 5, 1.5  # nanoseconds a cell
 _FEWEST_COLUMNS, _PAIRS_AT_ONCE = 2**9, 2**15
 _MOST_REMEMBERED = 2**10
 Option = TypeVar("Option")
-PlainSearch = Callable[[Query, Endpoints, Wanted, float], NearestKernel]
-"""search(query, candidates, wanted, the nanoseconds of the next best way)"""
+PlainSearch = Callable[[Query, Endpoints, Wanted, PairKernel, float], NearestKernel | None]
+"""search(query, candidates, wanted, the kernel for pairs, the nanoseconds of the next best way)"""
 
 
 class MatrixPlan(NamedTuple):
@@ -104,8 +104,9 @@ class Planner:
         options = list(map(costed, self._index.nearest_kernels(query, candidates, wanted)))
         options.append((by_matrix + _SELECTING * origins * candidates, "matrix", None))
         if self._search and may_search and query.measures == 1:
-            search = self._search(query, others, wanted, min(each[0] for each in options))
-            options += [costed(search)] * (candidates * search.cost.column_bytes <= MEMORY)
+            search = self._search(query, others, wanted, self.pairs(query), min(each[0] for each in options))
+            if search and candidates * search.cost.column_bytes <= MEMORY:
+                options.append(costed(search))
         return cheapest(options)
 
     def sums_by_search(
