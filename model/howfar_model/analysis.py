@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from howfar_model.errors import InvalidInputError
-from howfar_model.queries import IdArray, check_nearest
+from howfar_model.queries import IdArray, as_radius
 
 Decay = Literal["flat", "linear", "exponential", "inverse"]
 DECAYS: tuple[Decay, ...] = get_args(Decay)
@@ -53,10 +53,10 @@ def summed_by_edge(
 
 
 def check_decay(within: float | None, decay: str) -> None:
-    check_nearest(None, within)
+    radius = as_radius(within)
     if not isinstance(decay, str) or decay not in DECAYS:
         raise InvalidInputError(f"decay must be one of {', '.join(DECAYS)}, not {decay!r}.")
-    if decay in ("linear", "exponential") and (within is None or within == math.inf):
+    if decay in ("linear", "exponential") and radius == math.inf:
         raise InvalidInputError(f"the {decay} decay is measured against `within`, so give a finite one.")
 
 

@@ -41,6 +41,7 @@ def points(count, seed):
         ("flat", 5, 111),
         ("flat", 4.99, 11),
         ("flat", None, 1111),
+        pytest.param("flat", 10**400, 1111, id="beyond any float"),
         ("linear", 5, 1 + 10 * 3 / 5),
         ("linear", 0, 1),
         ("exponential", 5, 1 + 10 * math.exp(-2 / 5) + 100 / math.e),

@@ -91,7 +91,7 @@ def test_on_a_graph_the_edges_are_straight_lines(tmp_path, options):
 
 
 def test_any_limit_gives_a_valid_area(tmp_path):
-    areas = areas_of(howfar.build(TOWN, tmp_path / "store").isochrones(22, [0, 1, 30, 100, 1e300]))
+    areas = areas_of(howfar.build(TOWN, tmp_path / "store").isochrones(22, [0, 1, 30, 100, 1e308]))
     assert [each.area for each in areas] == sorted(each.area for each in areas)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from howfar.index.protocol import Distances
 from howfar.kernels.jit import inlined
 from howfar_model.analysis import DECAYS
+from howfar_model.queries import as_radius
 
 _FLAT, _LINEAR, _EXPONENTIAL, _INVERSE = range(len(DECAYS))
 
@@ -25,8 +26,9 @@ class Curve(NamedTuple):
     @classmethod
     def of(cls, decay: str, within: float | None, tie: float) -> Curve:
         """With `tie`, a sum of floats that only rounding sets apart from the limit counts too."""
-        limit = min((math.inf if within is None else float(within)) * tie, np.finfo(float).max)
-        scale = 1 / float(within) if within and decay != "inverse" else 1.0
+        radius = as_radius(within)
+        limit = min(radius * tie, np.finfo(float).max)
+        scale = 1 / radius if radius and decay != "inverse" else 1.0
         return cls(DECAYS.index(decay), float(limit), scale)
 
     def in_whole_parts(self, unit: float) -> Curve:

@@ -31,6 +31,8 @@ OFF_ROAD = 150.0
 _MOST_ZOOM = 4
 """An area gets a finer grid of its own if it is this many times smaller than the last grid's."""
 _AT_ONCE = 2**12
+_LONGEST = 1e300
+"""No route is longer, and a limit near the largest float would overflow as it is scaled."""
 Items = NDArray[Any]
 """Ascending segments of a map, or else vertices."""
 
@@ -48,7 +50,7 @@ def isochrones(
     def outlines() -> Iterator[tuple[int, GeoJson]]:
         plane, bounds = (
             Plane.at(float(spot["lon"]), float(spot["lat"])),
-            np.array(limits) * context.engine.view.unit,
+            np.minimum(limits, _LONGEST) * context.engine.view.unit,
         )
         network = _Network(context, locations, plane, bool(reverse), bounds.max())
         boxes, lengths = np.zeros((len(limits), 4)), []
