@@ -25,10 +25,12 @@ def ask(tmp_path_factory):
         ("town", TOWN, {}),
         ("town-free", TOWN, {"avoid": ["toll"]}),
         ("town-short", TOWN, {"weight": "length"}),
+        ("town-dry", TOWN, {"avoid": ["ferry"]}),
         ("elsewhere", xml(way(10, 20)), {"avoid": ["ferry", "motorway"]}),
     ):
         (maps / "map.osm").write_text(content)
         howfar.build(maps / "map.osm", root / name, threads=1, **options).close()
+    howfar.update(root / "town-dry", [(2, 5)], to=root / "town-dry-rush").close()
     with running_server(root, **HTTP) as server:
         yield (
             lambda service, word, options, trip=TRIP: (
@@ -57,6 +59,11 @@ def test_a_request_gets_the_sums_of_the_oracle_that_fits(ask, word, exclude, exp
     for words in (["duration"], ["distance"], ["duration", "distance"]):
         table = ask("table", word, f"annotations={','.join(words)}{excluding}")
         assert [table[f"{each}s"][0][1] for each in words] == [route[each] for each in words]
+
+
+def test_exclude_does_not_choose_between_an_oracle_and_its_rush_hour(ask):
+    reply = ask("table", "town", "exclude=ferry")
+    assert reply["code"] == "InvalidValue" and "town-dry-rush" in reply["message"]
 
 
 def test_a_large_table_of_shortest_routes_has_its_sums_the_right_way_round(ask):

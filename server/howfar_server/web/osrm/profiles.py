@@ -41,9 +41,7 @@ def find_map(catalogue: Catalogue, word: str, exclude: Sequence[str] = ()) -> Se
         return fitting[0]
     if exclude and of_profile and not fitting:
         raise _not_built(f"of the profile {shown(word)}", exclude)
-    listed = ", ".join(f"{name} ({oracle.info.traveller})" for name, oracle in fitting or maps)
-    cure = f"Put the name of one of these in its place: {listed}." if maps else "This server has no maps."
-    raise UnknownOracleError(f"the profile {shown(word)} fits {len(fitting) or 'no'} oracles. {cure}")
+    raise _unclear(f"the profile {shown(word)}", len(fitting), fitting or maps)
 
 
 def _is_plain(info: Info) -> bool:
@@ -51,12 +49,20 @@ def _is_plain(info: Info) -> bool:
 
 
 def _sibling(catalogue: Catalogue, name: str, info: Info, avoid: tuple[str, ...]) -> Served:
-    """An oracle that differs from this one only in what it avoids."""
+    """The one oracle that was built as this one was, but for what it avoids. Updates can make several."""
     trip = attrgetter("map_checksum", "profile", "vehicle", "measures")
-    for served in catalogue.served():
-        if served[1].info.avoid == avoid and trip(served[1].info) == trip(info):
-            return served
-    raise _not_built(f"with the map's file and the options of {name}", avoid)
+    alike = [(other, oracle) for other, oracle in catalogue.served() if trip(oracle.info) == trip(info)]
+    if not (fitting := [(other, oracle) for other, oracle in alike if oracle.info.avoid == avoid]):
+        raise _not_built(f"with the map's file and the options of {name}", avoid)
+    if len(fitting) > 1:
+        raise _unclear(f"{name}, with what is excluded,", len(fitting), fitting)
+    return fitting[0]
+
+
+def _unclear(what: str, fitting: int, choices: Sequence[Served]) -> UnknownOracleError:
+    listed = ", ".join(f"{name} ({oracle.info.traveller})" for name, oracle in choices)
+    cure = f"Put the name of one of these in its place: {listed}." if choices else "This server has no maps."
+    return UnknownOracleError(f"{what} fits {fitting or 'no'} oracles. {cure}")
 
 
 def _not_built(which: str, avoid: tuple[str, ...]) -> UnknownOracleError:
