@@ -10,7 +10,9 @@ import pytest
 from shapely.geometry import shape
 
 import howfar
-from tests.roads.towns import about, spot, way, xml
+from howfar.query.engine import Engine
+from howfar.query.stops import Map
+from tests.roads.towns import DEGREES_A_BLOCK, about, spot, way, xml
 
 STREET = way(0, 10, 20, 30)
 """One segment of three blocks, each of 36 s."""
@@ -86,6 +88,16 @@ def test_routes_go_round_a_closure_and_points_keep_off_it(town):
     assert counts(oracle) == (0, 1, 0, 0)
     assert oracle.matrix([0, 30], [30, 0]).diagonal().tolist() == [about(before.distance(0, 30)), inf]
     assert oracle.snap(beside).metres == about([25])
+
+
+def test_the_steps_of_a_route_offer_no_closed_road(town):
+    howfar.update(store := town(*LADDER), remove=[4])
+    roads = Map(Engine(store, None))
+    (leg,) = roads.legs(
+        roads.stops(np.array([(0.5, 0), (2.5, 0)]) * DEGREES_A_BLOCK), lines=False, trips=True
+    )
+    crossings = roads.crossings(leg.trip)
+    assert crossings.bearing[crossings.may_enter].round().tolist() == [90, 90]
 
 
 def test_a_slow_road_is_avoided_unless_routes_are_the_shortest(town):

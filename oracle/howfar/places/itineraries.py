@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from howfar.graph.geometry import EARTH_RADIUS, STREET_UNITS, Segments, cost_to, segment_of
+from howfar.graph.geometry import CLOSED, EARTH_RADIUS, STREET_UNITS, Segments, cost_to, segment_of
 from howfar.graph.searches import as_int
 from howfar.kernels.jit import inlined, kernel
 from howfar.places.sphere import Nodes, dot, frame_at, node_at, seen_from
@@ -146,5 +146,6 @@ def crossings(segments: Segments, connections: Connections, nodes: Nodes, trips:
         for road in range(first[piece], first[piece + 1]):
             directed = as_int(connections.leaving[as_int(starts[junctions[piece]]) + road - first[piece]])
             found.directed[road], found.bearing[road] = directed, _bearing(segments, nodes, directed)
-            found.may_enter[road] = _turn(connections, as_int(trips.routes[piece - 1]), directed) < math.inf
+            turn = _turn(connections, as_int(trips.routes[piece - 1]), directed)
+            found.may_enter[road] = turn < math.inf and segments.cost[directed] != CLOSED
     return found
