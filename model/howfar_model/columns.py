@@ -265,6 +265,12 @@ def _completed(chosen: Columns, sample: Sample, options: ReadOptions, *, declare
         rest = [at for at in free if at not in (direction, *pairs.values())]
         weight, doubts = _usual_weight(names, rest, sample, paired=list(pairs))
         warnings += doubts
+    built = (options.preferred or {}).get("weight")
+    if built and names and options.weight is None and weight is not None and words(names[weight]) != "weight":
+        warnings.append(
+            f"The store's weights are from a column {built!r:.40}, but these were taken from "
+            f"{names[weight]!r:.40}. If that is meant, name it with --weight."
+        )
     if weight is None and chosen.also is not None and not options.unweighted:
         warnings.append(
             f"No weight was found beside {chosen.label(chosen.also)}, so routes have the fewest edges. "

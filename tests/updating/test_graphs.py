@@ -150,6 +150,36 @@ def test_a_row_is_one_way_only_where_the_build_was_told_so(tmp_path):
     assert not howfar.update(tmp_path / "arcs", reset=True).info.directed
 
 
+@pytest.mark.parametrize("method", ["exact", "separators"])
+@pytest.mark.parametrize("row", [(1, 2, 7, 50), (1, 2, 5, 70)])
+def test_a_measure_that_stays_can_be_read_backwards_once_the_graph_is_directed(tmp_path, method, row):
+    table = file("u,v,time,length\n1,2,5,50\n2,1,5,50\n")
+    howfar.build(table, tmp_path, directed=True, weight="time", also="length", method=method)
+    oracle = howfar.update(tmp_path, [row])
+    assert [oracle.path(*ends).measures for ends in ((1, 2), (2, 1))] == [
+        {"time": row[2], "length": row[3]},
+        {"time": 5, "length": 50},
+    ]
+    assert oracle.distances([1, 2], [2, 1], within=10).tolist() == [row[2], 5]
+
+
+def test_one_way_rows_do_not_count_both_ways_in_silence(line):
+    for changes in file("u,v,weight,oneway\n1,2,7,yes\n2,3,1,no\n"), nx.DiGraph([(1, 2, {"weight": 7})]):
+        oracle = howfar.update(line, changes, reset=True)
+        (warning,) = oracle.info.update.warnings
+        assert oracle.distance(2, 1) == 7 and "counted both ways: 1, such as 1 to 2" in warning
+
+
+def test_another_column_does_not_stand_for_the_weight_in_silence(tmp_path):
+    howfar.build(file("from,to,length,time\n1,2,500,30\n"), tmp_path, weight="time")
+
+    def warnings(header, **options):
+        return howfar.update(tmp_path, file(f"from,to,{header}\n1,2,9\n"), **options).info.update.warnings
+
+    assert "a column 'time', but these were taken from 'length'" in warnings("length")[0]
+    assert warnings("time") == warnings("weight") == warnings("length", weight="length") == ()
+
+
 def test_a_graph_without_weights_takes_pairs_and_may_gain_weights(tmp_path):
     howfar.build([("a", "b"), ("b", "c")], tmp_path, directed=True)
     oracle = howfar.update(tmp_path, [("c", "7")], remove=[("a", "b")])

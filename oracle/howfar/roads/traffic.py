@@ -156,7 +156,7 @@ def _weights(built: Graph, segments: Segments, cost: NDArray[np.int32]) -> tuple
     forward, backward = built.topology.forward, built.topology.backward
 
     def plus(weights: Weights, by_segment: NDArray[np.float64]) -> Weights:
-        if not (by_head := by_segment[segments.directed_segment]).any() and built.directed:
+        if not (by_head := by_segment[segments.directed_segment]).any():
             return weights
         into = np.repeat(by_head, np.diff(backward.first))
         return Weights(weights.forward + by_head[forward.head], weights.backward + into, True)

@@ -124,12 +124,6 @@ class _Reader(NamedTuple):
                 f"{name} has weights, but this store was built with --unweighted. "
                 "Give that here too, or rebuild the store with weights."
             )
-        if edges.direction_column:
-            doubt = (
-                f"Where the column {edges.direction_column!r:.40} closes a direction, the row leaves that "
-                "direction as it is. To remove an arc, list it with --remove."
-            )
-            edges = replace(edges, warnings=(*edges.warnings, doubt))
         given = edges.located if options.coordinates is None else options.coordinates
         if given is None or not info.coordinates:
             return EdgeRows(name, edges)

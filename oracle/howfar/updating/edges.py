@@ -47,12 +47,12 @@ def with_edges(
     version: Version, tables: tuple[EdgeRows, ...], *, as_arcs: bool
 ) -> tuple[Version, UpdateReport]:
     """With `as_arcs`, a row is one-way even if the graph has been undirected so far."""
-    vertices, warnings = version.graph.vertices, list[str]()
+    vertices, warnings, directed = version.graph.vertices, list[str](), as_arcs or version.graph.directed
     for table in tables:
         _check_weights(version.graph, table, warnings)
+        _check_directions(table, directed, warnings)
         version = _with_new_vertices(version, table, warnings)
     graph, unmatched = version.graph, _Unmatched()
-    directed = as_arcs or graph.directed
     rows = _joined(*(_numbered(graph, table, directed, unmatched, warnings) for table in tables))
     arcs = find_arcs(graph.topology.forward, rows.tails, rows.heads)
     counting = _counting_rows(graph, rows, arcs, directed)
@@ -102,6 +102,24 @@ def _check_weights(graph: Graph, table: EdgeRows, warnings: list[str]) -> None:
             "The store had no weights, so its other edges weigh 1. If the column is no weight, "
             "roll back, and give --unweighted."
         )
+
+
+def _check_directions(table: EdgeRows, directed: bool, warnings: list[str]) -> None:
+    """For a table that says which way its rows run."""
+    edges = table.edges
+    if edges.direction_column and (directed or edges.closed):
+        warnings.append(
+            f"Where the column {edges.direction_column!r:.40} closes a direction, the row leaves that "
+            "direction as it is. To remove an arc, list it with --remove."
+        )
+    if edges.directed and not directed:
+        tails, heads = edges.tails.astype(np.int64), edges.heads.astype(np.int64)
+        if len(lone := np.flatnonzero(~np.isin(heads << 32 | tails, tails << 32 | heads))):
+            u, v = (shown_id(edges.ids, ends[lone[0]]) for ends in (tails, heads))
+            warnings.append(
+                f"The store is undirected, so one-way rows counted both ways: {len(lone):,}, such as "
+                f"{u} to {v}. If they should not, build with --directed."
+            )
 
 
 def _with_new_vertices(version: Version, table: EdgeRows, warnings: list[str]) -> Version:

@@ -29,7 +29,7 @@ class GraphFiles:
         for name, field in GRAPH_FILES.items():
             if (part := getattr(version.graph, field)) is None:
                 continue
-            if file := source.file_of(part, name):
+            if file := source.file_of(version.graph, name):
                 self._shared[name] = file
             elif name == TOPOLOGY:
                 self._new[name] = partial(pack_topology, part)

@@ -106,9 +106,14 @@ class Source:
 
         return built_segments(self.current.graph)
 
-    def file_of(self, part: object, name: str) -> str | None:
-        """The file that a topology or a measure was loaded from, if it is still the same object."""
+    def file_of(self, graph: Graph, name: str) -> str | None:
+        """The file that a graph's topology or measure was loaded from, if it is still the same object.
+
+        That of an undirected graph has no backward arrays, and so does not serve a directed one.
+        """
+        field = GRAPH_FILES[name]
         for loaded, files in (("current", {name: name}), ("as_built", self.built_files)):
-            if loaded in vars(self) and getattr(vars(self)[loaded].graph, GRAPH_FILES[name]) is part:
+            old = vars(self)[loaded].graph if loaded in vars(self) else None
+            if old and getattr(old, field) is getattr(graph, field) and old.directed == graph.directed:
                 return files[name]
         return None
