@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import howfar
 from bench import quality
 from bench.harness import EPINIONS, NY, Section, Setting, nanoseconds_a_pair, querying, random_pairs
-from bench.timing import best_seconds, in_turns
+from bench.timing import in_turns
 
 GRAPHS = {"NY": (NY, (3, 4, 6, 8, 16)), "Epinions": (EPINIONS, (2, 3, 4, 6, 8))}
 
@@ -93,7 +93,6 @@ def run(setting: Setting) -> list[Section]:
     for graph, (_, ks) in GRAPHS.items():
         points.append(_point(setting, graph, "exact", method="exact"))
         points += [_point(setting, graph, f"k = {k}", k=k) for k in ks]
-    roads = {each.oracle: each for each in points if each.graph == "NY"}
     search_ns = quality.truth_of(setting.graph(NY)).search_seconds * 1e9
     speeds = {**_beside_pandana(setting, ("exact", "k = 4", "k = 16")), "scipy, one Dijkstra": search_ns}
     header = [
@@ -108,36 +107,14 @@ def run(setting: Setting) -> list[Section]:
     ]
     return [
         Section(
-            "Each method with its default strategy",
-            f"Built without paths on all cores, queried on one thread. Stretch is on {quality.METHOD}.",
+            "The paper's bunches, by k",
+            f"Built without paths on all cores, queried on one thread. Stretch is on {quality.METHOD}. "
+            "The plots have exact labels beside them.",
             header,
-            points,
+            [each for each in points if each.oracle != "exact"],  # other topics have those figures
             plots=[
                 _plot_accuracy(points, setting.plots / "accuracy-and-size.png"),
                 _plot_speed(speeds, setting.plots / "speed.png"),
             ],
         ),
-        _losses(setting, roads["exact"], search_ns),
     ]
-
-
-def _losses(setting: Setting, exact: Point, search_ns: float) -> Section:
-    with howfar.open(setting.work / "NY exact") as oracle:
-        info, (us, vs) = oracle.info, random_pairs(oracle, 10_000)
-        call_ns = best_seconds(lambda: list(map(oracle.distance, us.tolist(), vs.tolist()))) / len(us) * 1e9
-        everyone = oracle.sample_ids(info.vertices)
-        row_ns = best_seconds(lambda: oracle.matrix(everyone[:1], everyone, threads=1)) * 1e9
-    graph_bytes = 8 * info.vertices + 2 * 12 * info.edges
-    return Section(
-        "Where howfar loses",
-        "On NY with `exact`. An oracle is much larger than its graph, and knows nothing of a changed "
-        "weight until it is built again. A search needs no build, so it wins when there are few sources. "
-        "One pair a call pays for Python, not for the kernel.",
-        ["", "howfar", "otherwise"],
-        [
-            ["MB: the oracle, and the graph in compressed rows", info.bytes / 1e6, graph_bytes / 1e6],
-            ["seconds to the first answer: a build, and one Dijkstra", exact.build_seconds, search_ns / 1e9],
-            ["ms from one source to every vertex: `matrix`, and one Dijkstra", row_ns / 1e6, search_ns / 1e6],
-            ["µs a pair: one `distance` call each, and a batch", call_ns / 1e3, exact.ns_a_pair / 1e3],
-        ],
-    )
