@@ -66,6 +66,7 @@ def test_the_wheel_works_with_the_lowest_version_of_every_dependency(wheel, tmp_
     for_tests = ["igraph", "networkx", "pandas", "polars", "polyline", "psutil", "pytest-xdist", "rustworkx"]
     for_tests += ["flask", "flask-cors", "moto[s3]", "shapely"]
     run(programs / "pip", "install", "--quiet", *lowest, *for_tests)
+    run(programs / "python", "-m", "howfar.warmup")  # or the test processes would each compile the same
     suites = [
         folder for folder in (REPO / "tests").glob("[a-z]*/") if folder.name not in ("deploy", "release")
     ]

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from howfar_cli.options import (
     Access,
+    AsJson,
     Asking,
     Header,
     IdColumn,
@@ -95,6 +96,7 @@ def isochrones(
     output: Annotated[
         str | None, Option("--output", "-o", metavar="FILE", help="Write a .geojson or .json file.")
     ] = None,
+    as_json: AsJson = False,
 ) -> None:
     """Outline the area within each of some limits of U.
 
@@ -114,13 +116,13 @@ def isochrones(
         raise InvalidInputError(
             f"--within takes numbers with commas, as in 300,600, not {within!r}."
         ) from None
-    given = Output(output=output)
+    given = Output(output=output, json=as_json)
     if given.file is not None and "." in given.file.rpartition("/")[2]:
         given.format(("geojson", "json"))
     with opened(oracle, access, snap_within) as lister, naming_unknown():
         features = lister.oracle.isochrones(lister.arguments(u).single, limits, reverse)["features"]
         geometries = pa.array([json.dumps(each["geometry"]) for each in features], pa.large_string())
-        to = Destination(given.file, "geojson", "isochrones", json=False)
+        to = Destination(given.file, "geojson", "isochrones", as_json)
         to.write(Rows({"within": np.array(limits)}, geometries), provenance(lister.info))
 
 

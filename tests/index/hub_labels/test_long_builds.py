@@ -92,7 +92,7 @@ def advised_memory(case, store, **options):
     with pytest.raises(howfar.LimitError, match="--memory is 320MB") as refusal:
         case.build(store, memory="320MB", progress=lambda at: stages.add(at.stage), **options)
     assert stages == {"reading the graph"}
-    assert ("--compact" in str(refusal.value)) != options["compact"]
+    assert ("--compact" in str(refusal.value).replace("without --compact", "")) != options["compact"]
     return parse_size(re.search(r"Give --memory (\w[\w.]*B)", str(refusal.value))[1], "the advice")
 
 
