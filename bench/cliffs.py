@@ -22,10 +22,12 @@ STORES = {
     "NY, compact labels": (NY_TIME, {"compact": True}),
     "NY, k = 4": (NY_TIME, {"k": 4}),
     "Epinions, full labels": (EPINIONS, {"method": "exact", "directed": False}),
+    "NY, separator labels": (NY_TIME, {"live": True, "compact": True}),
+    "Epinions, search": (EPINIONS, {"method": "search"}),
     "Milan, both measures": (MILAN, {}),
 }
 LARGEST, OTHER_SIDES, NEAREST, BLOCK = 100_000, (1, 30, 1000, 100_000), 5, 2**18
-MOST_CELLS = 2**24
+MOST_CELLS = 2**22
 _THRESHOLDS = {7, 15, 31, 2048, 32_768}
 """Powers of two, where a fixed rule would change kernels."""
 Shape = tuple[int, int]

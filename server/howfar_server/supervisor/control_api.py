@@ -73,7 +73,8 @@ class ControlApi:
 
     def oracle_of(self, job_id: str, name: str, token: Token) -> str:
         """Of the job with this id, and perhaps this name, among those that touch only the token's oracles."""
-        jobs = [self._job(job_id, name)] if name else self._updates.with_id(job_id) or [self._job(job_id, "")]
+        updates = [] if name else self._updates.with_id(job_id)
+        jobs: list[Job] = [*updates] or [self._job(job_id, name)]
         names = sorted(job.latest.oracle for job in jobs if all(map(token.sees, job.stores)))
         if not names:
             raise unknown_build(job_id)
