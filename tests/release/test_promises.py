@@ -219,6 +219,7 @@ def test_its_server_never_answers_without_a_heading_or_a_side(old_server, new_se
                 ):
                     ask(hasty.oracle("town"), points)
             assert (here.distances(points, 0) != oracle.distances(howfar.Points(**spots), 0)).any()
+        old.delete("town")
 
 
 @pytest.mark.parametrize("commit", release.COMMITS[1:2], indirect=True)
