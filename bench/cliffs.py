@@ -16,6 +16,7 @@ from bench.isolated import isolated, peak_bytes
 from bench.timing import in_turns, timed
 from howfar.index.protocol import Wanted
 from howfar.query.context import QueryContext
+from howfar.query.endpoints import endpoints_at, locate
 
 STORES = {
     "NY, full labels": (NY_TIME, {"method": "exact"}),
@@ -23,7 +24,7 @@ STORES = {
     "NY, k = 4": (NY_TIME, {"k": 4}),
     "Epinions, full labels": (EPINIONS, {"method": "exact", "directed": False}),
     "NY, separator labels": (NY_TIME, {"live": True, "compact": True}),
-    "Epinions, search": (EPINIONS, {"method": "search"}),
+    "Epinions, search": (EPINIONS, {"method": "search", "directed": False}),
     "Milan, both measures": (MILAN, {}),
 }
 LARGEST, OTHER_SIDES, NEAREST, BLOCK = 100_000, (1, 30, 1000, 100_000), 5, 2**18
@@ -33,12 +34,20 @@ _THRESHOLDS = {7, 15, 31, 2048, 32_768}
 Shape = tuple[int, int]
 
 
+def _sides(oracle: howfar.Oracle, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    ids = np.random.default_rng(0).permutation(oracle.ids())
+    return np.resize(ids, shape[0]), np.resize(ids[::-1], shape[1])
+
+
 def _choice(oracle: howfar.Oracle, question: str, shape: Shape) -> tuple[object, ...]:
-    engine, (_, columns) = oracle._open_engine(), shape
-    query = QueryContext(engine, measures=oracle.info.measures * (question == "matrix")).query
-    at_once, wanted = max(BLOCK // columns, 1), Wanted(min(NEAREST, columns), math.inf, 1)
-    if question == "nearest_each" and (kernel := engine.planner.nearest(query, *shape, at_once, wanted)):
-        return (kernel.name,)
+    engine, (rows, columns) = oracle._open_engine(), shape
+    context = QueryContext(engine, measures=oracle.info.measures * (question == "matrix"))
+    query, at_once = context.query, max(BLOCK // columns, 1)
+    if question == "nearest_each":
+        candidates = endpoints_at(context, locate(context, _sides(oracle, shape)[1]), arriving=True)
+        wanted = Wanted(min(NEAREST, columns), math.inf, 1)
+        if kernel := engine.planner.nearest(query, rows, candidates, at_once, wanted, may_search=True):
+            return (kernel.name,)
     plan = engine.planner.matrix(query, *shape, at_once)
     return plan.kernel.name, plan.transposed, plan.transposed or plan.kept == columns
 
@@ -54,8 +63,7 @@ def _changes(choice: Callable[[int], object], largest: int) -> Iterator[int]:
 
 
 def _asking(oracle: howfar.Oracle, question: str, shape: Shape) -> Callable[[], object]:
-    ids = np.random.default_rng(0).permutation(oracle.ids())
-    us, vs = np.resize(ids, shape[0]), np.resize(ids[::-1], shape[1])
+    us, vs = _sides(oracle, shape)
     if question == "nearest_each":
         return lambda: oracle.nearest_each(us, vs, NEAREST, threads=1)
     measure = list(oracle.info.measures) or None
