@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from howfar_client import Client
 from tests.servers import eventually, running_server
 
 CLOSURES, FILES = 10, 2
-STORES = {"`--live`": ("full", {}), "`--live --compact`": ("compact", {"compact": True})}
+NAME, _OURS, _THEIRS = "milan", "`--live`", "osrm-customize"
 
 
 def _write_closures(map: Path, store: Path, work: Path) -> list[tuple[Path, tuple[int, int], float]]:
@@ -38,24 +37,25 @@ def _write_closures(map: Path, store: Path, work: Path) -> list[tuple[Path, tupl
 
 def run(setting: Setting) -> list[Section]:
     map, root = setting.graph(MILAN), setting.work / "root"
-    for name, options in STORES.values():
-        howfar.build(map, root / name, live=True, **options).close()
-    files = _write_closures(map, root / "full", setting.work)
+    howfar.build(map, root / NAME, live=True).close()
+    files = _write_closures(map, root / NAME, setting.work)
     base, turns = osrm.for_traffic(map, setting.work / "osrm"), {}
 
     def next_file(who: str) -> tuple[Path, tuple[int, int], float]:
         return next(turns.setdefault(who, itertools.cycle(files)))
 
-    def close_roads(name: str) -> None:
-        file, trip, before = next_file(name)
-        assert client.update(name, file, reset=True).distance(*trip) > before
+    def close_roads() -> None:
+        file, trip, before = next_file(_OURS)
+        assert client.update(NAME, file, reset=True).distance(*trip) > before
 
     with ExitStack() as stack:
         server = stack.enter_context(running_server(root, workers=setting.cores, allow_build=True))
         client = stack.enter_context(Client(server.address))
         eventually(lambda: server.events("updater_ready"), seconds=600, pause=0.5)
-        rounds = {title: timed(partial(close_roads, name)) for title, (name, _) in STORES.items()}
-        rounds["osrm-customize"] = timed(lambda: osrm.customize(base, next_file("osrm")[0]))
+        rounds = {
+            _OURS: timed(close_roads),
+            _THEIRS: timed(lambda: osrm.customize(base, next_file(_THEIRS)[0])),
+        }
         seconds = in_turns(rounds, turns=4)
     method = (
         f"Milan, for a car, on all cores, with a worker for each. Two files of {CLOSURES} closures take "
@@ -63,9 +63,6 @@ def run(setting: Setting) -> list[Section]:
         "found a trip made longer. `osrm-customize` gets the same files, and its time leaves out loading "
         "the result into a server."
     )
-    targets = [
-        Target(f"{title}: times OSRM's time", seconds[title] / seconds["osrm-customize"], at_most=2, unit="×")
-        for title in STORES
-    ]
+    target = Target("times OSRM's time", seconds[_OURS] / seconds[_THEIRS], at_most=2, unit="×")
     rows = [[name, 1e3 * each] for name, each in seconds.items()]
-    return [Section("Ten closures, until they are served", method, ["", "ms"], rows, targets)]
+    return [Section("Ten closures, until they are served", method, ["", "ms"], rows, [target])]
