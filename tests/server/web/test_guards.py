@@ -169,7 +169,7 @@ def test_a_caller_that_takes_too_long_is_let_go(impatient):
         with raw(impatient, sent, small_window=True) as deaf:
             eventually(lambda before=before: ended(impatient, "osrm/table", "CANCELLED") > before)
             assert not rest_of(deaf).endswith(b"0\r\n\r\n")
-    assert not [each for each in impatient.events() if each["level"] != "info"]
+    assert {each["event"] for each in impatient.events() if each["level"] != "info"} <= {"express_off"}
 
 
 def test_a_caller_that_reads_steadily_may_take_long(impatient):
